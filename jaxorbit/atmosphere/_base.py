@@ -1,0 +1,125 @@
+"""What every atmosphere has in common, and the exponential one."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.atmosphere._weather import ConstantWeather, SpaceWeather, Weather
+from jaxorbit.numerics import _checks
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import Model, batch_shapes
+from jaxorbit.time._eop import date_text
+from jaxorbit.time._epoch import Epoch, EpochLike, civil_date, julian_day
+
+
+class Place(NamedTuple):
+    """A geodetic position at a universal time. The arrays broadcast."""
+
+    altitude: Array
+    sin_lat: Array
+    cos_lat: Array
+    sin_lon: Array
+    cos_lon: Array
+    day: Array  # modified Julian day
+    seconds: Array
+
+    @property
+    def day_of_year(self) -> Array:
+        """1 on 1 January."""
+        day = self.day.astype(jnp.int32)
+        return (day - julian_day(civil_date(day)[0], 1, 0)).astype(float)
+
+
+class Atmosphere(Model):
+    """Base of the models that ``forces.Drag`` takes."""
+
+    def _density(self, place: Place) -> Array:
+        raise NotImplementedError
+
+
+class Layered(Atmosphere):
+    """An atmosphere that depends on altitude alone."""
+
+    def _profile(self, altitude: Array) -> Array:
+        raise NotImplementedError
+
+    def _density(self, place: Place) -> Array:
+        return self._profile(place.altitude)
+
+    def density_at(self, altitude: Numeric) -> Array:
+        """Density in kg/m³ at geometric altitudes in km."""
+        return self._profile(_checks.real(altitude, "altitude"))
+
+
+class Exponential(Layered):
+    """``density`` (kg/m³) at ``altitude`` (km), falling by e every ``scale_height`` (km)."""
+
+    density: Numeric
+    altitude: Numeric
+    scale_height: Numeric
+
+    def __post_init__(self) -> None:
+        self._set(
+            density=_checks.non_negative(self.density, "density"),
+            altitude=_checks.real(self.altitude, "altitude"),
+            scale_height=_checks.positive(self.scale_height, "scale_height"),
+        )
+
+    def _profile(self, altitude: Array) -> Array:
+        return self.density * jnp.exp((self.altitude - altitude) / self.scale_height)
+
+
+class Thermosphere(Atmosphere):
+    """An atmosphere that follows the Sun and the space weather."""
+
+    weather: Weather
+
+    def __init__(self, weather: Weather | None = None) -> None:
+        if not isinstance(weather, ConstantWeather | SpaceWeather | None):
+            raise TypeError(
+                "weather must be atmosphere.ConstantWeather(...), the result of "
+                f"jo.io.read_space_weather, or None for the bundled history; got {weather!r}."
+            )
+        self._set(weather=SpaceWeather.bundled() if weather is None else weather)
+
+    def _air(self, place: Place) -> Any:
+        raise NotImplementedError
+
+    def _density(self, place: Place) -> Array:
+        return self._air(place).density
+
+    def _air_at(
+        self, altitude: Numeric, latitude: Numeric, longitude: Numeric, epoch: EpochLike
+    ) -> Any:
+        day, seconds = Epoch(epoch)._clock("UTC")
+        first, end = self.weather._days()
+        known = _checks.concrete(day)
+        if known is not None and _checks.namespace(first) is np:
+            if ((known < first) | (known >= end)).any():
+                raise ValueError(
+                    f"The space weather covers {date_text(first)} to {date_text(end - 1)}; give a "
+                    "file that covers the date, or atmosphere.ConstantWeather."
+                )
+            self.weather._review(known)
+        longitude = _checks.angle(longitude, "longitude", -2 * np.pi, 2 * np.pi)
+        return _evaluate(
+            self, _checks.real(altitude), _checks.latitude(latitude), longitude, day, seconds
+        )
+
+    def density_at(
+        self, altitude: Numeric, latitude: Numeric, longitude: Numeric, epoch: EpochLike
+    ) -> Array:
+        """Density in kg/m³ at a geodetic altitude (km), latitude and east longitude (rad)."""
+        return self._air_at(altitude, latitude, longitude, epoch).density
+
+
+@jax.jit
+def _evaluate(model: Thermosphere, *arguments: Array) -> Any:
+    shape = jnp.broadcast_shapes(*map(jnp.shape, arguments), *batch_shapes(model).values())
+    altitude, latitude, longitude, day, seconds = (jnp.broadcast_to(x, shape) for x in arguments)
+    angles = jnp.sin(latitude), jnp.cos(latitude), jnp.sin(longitude), jnp.cos(longitude)
+    air, (first, end) = model._air(Place(altitude, *angles, day, seconds)), model.weather._days()
+    return jax.tree.map(lambda x: jnp.where((day >= first) & (day < end), x, jnp.nan), air)

@@ -1,0 +1,137 @@
+"""NRLMSISE-00's expansions in latitude, local time, season, solar flux and magnetic activity.
+
+Each takes many rows of coefficients at once, and returns one result a row on a new first axis.
+"""
+
+import functools
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.polynomial import legendre
+
+from jaxorbit.atmosphere._base import Place
+from jaxorbit.numerics import _trig
+
+# The model's own roundings of 2π a year, a day (in hours and in seconds) and a degree.
+YEARLY, _HOURLY, _SECONDLY, _DEGREE = 1.72142e-2, 0.2618, 7.2722e-5, 1.74533e-2
+Phase = tuple[Array, Array]  # sine and cosine
+
+
+def _sum_of(a: Phase, b: Phase) -> Phase:
+    return a[0] * b[1] + a[1] * b[0], a[1] * b[1] - a[0] * b[0]
+
+
+def _wave(phase: Phase, lag: np.ndarray) -> Array:
+    """cos(phase - lag)."""
+    return phase[1] * np.cos(lag) + phase[0] * np.sin(lag)
+
+
+class Waves:
+    """The harmonics at a place, from which every row is summed."""
+
+    def __init__(self, place: Place, weather: tuple[Array, ...]) -> None:
+        self.place, (f107, mean, self.ap) = place, weather
+        self.daily_flux, self.mean_flux = f107 - mean, mean - 150
+        longitude = place.sin_lon, place.cos_lon
+        universal = _trig.sincos(_SECONDLY * place.seconds)
+        local = _sum_of(_trig.sincos(np.pi / 43200 * place.seconds), longitude)
+        year = _trig.sincos(YEARLY * place.day_of_year)
+        self.longitude, self.universal, local, self.year = lax.optimization_barrier(
+            (longitude, universal, local, year)
+        )
+        self.half_year, twice = _sum_of(self.year, self.year), _sum_of(local, local)
+        self.local = local, twice, _sum_of(twice, local)
+        self.legendre = functools.cache(self._legendre)
+
+    def _legendre(self, order: int, degree: int) -> Array:
+        powers = legendre.leg2poly(legendre.Legendre.basis(degree).deriv(order).coef)
+        return _trig.horner(list(powers), self.place.sin_lat) * self.place.cos_lat**order
+
+    def columns(self, rows: np.ndarray) -> np.ndarray:
+        return rows.T.reshape(rows.shape[::-1] + (1,) * self.place.altitude.ndim)
+
+    def _band(self, p: np.ndarray, order: int, first: int, *indices: int) -> Array:
+        """Σ p[index] P(order, degree), over the degrees first, first + 2, ..."""
+        terms = [p[k] * self.legendre(order, first + 2 * n) for n, k in enumerate(indices)]
+        return sum(terms[1:], terms[0])
+
+    def _semidiurnal(self, p: np.ndarray, annual: Array) -> Array:
+        band, (sine, cosine) = functools.partial(self._band, p), self.local[1]
+        even = (band(2, 2, 5, 41) + band(2, 3, 23, 35) * annual) * cosine
+        return even + (band(2, 2, 8, 42) + band(2, 3, 33, 36) * annual) * sine
+
+    def _seasons(self, p: np.ndarray) -> tuple[Array, Array, Array, Array]:
+        yearly = (_wave(self.year, YEARLY * p[k]) for k in (13, 31))
+        return *yearly, *(_wave(self.half_year, 2 * YEARLY * p[k]) for k in (17, 38))  # type: ignore[return-value]
+
+    def activity(self, p: np.ndarray) -> Array:
+        """Ap, made to saturate."""
+        excess, rate = self.ap - 4, np.where(p[43] <= 0, 1e-5, p[43])
+        return excess + (p[44] - 1) * (excess + jnp.expm1(-rate * excess) / rate)
+
+    def upper(self, rows: np.ndarray) -> Array:
+        """The expansion used in the thermosphere."""
+        p = self.columns(rows)
+        band, df, dfa = functools.partial(self._band, p), self.daily_flux, self.mean_flux
+        annual, even_annual, semiannual, odd_semiannual = self._seasons(p)
+        daily = p[19] * df + p[20] * df * df
+        total = p[30] + daily + p[19] * p[59] * df * dfa + p[21] * dfa + p[29] * dfa * dfa
+        total += band(0, 2, 1, 2, 22) + band(0, 2, 14) * dfa + band(0, 1, 26)
+        total += p[18] * even_annual + (p[15] + band(0, 2, 16)) * semiannual
+        total += (1 + p[47] * dfa + daily) * band(0, 1, 9, 10) * annual + band(
+            0, 1, 37
+        ) * odd_semiannual
+
+        (s1, c1), _, (s3, c3) = self.local
+        tides = (band(1, 1, 3, 4, 27) + band(1, 2, 11) * annual) * c1 + self._semidiurnal(p, annual)
+        tides += (band(1, 1, 6, 7, 28) + band(1, 2, 12) * annual) * s1
+        tides += (band(3, 3, 39) + band(3, 4, 93, 46) * annual) * s3
+        tides += (band(3, 3, 40) + band(3, 4, 94, 48) * annual) * c3
+        total += (1 + p[49] * dfa + daily) * tides
+
+        east = (
+            band(1, 2, 64, 65, 66) + band(1, 1, 103, 104, 105) + band(1, 1, 109, 110, 111) * annual
+        )
+        west = (
+            band(1, 2, 90, 91, 92) + band(1, 1, 106, 107, 108) + band(1, 1, 112, 113, 114) * annual
+        )
+        total += (1 + p[80] * dfa) * (east * self.longitude[1] + west * self.longitude[0])
+        gain = (1 + band(0, 1, 95)) * (1 + p[81] * dfa) * (1 + band(0, 1, 119) * annual)
+        total += gain * band(0, 1, 68, 69, 70) * _wave(self.universal, _SECONDLY * p[71])
+        mixed = _sum_of(self.universal, _sum_of(self.longitude, self.longitude))
+        total += band(2, 3, 76, 77, 78) * _wave(mixed, _SECONDLY * p[79]) * (1 + p[137] * dfa)
+
+        storm = p[32] + band(0, 2, 45, 34) + band(0, 1, 100, 101, 102) * annual
+        storm += band(1, 1, 121, 122, 123) * _wave(self.local[0], _HOURLY * p[124])
+        storm += (
+            (1 + band(0, 1, 120)) * band(1, 2, 60, 61, 62) * _wave(self.longitude, _DEGREE * p[63])
+        )
+        storm += band(1, 1, 115, 116, 117) * annual * _wave(self.longitude, _DEGREE * p[118])
+        storm += band(0, 1, 83, 84, 85) * _wave(self.universal, _SECONDLY * p[75])
+        return lax.optimization_barrier(total + self.activity(p) * storm)
+
+    def lower(self, rows: np.ndarray, activity: Array) -> Array:
+        """The shorter expansion used for the temperatures under 120 km."""
+        p = self.columns(rows)
+        band = functools.partial(self._band, p)
+        annual, even_annual, semiannual, odd_semiannual = self._seasons(p)
+        total = p[21] * self.mean_flux + band(0, 2, 1, 2, 22) + band(0, 1, 26, 14, 59)
+        total += (p[18] + band(0, 2, 47, 29)) * even_annual + (
+            p[15] + band(0, 2, 16, 30)
+        ) * semiannual
+        total += band(0, 1, 9, 10, 20) * annual + band(0, 1, 37) * odd_semiannual
+
+        (s1, c1), _, (s3, c3) = self.local
+        total += (band(1, 1, 3, 4) + band(1, 2, 11) * annual) * c1 + self._semidiurnal(p, annual)
+        total += (band(1, 1, 6, 7) + band(1, 2, 12) * annual) * s1
+        total += band(3, 3, 39) * s3 + band(3, 3, 40) * c3 + activity * (p[32] + band(0, 2, 45))
+
+        def swing(yearly: int, twice: int) -> Array:
+            once = p[yearly] * _wave(self.year, YEARLY * p[yearly + 1])
+            return once + p[twice] * _wave(self.half_year, 2 * YEARLY * p[twice + 1])
+
+        east = (band(1, 2, 64, 65, 66) + band(1, 1, 74, 75, 76)) * self.longitude[1]
+        west = (band(1, 2, 90, 91, 92) + band(1, 1, 77, 78, 79)) * self.longitude[0]
+        gain = 1 + self.legendre(0, 1) * swing(80, 85) + swing(83, 87)
+        return lax.optimization_barrier(total + gain * (east + west))

@@ -1,0 +1,98 @@
+"""Solar and geomagnetic activity."""
+
+import functools
+from typing import Any, TypeAlias
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit import data
+from jaxorbit.numerics import _checks
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import Model, shared
+from jaxorbit.time._eop import date_text
+
+MEAN_AP = 13.0  # the long-term mean, for forecasts that give no Ap
+
+
+class ConstantWeather(Model):
+    """Fixed activity: daily and 81-day mean F10.7 (solar flux units), and daily Ap."""
+
+    f107: Numeric = 150.0
+    f107a: Numeric = 150.0
+    ap: Numeric = 15.0
+
+    def __post_init__(self) -> None:
+        self._set(
+            f107=_checks.positive(self.f107, "f107"), f107a=_checks.positive(self.f107a, "f107a")
+        )
+        self._set(ap=_checks.non_negative(self.ap, "ap"))
+
+    def _days(self) -> tuple[Any, Any]:
+        return -np.inf, np.inf
+
+    def _on(self, day: Array) -> tuple[Array, Array, Array]:
+        return self.f107, self.f107a, self.ap
+
+    def _review(self, mjd: np.ndarray) -> None:
+        pass
+
+
+class SpaceWeather(Model):
+    """Daily activity. ``jo.io.read_space_weather`` reads it, and ``bundled()`` is the default.
+
+    A day uses the F10.7 of the day before, with its own mean flux and Ap.
+
+    Args:
+        mjd: ascending modified Julian days. Days between them are interpolated.
+        f107, f107a: observed daily and centred 81-day mean flux, in solar flux units.
+        ap: daily Ap.
+    """
+
+    first_day: Any = shared()
+    _rows: Any = shared()
+    _observed_until: Any = shared()
+
+    def __init__(self, mjd: Numeric, f107: Numeric, f107a: Numeric, ap: Numeric) -> None:
+        mjd, *columns = np.broadcast_arrays(*(np.asarray(x, float) for x in (mjd, f107, f107a, ap)))
+        if mjd.ndim != 1 or len(mjd) < 2 or not (np.diff(mjd) > 0).all() or np.ptp(mjd) > 4e5:
+            raise ValueError("Space weather needs two or more dates, ascending, within 1000 years.")
+        if not (np.isfinite(columns).all() and np.min(columns) >= 0):
+            raise ValueError("Space weather indices must be finite and not negative.")
+        days = np.arange(np.floor(mjd[0]), np.floor(mjd[-1]) + 1)
+        rows = np.stack([np.interp(days, mjd, column) for column in columns], axis=-1)
+        self._set(first_day=days[0], _rows=rows, _observed_until=np.float64(1e9))
+
+    @staticmethod
+    @functools.cache
+    def bundled() -> "SpaceWeather":
+        """CelesTrak's history from October 1957. Using the forecast that follows it warns."""
+        stored = data.arrays("space_weather")
+        weather = SpaceWeather(*np.nan_to_num(stored["rows"], nan=MEAN_AP).T)
+        return weather._with(_observed_until=np.float64(stored["observed"]))
+
+    @property
+    def last_day(self) -> Any:
+        """Modified Julian date of the last row."""
+        return self.first_day + len(self._rows) - 1
+
+    def _days(self) -> tuple[Any, Any]:
+        return self.first_day + 1, self.last_day + 1
+
+    def _on(self, day: Array) -> tuple[Array, Array, Array]:
+        index = (day - self.first_day).astype(jnp.int32)
+        before, today = (jnp.take(self._rows, k, axis=0, mode="clip") for k in (index - 1, index))
+        return before[..., 0], today[..., 1], today[..., 2]
+
+    def _review(self, mjd: np.ndarray) -> None:
+        observed = _checks.concrete(self._observed_until)
+        if observed is not None and ((mjd > observed + 1) & (mjd < observed + 6000)).any():
+            _checks.warn(
+                f"The bundled space weather is observed until {date_text(float(observed))} and "
+                "forecast after that. For measured values, read CelesTrak's current file with "
+                "jo.io.read_space_weather."
+            )
+
+
+Weather: TypeAlias = ConstantWeather | SpaceWeather

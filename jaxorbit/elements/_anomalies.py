@@ -1,0 +1,89 @@
+"""Conversions between true, eccentric and mean anomaly on any conic.
+
+The eccentric anomaly is E on an ellipse, H on a hyperbola and D = tan(ν/2) on a parabola. The mean
+anomaly is E - e sin E, e sinh H - H and D/2 + D³/6. On an ellipse whole revolutions are kept.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.elements import _equation
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+
+
+def _arguments(anomaly: Numeric, e: Numeric) -> tuple[Array, Array]:
+    return _checks.real(anomaly, "anomaly"), _checks.non_negative(e, "e")
+
+
+def check_reachable(nu: Numeric, e: Numeric) -> None:
+    """Refuse a known true anomaly that lies beyond an open orbit's asymptotes."""
+    if (shape := _checks.concrete(e)) is not None and (shape > 1).any():
+        wanted = "between the hyperbola's asymptotes, |nu| < arccos(-1/e), in radians"
+        _checks.checked(nu, "nu", lambda x: ~(1 + shape * np.cos(x) <= 0), wanted)
+
+
+def _factors(e: Array) -> tuple[Array, Array]:
+    """sqrt(|1 - e| / (1 + e)), for ellipses and for hyperbolas; 1 where it does not apply."""
+    ratio = (1 - e) / (1 + e)
+    return jnp.sqrt(jnp.where(e < 1, ratio, 1.0)), jnp.sqrt(jnp.where(e > 1, -ratio, 1.0))
+
+
+def _stretch(angle: Array, factor: Array) -> Array:
+    """The angle whose half has ``factor`` times the tangent, in the same revolution."""
+    half = _safe.wrap_signed(angle) / 2
+    return angle - 2 * half + 2 * jnp.arctan2(factor * jnp.sin(half), jnp.cos(half))
+
+
+@jax.jit
+def _from_true(nu: Array, e: Array) -> Array:
+    closed, opened = _factors(e)
+    tangent = jnp.tan(jnp.where(e < 1, 0.0, nu) / 2)
+    hyperbolic = 2 * jnp.arctanh(jnp.where(e > 1, opened * tangent, 0.0))
+    return jnp.where(e < 1, _stretch(nu, closed), jnp.where(e > 1, hyperbolic, tangent))
+
+
+@jax.jit
+def _to_true(anomaly: Array, e: Array) -> Array:
+    closed, opened = _factors(e)
+    tangent = jnp.where(e > 1, jnp.tanh(anomaly / 2) / opened, anomaly)
+    return jnp.where(e < 1, _stretch(anomaly, 1 / closed), 2 * jnp.arctan(tangent))
+
+
+def true_to_eccentric(nu: Numeric, e: Numeric) -> Array:
+    """Eccentric (or hyperbolic, or parabolic) anomaly from true anomaly, in rad."""
+    nu, e = _arguments(nu, e)
+    check_reachable(nu, e)
+    return _from_true(nu, e)
+
+
+def eccentric_to_true(anomaly: Numeric, e: Numeric) -> Array:
+    """True anomaly from eccentric (or hyperbolic, or parabolic) anomaly, in rad."""
+    return _to_true(*_arguments(anomaly, e))
+
+
+def eccentric_to_mean(anomaly: Numeric, e: Numeric) -> Array:
+    """Mean anomaly from eccentric (or hyperbolic, or parabolic) anomaly, in rad."""
+    return jax.jit(_equation.mean_anomaly)(*_arguments(anomaly, e))
+
+
+def mean_to_eccentric(mean_anomaly: Numeric, e: Numeric, *, method: str = "mikkola") -> Array:
+    """Solve Kepler's equation for the eccentric (or hyperbolic, or parabolic) anomaly, in rad.
+
+    ``method`` is "mikkola" (Danby's iteration from Mikkola's start), "danby" (from his own start),
+    "gooding" (two iterations; ellipses) or "stumpff" (the near-parabolic form).
+    """
+    method = _checks.choice(method, _equation.METHODS, "method")
+    return _equation.eccentric_anomaly(*_arguments(mean_anomaly, e), method)
+
+
+def true_to_mean(nu: Numeric, e: Numeric) -> Array:
+    """Mean anomaly from true anomaly, in rad."""
+    return eccentric_to_mean(true_to_eccentric(nu, e), e)
+
+
+def mean_to_true(mean_anomaly: Numeric, e: Numeric) -> Array:
+    """True anomaly from mean anomaly, in rad."""
+    return eccentric_to_true(mean_to_eccentric(mean_anomaly, e), e)

@@ -1,0 +1,222 @@
+"""The size and shape of a two-body orbit, and the motion along it."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.constants import EARTH_MU
+from jaxorbit.elements._anomalies import check_reachable, true_to_mean
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import Model
+
+
+def circular_speed(radius: Numeric, *, mu: Numeric = EARTH_MU) -> Array:
+    """Speed (km/s) of a circular orbit of this radius (km)."""
+    return jnp.sqrt(_checks.positive(mu, "mu") / _checks.positive(radius, "radius"))
+
+
+def escape_speed(radius: Numeric, *, mu: Numeric = EARTH_MU) -> Array:
+    """Parabolic speed (km/s) at this radius (km)."""
+    return jnp.sqrt(2.0) * circular_speed(radius, mu=mu)
+
+
+def semi_latus(a: Numeric | None, p: Numeric | None, e: Any) -> Any:
+    """p from whichever of ``a`` and ``p`` is given."""
+    if (a is None) == (p is None):
+        raise ValueError("Give the size of the orbit as either a= or p= (km).")
+    if p is not None:
+        return _checks.positive(p, "p")
+    a = _checks.real(a, "a")
+    if (shape := _checks.concrete(e)) is not None:
+        wanted = "positive for e < 1 and negative for e > 1 (give a parabola's size as p=)"
+        _checks.checked(a, "a", lambda x: ~(x * (1 - shape) <= 0) & ~np.isinf(x), wanted)
+    return a * (1 - e) * (1 + e)
+
+
+class ConicPoint(NamedTuple):
+    """A place on a conic, in km, km/s and rad. The flight-path angle is positive when climbing."""
+
+    nu: Array
+    radius: Array
+    speed: Array
+    radial_speed: Array
+    transverse_speed: Array
+    flight_path_angle: Array
+
+
+class Conic(Model):
+    """A two-body orbit in its own plane, in km, s and rad. Everything broadcasts.
+
+    Give ``e`` and either ``a`` (negative for a hyperbola) or ``p``, or use a ``from_`` method.
+    What an open orbit lacks (apoapsis, period) is infinite; what a closed one lacks is NaN.
+    """
+
+    p: Any
+    e: Any
+    mu: Any
+
+    def __init__(
+        self,
+        a: Numeric | None = None,
+        e: Numeric | None = None,
+        *,
+        p: Numeric | None = None,
+        mu: Numeric = EARTH_MU,
+    ) -> None:
+        if e is None and a is not None and p is not None:
+            square = _checks.non_negative(1 - _checks.real(p) / _checks.real(a), "1 - p/a")
+            a, e = None, _safe.sqrt(square)
+        e = _checks.non_negative(0.0 if e is None else e, "e")
+        self._set(p=semi_latus(a, p, e), e=e, mu=_checks.positive(mu, "mu"))
+
+    @classmethod
+    def _of(cls, p: Any, e: Any, mu: Any) -> "Conic":
+        conic = object.__new__(cls)
+        conic._set(p=p, e=e, mu=_checks.positive(mu, "mu"))
+        return conic
+
+    @classmethod
+    def from_apses(
+        cls, periapsis: Numeric, apoapsis: Numeric, *, mu: Numeric = EARTH_MU
+    ) -> "Conic":
+        """The ellipse with these two radii (km), in either order."""
+        low, high = _checks.positive(periapsis, "periapsis"), _checks.positive(apoapsis, "apoapsis")
+        return cls._of(2 * low * high / (low + high), abs(high - low) / (low + high), mu)
+
+    @classmethod
+    def from_flight(
+        cls,
+        radius: Numeric,
+        speed: Numeric,
+        flight_path_angle: Numeric = 0.0,
+        *,
+        mu: Numeric = EARTH_MU,
+    ) -> "Conic":
+        """The conic through a radius (km) at a speed (km/s) and flight-path angle (rad)."""
+        angle = _checks.latitude(flight_path_angle, "flight_path_angle")
+        radius, cosine = _checks.positive(radius, "radius"), jnp.cos(angle)
+        ratio = (_checks.real(speed, "speed") / circular_speed(radius, mu=mu)) ** 2
+        e = _safe.hypot(ratio * cosine**2 - 1, ratio * cosine * jnp.sin(angle))
+        return cls._of(radius * ratio * cosine**2, e, mu)
+
+    @classmethod
+    def from_excess_speed(
+        cls, excess_speed: Numeric, periapsis: Numeric, *, mu: Numeric = EARTH_MU
+    ) -> "Conic":
+        """The hyperbola with this speed at infinity (km/s) and periapsis radius (km)."""
+        periapsis = _checks.positive(periapsis, "periapsis")
+        e = 1 + (_checks.real(excess_speed, "excess_speed") / circular_speed(periapsis, mu=mu)) ** 2
+        return cls._of(periapsis * (1 + e), e, mu)
+
+    @classmethod
+    def from_period(cls, period: Numeric, e: Numeric = 0.0, *, mu: Numeric = EARTH_MU) -> "Conic":
+        """The ellipse with this period (s)."""
+        rate = _safe.TWO_PI / _checks.positive(period, "period")
+        return cls(jnp.cbrt(_checks.real(mu) / rate**2), e, mu=mu)
+
+    @classmethod
+    def from_state(cls, states: Numeric, *, mu: Numeric = EARTH_MU) -> "Conic":
+        """The osculating conic of inertial ``states`` ``(..., 6)``."""
+        p, e_cos, e_sin = shape_of(_checks.vectors(states, 6, "states"), _checks.real(mu))
+        return cls._of(p, _safe.hypot(e_cos, e_sin), mu)
+
+    @property
+    def a(self) -> Array:
+        """Semi-major axis, km."""
+        return _safe.divide(self.p, (1 - self.e) * (1 + self.e), jnp.inf)
+
+    @property
+    def energy(self) -> Array:
+        """Specific energy, km²/s². Twice this is C3."""
+        return jnp.asarray(0.5 * self.mu * (self.e - 1) * (self.e + 1) / self.p)
+
+    @property
+    def angular_momentum(self) -> Array:
+        """Specific angular momentum, km²/s."""
+        return jnp.sqrt(self.mu * self.p)
+
+    @property
+    def periapsis(self) -> Array:
+        """Least radius, km."""
+        return jnp.asarray(self.p / (1 + self.e))
+
+    @property
+    def apoapsis(self) -> Array:
+        """Greatest radius, km."""
+        return _safe.divide(self.p, jnp.maximum(1 - self.e, 0.0), jnp.inf)
+
+    @property
+    def mean_motion(self) -> Array:
+        """Rate of the mean anomaly, rad/s."""
+        squash = jnp.where(self.e == 1, 1.0, abs((1 - self.e) * (1 + self.e)))
+        return jnp.sqrt(self.mu * (squash / self.p) ** 3)
+
+    @property
+    def period(self) -> Array:
+        """Orbital period, s."""
+        return jnp.where(self.e >= 1, jnp.inf, _safe.TWO_PI / self.mean_motion)
+
+    @property
+    def excess_speed(self) -> Array:
+        """Speed at infinity, km/s."""
+        return jnp.where(self.e < 1, jnp.nan, _safe.sqrt(2 * self.energy))
+
+    @property
+    def asymptote_anomaly(self) -> Array:
+        """True anomaly of the outgoing asymptote, rad."""
+        return jnp.where(self.e < 1, jnp.nan, _safe.arccos(-1 / jnp.maximum(self.e, 1.0)))
+
+    @property
+    def turn_angle(self) -> Array:
+        """Angle between the incoming and outgoing velocities at infinity, rad."""
+        return 2 * self.asymptote_anomaly - jnp.pi
+
+    @property
+    def impact_parameter(self) -> Array:
+        """Distance of the asymptotes from the body (the B-plane offset), km."""
+        return self.angular_momentum / self.excess_speed
+
+    def at(self, nu: Numeric) -> ConicPoint:
+        """The motion at true anomaly ``nu`` (rad)."""
+        nu = _checks.real(nu, "nu")
+        check_reachable(nu, self.e)
+        scale, closeness = jnp.sqrt(self.mu / self.p), 1 + self.e * jnp.cos(nu)
+        radial, transverse = scale * self.e * jnp.sin(nu), scale * closeness
+        motion = (
+            _safe.hypot(radial, transverse),
+            radial,
+            transverse,
+            _safe.atan2(radial, transverse),
+        )
+        return ConicPoint(*jnp.broadcast_arrays(nu, self.p / closeness, *motion))
+
+    def at_radius(self, radius: Numeric, *, outbound: bool = True) -> ConicPoint:
+        """The motion where the orbit climbs (or falls, with negative ``nu``) through a radius."""
+        radius = _checks.real(radius, "radius")
+        beyond = abs(self.p / radius - 1) - self.e
+        if (miss := _checks.concrete(beyond > 1e-12)) is not None:
+            _checks.checked(radius, "radius", lambda _: ~miss, "between periapsis and apoapsis")
+        nu = _safe.arccos(_safe.divide(self.p / radius - 1, self.e, 1.0))
+        return self.at(jnp.where(beyond > 1e-12, jnp.nan, jnp.where(outbound, nu, -nu)))
+
+    def flight_time(self, start: Numeric, end: Numeric) -> Array:
+        """Seconds from one true anomaly (rad) to another.
+
+        On an ellipse this is the next arrival. On an open orbit it is negative if ``end`` is past.
+        """
+        start, end = _checks.reals(start, end)
+        whole = (self.e < 1) * _safe.TWO_PI * jnp.floor((end - start) / _safe.TWO_PI)
+        first = _safe.wrap_signed(start)
+        last = end - whole - (start - first)
+        return (true_to_mean(last, self.e) - true_to_mean(first, self.e)) / self.mean_motion
+
+
+def shape_of(states: Array, mu: Array) -> tuple[Array, Array, Array]:
+    """p, e cos(nu) and e sin(nu) of states."""
+    r, v = states[..., :3], states[..., 3:]
+    radius, momentum = _safe.norm(r), _safe.norm(jnp.cross(r, v))
+    p = momentum**2 / mu
+    return p, p / radius - 1, momentum * _safe.dot(r, v) / (mu * radius)

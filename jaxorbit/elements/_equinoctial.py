@@ -1,0 +1,91 @@
+"""Modified equinoctial elements."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.constants import EARTH_MU
+from jaxorbit.elements._conic import shape_of
+from jaxorbit.numerics import _checks, _safe, _trig
+from jaxorbit.numerics._checks import Numeric
+
+_RETROGRADE = -0.996  # the cosine of about 175°
+
+
+class Equinoctial(NamedTuple):
+    """Modified equinoctial elements, smooth through circular and equatorial orbits.
+
+    With I = ``sense``: f + ig = e exp(i(argp + I raan)), h + ik = tan(i/2)**I exp(i raan), and
+    the true longitude L = argp + I raan + nu (rad). ``p`` is in km. ``sense`` is 1, or -1 for the
+    retrograde form, which is regular at an inclination of 180°.
+    """
+
+    p: Any
+    f: Any
+    g: Any
+    h: Any
+    k: Any
+    L: Any
+    sense: Any = 1.0
+
+
+def axes(h: Any, k: Any, sense: Any) -> tuple[list[Array], list[Array], list[Array]]:
+    """Components of the equinoctial axes: two in the orbit's plane, then its normal."""
+    scale, hh, kk, hk = 1 / (1 + h * h + k * k), h * h, k * k, 2 * h * k
+    first = [(1 + hh - kk) * scale, hk * scale, -2 * sense * k * scale]
+    second = [sense * hk * scale, sense * (1 - hh + kk) * scale, 2 * h * scale]
+    return first, second, [2 * k * scale, -2 * h * scale, sense * (1 - hh - kk) * scale]
+
+
+def cartesian(elements: Equinoctial, mu: Any) -> list[Array]:
+    """The six components of the state."""
+    p, f, g, h, k, longitude, sense = elements
+    (first, second, _), (sine, cosine) = axes(h, k, sense), _trig.sincos(longitude)
+    radius, speed = p / (1 + f * cosine + g * sine), jnp.sqrt(mu / p)
+    plane = list(zip(first, second, strict=True))
+    position = [radius * (cosine * a + sine * b) for a, b in plane]
+    return position + [speed * ((cosine + f) * b - (sine + g) * a) for a, b in plane]
+
+
+def gauss_rates(
+    elements: Equinoctial, radial: Any, transverse: Any, normal: Any, mu: Any
+) -> list[Array]:
+    """Rates of p, f, g, h, k and L under a perturbing acceleration in RTN components."""
+    p, f, g, h, k, longitude, sense = elements
+    sine, cosine = _trig.sincos(longitude)
+    w, root = 1 + f * cosine + g * sine, jnp.sqrt(p / mu)
+    along, out = root * transverse / w, root * normal / w
+    turn, tilt = (sense * h * sine - k * cosine) * out, 0.5 * (1 + h * h + k * k) * out
+    return [
+        2 * p * along,
+        root * radial * sine + ((w + 1) * cosine + f) * along - g * turn,
+        -root * radial * cosine + ((w + 1) * sine + g) * along + f * turn,
+        sense * tilt * cosine,
+        tilt * sine,
+        w * w / (p * root) + turn,
+    ]
+
+
+@jax.jit
+def _from_state(states: Array, mu: Array, retrograde: Array | None) -> Equinoctial:
+    r = states[..., :3]
+    x, y, z = jnp.moveaxis(_safe.unit(jnp.cross(r, states[..., 3:])), -1, 0)
+    sense = jnp.where(z < _RETROGRADE if retrograde is None else retrograde, -1.0, 1.0)
+    h, k = -y / (1 + sense * z), x / (1 + sense * z)
+    cosine, sine = (_safe.dot(_safe.unit(r), _safe.stack(*axis)) for axis in axes(h, k, sense)[:2])
+    p, e_cos, e_sin = shape_of(states, mu)
+    f, g = e_cos * cosine + e_sin * sine, e_cos * sine - e_sin * cosine
+    longitude = _safe.wrap(_safe.atan2(sine, cosine))
+    return Equinoctial(*jnp.broadcast_arrays(p, f, g, h, k, longitude, sense))
+
+
+def equinoctial_from_state(
+    states: Numeric, mu: Numeric = EARTH_MU, *, retrograde: bool | None = None
+) -> Equinoctial:
+    """Modified equinoctial elements of inertial ``states`` ``(..., 6)`` in km and km/s.
+
+    By default the retrograde form is used above an inclination of 175°.
+    """
+    return _from_state(_checks.vectors(states, 6, "states"), _checks.positive(mu, "mu"), retrograde)

@@ -1,0 +1,72 @@
+"""Ephemerides as tables on the device."""
+
+import functools
+from os import PathLike
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit import constants
+from jaxorbit.constants import DAY
+from jaxorbit.ephemeris._sources import Source, source_of
+from jaxorbit.numerics._checks import concrete, namespace
+from jaxorbit.numerics._tables import Table, tabulate
+from jaxorbit.time._eop import date_text
+from jaxorbit.time._epoch import Epoch, EpochLike, single_epoch
+
+
+def body_table(
+    body: str, center: str, source: Source, epoch: Epoch, window: tuple[float, float], size: int = 3
+) -> Table:
+    """The first ``size`` components of the body's state, against seconds from ``epoch``."""
+    first, last = ((mjd - epoch.mjd("TDB")) * DAY for mjd in source._limits(body, center))
+    spacing, degree = (8 * DAY, 13) if center == "sun" else (DAY, 7)
+
+    def sample(t: np.ndarray) -> np.ndarray:
+        return source._states(body, center, epoch + t)[..., :size]
+
+    return tabulate(sample, window, spacing, degree, (first + 1, last - 1))
+
+
+@functools.lru_cache(maxsize=16)
+def _state_table(body: str, center: str, source: Source, first: int, last: int) -> Table:
+    zero = Epoch.from_mjd(first, scale="TAI")
+    return body_table(body, center, source, zero, (0.0, (last - first) * DAY), 6)
+
+
+def state(
+    body: str,
+    epoch: EpochLike,
+    *,
+    center: str = "earth",
+    ephemeris: Source | str | PathLike[str] | None = None,
+    window: tuple[EpochLike, EpochLike] | None = None,
+) -> Array:
+    """Geometric state ``(..., 6)`` of a body in km and km/s, on GCRF axes, from ``center``.
+
+    Args:
+        body, center: "sun", "moon", a planet or "pluto".
+        epoch: one or many. It may be differentiated.
+        ephemeris: ``JPL()`` (DE421) by default, ``Analytic()``, or the path of an SPK file.
+        window: the first and last epoch, needed only where ``jit`` or ``vmap`` hides ``epoch``.
+            States outside it are NaN.
+    """
+    body, center = constants.body(body).name, constants.body(center).name
+    source, epoch = source_of(ephemeris), Epoch(epoch)
+    dates = concrete(epoch.mjd("TAI"))
+    if window is not None:
+        dates = np.array([single_epoch(end, "window").mjd("TAI") for end in window])
+    if dates is None:
+        raise ValueError("The epoch is traced, so its range is unknown; pass window=(first, last).")
+    first, last = source._limits(body, center)
+    if ((dates < first) | (dates > last)).any():
+        raise ValueError(
+            f"The ephemeris covers {date_text(first)} to {date_text(last)}; pass a longer SPK "
+            "file as ephemeris=, or ephemeris.Analytic()."
+        )
+    if namespace(epoch) is np:
+        return jnp.asarray(source._states(body, center, epoch))
+    begin, end = int(np.nanmin(dates)) - 1, int(np.nanmax(dates)) + 2
+    table = _state_table(body, center, source, begin, end)
+    return table.at(epoch - Epoch.from_mjd(begin, scale="TAI"))

@@ -1,0 +1,182 @@
+"""The kinds of event."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.forces._context import Context, Needs
+from jaxorbit.forces._sunlight import NEEDS_SUN, shadow_edge
+from jaxorbit.frames import Station
+from jaxorbit.numerics import _checks, _lanes
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._closure import Closure, capture
+from jaxorbit.numerics._model import Model, shared, static
+from jaxorbit.numerics._system import Root
+from jaxorbit.status import Status
+
+
+class Event(Model):
+    _root: Root = static()
+
+    def __init__(self, *, direction: int = 0, terminal: bool = False, max_count: int = 64) -> None:
+        if direction not in (-1, 0, 1):
+            raise ValueError(f"direction must be 1 (rising), -1 (falling) or 0; got {direction!r}.")
+        # A terminal event can be met once in each direction of time.
+        capacity = 2 if terminal else _checks.count(max_count, "max_count", 1)
+        self._set(_root=Root(direction, Status.EVENT if terminal else Status.OK, capacity))
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs()
+
+    def _value(self, context: Context) -> Array:
+        raise NotImplementedError
+
+
+class Altitude(Event):
+    """Passing ``altitude`` (km) above the central body's ellipsoid, or above a sphere of ``radius``."""
+
+    altitude: Any
+    radius: Any
+
+    def __init__(
+        self,
+        altitude: Numeric,
+        *,
+        radius: Numeric | None = None,
+        direction: int = 0,
+        terminal: bool = False,
+        max_count: int = 64,
+    ) -> None:
+        super().__init__(direction=direction, terminal=terminal, max_count=max_count)
+        self._set(altitude=_checks.real(altitude, "altitude"))
+        self._set(radius=None if radius is None else _checks.non_negative(radius, "radius"))
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(surface=self.radius is None)
+
+    def _value(self, context: Context) -> Array:
+        height = context.altitude if self.radius is None else _lanes.norm(context.r) - self.radius
+        return height - self.altitude
+
+
+class _Apsis(Event):
+    def _value(self, context: Context) -> Array:
+        return _lanes.dot(context.r, context.v)
+
+
+class Periapsis(_Apsis):
+    """A least distance from the central body."""
+
+    def __init__(self, *, terminal: bool = False, max_count: int = 64) -> None:
+        super().__init__(direction=1, terminal=terminal, max_count=max_count)
+
+
+class Apoapsis(_Apsis):
+    """A greatest distance from the central body."""
+
+    def __init__(self, *, terminal: bool = False, max_count: int = 64) -> None:
+        super().__init__(direction=-1, terminal=terminal, max_count=max_count)
+
+
+class Node(Event):
+    """Crossing the frame's xy plane: ascending is ``direction=1``, descending -1."""
+
+    def __init__(self, *, direction: int = 0, terminal: bool = False, max_count: int = 64) -> None:
+        super().__init__(direction=direction, terminal=terminal, max_count=max_count)
+
+    def _value(self, context: Context) -> Array:
+        return context.r[:, 2:]
+
+
+class Eclipse(Event):
+    """Entering (``direction=-1``) or leaving (1) the "umbra", "penumbra" or "cylindrical" shadow."""
+
+    edge: str = static()
+
+    def __init__(
+        self,
+        edge: str = "umbra",
+        *,
+        direction: int = 0,
+        terminal: bool = False,
+        max_count: int = 64,
+    ) -> None:
+        super().__init__(direction=direction, terminal=terminal, max_count=max_count)
+        self._set(edge=_checks.choice(edge, ("umbra", "penumbra", "cylindrical"), "shadow edge"))
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(bodies=NEEDS_SUN)
+
+    def _value(self, context: Context) -> Array:
+        if context.world.center == "sun":
+            raise ValueError("An orbit about the Sun has no central shadow; leave Eclipse out.")
+        return shadow_edge(context.r, context.position("sun"), context.world.radius, self.edge)
+
+
+class Elevation(Event):
+    """Rising (``direction=1``) or setting (-1) through ``minimum`` (rad), seen from a station."""
+
+    station: Station
+    minimum: Any
+
+    def __init__(
+        self,
+        station: Station,
+        minimum: Numeric = 0.0,
+        *,
+        direction: int = 0,
+        terminal: bool = False,
+        max_count: int = 64,
+    ) -> None:
+        super().__init__(direction=direction, terminal=terminal, max_count=max_count)
+        if not isinstance(station, Station):
+            raise TypeError(
+                f"station must be a jo.frames.Station(latitude, longitude); got {station!r}."
+            )
+        self._set(station=station, minimum=_checks.latitude(minimum, "minimum"))
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(rotation=True)
+
+    def _value(self, context: Context) -> Array:
+        site, up = jax.lax.optimization_barrier(
+            (self.station.position.T, self.station.axes[:, 2].T)
+        )
+        sight = context.fixed - site
+        return _lanes.dot(sight, up) - jnp.sin(self.minimum) * _lanes.norm(sight)
+
+
+class Custom(Event):
+    """A zero of ``function(t, state, mass)``, or of ``function(t, state, mass, params)``.
+
+    It is written for one point, with ``t`` in seconds from the epoch and ``state`` ``(6,)``, and
+    returns one number. Roots close together are found if the function is smooth.
+    """
+
+    _function: Closure = shared()
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        params: Any = None,
+        *,
+        direction: int = 0,
+        terminal: bool = False,
+        max_count: int = 64,
+    ) -> None:
+        super().__init__(direction=direction, terminal=terminal, max_count=max_count)
+        self._set(
+            _function=capture(
+                function, params, [(), (6,), ()], (), "event(t, state, mass[, params])"
+            )
+        )
+
+    def _value(self, context: Context) -> Array:
+        return context.call(self._function)

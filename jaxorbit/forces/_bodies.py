@@ -1,0 +1,96 @@
+"""Gravity beyond the central body's static field."""
+
+from os import PathLike
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit import constants
+from jaxorbit.ephemeris._sources import Source, source_of
+from jaxorbit.forces._context import Context, Needs
+from jaxorbit.forces._term import Switches, Term
+from jaxorbit.numerics import _checks, _lanes
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import static
+
+
+class ThirdBody(Term):
+    """The pull of another body, less its pull on the central one.
+
+    Args:
+        body: "sun", "moon", a planet or "pluto".
+        mu: km³/s²; the body's own by default.
+        ephemeris: ``ephemeris.JPL()`` (DE421) by default, ``ephemeris.Analytic()``, or the path
+            of an SPK file.
+    """
+
+    body: str = static()
+    mu: Any
+    ephemeris: Source = static()
+
+    def __init__(
+        self,
+        body: str,
+        mu: Numeric | None = None,
+        ephemeris: Source | str | PathLike[str] | None = None,
+    ) -> None:
+        known = constants.body(body)
+        mu = _checks.non_negative(known.mu if mu is None else mu, "mu")
+        self._set(body=known.name, mu=mu, ephemeris=source_of(ephemeris))
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(bodies=((self.body, self.ephemeris),))
+
+    def _acceleration(self, context: Context, switches: Switches) -> Array:
+        # Battin's form, which does not subtract two nearly equal pulls.
+        r, s = context.r, context.position(self.body, self.ephemeris)
+        q = _lanes.dot(r, r - 2 * s) / _lanes.dot(s, s)
+        ratio = _lanes.dot(r - s, r - s) / _lanes.dot(s, s)
+        f = q * (3 + q * (3 + q)) / (1 + ratio * jnp.sqrt(ratio))
+        return -self.mu * _lanes.inverse_norm(r - s) ** 3 * (r + f * s)
+
+
+class SolidTides(Term):
+    """The degree-2 tide that the Sun and Moon raise in the solid Earth.
+
+    It includes the permanent tide, so it goes with a tide-free field such as EGM2008 or EGM96.
+
+    Args:
+        k2: the Love number, taken as real and the same at every frequency.
+    """
+
+    k2: Numeric = 0.301
+
+    def __post_init__(self) -> None:
+        self._set(k2=_checks.non_negative(self.k2, "k2"))
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(bodies=(("sun", None), ("moon", None)))
+
+    def _acceleration(self, context: Context, switches: Switches) -> Array:
+        if context.world.center != "earth":
+            raise ValueError("forces.SolidTides is the Earth's; leave it out about other bodies.")
+        inverse, total = _lanes.inverse_norm(context.r), 0 * context.r
+        for name in ("sun", "moon"):
+            s = context.position(name)
+            closeness = _lanes.inverse_norm(s)
+            cosine = _lanes.dot(context.r, s) * inverse * closeness
+            shape = (1 - 5 * cosine**2) * inverse * context.r + 2 * cosine * closeness * s
+            total += constants.body(name).mu * closeness**3 * shape
+        return 1.5 * self.k2 * constants.EARTH_RADIUS**5 * inverse**4 * total
+
+
+class Relativity(Term):
+    """The central body's Schwarzschild term, to first post-Newtonian order."""
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(velocity=True)
+
+    def _acceleration(self, context: Context, switches: Switches) -> Array:
+        r, v, mu, inverse = context.r, context.v, context.mu, _lanes.inverse_norm(context.r)
+        shape = (4 * mu * inverse - _lanes.dot(v, v)) * r + 4 * _lanes.dot(r, v) * v
+        return mu * inverse**3 / constants.LIGHT_SPEED**2 * shape

@@ -1,0 +1,219 @@
+"""The gravity of the central body."""
+
+from os import PathLike
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxorbit import gravity
+from jaxorbit.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
+from jaxorbit.forces._context import Z_AXIS, Context, Needs
+from jaxorbit.forces._term import Switches, Term
+from jaxorbit.gravity import _harmonics
+from jaxorbit.numerics import _checks, _lanes, _trig
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._collocation import NODES
+from jaxorbit.numerics._model import per_orbit, shared
+
+_J2_FACTORS = np.array([[1.0], [1.0], [3.0]])
+
+
+def oblate_gravity(r: Array, mu: Any, bulge: Any) -> Array:
+    """Point mass, plus J2 about the z axis unless ``bulge`` = 1.5 J2 R² is None."""
+    inverse = lax.optimization_barrier(_lanes.inverse_norm(r))
+    square = inverse * inverse
+    factor = -mu * inverse * square
+    if bulge is not None:
+        factor = factor * (1 + bulge * square * (_J2_FACTORS - 5 * square * r[:, 2:] ** 2))
+    return factor * r
+
+
+class Central(Term):
+    """Base of the central bodies. Each has a ``mu``."""
+
+    @property
+    def _gm(self) -> Any:
+        raise NotImplementedError
+
+    @property
+    def _bulge(self) -> Any:
+        return None
+
+    @property
+    def _reference_radius(self) -> Any:
+        return None
+
+    def _longest_step(self, r: Array, v: Array, spin: float, rtol: Array) -> Numeric:
+        return jnp.inf
+
+
+class PointMass(Central):
+    """A point of gravitational parameter ``mu`` (km³/s²). It has no surface to hit."""
+
+    mu: Numeric = EARTH_MU
+
+    def __post_init__(self) -> None:
+        self._set(mu=_checks.non_negative(self.mu, "mu"))
+
+    @property
+    def _gm(self) -> Any:
+        return self.mu
+
+    def _acceleration(self, context: Context, switches: Switches) -> Array:
+        return oblate_gravity(context.r, self.mu, None)
+
+
+class Zonal(Central):
+    """A body that is symmetric about the frame's z axis.
+
+    Args:
+        j: ``[J2, J3, ...]`` to any degree, shape ``(..., degree - 1)``; the Earth's J2 by default.
+        mu: km³/s².
+        radius: reference radius, km.
+    """
+
+    j: Numeric = per_orbit(1, default=(EARTH_J2,))
+    mu: Numeric = EARTH_MU
+    radius: Numeric = EARTH_RADIUS
+
+    def __post_init__(self) -> None:
+        j = _checks.real(self.j, "j")
+        self._set(j=j if j.ndim else j[None], mu=_checks.positive(self.mu, "mu"))
+        self._set(radius=_checks.positive(self.radius, "radius"))
+        if self.j.shape[-1] == 0:
+            raise ValueError("j must hold J2 at least; for no zonals use forces.PointMass.")
+
+    @property
+    def _gm(self) -> Any:
+        return self.mu
+
+    @property
+    def _bulge(self) -> Any:
+        return 1.5 * self.j[0] * self.radius**2
+
+    @property
+    def _reference_radius(self) -> Any:
+        return self.radius
+
+    def _acceleration(self, context: Context, switches: Switches) -> Array:
+        if len(self.j) == 1:
+            return oblate_gravity(context.r, self.mu, self._bulge)
+        inverse = _lanes.inverse_norm(context.r)
+        sine, ratio = context.r[:, 2:] * inverse, self.radius * inverse
+
+        def add(carry: tuple[Array, ...], term: tuple[Array, Array]) -> tuple[Any, None]:
+            (older, old, power, outward, axial), (n, j) = carry, term
+            new = ((2 * n + 1) * sine * old - (n + 1) * older) / n  # the slope of P(n + 1)
+            return (
+                old,
+                new,
+                power * ratio,
+                outward + j * power * new,
+                axial + j * power * old,
+            ), None
+
+        start = (1 + 0 * sine, 3 * sine, ratio * ratio, 0 * sine - 1, 0 * sine)
+        degrees = np.arange(2.0, len(self.j) + 2)
+        *_, outward, axial = lax.scan(add, start, (degrees, self.j), unroll=min(len(degrees), 8))[0]
+        return self.mu * inverse**2 * (outward * inverse * context.r - axial * Z_AXIS)
+
+    def _longest_step(self, r: Array, v: Array, spin: float, rtol: Array) -> Numeric:
+        if len(self.j) < 4:
+            return jnp.inf
+        degrees = _sample_degrees(len(self.j) + 1)
+        sizes = _envelope(abs(self.j) / np.sqrt(2 * np.arange(len(self.j))[:, None] + 5))[
+            degrees - 2
+        ]
+        return _resolving_step(r, v, 0.0, rtol, self.radius, degrees, sizes)
+
+
+def _sample_degrees(degree: int) -> np.ndarray:
+    return np.unique(np.geomspace(2, degree, 8).round().astype(int))
+
+
+def _envelope(sizes: Array) -> Array:
+    """The largest size at each degree or above it."""
+    return lax.cummax(lax.stop_gradient(sizes), reverse=True)
+
+
+def _resolving_step(
+    r: Array, v: Array, spin: float, rtol: Array, radius: Any, degrees: np.ndarray, sizes: Array
+) -> Array:
+    """The longest step whose nodes resolve every harmonic that matters.
+
+    Degree n makes up to n + 1 waves a revolution. That spectrum is flat and then stops, so no
+    estimate from the nodes can tell whether it is resolved; the Bessel tail of a wave can.
+    """
+    closeness = _lanes.inverse_norm(r)
+    rate = jnp.max(_lanes.norm(v - spin * _lanes.cross(Z_AXIS, r)) * closeness, axis=(0, 1))
+    n, order = degrees[:, None], 2 * NODES - 2
+    margin = _trig.log(rtol / ((n + 1) * sizes + 1e-300))
+    margin -= n * _trig.log(radius * jnp.max(closeness, axis=(0, 1)))
+    phase = order * jnp.exp(jnp.where(margin < 0, margin / order, jnp.minimum(margin, 20.0)))
+    return jnp.min(2 * phase / (n + 1), axis=0) / rate
+
+
+class Gravity(Central):
+    """Spherical harmonics that turn with the central body (the ITRF, for the Earth).
+
+    Args:
+        degree: the highest degree used.
+        order: the highest order; by default as high as the degree.
+        field: a ``gravity.Field``, or the name of a bundled one; EGM2008 by default.
+    """
+
+    field: gravity.Field = shared()
+    _series: Any = shared()
+    _sizes: Any = shared()
+
+    def __init__(
+        self, degree: int = 20, order: int | None = None, field: gravity.Field | str | None = None
+    ) -> None:
+        if isinstance(field, PathLike):
+            raise TypeError("field must be a gravity.Field; read a file with jo.io.read_gravity.")
+        field = field if isinstance(field, gravity.Field) else gravity.load(field or "EGM2008")
+        self._set(field=field.truncate(degree, order), _series=None, _sizes=None)
+
+    @property
+    def mu(self) -> Any:
+        """The field's gravitational parameter, km³/s²."""
+        return self.field.mu
+
+    @property
+    def _gm(self) -> Any:
+        return self.field.mu
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(rotation=True)
+
+    @property
+    def _bulge(self) -> Any:
+        if self.field.degree < 2:
+            return None
+        return -1.5 * np.sqrt(5) * self.field.c[2, 0] * self.field.radius**2
+
+    @property
+    def _reference_radius(self) -> Any:
+        return self.field.radius
+
+    def _prepare(self) -> Self:
+        c, s = jnp.asarray(self.field.c).at[0, 0].set(0.0), self.field.s
+        sizes = _envelope(jnp.sqrt(lax.stop_gradient(jnp.sum(c * c + s * s, axis=1))))
+        return self._with(_series=_harmonics.series(c, s, 1), _sizes=sizes)
+
+    def _acceleration(self, context: Context, switches: Switches) -> Array:
+        mu, radius, fixed = self.field.mu, self.field.radius, context.fixed.swapaxes(0, 1)
+        sums = _harmonics.evaluate(1, self._series, fixed.reshape(3, -1) / radius)
+        rest = context.frame.from_fixed(sums.reshape(fixed.shape).swapaxes(0, 1))
+        return oblate_gravity(context.r, mu, None) + mu / radius**2 * rest
+
+    def _longest_step(self, r: Array, v: Array, spin: float, rtol: Array) -> Numeric:
+        if self.field.degree < 3:
+            return jnp.inf
+        degrees = _sample_degrees(self.field.degree)
+        return _resolving_step(
+            r, v, spin, rtol, self.field.radius, degrees, self._sizes[degrees, None]
+        )

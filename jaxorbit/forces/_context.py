@@ -1,0 +1,138 @@
+"""The geometry that forces, steering laws and events share."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxorbit.atmosphere._base import Place
+from jaxorbit.constants import DAY
+from jaxorbit.ephemeris._sources import JPL, Source
+from jaxorbit.frames._body import SPIN, BodyFrame
+from jaxorbit.frames._geodetic import meridian
+from jaxorbit.numerics import _lanes, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import Model, shared, static
+from jaxorbit.numerics._tables import Table
+
+Z_AXIS = np.array([[0.0], [0.0], [1.0]])
+
+
+class Needs(NamedTuple):
+    """What a force or an event depends on, beyond time and position."""
+
+    velocity: bool = False
+    mass: bool = False
+    spends_mass: bool = False
+    rotation: bool = False  # the central body's, which takes an epoch
+    surface: bool = False  # its figure: about the true pole with an epoch, else the z axis
+    bodies: tuple[tuple[str, Source | None], ...] = ()
+
+
+class World(Model):
+    """The central body and the tables of everything that depends on time alone."""
+
+    center: str | None = static()
+    bodies: tuple[tuple[str, Source], ...] = static()
+    positions: tuple[Table, ...] = shared()
+    orientation: Table | None = shared()
+    day: Numeric = shared()  # the epoch's modified Julian day
+    radius: Numeric
+    flattening: Numeric = shared()
+
+    @property
+    def spin(self) -> float:
+        return SPIN.get(self.center or "", 0.0)
+
+    @property
+    def tables(self) -> list[Table]:
+        return [*self.positions, *([self.orientation] if self.orientation else [])]
+
+    def index(self, body: str, source: Source | None) -> int:
+        """Which table holds a body. With no ephemeris named, any that is in use will do."""
+        if source is None:
+            source = next((s for name, s in self.bodies if name == body), JPL())
+        return self.bodies.index((body, source))
+
+    def to_midnight(self, t: Array, direction: Array) -> Array:
+        """Seconds from ``t`` to the next change of the UT1 date."""
+        assert self.orientation is not None
+        clock = direction * (t + self.orientation.along(t[None, None], t)[0, 5])
+        return DAY * jnp.floor((clock + 1e-2) / DAY + 1) - clock
+
+
+class Context:
+    """States at some nodes, in lane layout. Each derived quantity is computed once."""
+
+    def __init__(
+        self, world: World, mu: Array, t: Array, mid: Array, r: Array, v: Any, mass: Any
+    ) -> None:
+        self.world, self.mu, self.t, self.mid = world, mu, t, mid
+        self.r, self.v, self.mass = r, v, mass
+        self._positions: dict[int, Array] = {}
+
+    def position(self, body: str, source: Source | None = None) -> Array:
+        """Where a body is, seen from the central one."""
+        if body == self.world.center:
+            return 0 * self.r
+        index = self.world.index(body, source)
+        if index not in self._positions:
+            position = self.world.positions[index].along(self.t, self.mid)
+            self._positions[index] = lax.optimization_barrier(position)
+        return self._positions[index]
+
+    @cached_property
+    def frame(self) -> BodyFrame:
+        assert self.world.orientation is not None
+        channels = lax.optimization_barrier(self.world.orientation.along(self.t, self.mid))
+        return BodyFrame(channels, self.world.spin, self.t)
+
+    @cached_property
+    def fixed(self) -> Array:
+        """The position in body-fixed axes; without a rotation table, as it is."""
+        if self.world.orientation is None:
+            return self.r
+        return lax.optimization_barrier(self.frame.to_fixed(self.r))
+
+    @cached_property
+    def air_velocity(self) -> Array:
+        """Velocity relative to the turning body."""
+        axis = Z_AXIS if self.world.orientation is None else self.frame.spin_axis
+        return self.v - self.world.spin * _lanes.cross(axis, self.r)
+
+    def _meridian(self, iterations: int) -> tuple[Array, Array, Array]:
+        x, y, z = _lanes.split(self.fixed)
+        return meridian(_safe.hypot(x, y), z, self.world.radius, self.world.flattening, iterations)
+
+    @cached_property
+    def altitude(self) -> Array:
+        return self._meridian(1)[2]
+
+    @cached_property
+    def place(self) -> Place:
+        """For an atmosphere. Without a rotation table only the altitude means anything."""
+        (sine, cosine, _), (x, y, _) = self._meridian(1), _lanes.split(self.fixed)
+        rho = _safe.hypot(x, y)
+        days, seconds = 0 * self.mid, self.t
+        if self.world.orientation is not None:
+            lead = self.world.orientation.along(self.mid[None, None], self.mid)[0, 5]
+            days = jnp.floor(lax.stop_gradient(self.mid + lead) / DAY)
+            seconds = self.frame.ut1 - DAY * days
+        longitude = _safe.divide(y, rho), _safe.divide(x, rho, 1.0)
+        return Place(self.altitude, sine, cosine, *longitude, self.world.day + days, seconds)
+
+    @cached_property
+    def rtn(self) -> tuple[Array, Array, Array]:
+        radial, normal = _lanes.unit(self.r), _lanes.unit(_lanes.cross(self.r, self.v))
+        radial, normal = lax.optimization_barrier((radial, normal))
+        return radial, _lanes.cross(normal, radial), normal
+
+    def from_rtn(self, radial: Any, transverse: Any, normal: Any) -> Array:
+        return radial * self.rtn[0] + transverse * self.rtn[1] + normal * self.rtn[2]
+
+    def call(self, function: Any) -> Array:
+        """A user's ``function(t, state, mass)`` at every point."""
+        arrays = self.t, _lanes.join(self.r, self.v), _lanes.join(self.mass)
+        return _lanes.pointwise(lambda t, x, m: jnp.atleast_1d(function(t[0], x, m[0])), *arrays)

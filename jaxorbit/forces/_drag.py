@@ -1,0 +1,67 @@
+"""Atmospheric drag."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.atmosphere import US76, Exponential
+from jaxorbit.atmosphere._base import Atmosphere, Thermosphere
+from jaxorbit.constants import DAY
+from jaxorbit.forces._context import Context, Needs, World
+from jaxorbit.forces._term import Switches, Term
+from jaxorbit.numerics import _checks, _lanes
+from jaxorbit.numerics._checks import Numeric
+
+
+class Drag(Term):
+    """Drag in an atmosphere that turns with the central body, above its ellipsoid.
+
+    Args:
+        cd: drag coefficient.
+        area: cross-section, m².
+        atmosphere: a model from ``jaxorbit.atmosphere``; ``US76()`` by default.
+    """
+
+    cd: Any
+    area: Any
+    atmosphere: Atmosphere
+
+    def __init__(
+        self, *, cd: Numeric = 2.2, area: Numeric, atmosphere: Atmosphere | None = None
+    ) -> None:
+        if not isinstance(atmosphere, Atmosphere | None):
+            raise TypeError(
+                f"atmosphere must be a model such as atmosphere.US76(); got {atmosphere!r}."
+            )
+        self._set(cd=_checks.non_negative(cd, "cd"), area=_checks.non_negative(area, "area"))
+        self._set(atmosphere=atmosphere or US76())
+
+    @property
+    def _needs(self) -> Needs:
+        dated = isinstance(self.atmosphere, Thermosphere)
+        return Needs(velocity=True, mass=True, rotation=dated, surface=True)
+
+    def _acceleration(self, context: Context, switches: Switches) -> Array:
+        if context.world.center != "earth" and not isinstance(self.atmosphere, Exponential):
+            raise ValueError(
+                f"{type(self.atmosphere).__name__} is the Earth's atmosphere; about another body "
+                "use atmosphere.Exponential."
+            )
+        wind, density = context.air_velocity, self.atmosphere._density(context.place)
+        return -500 * self.cd * self.area / context.mass * density * _lanes.norm(wind) * wind
+
+    def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:
+        return world.to_midnight(t, direction) if self._needs.rotation else jnp.inf
+
+    def _window(self, world: World) -> tuple[Numeric, Numeric]:
+        if not isinstance(self.atmosphere, Thermosphere) or world.orientation is None:
+            return super()._window(world)
+        first, end = self.atmosphere.weather._days()
+        lead = world.orientation.along(jnp.zeros((1, 1, 1)), jnp.zeros(1))[0, 5]
+        # UT1 drifts against the epoch's clock, by far less than this margin.
+        return (first - world.day) * DAY - lead - 1, (end - world.day) * DAY - lead + 1
+
+    def _review(self, mjd: Any) -> None:
+        if isinstance(self.atmosphere, Thermosphere):
+            self.atmosphere.weather._review(mjd)

@@ -1,0 +1,159 @@
+"""Solar radiation pressure and the central body's shadow."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxorbit import constants
+from jaxorbit.forces._context import Context, Needs, World
+from jaxorbit.forces._term import Switches, Term
+from jaxorbit.numerics import _checks, _lanes, _safe, _trig
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import static
+from jaxorbit.numerics._system import Root
+
+SUN_RADIUS = constants.body("sun").radius
+NEEDS_SUN = (("sun", None),)
+_EDGES = {"conical": ("penumbra", "umbra"), "cylindrical": ("cylindrical",), "none": ()}
+
+
+def shadow_model(shadow: str | None) -> str:
+    return _checks.choice(shadow or "none", _EDGES, "shadow")
+
+
+def _discs(r: Array, sun: Array, radius: Any) -> tuple[Array, ...]:
+    """Sine and cosine of the Sun's and the body's apparent radii, and both directions."""
+    sunward, downward = _lanes.inverse_norm(sun - r), _lanes.inverse_norm(r)
+    sin_a, sin_b = SUN_RADIUS * sunward, jnp.minimum(radius * downward, 1.0)
+    cos_a, cos_b = _safe.sqrt(1 - sin_a**2), _safe.sqrt(1 - sin_b**2)
+    return sin_a, cos_a, sin_b, cos_b, (sun - r) * sunward, -r * downward
+
+
+def shadow_edge(r: Array, sun: Array, radius: Any, edge: str) -> Array:
+    """A smooth function that is negative inside the "penumbra", "umbra" or "cylindrical" shadow."""
+    if edge == "cylindrical":
+        return _lanes.dot(r, _lanes.unit(sun)) + _safe.sqrt(_lanes.dot(r, r) - radius**2)
+    sin_a, cos_a, sin_b, cos_b, sunward, downward = _discs(r, sun, radius)
+    sign = 1 if edge == "umbra" else -1
+    return cos_a * cos_b + sign * sin_a * sin_b - _lanes.dot(sunward, downward)
+
+
+def _lens(a: Array, b: Array, c: Array) -> tuple[Array, Array, Array]:
+    """Half the chord of two discs whose centres are c apart, and half the arc of each inside."""
+    x = ((c - b) * (c + b) + a * a) / (2 * jnp.maximum(c, 1e-12))
+    chord = _safe.sqrt((a - x) * (a + x))
+    return chord, _trig.atan2(chord, x), _trig.atan2(chord, c - x)
+
+
+@jax.custom_jvp
+def _overlap(a: Array, b: Array, c: Array) -> Array:
+    chord, alpha, beta = _lens(a, b, c)
+    return a * a * alpha + b * b * beta - c * chord
+
+
+@_overlap.defjvp
+def _overlap_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    # Written out, because the terms that cancel in it are infinite at the edges.
+    (a, b, _), (da, db, dc), (chord, alpha, beta) = primals, tangents, _lens(*primals)
+    return _overlap(*primals), 2 * (a * alpha * da + b * beta * db - chord * dc)
+
+
+def _visible(r: Array, sun: Array, radius: Any) -> Array:
+    """The share of the Sun's disc that the body leaves uncovered."""
+    sin_a, cos_a, sin_b, cos_b, sunward, downward = _discs(r, sun, radius)
+    apart = _lanes.norm(_lanes.cross(sunward, downward)), _lanes.dot(sunward, downward)
+    sides = _lanes.join(sin_a, sin_b, apart[0]), _lanes.join(cos_a, cos_b, apart[1])
+    a, b, c = _lanes.split(lax.optimization_barrier(_trig.atan2(*lax.optimization_barrier(sides))))
+    return lax.optimization_barrier(jnp.clip(1 - _overlap(a, b, c) / (jnp.pi * a * a), 0.0, 1.0))
+
+
+def sunlight(
+    positions: Numeric,
+    sun: Numeric,
+    *,
+    shadow: str | None = "conical",
+    radius: Numeric = constants.EARTH_RADIUS,
+) -> Array:
+    """The share of full sunlight, from 0 to 1, at ``positions`` ``(..., 3)``.
+
+    ``positions`` and ``sun`` are in km from the centre of a sphere of this ``radius``, on the same
+    axes. ``shadow`` is "conical", "cylindrical" or "none".
+    """
+    arrays = _checks.vectors(positions, 3, "positions"), _checks.vectors(sun, 3, "sun")
+    return _sunlight(*arrays, _checks.positive(radius, "radius"), shadow_model(shadow))
+
+
+@jax.jit(static_argnums=3)
+def _sunlight(positions: Array, sun: Array, radius: Array, shadow: str) -> Array:
+    arrays = jnp.broadcast_arrays(positions, sun, radius[..., None])
+    r, s, radii = (array.reshape(-1, 3).T[None] for array in arrays)
+    if shadow == "conical":
+        light = _visible(r, s, radii[0, 0])
+    else:
+        light = 1.0 * ((shadow_edge(r, s, radii[0, 0], "cylindrical") >= 0) | (shadow == "none"))
+    return light.reshape(arrays[0].shape[:-1])
+
+
+def shadow_edges(shadow: str, world: World) -> tuple[str, ...]:
+    return () if world.center == "sun" else _EDGES[shadow]
+
+
+class SolarPressure(Term):
+    """Sunlight on a sphere. The edges of the shadow are step boundaries.
+
+    Args:
+        cr: reflectivity coefficient, 1 for a black body.
+        area: cross-section, m².
+        pressure: at 1 au, N/m².
+        shadow: "conical" (umbra and penumbra), "cylindrical" or "none".
+        shadow_scale: multiplies the radius that casts the shadow; 1.02 allows for the atmosphere.
+    """
+
+    cr: Any
+    area: Any
+    pressure: Any
+    shadow: str = static()
+    shadow_scale: Any
+
+    def __init__(
+        self,
+        *,
+        cr: Numeric = 1.3,
+        area: Numeric,
+        pressure: Numeric = constants.SOLAR_PRESSURE,
+        shadow: str | None = "conical",
+        shadow_scale: Numeric = 1.0,
+    ) -> None:
+        self._set(
+            cr=_checks.non_negative(cr, "cr"),
+            area=_checks.non_negative(area, "area"),
+            pressure=_checks.non_negative(pressure, "pressure"),
+            shadow=shadow_model(shadow),
+            shadow_scale=_checks.positive(shadow_scale, "shadow_scale"),
+        )
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(mass=True, bodies=NEEDS_SUN)
+
+    def _roots(self, world: World) -> tuple[Root, ...]:
+        return (Root(),) * len(shadow_edges(self.shadow, world))
+
+    def _root_values(self, context: Context) -> list[Array]:
+        geometry = context.r, context.position("sun"), self.shadow_scale * context.world.radius
+        return [shadow_edge(*geometry, edge) for edge in shadow_edges(self.shadow, context.world)]
+
+    def _acceleration(self, context: Context, switches: Switches) -> Array:
+        sun, light = context.position("sun"), jnp.ones(())
+        if len(switches.sides) == 1:
+            light = 1.0 * switches.sides[0]
+        elif len(switches.sides) == 2:
+            radius = self.shadow_scale * context.world.radius
+            # Beyond the tip of the umbra the body no longer covers the Sun.
+            total = radius * _lanes.inverse_norm(context.r) > SUN_RADIUS * _lanes.inverse_norm(sun)
+            shaded = jnp.where(total & ~switches.sides[1], 0.0, _visible(context.r, sun, radius))
+            light = jnp.where(switches.sides[0], 1.0, shaded)
+        size = 1e-3 * self.pressure * constants.AU**2 * self.cr * self.area / context.mass
+        return size * light * _lanes.inverse_norm(context.r - sun) ** 3 * (context.r - sun)

@@ -1,0 +1,58 @@
+"""What the propagator asks of a force."""
+
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.forces._context import Context, Needs, World
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import Model
+from jaxorbit.numerics._system import Root
+
+
+class Switches(NamedTuple):
+    """A force's own share of the integrator's discrete state."""
+
+    passed: Array
+    sides: Array
+
+
+class Term(Model):
+    """Base of all forces. Its methods work in lane layout; see ``numerics._lanes``."""
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs()
+
+    def _prepare(self) -> Self:
+        """Do the work that is the same for every step."""
+        return self
+
+    def _acceleration(self, context: Context, switches: Switches) -> Array | None:
+        raise NotImplementedError
+
+    def _mass_rate(self, context: Context, switches: Switches) -> Array | None:
+        return None
+
+    def _breaks(self) -> list[Array]:
+        return []
+
+    def _jump(self, context: Context, crossed: Array, direction: Array) -> tuple[Array, Any] | None:
+        """The velocity and mass after the breaks marked in ``crossed``."""
+        return None
+
+    def _roots(self, world: World) -> tuple[Root, ...]:
+        return ()
+
+    def _root_values(self, context: Context) -> list[Array]:
+        return []
+
+    def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:
+        return jnp.inf
+
+    def _window(self, world: World) -> tuple[Numeric, Numeric]:
+        return -jnp.inf, jnp.inf
+
+    def _review(self, mjd: Any) -> None:
+        """Warn about the dates that are about to be flown."""

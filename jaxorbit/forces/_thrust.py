@@ -1,0 +1,191 @@
+"""Finite burns and impulses."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.constants import G0
+from jaxorbit.forces._context import Context, Needs, World
+from jaxorbit.forces._steering import AlongVelocity, Progress, Steering
+from jaxorbit.forces._sunlight import NEEDS_SUN, shadow_edge, shadow_edges, shadow_model
+from jaxorbit.forces._term import Switches, Term
+from jaxorbit.numerics import _checks, _lanes, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import per_orbit, static
+from jaxorbit.numerics._system import Root
+from jaxorbit.status import Status
+
+_DRY = Root(status=Status.OUT_OF_PROPELLANT, guard=True)
+
+
+class Thrust(Term):
+    """One finite burn. Its start and end are step boundaries and may be differentiated.
+
+    Args:
+        force: thrust at full throttle, N.
+        isp: specific impulse, s. With None the mass stays constant.
+        start, duration: seconds from the epoch, and seconds.
+        steering: a law from ``jo.steering``; along the velocity by default.
+        throttle: share of ``force`` that is used.
+        dry_mass: kg. An orbit that burns down to it stops, OUT_OF_PROPELLANT.
+        shadow: "conical" or "cylindrical" turns the engine off in any part of that shadow.
+    """
+
+    force: Any
+    isp: Any
+    start: Any
+    duration: Any
+    steering: Steering
+    throttle: Any
+    dry_mass: Any
+    shadow: str = static()
+
+    def __init__(
+        self,
+        *,
+        force: Numeric,
+        isp: Numeric | None,
+        start: Numeric = 0.0,
+        duration: Numeric,
+        steering: Steering | None = None,
+        throttle: Numeric = 1.0,
+        dry_mass: Numeric = 0.0,
+        shadow: str | None = None,
+    ) -> None:
+        if not isinstance(steering, Steering | None):
+            raise TypeError(
+                "steering must be a law such as jo.steering.AlongVelocity(), or "
+                f"jo.steering.Custom(function); got {steering!r}."
+            )
+        self._set(
+            force=_checks.non_negative(force, "force"),
+            isp=None if isp is None else _checks.positive(isp, "isp"),
+            start=_checks.real(start, "start"),
+            duration=_checks.non_negative(duration, "duration"),
+            steering=steering or AlongVelocity(),
+            throttle=_checks.non_negative(throttle, "throttle"),
+            dry_mass=_checks.non_negative(dry_mass, "dry_mass"),
+            shadow=shadow_model(shadow),
+        )
+
+    @property
+    def _needs(self) -> Needs:
+        bodies = () if self.shadow == "none" else NEEDS_SUN
+        return Needs(velocity=True, mass=True, spends_mass=self.isp is not None, bodies=bodies)
+
+    def _breaks(self) -> list[Array]:
+        return [self.start, self.start + self.duration]
+
+    def _roots(self, world: World) -> tuple[Root, ...]:
+        return (Root(),) * len(shadow_edges(self.shadow, world)[:1]) + (_DRY,) * (
+            self.isp is not None
+        )
+
+    def _root_values(self, context: Context) -> list[Array]:
+        values = [
+            shadow_edge(context.r, context.position("sun"), context.world.radius, edge)
+            for edge in shadow_edges(self.shadow, context.world)[:1]
+        ]
+        return values + [_propellant(context, self.dry_mass)] * (self.isp is not None)
+
+    def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:
+        count = self.steering._intervals
+        if count == 1:
+            return jnp.inf
+        gap = self.duration / count
+        place = direction * (t - self.start) / gap
+        knot = jnp.floor(place + 1e-9) + 1
+        inner = (direction * knot > 0) & (direction * knot < count)
+        return jnp.where(inner, (knot - place) * gap, jnp.inf)
+
+    def _progress(self, context: Context) -> Progress:
+        return Progress(
+            *(_safe.divide(t - self.start, self.duration) for t in (context.t, context.mid))
+        )
+
+    def _newtons(self, context: Context, switches: Switches) -> Array:
+        on = switches.passed[0] & ~switches.passed[1]
+        if shadow_edges(self.shadow, context.world):
+            on &= switches.sides[0]
+        level = self.force * self.throttle * self.steering._throttle(self._progress(context))
+        return jnp.where(on, level, 0.0)
+
+    def _acceleration(self, context: Context, switches: Switches) -> Array:
+        direction = self.steering._direction(context, self._progress(context))
+        return 1e-3 * self._newtons(context, switches) / context.mass * direction
+
+    def _mass_rate(self, context: Context, switches: Switches) -> Array | None:
+        return None if self.isp is None else -self._newtons(context, switches) / (G0 * self.isp)
+
+
+def _propellant(context: Context, dry_mass: Array) -> Array:
+    """What is left to burn. A milligram is kept back, since no engine can push no mass."""
+    return context.mass - jnp.maximum(dry_mass, 1e-6)
+
+
+class Impulse(Term):
+    """An instant change of velocity. A state asked for at its time includes it.
+
+    Args:
+        dv: ``(..., 3)``, km/s.
+        time: seconds from the epoch.
+        frame: "inertial" (that of the states) or "RTN" (just before the impulse).
+        isp: specific impulse, s. With None the mass stays constant.
+        dry_mass: kg. An orbit that falls under it stops, OUT_OF_PROPELLANT.
+    """
+
+    dv: Any = per_orbit(1)
+    time: Any
+    frame: str = static()
+    isp: Any
+    dry_mass: Any
+
+    def __init__(
+        self,
+        dv: Numeric,
+        time: Numeric = 0.0,
+        *,
+        frame: str = "inertial",
+        isp: Numeric | None = None,
+        dry_mass: Numeric = 0.0,
+    ) -> None:
+        self._set(
+            dv=_checks.vectors(dv, 3, "dv"),
+            time=_checks.real(time, "time"),
+            frame=_checks.choice(frame, ("inertial", "RTN"), "frame"),
+            isp=None if isp is None else _checks.positive(isp, "isp"),
+            dry_mass=_checks.non_negative(dry_mass, "dry_mass"),
+        )
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(mass=self.isp is not None, spends_mass=self.isp is not None)
+
+    def _acceleration(self, context: Context, switches: Switches) -> None:
+        return None
+
+    def _breaks(self) -> list[Array]:
+        return [self.time]
+
+    def _roots(self, world: World) -> tuple[Root, ...]:
+        return (_DRY,) * (self.isp is not None)
+
+    def _root_values(self, context: Context) -> list[Array]:
+        return [_propellant(context, self.dry_mass)] * (self.isp is not None)
+
+    def _jump(self, context: Context, crossed: Array, direction: Array) -> tuple[Array, Any]:
+        dv = jnp.where(crossed[0], self.dv, 0.0)
+        mass = context.mass
+        if self.isp is not None:
+            mass = mass * jnp.exp(-direction * 1e3 * _lanes.norm(dv) / (G0 * self.isp))
+        if self.frame == "RTN":
+            # Going back, the frame at hand is the one that the impulse turned about the radius.
+            sine = jnp.where(
+                direction < 0, _safe.divide(dv[2], _lanes.dot(context.v, context.rtn[1])), 0.0
+            )
+            cosine = _safe.sqrt(1 - sine**2)
+            dv = context.from_rtn(
+                dv[0], cosine * dv[1] + sine * dv[2], cosine * dv[2] - sine * dv[1]
+            )
+        return context.v + direction * dv, mass

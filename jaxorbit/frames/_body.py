@@ -1,0 +1,129 @@
+"""The central body's rotation, as a small table for the integrator."""
+
+from functools import cached_property
+
+import erfa
+import numpy as np
+from jax import Array, lax
+from jax import numpy as jnp
+
+from jaxorbit.constants import DAY, EARTH_ROTATION
+from jaxorbit.frames._earth import angles, sources
+from jaxorbit.numerics import _lanes, _trig
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._tables import Table, tabulate
+from jaxorbit.time._eop import EarthOrientation
+from jaxorbit.time._epoch import J2000_MJD, Epoch
+
+# IAU (2009) pole right ascension, declination and prime meridian: degrees and degrees a day.
+_IAU = {
+    "moon": ((269.9949, 0.0031 / 36525), (66.5392, 0.0130 / 36525), (38.3213, 13.17635815)),
+    "mars": ((317.68143, -0.1061 / 36525), (52.8865, -0.0609 / 36525), (176.63, 350.89198226)),
+    "venus": ((272.76, 0.0), (67.16, 0.0), (160.2, -1.4813688)),
+}
+# The Moon's librations: argument and its rate, then what they add to the three angles.
+_LIBRATIONS = np.array(
+    [
+        (125.045, -0.0529921, -3.8787, 1.5419, 3.5610),
+        (250.089, -0.1059842, -0.1204, 0.0239, 0.1208),
+        (260.008, 13.0120009, 0.0700, -0.0278, -0.0642),
+        (176.625, 13.3407154, -0.0172, 0.0068, 0.0158),
+        (357.529, 0.9856003, 0.0, 0.0, 0.0252),
+        (311.589, 26.4057084, 0.0072, -0.0029, -0.0066),
+        (134.963, 13.0649930, 0.0, 0.0009, -0.0047),
+        (276.617, 0.3287146, 0.0, 0.0, -0.0046),
+        (34.226, 1.7484877, 0.0, 0.0, 0.0028),
+        (15.134, -0.1589763, -0.0052, 0.0008, 0.0052),
+        (119.743, 0.0036096, 0.0, 0.0, 0.0040),
+        (239.961, 0.1643573, 0.0, 0.0, 0.0019),
+        (25.053, 12.9590088, 0.0043, -0.0009, -0.0044),
+    ]
+)
+SPIN = {"earth": EARTH_ROTATION} | {k: float(np.radians(v[2][1]) / DAY) for k, v in _IAU.items()}
+
+
+def _other_body(name: str, epoch: Epoch) -> list[np.ndarray]:
+    days = epoch.mjd("TDB") - J2000_MJD
+    ra, dec, meridian = (start + rate * days for start, rate in _IAU[name])
+    if name == "moon":
+        phase = np.radians(_LIBRATIONS[:, 0] + _LIBRATIONS[:, 1] * days[..., None])
+        ra, meridian = (
+            ra + np.sin(phase) @ _LIBRATIONS[:, 2],
+            meridian + np.sin(phase) @ _LIBRATIONS[:, 4],
+        )
+        dec = dec + np.cos(phase) @ _LIBRATIONS[:, 3]
+    pole = erfa.s2c(np.radians(ra), np.radians(dec))
+    return [
+        pole[..., 0],
+        pole[..., 1],
+        np.radians(meridian + ra + 90),
+        0 * days,
+        0 * days,
+        0 * days,
+    ]
+
+
+def orientation_table(
+    body: str, epoch: Epoch, window: tuple[float, float], eop: EarthOrientation
+) -> Table:
+    """Channels: the pole's x and y, the angle less ``SPIN * t``, polar motion, and UT1 - t."""
+    if body not in SPIN:
+        raise ValueError(
+            f"No rotation model is known for {body!r} (there are {', '.join(SPIN)}); use "
+            "forces.PointMass or forces.Zonal."
+        )
+
+    def sample(t: np.ndarray) -> np.ndarray:
+        now = epoch + t
+        if body == "earth":
+            a = angles(now, sources(now, eop))
+            clock = epoch._seconds + eop._at(now._day, now._seconds)[..., 2]
+            channels = [a.x, a.y, a.era - a.s + a.tio, a.xp, a.yp, clock]
+        else:
+            channels = _other_body(body, now)
+        channels[2] = np.unwrap((channels[2] - SPIN[body] * t) % (2 * np.pi), axis=-1)
+        return np.stack(channels, axis=-1)
+
+    return tabulate(sample, window, DAY, 5)
+
+
+class BodyFrame:
+    """Turns the integrator's vectors to and from body-fixed axes."""
+
+    def __init__(self, channels: Array, spin: Numeric, t: Array) -> None:
+        self._x, self._y, lag, self._xp, self._yp, lead = _lanes.split(channels)
+        self._angle = lag + spin * t
+        self.ut1 = t + lead  # seconds since the start of the epoch's day
+
+    @cached_property
+    def _shared(self) -> list[Array]:
+        z = jnp.sqrt(1 - self._x**2 - self._y**2)
+        sine, cosine = _trig.sincos(self._angle)
+        return list(lax.optimization_barrier((z, 1 / (1 + z), sine, cosine)))
+
+    @property
+    def spin_axis(self) -> Array:
+        return _lanes.join(self._x, self._y, self._shared[0])
+
+    def _tilt(self, x: Array, y: Array, z: Array, sign: float) -> tuple[Array, Array, Array]:
+        pole_z, a = self._shared[:2]
+        along = self._x * x + self._y * y
+        slide = a * along + sign * z
+        return x - self._x * slide, y - self._y * slide, pole_z * z + sign * along
+
+    def _wobble(self, x: Array, y: Array, z: Array, sign: float) -> tuple[Array, Array, Array]:
+        """Polar motion to first order, which is right to 1e-11."""
+        xp, yp = sign * self._xp, sign * self._yp
+        return x + xp * z, y - yp * z, z - xp * x + yp * y
+
+    def _spin(self, x: Array, y: Array, z: Array, sign: float) -> tuple[Array, Array, Array]:
+        sine, cosine = sign * self._shared[2], self._shared[3]
+        return cosine * x + sine * y, cosine * y - sine * x, z
+
+    def to_fixed(self, vector: Array) -> Array:
+        x, y, z = _lanes.split(vector)
+        return _lanes.join(*self._wobble(*self._spin(*self._tilt(x, y, z, 1), 1), 1))
+
+    def from_fixed(self, vector: Array) -> Array:
+        x, y, z = _lanes.split(vector)
+        return _lanes.join(*self._tilt(*self._spin(*self._wobble(x, y, z, -1), -1), -1))

@@ -1,0 +1,98 @@
+"""The Earth's orientation by the IERS 2010 conventions (IAU 2006/2000A, CIO based)."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import erfa
+import numpy as np
+
+from jaxorbit.constants import DAY
+from jaxorbit.numerics._checks import Numeric, concrete, namespace
+from jaxorbit.numerics._tables import lagrange
+from jaxorbit.time._eop import EarthOrientation
+from jaxorbit.time._epoch import J2000_MJD, TT_MINUS_TAI, Epoch
+from jaxorbit.time._leap import MJD_ZERO
+
+_CHUNK = 32
+_TRACED_DAYS = (36000.0, 88100.0)  # 1957 to 2100, for epochs that jit hides
+_ARCSEC = np.pi / 648000
+
+
+class Angles(NamedTuple):
+    """Everything that the frames are made of, in rad."""
+
+    model_x: Any  # the celestial pole of the IAU model
+    model_y: Any
+    x: Any  # the same, as observed
+    y: Any
+    s: Any  # CIO locator
+    origins: Any  # equation of the origins
+    era: Any  # Earth rotation angle
+    era_minus_gmst82: Any
+    xp: Any
+    yp: Any
+    tio: Any
+
+
+@functools.cache
+def _chunk(index: int) -> np.ndarray:
+    """X, Y, s and the equation of the origins at the start of 32 TT days."""
+    days = _CHUNK * index + np.arange(float(_CHUNK))
+    matrix = erfa.pnm06a(MJD_ZERO, days)
+    x, y = erfa.bpn2xy(matrix)
+    s = erfa.s06(MJD_ZERO, days, x, y)
+    return np.stack([x, y, s, erfa.eors(matrix, s)], axis=-1)
+
+
+class Sources(NamedTuple):
+    """The rows that cover some dates."""
+
+    first_day: Any
+    precession: Any
+    eop: EarthOrientation
+
+
+def sources(epoch: Epoch, eop: EarthOrientation) -> Sources:
+    known = concrete(epoch._day + epoch._seconds / DAY)
+    if known is not None and np.isfinite(known).any():
+        low, high = np.nanmin(known), np.nanmax(known)
+    else:
+        low, high = _TRACED_DAYS
+    first, last = int((low - 5) // _CHUNK), int((high + 5) // _CHUNK)
+    rows = [_chunk(index) for index in range(first, last + 1)]
+    # Padded to a few sizes, so that other dates seldom recompile.
+    padding = 4 ** math.ceil(math.log(len(rows) + 1, 4)) - len(rows)
+    rows += [np.full((_CHUNK, 4), np.nan)] * padding
+    return Sources(float(_CHUNK * first), np.concatenate(rows), eop)
+
+
+def angles(epoch: Epoch, data: Sources) -> Angles:
+    """The angles at ``epoch``; NaN outside ``data``."""
+    day, seconds = epoch._day, epoch._seconds
+    xp = namespace(epoch, data)
+    row = day - data.first_day + (seconds + TT_MINUS_TAI) / DAY
+    x, y, s, origins = xp.moveaxis(
+        lagrange(data.precession, xp.where(row < 0, np.nan, row), 8), -1, 0
+    )
+    pole_x, pole_y, ut1_minus_tai, dx, dy = xp.moveaxis(data.eop._at(day, seconds), -1, 0)
+    fraction = (seconds + ut1_minus_tai) / DAY
+    days = day - J2000_MJD + fraction
+    excess = 0.7790572732640 + 0.00273781191135448 * days
+    t = days / 36525
+    gmst = 67310.54841 + t * (8640184.812866 + t * (0.093104 - 6.2e-6 * t))
+    return Angles(
+        *(x, y, x + dx, y + dy, s, origins),
+        2 * np.pi * (fraction + 0.5 + excess % 1),
+        2 * np.pi * (excess - gmst / DAY),
+        *(pole_x, pole_y, -47e-6 * _ARCSEC * t),
+    )
+
+
+def pole_matrix(x: Numeric, y: Numeric) -> Any:
+    """The shortest rotation that takes the z axis to the pole whose first components are x, y."""
+    xp = namespace(x, y)
+    z = xp.sqrt(1 - x * x - y * y)
+    a = 1 / (1 + z)
+    entries = [1 - a * x * x, -a * x * y, -x, -a * x * y, 1 - a * y * y, -y, x, y, z]
+    return xp.stack(entries, axis=-1).reshape(*np.shape(z), 3, 3)

@@ -1,0 +1,99 @@
+"""Coordinates on an ellipsoid."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxorbit.constants import EARTH_FLATTENING, EARTH_RADIUS
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import Model
+
+
+class Geodetic(NamedTuple):
+    """Geodetic latitude and east longitude (rad), and height above the ellipsoid (km)."""
+
+    latitude: Array
+    longitude: Array
+    altitude: Array
+
+
+def meridian(
+    rho: Array, z: Array, radius: Numeric, flattening: Numeric, iterations: int
+) -> tuple[Array, Array, Array]:
+    """Sine and cosine of latitude, and altitude, at distance ``rho`` from the axis (Bowring).
+
+    One iteration gives the altitude to rounding and the latitude to 1e-8 rad.
+    """
+
+    def normalised(a: Array, b: Array) -> tuple[Array, Array]:
+        inverse = lax.rsqrt(a * a + b * b + 1e-200)
+        return a * inverse, b * inverse
+
+    ratio = 1 - flattening
+    bulge = radius * (1 - ratio * ratio)
+    north, out = z, ratio * ratio * rho
+    for _ in range(iterations):
+        sine, cosine = normalised(ratio * north, out)
+        north, out = z + bulge / ratio * sine**3, rho - bulge * cosine**3
+    sine, cosine = normalised(north, out)
+    return sine, cosine, rho * cosine + z * sine - jnp.sqrt(radius * (radius - bulge * sine * sine))
+
+
+def to_geodetic(
+    positions: Numeric, *, radius: Numeric = EARTH_RADIUS, flattening: Numeric = EARTH_FLATTENING
+) -> Geodetic:
+    """Geodetic coordinates of body-fixed ``positions`` ``(..., 3)`` in km; WGS 84 by default."""
+    x, y, z = jnp.moveaxis(_checks.vectors(positions, 3, "positions"), -1, 0)
+    sine, cosine, altitude = meridian(_safe.hypot(x, y), z, radius, flattening, 3)
+    return Geodetic(_safe.atan2(sine, cosine), _safe.atan2(y, x), altitude)
+
+
+def from_geodetic(
+    latitude: Numeric,
+    longitude: Numeric,
+    altitude: Numeric = 0.0,
+    *,
+    radius: Numeric = EARTH_RADIUS,
+    flattening: Numeric = EARTH_FLATTENING,
+) -> Array:
+    """Body-fixed positions ``(..., 3)`` in km, from latitude and longitude (rad) and height (km)."""
+    latitude, longitude, altitude = _checks.reals(_checks.latitude(latitude), longitude, altitude)
+    squash, sine = (1 - _checks.real(flattening)) ** 2, jnp.sin(latitude)
+    across = radius / jnp.sqrt(1 - (1 - squash) * sine**2)
+    rho = (across + altitude) * jnp.cos(latitude)
+    north = (across * squash + altitude) * sine
+    return _safe.stack(rho * jnp.cos(longitude), rho * jnp.sin(longitude), north)
+
+
+class Station(Model):
+    """A ground site: geodetic ``latitude`` and east ``longitude`` (rad), ``altitude`` (km).
+
+    The ellipsoid is WGS 84 unless ``radius`` (km) and ``flattening`` say otherwise.
+    """
+
+    latitude: Numeric
+    longitude: Numeric
+    altitude: Numeric = 0.0
+    radius: Numeric = EARTH_RADIUS
+    flattening: Numeric = EARTH_FLATTENING
+
+    def __post_init__(self) -> None:
+        self._set(**{name: _checks.real(value, name) for name, value in vars(self).items()})
+        _checks.latitude(self.latitude)
+        _checks.angle(self.longitude, "longitude", -_safe.TWO_PI, _safe.TWO_PI)
+
+    @property
+    def position(self) -> Array:
+        """Body-fixed position ``(..., 3)`` in km."""
+        place = self.latitude, self.longitude, self.altitude
+        return from_geodetic(*place, radius=self.radius, flattening=self.flattening)
+
+    @property
+    def axes(self) -> Array:
+        """Matrices ``(..., 3, 3)`` whose rows point east, north and up, in body-fixed axes."""
+        latitude, longitude = _checks.reals(self.latitude, self.longitude)
+        up = from_geodetic(latitude, longitude, radius=1.0, flattening=0.0)
+        east = _safe.stack(-jnp.sin(longitude), jnp.cos(longitude), 0.0)
+        return jnp.stack([east, jnp.cross(up, east), up], axis=-2)

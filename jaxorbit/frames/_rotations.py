@@ -1,0 +1,33 @@
+"""Elementary and orbit-fixed rotations."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.numerics import _safe
+from jaxorbit.numerics._checks import Numeric, choice, namespace, real, vectors
+
+
+def axis_rotation(axis: str, angle: Numeric) -> Any:
+    """Matrices ``(..., 3, 3)`` that give components in a frame turned by ``angle`` (rad).
+
+    ``axis`` is "x", "y" or "z".
+    """
+    shift = "xyz".index(choice(axis, ("x", "y", "z"), "axis"))
+    angle = real(angle, "angle")
+    xp = namespace(angle)
+    c, s, zero = xp.cos(angle), xp.sin(angle), xp.zeros_like(angle)
+    about_x = xp.stack([zero + 1, zero, zero, zero, c, s, zero, -s, c], -1)
+    return xp.roll(about_x.reshape(*angle.shape, 3, 3), (shift, shift), (-2, -1))
+
+
+def rtn(states: Numeric) -> Array:
+    """Matrices ``(..., 3, 3)`` whose rows are the radial, transverse and normal directions.
+
+    They turn vectors from the frame of ``states`` ``(..., 6)`` into RTN components.
+    """
+    states = vectors(states, 6, "states")
+    radial = _safe.unit(states[..., :3])
+    normal = _safe.unit(jnp.cross(states[..., :3], states[..., 3:]))
+    return jnp.stack([radial, jnp.cross(normal, radial), normal], axis=-2)

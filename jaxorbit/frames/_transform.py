@@ -1,0 +1,117 @@
+"""Conversions between the named frames."""
+
+from typing import Any
+
+import erfa
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.frames._earth import Angles, Sources, angles, pole_matrix, sources
+from jaxorbit.frames._rotations import axis_rotation
+from jaxorbit.numerics import _safe
+from jaxorbit.numerics._checks import Numeric, choice, common_shape, real
+from jaxorbit.time._eop import EarthOrientation, default_eop
+from jaxorbit.time._epoch import Epoch, EpochLike
+
+FRAMES = ("GCRF", "EME2000", "TOD", "TEME", "ITRF", "ECLIPTIC")
+_BIAS = erfa.bp00(2451545.0, 0.0)[0]
+_CONSTANT = {
+    "GCRF": np.eye(3),
+    "EME2000": _BIAS,
+    "ECLIPTIC": erfa.rx(np.radians(84381.448 / 3600), np.eye(3)),
+}
+
+
+def _from_gcrf(frame: str, a: Angles) -> Any:
+    if frame in _CONSTANT:
+        return _CONSTANT[frame]
+    if frame == "TOD":
+        return axis_rotation("z", a.origins - a.s) @ pole_matrix(a.model_x, a.model_y)
+    if frame == "TEME":
+        return axis_rotation("z", a.era_minus_gmst82 - a.s) @ pole_matrix(a.x, a.y)
+    wobble = axis_rotation("x", -a.yp) @ axis_rotation("y", -a.xp)
+    return wobble @ axis_rotation("z", a.era - a.s + a.tio) @ pole_matrix(a.x, a.y)
+
+
+@jax.jit(static_argnums=(0, 1))
+def _matrix(source: str, target: str, epoch: Epoch | None, data: Any) -> Array:
+    a: Any = epoch and angles(epoch, data)
+    return jnp.asarray(_from_gcrf(target, a) @ _from_gcrf(source, a).swapaxes(-1, -2))
+
+
+def _resolve(
+    source: str, target: str, epoch: EpochLike, eop: EarthOrientation | None
+) -> tuple[str, str, Epoch | None]:
+    """The frames' names, and the epoch if they need one."""
+    source, target = choice(source, FRAMES, "frame"), choice(target, FRAMES, "frame")
+    if source == target:
+        return "GCRF", "GCRF", None
+    if source in _CONSTANT and target in _CONSTANT:
+        return source, target, None
+    if epoch is None:
+        raise ValueError(f"Going from {source} to {target} needs an epoch; pass epoch=.")
+    epoch = Epoch(epoch)
+    if "ITRF" in (source, target):
+        (eop or default_eop())._warn_outside(epoch.mjd("TAI"))
+    return source, target, epoch
+
+
+def rotation(
+    source: str, target: str, epoch: EpochLike = None, *, eop: EarthOrientation | None = None
+) -> Array:
+    """Matrices ``(..., 3, 3)`` that turn vectors from ``source`` to ``target`` at ``epoch``."""
+    source, target, epoch = _resolve(source, target, epoch, eop)
+    return _matrix(source, target, epoch, epoch and sources(epoch, eop or default_eop()))
+
+
+@jax.jit(static_argnums=(0, 1))
+def _turn(
+    source: str, target: str, states: Array, epoch: Epoch | None, data: Sources | None
+) -> Array:
+    matrix, turning = jax.jvp(
+        lambda dt: _matrix(source, target, epoch and epoch + dt, data), (0.0,), (1.0,)
+    )
+    # Kept from fusing, which would redo the matrices for every state.
+    matrix, turning = jax.lax.optimization_barrier((matrix, turning))
+    position = _safe.apply(matrix, states[..., :3])
+    if states.shape[-1] == 3:
+        return position
+    velocity = _safe.apply(matrix, states[..., 3:]) + _safe.apply(turning, states[..., :3])
+    return jnp.concatenate([position, velocity], axis=-1)
+
+
+def transform(
+    states: Numeric,
+    source: str,
+    target: str,
+    epoch: EpochLike = None,
+    *,
+    eop: EarthOrientation | None = None,
+) -> Array:
+    """Express states ``(..., 6)`` (km, km/s) or positions ``(..., 3)`` in another frame.
+
+    Velocities are those seen in each frame. ``epoch`` broadcasts against the leading axes, so
+    a trajectory takes ``epoch + times``.
+
+    The frames are "GCRF"; "EME2000"; "TOD", the true equator and equinox of date; "TEME", SGP4's
+    frame, tied to the Earth by the 1982 sidereal time; "ITRF"; and "ECLIPTIC", JPL's ecliptic of
+    J2000.
+    """
+    states = real(states, "states")
+    if states.ndim == 0 or states.shape[-1] not in (3, 6):
+        raise ValueError(f"states must have shape (..., 6) or (..., 3); got {states.shape}.")
+    source, target, epoch = _resolve(source, target, epoch, eop)
+    if epoch is None:
+        return _turn(source, target, states, None, None)
+    common_shape({"states": states.shape[:-1], "epoch": epoch.shape})
+    return _turn(source, target, states, epoch, sources(epoch, eop or default_eop()))
+
+
+def sidereal_time(epoch: EpochLike, *, eop: EarthOrientation | None = None) -> Array:
+    """Greenwich mean sidereal time (IAU 1982) in rad, from 0 to 2π."""
+    epoch, eop = Epoch(epoch), eop or default_eop()
+    eop._warn_outside(epoch.mjd("TAI"))
+    a = angles(epoch, sources(epoch, eop))
+    return _safe.wrap(a.era - a.era_minus_gmst82)

@@ -1,0 +1,114 @@
+"""Coefficients of a gravity field."""
+
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit import data
+from jaxorbit.gravity import _harmonics
+from jaxorbit.numerics import _checks
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import Model, shared
+
+MAX_DEGREE = 720  # beyond it the recursion's scale factors leave the range of float64
+_BUNDLED = {"EGM2008": "egm2008", "EGM96": "egm96", "JGM-3": "jgm3", "JGM3": "jgm3"}
+
+
+def _norms(shape: tuple[int, ...]) -> np.ndarray:
+    """Unnormalised over normalised coefficients; zero where the order exceeds the degree."""
+    if len(shape) < 2:
+        raise ValueError(f"Coefficients are indexed [degree, order]; got shape {shape}.")
+    n, m = np.ogrid[: shape[-2], : shape[-1]]
+    ratios = np.where(m == 1, 2.0, 1.0) / np.maximum((n + m) * (n - m + 1), 1)
+    return np.cumprod(np.sqrt(np.where(m == 0, 2 * n + 1.0, ratios)), axis=1) * (m <= n)
+
+
+def unnormalize(coefficients: Numeric) -> Any:
+    """Conventional from fully normalised coefficients, indexed ``[..., degree, order]``."""
+    coefficients = _checks.real(coefficients, "coefficients")
+    return coefficients * _norms(coefficients.shape)
+
+
+def normalize(coefficients: Numeric) -> Any:
+    """Fully normalised from conventional coefficients, indexed ``[..., degree, order]``."""
+    coefficients = _checks.real(coefficients, "coefficients")
+    norms = _norms(coefficients.shape)
+    return coefficients / np.where(norms > 0, norms, np.inf)
+
+
+class Field(Model):
+    """A gravity field in body-fixed axes.
+
+    Attributes:
+        c, s: fully normalised coefficients, indexed ``[degree, order]``. ``c[0, 0]`` is ignored:
+            the central term is always ``mu``.
+        mu: km³/s².
+        radius: reference radius, km.
+    """
+
+    c: Numeric = shared()
+    s: Numeric = shared()
+    mu: Numeric = shared()
+    radius: Numeric = shared()
+
+    def __post_init__(self) -> None:
+        self._set(c=_checks.real(self.c, "c"), s=_checks.real(self.s, "s"))
+        self._set(
+            mu=_checks.positive(self.mu, "mu"), radius=_checks.positive(self.radius, "radius")
+        )
+        if self.c.ndim != 2 or self.c.shape != self.s.shape or self.mu.ndim or self.radius.ndim:
+            raise ValueError(
+                "A Field takes c and s of one shape (degree + 1, order + 1), and one mu and radius; "
+                f"got c {self.c.shape} and s {self.s.shape}."
+            )
+        if self.degree > MAX_DEGREE:
+            raise ValueError(f"Degree {self.degree} is too high; cut c and s to {MAX_DEGREE}.")
+
+    @property
+    def degree(self) -> int:
+        return self.c.shape[0] - 1
+
+    @property
+    def order(self) -> int:
+        return self.c.shape[1] - 1
+
+    @property
+    def zonals(self) -> Any:
+        """The conventional J2, J3, ..., as ``forces.Zonal`` takes them."""
+        return -unnormalize(self.c[:, :1])[2:, 0]
+
+    def truncate(self, degree: int, order: int | None = None) -> "Field":
+        """The field up to ``degree`` and ``order`` (by default as high as it can go)."""
+        degree = _checks.count(degree, "degree")
+        order = min(degree, self.order) if order is None else _checks.count(order, "order")
+        if degree > self.degree or order > min(degree, self.order):
+            raise ValueError(
+                f"Cannot take degree {degree} and order {order} from a field of degree "
+                f"{self.degree} and order {self.order}; the order may not exceed the degree."
+            )
+        return self._with(c=self.c[: degree + 1, : order + 1], s=self.s[: degree + 1, : order + 1])
+
+    def potential(self, positions: Numeric) -> Array:
+        """The potential (positive, km²/s²) at body-fixed ``positions`` ``(..., 3)`` in km."""
+        return _evaluate(self, _checks.vectors(positions, 3, "positions"), 0)[..., 0]
+
+    def acceleration(self, positions: Numeric) -> Array:
+        """Body-fixed acceleration ``(..., 3)`` in km/s², central term included."""
+        return _evaluate(self, _checks.vectors(positions, 3, "positions"), 1)
+
+
+@jax.jit(static_argnums=2)
+def _evaluate(field: Field, positions: Array, rank: int) -> Array:
+    series = _harmonics.series(jnp.asarray(field.c).at[0, 0].set(1.0), field.s, rank)
+    values = _harmonics.evaluate(rank, series, positions.reshape(-1, 3).T / field.radius)
+    return field.mu / field.radius ** (rank + 1) * values.T.reshape(*positions.shape[:-1], -1)
+
+
+@functools.cache
+def load(name: str = "EGM2008") -> Field:
+    """A bundled Earth field: "EGM2008" or "EGM96" (degree 360), or "JGM-3" (degree 70)."""
+    return Field(**data.arrays(_BUNDLED[_checks.choice(name, _BUNDLED, "gravity field")]))

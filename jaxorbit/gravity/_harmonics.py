@@ -1,0 +1,150 @@
+"""Sums of exterior solid harmonics and their derivatives, with no singularity at the poles.
+
+For a point at r (in reference radii) let (X, Y, Z) be its inverse in the unit sphere, q = 1/r², and
+
+    M[m, j] = (X + iY)**m Q[m, j] / r,    Q[m, j] = Z Q[m, j-1] - b[m, j] q Q[m, j-2],  Q[m, 0] = 1.
+
+M is the harmonic of order m and degree n = m + j, scaled so that d/dz, d/dx + i d/dy and
+d/dx - i d/dy map it to -(2n + 1) M[m, j+1], -(2n + 1) M[m+1, j] and (2n + 1) M[m-1, j+2]. Any
+derivative of a series is therefore another series, and one kernel evaluates them all.
+
+A series has shape ``(2, outputs, orders, terms)``: the factors of the real and imaginary parts.
+"""
+
+import functools
+import itertools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+
+_UNROLLED = 26  # longest recursion that is compiled as one kernel
+_PIECE = 18  # longer ones run in pieces of this length
+_GROUP = 6  # orders that share a kernel, though the later ones need fewer terms
+
+
+def _partials(rank: int) -> list[tuple[int, ...]]:
+    """The distinct partial derivatives of a rank, as sorted axes."""
+    return list(itertools.combinations_with_replacement(range(3), rank))
+
+
+def _differentiate(series: Array, rank: int) -> Array:
+    """The series of the partials of ``rank + 1`` from those of ``rank``."""
+    m, j = np.ogrid[: series.shape[2], : series.shape[3]]
+    weight = 2.0 * (m + j) + 1
+    c, s = series[0] * weight, series[1] * weight * (m > 0)
+
+    def moved(values: Array, orders: int, terms: int) -> Array:
+        padding = [(0, 0, 0), (orders, 1 - orders, 0), (terms, 1 - terms, 0)]
+        return lax.pad(values, 0.0, padding)
+
+    half = np.where(m == 0, 1.0, 0.5)
+    up_c, up_s = moved(half * c, 1, 0), moved(half * s, 1, 0)
+    down_c, down_s = moved(0.5 * c, -1, 2), moved(0.5 * s, -1, 2)
+    along = (
+        jnp.stack([down_c - up_c, down_s - up_s]),
+        jnp.stack([up_s + down_s, -up_c - down_c]),
+        -jnp.stack([moved(c, 0, 1), moved(s, 0, 1)]),
+    )
+    known = _partials(rank)
+    return jnp.stack([along[p[-1]][:, known.index(p[:-1])] for p in _partials(rank + 1)], axis=1)
+
+
+def series(c: Array, s: Array, rank: int) -> Array:
+    """The series of the potential (rank 0) or its partials, from normalised ``[n, m]`` tables."""
+    m, j = np.ogrid[: c.shape[1], : c.shape[0]]
+    n = m + j
+    # Leading coefficients of the normalised derived Legendre functions.
+    sectoral = np.cumprod(np.sqrt(np.where(m == 0, 1, (2 * m + 1) / np.where(m < 2, 1, 2 * m))), 0)
+    growth = np.sqrt(np.where(j == 0, 1, (4.0 * n * n - 1) / np.maximum(j * (n + m), 1)))
+    inside = n < c.shape[0]
+    scale = sectoral * np.cumprod(np.where(inside, growth, 0.0), axis=1)
+    result = (jnp.stack([c, s])[:, np.where(inside, n, 0), m] * scale)[:, None]
+    for lower in range(rank):
+        result = _differentiate(result, lower)
+    return result
+
+
+def _recursion(orders: int, terms: int) -> np.ndarray:
+    """b[m, j]."""
+    m, j = np.ogrid[:orders, :terms]
+    n = m + j
+    return np.where(j < 2, 0.0, ((n - 1.0) ** 2 - m * m) / ((2 * n - 1) * (2 * n - 3)))
+
+
+def _advance(
+    factors: Array, b: Array, z: Array, q: Array, this: Any, last: Any
+) -> tuple[Array, Array, Array, Array]:
+    """Sum ``factors (2, outputs, terms)`` against Q, starting from two of its values."""
+    real, imaginary = factors[0, :, :1] * this, factors[1, :, :1] * this
+    for j in range(1, factors.shape[-1] + 1):
+        this, last = z * this - b[j] * q * last, this
+        if j < factors.shape[-1]:
+            real = real + factors[0, :, j : j + 1] * this
+            imaginary = imaginary + factors[1, :, j : j + 1] * this
+    return real, imaginary, this, last
+
+
+def _sum(series: Array, points: Array) -> Array:
+    _, outputs, orders, terms = series.shape
+    inverse = lax.rsqrt(points[0] ** 2 + points[1] ** 2 + points[2] ** 2)
+    q = inverse * inverse
+    x, y, z, q = lax.optimization_barrier((*(points * q), q))
+
+    def turn(power: tuple[Array, Array], _: None) -> tuple[Any, Any]:
+        return (power[0] * x - power[1] * y, power[0] * y + power[1] * x), power
+
+    cosines, sines = lax.scan(turn, (inverse, 0 * inverse), length=orders)[1]
+    total = jnp.zeros((outputs, len(q)))
+    if terms <= _UNROLLED:
+        b = jnp.asarray(_recursion(orders, terms + 1))
+        for first in range(0, orders, _GROUP):
+
+            def add(m: Array, total: Array, length: int = terms - first) -> Array:
+                real, imaginary, _, _ = _advance(series[:, :, m, :length], b[m], z, q, 1.0, 0.0)
+                return total + real * cosines[m] + imaginary * sines[m]
+
+            total = lax.fori_loop(first, min(first + _GROUP, orders), add, total)
+        return total
+
+    pieces = np.array([(m, j) for m in range(orders) for j in range(0, terms - m, _PIECE)])
+    rows, columns = pieces[:, :1], pieces[:, 1:] + np.arange(_PIECE + 1)
+    padded = jnp.pad(series, [(0, 0)] * 3 + [(0, _PIECE)])
+
+    def add_piece(carry: tuple[Array, ...], piece: tuple[Array, ...]) -> tuple[Any, None]:
+        (total, this, last), ((m, j), b) = carry, piece
+        factors = lax.dynamic_slice(padded, (0, 0, m, j), (2, outputs, 1, _PIECE))[:, :, 0]
+        this, last = jnp.where(j == 0, 1.0, this), jnp.where(j == 0, 0.0, last)
+        real, imaginary, this, last = _advance(factors, b, z, q, this, last)
+        return (total + real * cosines[m] + imaginary * sines[m], this, last), None
+
+    steps = pieces, _recursion(orders, terms + _PIECE + 1)[rows, columns]
+    return lax.scan(add_piece, (total, q, q), steps)[0][0]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def evaluate(rank: int, series: Array, points: Array) -> Array:
+    """Values ``(outputs, points)`` of a series of some rank at ``points (3, points)``."""
+    return _sum(series, points)
+
+
+def _evaluate_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    (series, points), (d_series, d_points) = primals, tangents
+    terms = []
+    if not isinstance(d_points, SymbolicZero):
+        higher, names = (
+            evaluate(rank + 1, _differentiate(series, rank), points),
+            _partials(rank + 1),
+        )
+        for axis in range(3):
+            rows = [higher[names.index(tuple(sorted((*p, axis))))] for p in _partials(rank)]
+            terms.append(jnp.stack(rows) * d_points[axis])
+    if not isinstance(d_series, SymbolicZero):
+        terms.append(_sum(d_series, points))
+    return evaluate(rank, series, points), sum(terms[1:], terms[0])
+
+
+evaluate.defjvp(_evaluate_jvp, symbolic_zeros=True)

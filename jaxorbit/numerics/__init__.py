@@ -1,0 +1,1 @@
+"""Numerical machinery that knows nothing of orbits. Nothing here is public."""

@@ -1,0 +1,100 @@
+"""Lobatto collocation: the nodes, the integration matrices and the dense output.
+
+The rates at the nodes define a polynomial. Integrating it gives states of order 2 * NODES - 2 at
+the end of the step and of order NODES + 1 inside it.
+"""
+
+from fractions import Fraction
+from math import comb
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.polynomial import legendre
+
+from jaxorbit.numerics._trig import horner
+
+NODES = 16
+
+
+def _nodes() -> np.ndarray:
+    slope = legendre.Legendre.basis(NODES - 1).deriv()
+    inner = np.sort(slope.roots().real)
+    inner -= slope(inner) / slope.deriv()(inner)
+    return np.concatenate([[-1.0], inner, [1.0]])
+
+
+def _integral_in_powers(order: int) -> np.ndarray:
+    """Column n: the ``order``-fold integral of P_n over τ**order, in powers of 2τ - 1."""
+    table = np.zeros((NODES, NODES))
+    for n in range(NODES):
+        column = [Fraction(0)] * NODES
+        for k in range(n + 1):
+            term = Fraction((-1) ** (n + k) * comb(n, k) * comb(n + k, k), 2**k * (k + 1))
+            term /= (k + 2) ** (order - 1)
+            for power in range(k + 1):
+                column[power] += term * comb(k, power)
+        table[:, n] = [float(value) for value in column]
+    return table
+
+
+_X = _nodes()
+TAU = (_X[:, None, None] + 1) / 2
+_TO_LEGENDRE = np.linalg.inv(legendre.legvander(_X, NODES - 1))
+_ONCE, _TWICE = (
+    legendre.legval(_X, legendre.legint(_TO_LEGENDRE, order, lbnd=-1, scl=0.5)).T
+    for order in (1, 2)
+)
+_ONCE_POWERS, _TWICE_POWERS = _integral_in_powers(1), _integral_in_powers(2)
+
+
+def _times(matrix: np.ndarray, values: Array) -> Array:
+    return jnp.tensordot(matrix, values, 1)
+
+
+def node_increments(h: Array, rates: Array, positions: int, rows: int | None) -> Array:
+    """What the rates add to the first ``rows`` rows of the state at the nodes."""
+    parts = [h * h * _times(_TWICE, rates[:, :positions])] if positions else []
+    if rows != positions:
+        parts.append(h * _times(_ONCE, rates))
+    return jnp.concatenate(parts, axis=1)[:, :rows]
+
+
+def node_states(y: Array, h: Array, rates: Array, rows: int | None = None) -> Array:
+    """The first ``rows`` rows of the state at the nodes of a step of length ``h`` from ``y``."""
+    k = y.shape[0] - rates.shape[1]
+    drift = jnp.concatenate([h * y[k : 2 * k], jnp.zeros_like(y[k:])])
+    return y[:rows] + (TAU * drift[:rows] + node_increments(h, rates, k, rows))
+
+
+def tail(rates: Array) -> Array:
+    """Size of the last two Legendre coefficients, as ``(rows, lanes)``."""
+    last = _times(_TO_LEGENDRE[-2:], rates)
+    return abs(last[0]) + abs(last[1])
+
+
+class Segment(NamedTuple):
+    """The solution over one step."""
+
+    t: Array
+    h: Array
+    y: Array
+    once: Array
+    twice: Array
+
+    def at(self, tau: Array) -> Array:
+        """States at fractions ``tau`` of the step, ``(points, 1, lanes)``."""
+        k, x, dt = self.twice.shape[1], 2 * tau - 1, self.h * tau
+        rest = self.y[k:] + dt * horner(self.once, x)
+        if not k:
+            return rest
+        positions = self.y[:k] + dt * (self.y[k : 2 * k] + dt * horner(self.twice, x))
+        return jnp.concatenate([positions, rest], axis=1)
+
+
+def segment(t: Array, h: Array, y: Array, rates: Array) -> Segment:
+    # Through Legendre coefficients: one matrix from nodes to powers would lose five digits.
+    series = _times(_TO_LEGENDRE, rates)
+    k = y.shape[0] - rates.shape[1]
+    return Segment(t, h, y, _times(_ONCE_POWERS, series), _times(_TWICE_POWERS, series[:, :k]))

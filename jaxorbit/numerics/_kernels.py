@@ -1,0 +1,174 @@
+"""Block computations that are closed under differentiation.
+
+A loop of unknown length cannot be reverse-differentiated by JAX, so a kernel brings its own
+``pull``. The kernels derived from it get theirs from the symmetry of second derivatives, which
+gives every mix of forward and reverse modes, to any order.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import jax
+from jax import Array
+
+T = TypeVar("T")
+Mask = tuple[bool, ...]
+Shape = tuple[int, ...]
+
+
+class Signature(NamedTuple):
+    lanes_in: Mask  # arguments whose first axis runs over the lanes; the others are shared
+    linear: Mask  # arguments that are tangents or cotangents
+    lanes_out: Mask  # results with lanes; the others are sums over the lanes
+
+
+class Kernel(Protocol):
+    """A hashable function of float arrays. Lanes with a similar first argument share a block."""
+
+    @property
+    def signature(self) -> Signature: ...
+
+    @property
+    def block(self) -> int:
+        """Lanes that suit one core's cache."""
+
+    def shapes(self, shapes: Sequence[Shape]) -> list[Shape]: ...
+
+    def call(self, args: Sequence[Array]) -> list[Array]: ...
+
+    def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
+        """The cotangents of the arguments in ``mask``."""
+
+
+def select(items: Sequence[T], mask: Sequence[bool]) -> list[T]:
+    return [item for item, keep in zip(items, mask, strict=True) if keep]
+
+
+def substitute(items: Sequence[Any], mask: Sequence[bool], some: Sequence[Any]) -> list[Any]:
+    rest = iter(some)
+    return [next(rest) if swap else item for item, swap in zip(items, mask, strict=True)]
+
+
+def _push(
+    function: Any, args: Sequence[Array], mask: Mask, tangents: Sequence[Array]
+) -> list[Array]:
+    def partial(some: list[Array]) -> list[Array]:
+        return function(substitute(args, mask, some))
+
+    return jax.jvp(partial, (select(args, mask),), (list(tangents),))[1]
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """``inner``'s arguments and tangents of those in ``mask``, to tangents of its results."""
+
+    inner: Kernel
+    mask: Mask
+
+    @property
+    def signature(self) -> Signature:
+        lanes, linear, out = self.inner.signature
+        return Signature(
+            (*lanes, *select(lanes, self.mask)), linear + (True,) * sum(self.mask), out
+        )
+
+    @property
+    def block(self) -> int:
+        return self.inner.block
+
+    def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
+        return self.inner.shapes(shapes[: len(self.mask)])
+
+    def call(self, args: Sequence[Array]) -> list[Array]:
+        n = len(self.mask)
+        return _push(self.inner.call, args[:n], self.mask, args[n:])
+
+    def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
+        n, found = len(self.mask), []
+        if any(mask[:n]):
+            found += _push(
+                lambda a: self.inner.pull(a, seeds, mask[:n]), args[:n], self.mask, args[n:]
+            )
+        if any(mask[n:]):
+            found += self.inner.pull(
+                args[:n], seeds, tuple(substitute(self.mask, self.mask, mask[n:]))
+            )
+        return found
+
+
+@dataclass(frozen=True)
+class Adjoint:
+    """``inner``'s arguments and cotangents of its results, to cotangents of those in ``mask``."""
+
+    inner: Kernel
+    mask: Mask
+
+    @property
+    def signature(self) -> Signature:
+        lanes, linear, out = self.inner.signature
+        return Signature(lanes + out, linear + (True,) * len(out), tuple(select(lanes, self.mask)))
+
+    @property
+    def block(self) -> int:
+        return self.inner.block
+
+    def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
+        return select(shapes[: len(self.mask)], self.mask)
+
+    def call(self, args: Sequence[Array]) -> list[Array]:
+        n = len(self.mask)
+        return self.inner.pull(args[:n], args[n:], self.mask)
+
+    def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
+        n, found = len(self.mask), []
+        if any(mask[:n]):
+            found += _push(
+                lambda a: self.inner.pull(a, args[n:], mask[:n]), args[:n], self.mask, seeds
+            )
+        if any(mask[n:]):
+            found += select(_push(self.inner.call, args[:n], self.mask, seeds), mask[n:])
+        return found
+
+
+@dataclass(frozen=True)
+class Mapped:
+    """``inner`` for several directions at once. Their axis comes after the lanes, or first."""
+
+    inner: Kernel
+    mask: Mask
+
+    @property
+    def signature(self) -> Signature:
+        return self.inner.signature
+
+    @property
+    def block(self) -> int:
+        return max(8, self.inner.block // 2)
+
+    def _axes(self) -> tuple[list[int | None], list[int]]:
+        lanes, _, out = self.signature
+        given = [
+            int(lane) if mapped else None for lane, mapped in zip(lanes, self.mask, strict=True)
+        ]
+        return given, [int(lane) for lane in out]
+
+    def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
+        given, out = self._axes()
+        pairs = list(zip(shapes, given, strict=True))
+        size = next(shape[axis] for shape, axis in pairs if axis is not None)
+        single = self.inner.shapes([s if a is None else s[:a] + s[a + 1 :] for s, a in pairs])
+        return [(*s[:a], size, *s[a:]) for s, a in zip(single, out, strict=True)]
+
+    def call(self, args: Sequence[Array]) -> list[Array]:
+        given, out = self._axes()
+        return jax.vmap(self.inner.call, (given,), out)(list(args))
+
+    def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
+        given, out = self._axes()
+        axes = select(given, mask)
+        each = jax.vmap(
+            lambda a, s: self.inner.pull(a, s, mask), (given, out), [a or 0 for a in axes]
+        )
+        found = each(list(args), list(seeds))
+        return [x.sum(axis=0) if axis is None else x for x, axis in zip(found, axes, strict=True)]

@@ -1,0 +1,102 @@
+"""Frozen dataclass pytrees whose fields say how they batch.
+
+A plain field holds a number per orbit. ``per_orbit(rank)`` holds an array of that rank per orbit,
+``shared()`` holds data common to the whole batch, and ``static()`` is part of the tree's
+structure, so that changing it recompiles.
+"""
+
+import dataclasses
+import inspect
+import math
+from collections.abc import Iterable
+from typing import Any, Self, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+
+def per_orbit(rank: int, **options: Any) -> Any:
+    return dataclasses.field(metadata={"rank": rank}, **options)
+
+
+def shared(**options: Any) -> Any:
+    return dataclasses.field(metadata={"rank": None}, **options)
+
+
+def static(**options: Any) -> Any:
+    return dataclasses.field(metadata={"static": True}, **options)
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(per_orbit, shared, static))
+class Model:
+    """Base of every model. Subclasses become frozen dataclasses and pytrees.
+
+    Rebuilding a tree skips ``__init__``, so validation never meets JAX's placeholders.
+    """
+
+    def __init_subclass__(cls) -> None:
+        generate = "__init__" not in vars(cls) and bool(inspect.get_annotations(cls))
+        dataclasses.dataclass(frozen=True, eq=False, init=generate)(cls)
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        fixed = tuple(f.name for f in fields if f.metadata.get("static"))
+        data = tuple(f.name for f in fields if f.name not in fixed)
+
+        def flatten(model: Model) -> tuple[list[Any], tuple[Any, ...]]:
+            children = [(jax.tree_util.GetAttrKey(name), getattr(model, name)) for name in data]
+            return children, tuple(getattr(model, name) for name in fixed)
+
+        def unflatten(structure: tuple[Any, ...], children: Iterable[Any]) -> Model:
+            model = object.__new__(cls)
+            vars(model).update(zip(fixed + data, (*structure, *children), strict=True))
+            return model
+
+        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+    def _set(self, **values: Any) -> None:
+        """Fill fields while constructing."""
+        vars(self).update(values)
+
+    def _with(self, **values: Any) -> Self:
+        """A copy with some fields changed, unchecked."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **values)
+        return copy
+
+
+def ranks(tree: Any, rank: int | None = 0) -> list[int | None]:
+    """For each leaf of ``tree``, its rank for one orbit, or None if the batch shares it."""
+    found: list[int | None] = []
+    for node in jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Model)):
+        if not isinstance(node, Model):
+            found.append(rank)
+            continue
+        for field in dataclasses.fields(node):  # type: ignore[arg-type]
+            if not field.metadata.get("static"):
+                inner = None if rank is None else field.metadata.get("rank", 0)
+                found += ranks(getattr(node, field.name), inner)
+    return found
+
+
+def batch_shapes(tree: Any) -> dict[str, tuple[int, ...]]:
+    """The batch shape of every leaf that has one, by its path."""
+    shapes = {}
+    for (path, leaf), rank in zip(jax.tree.leaves_with_path(tree), ranks(tree), strict=True):
+        if rank is not None and np.ndim(leaf) > rank:
+            shapes[jax.tree_util.keystr(path).lstrip(".")] = np.shape(leaf)[: np.ndim(leaf) - rank]
+    return shapes
+
+
+def flatten_batch(array: Any, rank: int, batch: tuple[int, ...]) -> jax.Array:
+    """Broadcast to the batch and make it one leading axis."""
+    core = np.shape(array)[np.ndim(array) - rank :]
+    return jnp.broadcast_to(array, batch + core).reshape(math.prod(batch), *core)
+
+
+def in_lanes(tree: Any, batch: tuple[int, ...]) -> Any:
+    """The tree as the integrator sees it: per-orbit leaves end in an axis over the batch."""
+    leaves, structure = jax.tree.flatten(tree)
+    return structure.unflatten(
+        leaf if rank is None else jnp.moveaxis(flatten_batch(leaf, rank, batch), 0, -1)
+        for leaf, rank in zip(leaves, ranks(tree), strict=True)
+    )

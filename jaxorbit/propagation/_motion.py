@@ -1,0 +1,262 @@
+"""Orbital equations of motion, as systems for the integrator."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any, Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxorbit.elements import _equinoctial
+from jaxorbit.events._kinds import Event
+from jaxorbit.forces._central import Central, Gravity, oblate_gravity
+from jaxorbit.forces._context import Context, World
+from jaxorbit.forces._term import Switches, Term
+from jaxorbit.forces._thrust import Impulse
+from jaxorbit.numerics import _lanes, _safe, _trig
+from jaxorbit.numerics._checks import Numeric
+
+from jaxorbit.numerics._system import Mode, Root, System
+from jaxorbit.status import Status
+
+
+def _total(terms: list[Any]) -> Any:
+    present = [term for term in terms if term is not None]
+    return sum(present[1:], present[0]) if present else None
+
+
+class Motion(System):
+    """Forces and events acting on six coordinates, followed by the mass if a force spends it."""
+
+    forces: tuple[Term, ...]
+    events: tuple[Event, ...]
+    world: World
+    mass: Any  # at the start; None if not given
+    floor: Any  # the altitude of impact; None for no surface
+
+    def prepared(self) -> Self:
+        return self._with(forces=tuple(force._prepare() for force in self.forces))
+
+    @property
+    def central(self) -> Central:
+        return next(force for force in self.forces if isinstance(force, Central))
+
+    @property
+    def spends_mass(self) -> bool:
+        return any(force._needs.spends_mass for force in self.forces)
+
+    def cartesian(self, y: Array) -> tuple[Array, Any]:
+        raise NotImplementedError
+
+    def with_velocity(self, y: Array, v: Array) -> Array:
+        """The six coordinates of a point whose velocity has changed."""
+        raise NotImplementedError
+
+    def context(self, t: Array, y: Array, mid: Array) -> Context:
+        mass = y[:, 6:] if y.shape[1] > 6 else jnp.nan if self.mass is None else self.mass
+        return Context(self.world, self.central._gm, t, mid, *self.cartesian(y), mass)
+
+    def _switched(self, passed: Array, sides: Array) -> Iterator[tuple[Term, Switches]]:
+        for force in self.forces:
+            breaks, roots = len(force._breaks()), len(force._roots(self.world))
+            yield force, Switches(passed[:breaks], sides[:roots])
+            passed, sides = passed[breaks:], sides[roots:]
+
+    def _forcing(self, context: Context, mode: Mode) -> tuple[Array, Any, list[Array]]:
+        """The central acceleration, the sum of the others or None, and the mass rate if any."""
+        pairs = list(self._switched(mode.passed, mode.sides))
+        each = [(isinstance(f, Central), f._acceleration(context, s)) for f, s in pairs]
+        flow = _total([force._mass_rate(context, switches) for force, switches in pairs])
+        central, others = (
+            _total([a for is_central, a in each if is_central == k]) for k in (True, False)
+        )
+        return central, others, [0.0 * context.t if flow is None else flow] * self.spends_mass
+
+    def each_acceleration(self, t: Array, y: Array) -> Array:
+        """``(forces, 3, lanes)`` at one Cartesian point, with the switches as they stand there."""
+        context = self.context(t[None, None], y[None], t)
+        passed = jnp.array([time <= t for time in self.breaks()], bool).reshape(-1, len(t))
+        values = [value for force in self.forces for value in force._root_values(context)]
+        sides = _lanes.join(t, *values)[0, 1:] >= 0
+        each = [force._acceleration(context, s) for force, s in self._switched(passed, sides)]
+        return jnp.concatenate([0 * context.r + (0.0 if a is None else a) for a in each])
+
+    @property
+    def roots(self) -> tuple[Root, ...]:
+        own = [root for force in self.forces for root in force._roots(self.world)]
+        impact = [Root(status=Status.IMPACT, guard=True)] * (self.floor is not None)
+        return (*own, *(event._root for event in self.events), *impact)
+
+    def root_values(self, t: Array, y: Array, mode: Mode) -> Array:
+        context = self.context(t, y, mode.mid)
+        values = [value for force in self.forces for value in force._root_values(context)]
+        values += [event._value(context) for event in self.events]
+        values += [] if self.floor is None else [context.altitude - self.floor]
+        return _lanes.join(t, *values)[:, 1:]
+
+    def near_root(self, y: Array) -> Array:
+        if self.floor is None or len(self.roots) > 1:
+            return super().near_root(y)
+        r = self.cartesian(y)[0]
+        lowest = jnp.min(_lanes.dot(r, r), axis=(0, 1))
+        return lowest < (1.03 * jnp.maximum(self.world.radius + self.floor, 0.0)) ** 2
+
+    def breaks(self) -> list[Array]:
+        return [time for force in self.forces for time in force._breaks()]
+
+    def jump(self, y: Array, crossed: Array, direction: Array) -> Array:
+        for force, switches in self._switched(crossed, crossed[:0]):
+            context = self.context(0 * y[None, :1], y[None], 0 * y[0])
+            if (after := force._jump(context, switches.passed, direction)) is not None:
+                parts = [self.with_velocity(y[None], after[0]), *[after[1]] * self.spends_mass]
+                y = jnp.where(switches.passed[0], _lanes.join(*parts)[0], y)
+        return y
+
+    def next_knot(self, t: Array, direction: Array) -> Numeric:
+        return functools.reduce(
+            jnp.minimum, [f._next_knot(self.world, t, direction) for f in self.forces]
+        )
+
+    def window(self) -> tuple[Numeric, Numeric]:
+        spans = [force._window(self.world) for force in self.forces]
+        firsts, lasts = zip(
+            *spans, *(tuple(table.span) for table in self.world.tables), strict=True
+        )
+        return functools.reduce(jnp.maximum, firsts), functools.reduce(jnp.minimum, lasts)
+
+    def longest_step(self, y: Array, rtol: Array) -> Numeric:
+        limit = self.central._longest_step(*self.cartesian(y), self.world.spin, rtol)
+        return functools.reduce(jnp.minimum, [0.9 * t.spacing for t in self.world.tables], limit)
+
+    def timescale(self, y: Array) -> Array:
+        r = self.cartesian(y[None])[0]
+        inverse, mu = _lanes.inverse_norm(r)[0, 0], self.central._gm
+        return jnp.where(mu > 0, lax.rsqrt(mu * inverse**3), 1e3)
+
+    def survey(self, y: Array) -> tuple[Array, Array]:
+        r, v = self.cartesian(y[None])
+        mu, radius, h = (
+            self.central._gm,
+            _lanes.norm(r)[0, 0],
+            _lanes.norm(_lanes.cross(r, v))[0, 0],
+        )
+        e = _safe.sqrt(1 + _safe.divide(h, mu) ** 2 * (_lanes.dot(v, v)[0, 0] - 2 * mu / radius))
+        periapsis = _safe.divide(h * h, mu * (1 + e))
+        usable = ((radius > 0) | (mu == 0)) & (True if self.mass is None else self.mass > 0)
+        # Steps in a day go as the mean motion; orbits that graze the air come first.
+        return jnp.nan_to_num(periapsis * jnp.where(e > 0.05, 100 + 100 * e, 1.0)), usable
+
+
+class Cartesian(Motion):
+    """Position and velocity."""
+
+    @property
+    def positions(self) -> int:
+        return 3
+
+    @property
+    def _plain(self) -> bool:
+        """Whether only a point mass or zonals pull, and nothing interrupts them."""
+        pulling = [force for force in self.forces if not isinstance(force, Impulse)]
+        watched = self.events or self.spends_mass
+        return len(pulling) == 1 and not isinstance(self.central, Gravity) and not watched
+
+    @property
+    def block(self) -> int:
+        return 64 if self._plain else 32
+
+    @property
+    def coupled(self) -> int | None:
+        return None if self.spends_mass else 6 if any(f._needs.velocity for f in self.forces) else 3
+
+    @property
+    def has_approximation(self) -> bool:
+        return not self._plain
+
+    def cartesian(self, y: Array) -> tuple[Array, Any]:
+        return y[:, :3], y[:, 3:6]
+
+    def with_velocity(self, y: Array, v: Array) -> Array:
+        return _lanes.join(y[:, :3], v)
+
+    def rates(self, t: Array, y: Array, mode: Mode) -> Array:
+        return self.rough_rates(t, y, mode)[0]
+
+    def rough_rates(self, t: Array, y: Array, mode: Mode) -> tuple[Array, Array | None]:
+        central, others, flow = self._forcing(self.context(t, y, mode.mid), mode)
+        if others is None:
+            return _lanes.join(central, *flow), None
+        rough = lax.optimization_barrier(_lanes.join(others + 0 * central, *flow))
+        return _lanes.join(central + rough[:, :3], *flow), rough
+
+    def _with_flow(self, acceleration: Array) -> Array:
+        return _lanes.join(acceleration, *[0.0] * self.spends_mass)
+
+    def approximation(self, y: Array) -> Array:
+        return self._with_flow(oblate_gravity(y[:, :3], self.central._gm, self.central._bulge))
+
+    def first_guess(self, y: Array, dt: Array) -> Array:
+        # Harmonic motion at the local circular rate: exact for a circular orbit.
+        rate = lax.optimization_barrier(
+            _safe.sqrt(self.central._gm * _lanes.inverse_norm(y[:3]) ** 3)
+        )
+        sine, cosine = lax.optimization_barrier(_trig.sincos(rate * dt))
+        return self._with_flow(-rate * (rate * cosine * y[:3] + sine * y[3:6]))
+
+    def scale(self, y: Array) -> Array:
+        length, speed = _lanes.norm(y[:3]), _lanes.norm(y[3:6])
+        speed = jnp.maximum(speed, _safe.sqrt(_safe.divide(self.central._gm, length)))
+        sizes = [length] * 3 + [jnp.maximum(speed, 1e-6)] * 3 + [abs(y[6:])]
+        return jnp.concatenate(sizes) + 1e-9
+
+
+class Equinoctial(Motion):
+    """Modified equinoctial elements, by Gauss's equations."""
+
+    sense: Any
+
+    @property
+    def has_approximation(self) -> bool:
+        return True
+
+    def _elements(self, y: Array) -> _equinoctial.Equinoctial:
+        return _equinoctial.Equinoctial(*_lanes.split(y[:, :6]), self.sense)
+
+    def cartesian(self, y: Array) -> tuple[Array, Any]:
+        state = _lanes.join(*_equinoctial.cartesian(self._elements(y), self.central._gm))
+        state = lax.optimization_barrier(state)
+        return state[:, :3], state[:, 3:]
+
+    def with_velocity(self, y: Array, v: Array) -> Array:
+        state = _lanes.join(self.cartesian(y)[0], v)[0].T
+        return _lanes.join(*_equinoctial._from_state(state, self.central._gm, self.sense < 0)[:6])
+
+    def rates(self, t: Array, y: Array, mode: Mode) -> Array:
+        return self.rough_rates(t, y, mode)[0]
+
+    def rough_rates(self, t: Array, y: Array, mode: Mode) -> tuple[Array, Array | None]:
+        context = self.context(t, y, mode.mid)
+        central, others, flow = self._forcing(context, mode)
+
+        def gauss(push: Array) -> Array:
+            parts = lax.optimization_barrier([_lanes.dot(push, axis) for axis in context.rtn])
+            return _lanes.join(
+                *_equinoctial.gauss_rates(self._elements(y), *parts, context.mu), *flow
+            )
+
+        figure = central - oblate_gravity(context.r, context.mu, None)
+        if others is None:
+            return gauss(figure), None
+        return gauss(figure + others), gauss(others) - self.approximation(y)
+
+    def approximation(self, y: Array) -> Array:
+        p, f, g, _, _, longitude, _ = self._elements(y)
+        sine, cosine = _trig.sincos(longitude)
+        rate = (1 + f * cosine + g * sine) ** 2 * jnp.sqrt(self.central._gm / p**3)
+        return rate * (jnp.arange(y.shape[1]) == 5)[:, None]
+
+    def first_guess(self, y: Array, dt: Array) -> Array:
+        return self.approximation(y[None]) + 0 * dt
+
+    def scale(self, y: Array) -> Array:
+        return jnp.concatenate([abs(y[:1]), jnp.ones_like(y[1:6]), abs(y[6:])])

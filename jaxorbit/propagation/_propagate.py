@@ -1,0 +1,179 @@
+"""``propagate`` and ``stm``."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.elements import _equinoctial
+from jaxorbit.events import Record
+from jaxorbit.events._kinds import Event
+from jaxorbit.forces import Drag
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._integrate import (
+    DEFAULT_MAX_STEPS,
+    DEFAULT_RTOL,
+    Solution,
+    blank,
+    integrate,
+    time_axis,
+)
+from jaxorbit.numerics._model import batch_shapes
+from jaxorbit.propagation._dynamics import Dynamics
+from jaxorbit.propagation._motion import Cartesian, Equinoctial, Motion
+from jaxorbit.status import Status
+
+
+class Trajectory(NamedTuple):
+    """The result of ``propagate``, in km, km/s, kg and seconds from the epoch.
+
+    Attributes:
+        states: ``(..., T, 6)`` in the frame of the initial states; NaN after an orbit stopped.
+        mass: ``(..., T)``, or None if no mass was given.
+        times: the times asked for.
+        status: ``(...,)`` of ``Status``.
+        steps: ``(...,)`` integration steps tried.
+        end_time, end_state, end_mass: where each orbit stopped: at its last time, a terminal event
+            or a failure. With times on both sides of the start, the side that fared worse.
+        events: one ``events.Record`` for each event given.
+    """
+
+    states: Array
+    mass: Array | None
+    times: Array
+    status: Array
+    steps: Array
+    end_time: Array
+    end_state: Array
+    end_mass: Array | None
+    events: tuple[Record, ...]
+
+    @property
+    def ok(self) -> Array:
+        """``(...,)``: whether each orbit reached its last time or a terminal event."""
+        return self.status <= Status.EVENT
+
+
+@jax.jit(static_argnums=2)
+def _pose(motion: Motion, states: Array, equinoctial: bool) -> tuple[Motion, Array]:
+    """The system to integrate and its initial coordinates."""
+    motion = motion.prepared()
+    if equinoctial:
+        *six, sense = _equinoctial._from_state(states, motion.central._gm, None)
+        motion, states = Equinoctial(**vars(motion), sense=sense), _safe.stack(*six)
+    return motion, _safe.join(states, motion.mass[..., None]) if motion.spends_mass else states
+
+
+@jax.jit
+def _trajectory(motion: Motion, solution: Solution, times: Array) -> Trajectory:
+    def unpack(y: Array, kept: Array) -> tuple[Array, Array | None]:
+        """States and masses from coordinates ``(..., n, size)``."""
+        states = y[..., :6]
+        if isinstance(motion, Equinoctial):
+            six = jnp.moveaxis(jnp.where(kept[..., None], states, 0.5), -1, 0)
+            elements = _equinoctial.Equinoctial(*six, motion.sense[..., None])
+            states = _safe.stack(*_equinoctial.cartesian(elements, motion.central._gm[..., None]))
+        if motion.mass is None:
+            return blank(states, kept), None
+        mass = y[..., 6] if motion.spends_mass else motion.mass[..., None]
+        return blank(states, kept), blank(jnp.broadcast_to(mass, kept.shape), kept)
+
+    events = tuple(
+        Record(
+            blank(r.times, r.direction != 0),
+            *unpack(r.states, r.direction != 0),
+            r.direction,
+            r.number,
+        )
+        for r in solution.records
+    )
+    valid = solution.status != Status.INVALID_INPUT
+    end_state, end_mass = unpack(solution.end_state[..., None, :], valid[..., None])
+    return Trajectory(
+        *unpack(solution.states, solution.reached),
+        *(times, solution.status, solution.steps, blank(solution.end_time, valid)),
+        *(end_state[..., 0, :], None if end_mass is None else end_mass[..., 0], events),
+    )
+
+
+def propagate(
+    dynamics: Dynamics,
+    states: Numeric,
+    times: Numeric,
+    *,
+    mass: Numeric | None = None,
+    start: Numeric = 0.0,
+    events: Event | Sequence[Event] = (),
+    rtol: Numeric = DEFAULT_RTOL,
+    step: Numeric | None = None,
+    max_steps: int = DEFAULT_MAX_STEPS,
+    min_altitude: Numeric | None = None,
+    formulation: str = "cartesian",
+    devices: Sequence[Any] | None = None,
+) -> Trajectory:
+    """Integrate a batch of orbits, each with its own steps, error control and status.
+
+    It works under ``jit``, ``vmap`` and both modes of autodiff, with respect to the states, the
+    times, the mass and every number in ``dynamics`` and ``events``.
+
+    Args:
+        dynamics: the forces. Its numbers broadcast against the batch.
+        states: ``(..., 6)`` in km and km/s, inertial (GCRF for the Earth).
+        times: seconds from the epoch, ``(T,)`` or per orbit ``(..., T)``, of any sign and order.
+            They are read from the dense output and do not change the steps.
+        mass: kg at the start; needed by drag, solar pressure and thrust.
+        start: the time of each state, in seconds from the epoch.
+        events: from ``jo.events``.
+        rtol: relative error allowed in a step. The default keeps a low orbit within about a
+            centimetre a day.
+        step: a fixed step in seconds, which turns the error control off.
+        max_steps: steps after which an orbit gives up, with ``Status.STEP_LIMIT``.
+        min_altitude: km above the ellipsoid at which an orbit stops, with ``Status.IMPACT``. By
+            default 0, except about a ``PointMass`` with no drag. ``-inf`` turns it off.
+        formulation: "cartesian", or "equinoctial" to integrate modified equinoctial elements.
+            States go in and come out Cartesian either way.
+        devices: JAX devices to share the batch among, such as ``jax.devices()``.
+    """
+    if not isinstance(dynamics, Dynamics):
+        raise TypeError(
+            f"The first argument must be a jo.Dynamics(...); got {type(dynamics).__name__}."
+        )
+    states, times = _checks.vectors(states, 6, "states"), time_axis(times)
+    start = _checks.real(start, "start")
+    events = (events,) if isinstance(events, Event) else tuple(events)
+    if not all(isinstance(event, Event) for event in events):
+        raise TypeError("events must come from jo.events; wrap a function in jo.events.Custom.")
+    solid = dynamics._central._reference_radius is not None
+    if min_altitude is None and (solid or any(isinstance(f, Drag) for f in dynamics.forces)):
+        min_altitude = 0.0
+    floor = None if min_altitude is None else _checks.real(min_altitude, "min_altitude")
+    world = dynamics._world_for(events, times, start)
+    motion = jax.tree.map(
+        _checks.real, Cartesian(dynamics.forces, events, world, dynamics._mass(mass), floor)
+    )
+    _checks.common_shape({"states": states.shape[:-1]} | batch_shapes(motion))
+    formulation = _checks.choice(formulation, ("cartesian", "equinoctial"), "formulation")
+    motion, y = _pose(motion, states, formulation == "equinoctial")
+    solution = integrate(
+        motion, y, times, start=start, rtol=rtol, step=step, max_steps=max_steps, devices=devices
+    )
+    return _trajectory(motion, solution, times)
+
+
+def stm(dynamics: Dynamics, states: Numeric, times: Numeric, **options: Any) -> Array:
+    """State transition matrices ``(..., T, 6, 6)``, in km and km/s.
+
+    Entry ``[i, j]`` is the derivative of component i at that time by component j at the start. It
+    takes the arguments of ``propagate``, and is NaN wherever the states would be.
+    """
+    states = _checks.vectors(states, 6, "states")
+
+    def flown(offset: Array) -> tuple[Array, Array]:
+        result = propagate(dynamics, states + offset, times, **options).states
+        return result, result
+
+    matrices, reached = jax.jacfwd(flown, has_aux=True)(jnp.zeros(6))
+    return jnp.where(jnp.isnan(reached)[..., None], jnp.nan, matrices)
