@@ -8,8 +8,7 @@ rad, and every number may be an array over the batch.
 from collections.abc import Callable
 from typing import Any
 
-import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxorbit.elements._equinoctial import axes
 from jaxorbit.forces._context import Context
@@ -17,6 +16,7 @@ from jaxorbit.forces._steering import AlongVelocity, Progress, Steering
 from jaxorbit.numerics import _checks, _lanes, _trig
 from jaxorbit.numerics._checks import Numeric
 from jaxorbit.numerics._closure import Closure, capture
+from jaxorbit.numerics._fusion import store
 from jaxorbit.numerics._model import per_orbit, shared
 
 __all__ = [
@@ -33,7 +33,7 @@ __all__ = [
 
 def _from_angles(context: Context, pitch: Array, yaw: Array) -> Array:
     (up, level), (side, ahead) = _trig.sincos(pitch), _trig.sincos(yaw)
-    return context.from_rtn(*lax.optimization_barrier((up, level * ahead, level * side)))
+    return context.from_rtn(*store((up, level * ahead, level * side)))
 
 
 class Inertial(Steering):
@@ -150,7 +150,7 @@ class Fourier(Steering):
         for k in range(1, len(terms), 2):
             total = total + terms[k] * cosine + terms[k + 1] * sine
             cosine, sine = cosine * turn[0] - sine * turn[1], sine * turn[0] + cosine * turn[1]
-        return context.from_rtn(*_lanes.split(_lanes.unit(lax.optimization_barrier(total))))
+        return context.from_rtn(*_lanes.split(_lanes.unit(store(total))))
 
 
 class Custom(Steering):

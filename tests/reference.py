@@ -72,7 +72,7 @@ def central_difference(function, x, step):
     columns = []
     for shift in np.eye(x.size) * np.broadcast_to(step, x.shape).ravel():
         f = [np.asarray(function(x + k * shift.reshape(x.shape))) for k in (-2, -1, 1, 2)]
-        columns.append((f[0] - 8 * f[1] + 8 * f[2] - f[3]) / (12 * shift.sum()))
+        columns.append((8 * (f[2] - f[1]) - (f[3] - f[0])) / (12 * shift.sum()))
     return np.stack(columns, axis=-1).reshape(columns[0].shape + x.shape)
 
 
@@ -102,3 +102,9 @@ def orekit_dynamics(case):
         burn = {"start": t["start_s"], "duration": t["duration_s"]}
         terms += [forces.Thrust(force=t["thrust_N"], isp=t["isp_s"], **burn)]
     return jo.Dynamics(*terms, epoch=case["epoch_utc"])
+
+
+ISS_TLE = """ISS (ZARYA)
+1 25544U 98067A   19343.69339541  .00001764  00000-0  38792-4 0  9991
+2 25544  51.6439 211.2001 0007417  17.6667  85.6398 15.50103472202482
+"""

@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxorbit.atmosphere._base import Place, Thermosphere
 from jaxorbit.atmosphere._us76 import GAS, RADIUS
-from jaxorbit.constants import DAY, G0
 from jaxorbit.atmosphere._weather import Weather
+from jaxorbit.constants import DAY, G0
 from jaxorbit.numerics import _checks, _safe, _trig
 from jaxorbit.numerics._checks import Numeric
 from jaxorbit.time._epoch import J2000_MJD, EpochLike

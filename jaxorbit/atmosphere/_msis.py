@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxorbit import data
 from jaxorbit.atmosphere._base import Place, Thermosphere
@@ -17,6 +17,7 @@ from jaxorbit.atmosphere._msis_waves import YEARLY, Waves
 from jaxorbit.atmosphere._weather import Weather
 from jaxorbit.numerics import _trig
 from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._fusion import store
 from jaxorbit.numerics._trig import log
 from jaxorbit.time._epoch import EpochLike
 
@@ -84,7 +85,7 @@ class _Layer:
         self.bends: list[Any] = [0.0]
         for factor, value in sweep[:0:-1]:
             self.bends.insert(0, value - factor * self.bends[0])
-        self.x, self.y, self.bends = lax.optimization_barrier((self.x, self.y, self.bends[:-1]))
+        self.x, self.y, self.bends = store((self.x, self.y, self.bends[:-1]))
 
     def at(self, z: Array) -> tuple[Array, Array]:
         """1/T, and the integral of g/RT from the top, at altitudes held inside the layer."""
@@ -194,7 +195,7 @@ def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
     )
     inverse, extra = layer.at(heights)
     warmth = jnp.where(heights < joint, 1 / inverse, warmth)
-    warmth, cooling, depth = lax.optimization_barrier((warmth, log(near / warmth), depth + extra))
+    warmth, cooling, depth = store((warmth, log(near / warmth), depth + extra))
 
     masses, thermal = each(_MASSES), each(_THERMAL)
     start = each(np.log(pdm[:7, 0] * pd[_ROWS, 0])) + upper[np.array(_ROWS)]
@@ -206,7 +207,7 @@ def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
     blend = jnp.where(
         gap > 10, gap, jnp.where(gap < -10, 0.0, log(1 + jnp.exp(jnp.minimum(gap, 10))))
     )
-    low, everywhere = _corrections(z, anchor[_N2] - anchor, waves.mean_flux)
+    low, everywhere = _corrections(jnp.maximum(z, 72.5), anchor[_N2] - anchor, waves.mean_flux)
     numbers = jnp.exp(
         diffusive + everywhere + jnp.where(z <= each(_MIXED_BELOW), blend / sharpness + low, 0.0)
     )

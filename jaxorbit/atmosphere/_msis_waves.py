@@ -7,11 +7,12 @@ import functools
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from numpy.polynomial import legendre
 
 from jaxorbit.atmosphere._base import Place
 from jaxorbit.numerics import _trig
+from jaxorbit.numerics._fusion import store
 
 # The model's own roundings of 2π a year, a day (in hours and in seconds) and a degree.
 YEARLY, _HOURLY, _SECONDLY, _DEGREE = 1.72142e-2, 0.2618, 7.2722e-5, 1.74533e-2
@@ -37,7 +38,7 @@ class Waves:
         universal = _trig.sincos(_SECONDLY * place.seconds)
         local = _sum_of(_trig.sincos(np.pi / 43200 * place.seconds), longitude)
         year = _trig.sincos(YEARLY * place.day_of_year)
-        self.longitude, self.universal, local, self.year = lax.optimization_barrier(
+        self.longitude, self.universal, local, self.year = store(
             (longitude, universal, local, year)
         )
         self.half_year, twice = _sum_of(self.year, self.year), _sum_of(local, local)
@@ -109,7 +110,7 @@ class Waves:
         )
         storm += band(1, 1, 115, 116, 117) * annual * _wave(self.longitude, _DEGREE * p[118])
         storm += band(0, 1, 83, 84, 85) * _wave(self.universal, _SECONDLY * p[75])
-        return lax.optimization_barrier(total + self.activity(p) * storm)
+        return store(total + self.activity(p) * storm)
 
     def lower(self, rows: np.ndarray, activity: Array) -> Array:
         """The shorter expansion used for the temperatures under 120 km."""
@@ -134,4 +135,4 @@ class Waves:
         east = (band(1, 2, 64, 65, 66) + band(1, 1, 74, 75, 76)) * self.longitude[1]
         west = (band(1, 2, 90, 91, 92) + band(1, 1, 77, 78, 79)) * self.longitude[0]
         gain = 1 + self.legendre(0, 1) * swing(80, 85) + swing(83, 87)
-        return lax.optimization_barrier(total + gain * (east + west))
+        return store(total + gain * (east + west))

@@ -1,5 +1,6 @@
 """Ephemerides that are evaluated on the host."""
 
+import atexit
 import functools
 import struct
 import warnings
@@ -25,9 +26,11 @@ _NAIF = {name: k for k, name in enumerate(_PLANETS, 1)} | {"sun": 10, "earth": 3
 def _segments(path: str | None) -> list[Any]:
     path = path or str(resources.files("skyfield_data") / "data" / "de421.bsp")
     try:
-        return SPK.open(path).segments
+        kernel = SPK.open(path)
     except (ValueError, struct.error) as error:
         raise ValueError(f"{path} is not a JPL SPK (.bsp) file: {error}") from None
+    atexit.register(kernel.close)
+    return kernel.segments
 
 
 @dataclass(frozen=True)

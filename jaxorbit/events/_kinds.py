@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -13,6 +12,7 @@ from jaxorbit.frames import Station
 from jaxorbit.numerics import _checks, _lanes
 from jaxorbit.numerics._checks import Numeric
 from jaxorbit.numerics._closure import Closure, capture
+from jaxorbit.numerics._fusion import store
 from jaxorbit.numerics._model import Model, shared, static
 from jaxorbit.numerics._system import Root
 from jaxorbit.status import Status
@@ -65,6 +65,10 @@ class Altitude(Event):
 
 
 class _Apsis(Event):
+    @property
+    def _needs(self) -> Needs:
+        return Needs(velocity=True)
+
     def _value(self, context: Context) -> Array:
         return _lanes.dot(context.r, context.v)
 
@@ -146,9 +150,7 @@ class Elevation(Event):
         return Needs(rotation=True)
 
     def _value(self, context: Context) -> Array:
-        site, up = jax.lax.optimization_barrier(
-            (self.station.position.T, self.station.axes[:, 2].T)
-        )
+        site, up = store((self.station.position.T, self.station.axes[:, 2].T))
         sight = context.fixed - site
         return _lanes.dot(sight, up) - jnp.sin(self.minimum) * _lanes.norm(sight)
 
@@ -177,6 +179,10 @@ class Custom(Event):
                 function, params, [(), (6,), ()], (), "event(t, state, mass[, params])"
             )
         )
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(velocity=True)
 
     def _value(self, context: Context) -> Array:
         return context.call(self._function)

@@ -15,6 +15,7 @@ from jaxorbit.gravity import _harmonics
 from jaxorbit.numerics import _checks, _lanes, _trig
 from jaxorbit.numerics._checks import Numeric
 from jaxorbit.numerics._collocation import NODES
+from jaxorbit.numerics._fusion import fold, store
 from jaxorbit.numerics._model import per_orbit, shared
 
 _J2_FACTORS = np.array([[1.0], [1.0], [3.0]])
@@ -22,7 +23,7 @@ _J2_FACTORS = np.array([[1.0], [1.0], [3.0]])
 
 def oblate_gravity(r: Array, mu: Any, bulge: Any) -> Array:
     """Point mass, plus J2 about the z axis unless ``bulge`` = 1.5 J2 R² is None."""
-    inverse = lax.optimization_barrier(_lanes.inverse_norm(r))
+    inverse = store(_lanes.inverse_norm(r))
     square = inverse * inverse
     factor = -mu * inverse * square
     if bulge is not None:
@@ -146,13 +147,15 @@ def _resolving_step(
     Degree n makes up to n + 1 waves a revolution. That spectrum is flat and then stops, so no
     estimate from the nodes can tell whether it is resolved; the Bessel tail of a wave can.
     """
-    closeness = _lanes.inverse_norm(r)
-    rate = jnp.max(_lanes.norm(v - spin * _lanes.cross(Z_AXIS, r)) * closeness, axis=(0, 1))
+    (x, y, _), (vx, vy, vz), closeness = _lanes.split(r), _lanes.split(v), _lanes.inverse_norm(r)
+    rate = fold(
+        jnp.maximum, jnp.sqrt((vx + spin * y) ** 2 + (vy - spin * x) ** 2 + vz**2) * closeness
+    )
     n, order = degrees[:, None], 2 * NODES - 2
     margin = _trig.log(rtol / ((n + 1) * sizes + 1e-300))
-    margin -= n * _trig.log(radius * jnp.max(closeness, axis=(0, 1)))
+    margin -= n * _trig.log(radius * fold(jnp.maximum, closeness))
     phase = order * jnp.exp(jnp.where(margin < 0, margin / order, jnp.minimum(margin, 20.0)))
-    return jnp.min(2 * phase / (n + 1), axis=0) / rate
+    return fold(jnp.minimum, 2 * phase / (n + 1)) / rate
 
 
 class Gravity(Central):

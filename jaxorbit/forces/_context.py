@@ -14,6 +14,7 @@ from jaxorbit.frames._body import SPIN, BodyFrame
 from jaxorbit.frames._geodetic import meridian
 from jaxorbit.numerics import _lanes, _safe
 from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._fusion import store
 from jaxorbit.numerics._model import Model, shared, static
 from jaxorbit.numerics._tables import Table
 
@@ -80,13 +81,13 @@ class Context:
         index = self.world.index(body, source)
         if index not in self._positions:
             position = self.world.positions[index].along(self.t, self.mid)
-            self._positions[index] = lax.optimization_barrier(position)
+            self._positions[index] = store(position)
         return self._positions[index]
 
     @cached_property
     def frame(self) -> BodyFrame:
         assert self.world.orientation is not None
-        channels = lax.optimization_barrier(self.world.orientation.along(self.t, self.mid))
+        channels = store(self.world.orientation.along(self.t, self.mid))
         return BodyFrame(channels, self.world.spin, self.t)
 
     @cached_property
@@ -94,7 +95,7 @@ class Context:
         """The position in body-fixed axes; without a rotation table, as it is."""
         if self.world.orientation is None:
             return self.r
-        return lax.optimization_barrier(self.frame.to_fixed(self.r))
+        return store(self.frame.to_fixed(self.r))
 
     @cached_property
     def air_velocity(self) -> Array:
@@ -126,7 +127,7 @@ class Context:
     @cached_property
     def rtn(self) -> tuple[Array, Array, Array]:
         radial, normal = _lanes.unit(self.r), _lanes.unit(_lanes.cross(self.r, self.v))
-        radial, normal = lax.optimization_barrier((radial, normal))
+        radial, normal = store((radial, normal))
         return radial, _lanes.cross(normal, radial), normal
 
     def from_rtn(self, radial: Any, transverse: Any, normal: Any) -> Array:

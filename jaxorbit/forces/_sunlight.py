@@ -4,13 +4,14 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxorbit import constants
 from jaxorbit.forces._context import Context, Needs, World
 from jaxorbit.forces._term import Switches, Term
 from jaxorbit.numerics import _checks, _lanes, _safe, _trig
 from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._fusion import store
 from jaxorbit.numerics._model import static
 from jaxorbit.numerics._system import Root
 
@@ -65,8 +66,10 @@ def _visible(r: Array, sun: Array, radius: Any) -> Array:
     sin_a, cos_a, sin_b, cos_b, sunward, downward = _discs(r, sun, radius)
     apart = _lanes.norm(_lanes.cross(sunward, downward)), _lanes.dot(sunward, downward)
     sides = _lanes.join(sin_a, sin_b, apart[0]), _lanes.join(cos_a, cos_b, apart[1])
-    a, b, c = _lanes.split(lax.optimization_barrier(_trig.atan2(*lax.optimization_barrier(sides))))
-    return lax.optimization_barrier(jnp.clip(1 - _overlap(a, b, c) / (jnp.pi * a * a), 0.0, 1.0))
+    a, b, c = _lanes.split(store(_trig.atan2(*store(sides))))
+    return store(
+        jnp.where(c <= b - a, 0.0, jnp.clip(1 - _overlap(a, b, c) / (jnp.pi * a * a), 0.0, 1.0))
+    )
 
 
 def sunlight(

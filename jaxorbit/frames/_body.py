@@ -4,13 +4,14 @@ from functools import cached_property
 
 import erfa
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax import numpy as jnp
 
 from jaxorbit.constants import DAY, EARTH_ROTATION
 from jaxorbit.frames._earth import angles, sources
 from jaxorbit.numerics import _lanes, _trig
 from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._fusion import store
 from jaxorbit.numerics._tables import Table, tabulate
 from jaxorbit.time._eop import EarthOrientation
 from jaxorbit.time._epoch import J2000_MJD, Epoch
@@ -99,7 +100,7 @@ class BodyFrame:
     def _shared(self) -> list[Array]:
         z = jnp.sqrt(1 - self._x**2 - self._y**2)
         sine, cosine = _trig.sincos(self._angle)
-        return list(lax.optimization_barrier((z, 1 / (1 + z), sine, cosine)))
+        return list(store((z, 1 / (1 + z), sine, cosine)))
 
     @property
     def spin_axis(self) -> Array:

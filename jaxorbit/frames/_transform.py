@@ -12,6 +12,7 @@ from jaxorbit.frames._earth import Angles, Sources, angles, pole_matrix, sources
 from jaxorbit.frames._rotations import axis_rotation
 from jaxorbit.numerics import _safe
 from jaxorbit.numerics._checks import Numeric, choice, common_shape, real
+from jaxorbit.numerics._fusion import store
 from jaxorbit.time._eop import EarthOrientation, default_eop
 from jaxorbit.time._epoch import Epoch, EpochLike
 
@@ -74,7 +75,7 @@ def _turn(
         lambda dt: _matrix(source, target, epoch and epoch + dt, data), (0.0,), (1.0,)
     )
     # Kept from fusing, which would redo the matrices for every state.
-    matrix, turning = jax.lax.optimization_barrier((matrix, turning))
+    matrix, turning = store((matrix, turning))
     position = _safe.apply(matrix, states[..., :3])
     if states.shape[-1] == 3:
         return position

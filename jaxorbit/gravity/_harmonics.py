@@ -21,6 +21,8 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from jaxorbit.numerics._fusion import one_kernel, store
+
 _UNROLLED = 26  # longest recursion that is compiled as one kernel
 _PIECE = 18  # longer ones run in pieces of this length
 _GROUP = 6  # orders that share a kernel, though the later ones need fewer terms
@@ -92,7 +94,7 @@ def _sum(series: Array, points: Array) -> Array:
     _, outputs, orders, terms = series.shape
     inverse = lax.rsqrt(points[0] ** 2 + points[1] ** 2 + points[2] ** 2)
     q = inverse * inverse
-    x, y, z, q = lax.optimization_barrier((*(points * q), q))
+    x, y, z, q = store((*(points * q), q))
 
     def turn(power: tuple[Array, Array], _: None) -> tuple[Any, Any]:
         return (power[0] * x - power[1] * y, power[0] * y + power[1] * x), power
@@ -128,7 +130,7 @@ def _sum(series: Array, points: Array) -> Array:
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def evaluate(rank: int, series: Array, points: Array) -> Array:
     """Values ``(outputs, points)`` of a series of some rank at ``points (3, points)``."""
-    return _sum(series, points)
+    return one_kernel(_sum, series, points)
 
 
 def _evaluate_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ def cores() -> int:
 
 def _block_size(kernel: Kernel, count: int) -> int:
     """Few distinct sizes, so that most batch sizes share a compilation."""
-    return next((size for size in (1, 8) if count <= size), kernel.block)
+    return next((size for size in (1, 8, 32) if count <= size < kernel.block), kernel.block)
 
 
 def _fill(xp: Any, block: Any, real: Any, linear: bool) -> Any:

@@ -132,3 +132,16 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("jaxorbit."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+def closed(e: Numeric, name: str = "e") -> Any:
+    """The eccentricity of an ellipse."""
+    return checked(e, name, lambda x: (x >= 0) & (x < 1), "from 0 to under 1")
+
+
+def require(holds: Any, message: str) -> None:
+    """Refuse a request that is known to be impossible. Under ``jit`` its result is NaN."""
+    known = concrete(holds)
+    if known is not None and not known.all():
+        where = f" (first at index {np.argwhere(~known)[0].tolist()})" if known.ndim else ""
+        raise ValueError(f"{message}{where}.")

@@ -28,15 +28,18 @@ class Closure(Model):
 def capture(
     function: Callable[..., Any],
     params: Any,
-    inputs: Sequence[tuple[int, ...]],
+    inputs: Sequence[Any],
     output: tuple[int, ...],
     usage: str,
 ) -> Closure:
-    """Trace ``function`` once, to check its result and lift out traced values it closes over."""
+    """Trace ``function`` once, to check its result and lift out traced values it closes over.
+
+    ``inputs`` are the shapes of its arguments, or named tuples of shapes.
+    """
     if not callable(function):
         raise TypeError(f"Expected a function {usage}; got {function!r}.")
     plain = Closure(function, jax.tree.map(lambda leaf: real(leaf, "params"), params), None)
-    examples = [jax.ShapeDtypeStruct(shape, np.float64) for shape in inputs]
+    examples = jax.tree.map(np.ones, list(inputs), is_leaf=lambda node: type(node) is tuple)
     closed = jax.make_jaxpr(lambda xs, p: plain._with(params=p)(*xs))(examples, plain.params)
     if closed.out_avals[0].shape != output:
         raise ValueError(

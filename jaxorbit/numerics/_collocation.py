@@ -8,11 +8,12 @@ from fractions import Fraction
 from math import comb
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.polynomial import legendre
 
+from jaxorbit.numerics._fusion import concatenate, store
+from jaxorbit.numerics._product import product
 from jaxorbit.numerics._trig import horner
 
 NODES = 16
@@ -49,28 +50,32 @@ _ONCE, _TWICE = (
 _ONCE_POWERS, _TWICE_POWERS = _integral_in_powers(1), _integral_in_powers(2)
 
 
-def _times(matrix: np.ndarray, values: Array) -> Array:
-    return jnp.tensordot(matrix, values, 1)
+def _increments(h: Array, rates: Array, k: int, rows: int | None) -> list[Array]:
+    parts = [h * h * product(_TWICE, rates[:, :k])] if k else []
+    if rows != k:
+        parts.append(h * product(_ONCE, rates[:, : rows and rows - k]))
+    return parts
 
 
 def node_increments(h: Array, rates: Array, positions: int, rows: int | None) -> Array:
     """What the rates add to the first ``rows`` rows of the state at the nodes."""
-    parts = [h * h * _times(_TWICE, rates[:, :positions])] if positions else []
-    if rows != positions:
-        parts.append(h * _times(_ONCE, rates))
-    return jnp.concatenate(parts, axis=1)[:, :rows]
+    return concatenate(store(_increments(h, rates, positions, rows)), axis=1)
 
 
 def node_states(y: Array, h: Array, rates: Array, rows: int | None = None) -> Array:
     """The first ``rows`` rows of the state at the nodes of a step of length ``h`` from ``y``."""
     k = y.shape[0] - rates.shape[1]
-    drift = jnp.concatenate([h * y[k : 2 * k], jnp.zeros_like(y[k:])])
-    return y[:rows] + (TAU * drift[:rows] + node_increments(h, rates, k, rows))
+    parts = _increments(h, rates, k, rows)
+    if k:
+        parts[0] = y[:k] + (TAU * h * y[k : 2 * k] + parts[0])
+    if rows != k:
+        parts[-1] = y[k:rows] + parts[-1]
+    return concatenate(store(parts), axis=1)
 
 
 def tail(rates: Array) -> Array:
     """Size of the last two Legendre coefficients, as ``(rows, lanes)``."""
-    last = _times(_TO_LEGENDRE[-2:], rates)
+    last = product(_TO_LEGENDRE[-2:], rates)
     return abs(last[0]) + abs(last[1])
 
 
@@ -83,18 +88,20 @@ class Segment(NamedTuple):
     once: Array
     twice: Array
 
-    def at(self, tau: Array) -> Array:
-        """States at fractions ``tau`` of the step, ``(points, 1, lanes)``."""
+    def at(self, tau: Array, rows: int | None = None) -> Array:
+        """The first ``rows`` rows at fractions ``tau`` ``(points, 1, lanes)`` of the step."""
         k, x, dt = self.twice.shape[1], 2 * tau - 1, self.h * tau
         rest = self.y[k:] + dt * horner(self.once, x)
         if not k:
-            return rest
+            return store(rest)
         positions = self.y[:k] + dt * (self.y[k : 2 * k] + dt * horner(self.twice, x))
-        return jnp.concatenate([positions, rest], axis=1)
+        return store(positions) if rows == k else concatenate([positions, rest], axis=1)
 
 
 def segment(t: Array, h: Array, y: Array, rates: Array) -> Segment:
     # Through Legendre coefficients: one matrix from nodes to powers would lose five digits.
-    series = _times(_TO_LEGENDRE, rates)
+    series = product(_TO_LEGENDRE, rates)
     k = y.shape[0] - rates.shape[1]
-    return Segment(t, h, y, _times(_ONCE_POWERS, series), _times(_TWICE_POWERS, series[:, :k]))
+    return Segment(
+        t, h, y, *store((product(_ONCE_POWERS, series), product(_TWICE_POWERS, series[:, :k])))
+    )

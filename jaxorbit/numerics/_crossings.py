@@ -12,12 +12,21 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit.numerics._collocation import Segment
+from jaxorbit.numerics._fusion import fold, store
+from jaxorbit.numerics._product import product
 from jaxorbit.numerics._roots import implicit
 from jaxorbit.numerics._system import Mode, System
 
 _INTERVALS = 12
 _MAX_PASSES = 12
 _GRID = np.arange(_INTERVALS + 1.0)[:, None, None]
+
+_SECOND = np.diff(np.eye(_INTERVALS + 1), 2, axis=0)
+# At the two ends of each interval; extrapolated at the ends of the bracket.
+_SECOND_DIFFERENCES = (
+    np.vstack([2 * _SECOND[0] - _SECOND[1], _SECOND]),
+    np.vstack([_SECOND, 2 * _SECOND[-1] - _SECOND[-2]]),
+)
 
 
 class Crossing(NamedTuple):
@@ -35,11 +44,15 @@ class _Search(NamedTuple):
 
 
 def _values(system: System, segment: Segment, mode: Mode, tau: Array) -> Array:
-    return system.root_values(segment.t + segment.h * tau, segment.at(tau), mode)
+    return system.root_values(segment.t + segment.h * tau, segment.at(tau, system.root_rows), mode)
+
+
+def _dips(left: Array, right: Array, bend: Array) -> Array:
+    return (abs(right - left) < 0.75 * bend) & (jnp.minimum(left, right) < 0.5 * bend)
 
 
 def first_crossing(
-    system: System, segment: Segment, mode: Mode, reach: Array, accuracy: float, active: Array
+    system: System, segment: Segment, mode: Mode, reach: Array, accuracy: Any, active: Array
 ) -> Crossing:
     """Search the fractions of the step from 0 to ``reach``, to within ``accuracy``."""
     sign = jnp.where(mode.sides, 1.0, -1.0)
@@ -47,32 +60,35 @@ def first_crossing(
 
     def zoom(search: _Search) -> _Search:
         width = search.width / _INTERVALS
-        f = lax.optimization_barrier(
-            sign * _values(system, segment, mode, search.low + _GRID * width)
-        )
-        f = jnp.where(_GRID == 0, jnp.maximum(f, 0.0), f)  # a root just passed is not met again
-        left, right = f[:-1], f[1:]
-        second = f[2:] - 2 * f[1:-1] + f[:-2]
-        second = jnp.concatenate([second[:1], second, second[-1:]])
-        bend = 0.5 * (second[:-1] + second[1:])
-        dips = (abs(right - left) < 0.75 * bend) & (jnp.minimum(left, right) < 0.5 * bend)
-        suspicious = (right < 0) | dips
-        first = jnp.min(jnp.where(suspicious, _GRID[:-1], _INTERVALS), axis=(0, 1))
-        last = jnp.max(jnp.where(suspicious, _GRID[:-1], -1.0), axis=(0, 1))
-        index = jnp.minimum(first, _INTERVALS - 1).astype(jnp.int32)[None, None]
-        left, right, bend, dips = (
-            jnp.take_along_axis(v, index, axis=0, mode="clip")[0] for v in (left, right, bend, dips)
+        f = _values(system, segment, mode, store(search.low + _GRID * width))
+        f = store(sign * f)
+        before, after = (store(product(matrix, f)) for matrix in _SECOND_DIFFERENCES)
+        # The start counts as on the right side, so that a root just passed is not met again.
+        left, right, bend = jnp.maximum(f[:-1], 0.0), f[1:], 0.5 * (before + after)
+        suspicious = store(jnp.where((right < 0) | _dips(left, right, bend), 1.0, 0.0))
+        first = _INTERVALS - fold(jnp.maximum, suspicious * (_INTERVALS - _GRID[:-1]))
+        last = fold(jnp.maximum, suspicious * (_GRID[:-1] + 1)) - 1
+        left, right, before, after = (
+            fold(jnp.add, jnp.where(_GRID[:-1] == first, v, 0.0), 1)
+            for v in (left, right, before, after)
         )
 
-        crosses = right < 0
+        crosses, bend = right < 0, 0.5 * (before + after)
         fall = jnp.where(crosses, left - right, 1.0)
         u = left / fall
         u = jnp.where(crosses, jnp.clip(u + 0.5 * bend * u * (u - 1) / fall, 0.0, 1.0), jnp.inf)
-        earliest = jnp.min(u, axis=0)
-        fired = crosses & (order == jnp.min(jnp.where(u == earliest, order, len(order)), axis=0))
-        vague = jnp.where(crosses, width * abs(bend) > accuracy * fall, dips).any(axis=0)
+        earliest = fold(jnp.minimum, u)
+        fired = crosses & (order == fold(jnp.minimum, jnp.where(u == earliest, order, len(order))))
+        # What the parabola leaves out.
+        error = width * (0.05 * abs(after - before) / fall + 0.1 * (bend / fall) ** 2)
+        # Next to a sample it leaves out little. Zooming in there would reach the rounding of a
+        # root that was passed at the same instant.
+        error *= jnp.where(abs(bend) < fall, jnp.minimum(1.0, 4 * u), 1.0)
+        vague = fold(
+            jnp.logical_or, jnp.where(crosses, ~(error <= accuracy), _dips(left, right, bend))
+        )
 
-        hit, low = crosses.any(axis=0), search.low + first * width
+        hit, low = earliest <= 1, search.low + first * width
         # A dip that came to nothing hid the rest of the step, so the step ends after it.
         cut = jnp.where(search.more, search.low + search.width, jnp.inf)
         found = Crossing(jnp.where(hit, low + earliest * width, cut), fired)

@@ -192,7 +192,7 @@ def _assemble(
     )
 
 
-def _check_memory(batch: Shape, count: int, size: int) -> None:
+def check_memory(batch: Shape, count: int, size: int) -> None:
     """Refuse a result that cannot fit, before any work is done."""
     needed = 3 * 8 * math.prod(batch) * count * (size + 1)  # the result and its working copies
     available = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
@@ -249,7 +249,7 @@ def integrate(
     batch = _checks.common_shape(shapes | batch_shapes(system))
     if 0 in batch:
         raise ValueError(f"The batch is empty (shape {batch}); give at least one state.")
-    _check_memory(batch, times.shape[-1], y.shape[-1])
+    check_memory(batch, times.shape[-1], y.shape[-1])
 
     known, origin = _checks.concrete(times), _checks.concrete(start)
     in_order = known is not None and bool((np.diff(known, axis=-1) >= 0).all())

@@ -13,6 +13,7 @@ from jax import Array
 
 from jaxorbit.numerics import _safe
 from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._fusion import concatenate
 
 
 def split(a: Array) -> list[Array]:
@@ -24,7 +25,7 @@ def join(*parts: Numeric) -> Array:
     arrays = [jnp.asarray(part) for part in parts]
     arrays = [a.reshape((1,) * (3 - a.ndim) + a.shape) for a in arrays]
     nodes, lanes = (max(a.shape[axis] for a in arrays) for axis in (0, 2))
-    return jnp.concatenate([jnp.broadcast_to(a, (nodes, a.shape[1], lanes)) for a in arrays], 1)
+    return concatenate([jnp.broadcast_to(a, (nodes, a.shape[1], lanes)) for a in arrays], 1)
 
 
 def dot(a: Array, b: Array) -> Array:

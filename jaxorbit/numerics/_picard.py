@@ -14,6 +14,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxorbit.numerics._collocation import TAU, node_increments, node_states, tail
+from jaxorbit.numerics._fusion import fold
 from jaxorbit.numerics._system import Mode, System
 
 _MAX_SWEEPS = 24  # of two iterations each
@@ -54,7 +55,7 @@ def _relax(
 
 def largest(values: Array) -> Array:
     """Largest magnitude in each lane."""
-    return jnp.max(abs(values), axis=tuple(range(values.ndim - 1)))
+    return fold(jnp.maximum, abs(values))
 
 
 def _relax_approximation(
@@ -138,8 +139,8 @@ def differentiable(system: System, t: Array, y: Array, h: Array, mode: Mode, rat
 
 def _solve_linear(matvec: Callable[[Array], Array], b: Array) -> Array:
     def size(change: Array, x: Array) -> Array:
-        rows = jnp.max(abs(x), axis=0)
-        return largest(change / (rows + 1e-6 * jnp.max(rows, axis=0) + 1e-300)) * 1e11
+        rows = fold(jnp.maximum, abs(x), 1)
+        return largest(change / (rows + 1e-6 * largest(rows) + 1e-300)) * 1e11
 
     active = jnp.ones(b.shape[-1], bool)
     return _relax(lambda x: b + x - matvec(x), b, size, active, 2 * _MAX_SWEEPS)[0]

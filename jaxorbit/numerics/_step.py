@@ -161,7 +161,7 @@ def plan(system: System, at: Cursor, leg: Leg, control: Control) -> tuple[Plan, 
         h = leg.direction * length
         sketch = segment(at.t, h, at.y, _picard.predict(system, at.y, h, active))
         aim = _crossings.first_crossing(
-            system, sketch, mode_for(length), reach_for(length), 1e-4, active
+            system, sketch, mode_for(length), reach_for(length), 2e-5, active
         ).tau
         arrives &= ~(aim < 1)
         length = jnp.where(aim < 1, jnp.maximum(aim * length, _SHORTEST * wish), length)
@@ -185,8 +185,10 @@ def plan(system: System, at: Cursor, leg: Leg, control: Control) -> tuple[Plan, 
     fired, slots, code = jnp.zeros_like(at.sides), at.counts, jnp.zeros_like(at.status)
     if system.roots:
         path = segment(at.t, h, at.y, solved.rates)
+        # An event's time is a result; a switch's only has to be good enough for the step.
+        accuracy = 1e-12 if any(r.capacity for r in system.roots) else 1e3 * rtol
         watch = accepted & system.near_root(states)
-        root = _crossings.first_crossing(system, path, mode, reach_for(length), 1e-7, watch)
+        root = _crossings.first_crossing(system, path, mode, reach_for(length), accuracy, watch)
         # Only the end of a step has the full order, so a root far from it means a second try.
         loss = inside * jnp.minimum(1.0, (0.5 * NODES**2 * (root.tau - 1)) ** 2)
         ends = jnp.isfinite(root.tau) & (~adaptive | (loss <= rtol))

@@ -45,6 +45,11 @@ class System(Model):
         return None
 
     @property
+    def root_rows(self) -> int | None:
+        """The same for the root functions: ``positions``, or None for all."""
+        return None
+
+    @property
     def has_approximation(self) -> bool:
         return False
 
@@ -55,7 +60,7 @@ class System(Model):
     @property
     def block(self) -> int:
         """Lanes that one core integrates together."""
-        return 32
+        return 64
 
     def survey(self, y: Array) -> tuple[Array, Array]:
         """For starting points: a key that is alike for alike work, and whether each is usable."""

@@ -15,7 +15,7 @@ from jaxorbit.forces._term import Switches, Term
 from jaxorbit.forces._thrust import Impulse
 from jaxorbit.numerics import _lanes, _safe, _trig
 from jaxorbit.numerics._checks import Numeric
-
+from jaxorbit.numerics._fusion import concatenate, fold, store
 from jaxorbit.numerics._system import Mode, Root, System
 from jaxorbit.status import Status
 
@@ -79,7 +79,7 @@ class Motion(System):
         values = [value for force in self.forces for value in force._root_values(context)]
         sides = _lanes.join(t, *values)[0, 1:] >= 0
         each = [force._acceleration(context, s) for force, s in self._switched(passed, sides)]
-        return jnp.concatenate([0 * context.r + (0.0 if a is None else a) for a in each])
+        return concatenate([0 * context.r + (0.0 if a is None else a) for a in each])
 
     @property
     def roots(self) -> tuple[Root, ...]:
@@ -92,13 +92,13 @@ class Motion(System):
         values = [value for force in self.forces for value in force._root_values(context)]
         values += [event._value(context) for event in self.events]
         values += [] if self.floor is None else [context.altitude - self.floor]
-        return _lanes.join(t, *values)[:, 1:]
+        return _lanes.join(*(value + 0 * t for value in values))
 
     def near_root(self, y: Array) -> Array:
         if self.floor is None or len(self.roots) > 1:
             return super().near_root(y)
         r = self.cartesian(y)[0]
-        lowest = jnp.min(_lanes.dot(r, r), axis=(0, 1))
+        lowest = fold(jnp.minimum, _lanes.dot(r, r))
         return lowest < (1.03 * jnp.maximum(self.world.radius + self.floor, 0.0)) ** 2
 
     def breaks(self) -> list[Array]:
@@ -162,12 +162,12 @@ class Cartesian(Motion):
         return len(pulling) == 1 and not isinstance(self.central, Gravity) and not watched
 
     @property
-    def block(self) -> int:
-        return 64 if self._plain else 32
-
-    @property
     def coupled(self) -> int | None:
         return None if self.spends_mass else 6 if any(f._needs.velocity for f in self.forces) else 3
+
+    @property
+    def root_rows(self) -> int | None:
+        return None if self.spends_mass or any(e._needs.velocity for e in self.events) else 3
 
     @property
     def has_approximation(self) -> bool:
@@ -186,7 +186,7 @@ class Cartesian(Motion):
         central, others, flow = self._forcing(self.context(t, y, mode.mid), mode)
         if others is None:
             return _lanes.join(central, *flow), None
-        rough = lax.optimization_barrier(_lanes.join(others + 0 * central, *flow))
+        rough = store(_lanes.join(others + 0 * central, *flow))
         return _lanes.join(central + rough[:, :3], *flow), rough
 
     def _with_flow(self, acceleration: Array) -> Array:
@@ -197,17 +197,15 @@ class Cartesian(Motion):
 
     def first_guess(self, y: Array, dt: Array) -> Array:
         # Harmonic motion at the local circular rate: exact for a circular orbit.
-        rate = lax.optimization_barrier(
-            _safe.sqrt(self.central._gm * _lanes.inverse_norm(y[:3]) ** 3)
-        )
-        sine, cosine = lax.optimization_barrier(_trig.sincos(rate * dt))
+        rate = store(_safe.sqrt(self.central._gm * _lanes.inverse_norm(y[:3]) ** 3))
+        sine, cosine = store(_trig.sincos(rate * dt))
         return self._with_flow(-rate * (rate * cosine * y[:3] + sine * y[3:6]))
 
     def scale(self, y: Array) -> Array:
         length, speed = _lanes.norm(y[:3]), _lanes.norm(y[3:6])
         speed = jnp.maximum(speed, _safe.sqrt(_safe.divide(self.central._gm, length)))
         sizes = [length] * 3 + [jnp.maximum(speed, 1e-6)] * 3 + [abs(y[6:])]
-        return jnp.concatenate(sizes) + 1e-9
+        return concatenate(sizes) + 1e-9
 
 
 class Equinoctial(Motion):
@@ -224,7 +222,7 @@ class Equinoctial(Motion):
 
     def cartesian(self, y: Array) -> tuple[Array, Any]:
         state = _lanes.join(*_equinoctial.cartesian(self._elements(y), self.central._gm))
-        state = lax.optimization_barrier(state)
+        state = store(state)
         return state[:, :3], state[:, 3:]
 
     def with_velocity(self, y: Array, v: Array) -> Array:
@@ -239,7 +237,7 @@ class Equinoctial(Motion):
         central, others, flow = self._forcing(context, mode)
 
         def gauss(push: Array) -> Array:
-            parts = lax.optimization_barrier([_lanes.dot(push, axis) for axis in context.rtn])
+            parts = store([_lanes.dot(push, axis) for axis in context.rtn])
             return _lanes.join(
                 *_equinoctial.gauss_rates(self._elements(y), *parts, context.mu), *flow
             )
@@ -259,4 +257,4 @@ class Equinoctial(Motion):
         return self.approximation(y[None]) + 0 * dt
 
     def scale(self, y: Array) -> Array:
-        return jnp.concatenate([abs(y[:1]), jnp.ones_like(y[1:6]), abs(y[6:])])
+        return concatenate([abs(y[:1]), jnp.ones_like(y[1:6]), abs(y[6:])])

@@ -1,6 +1,6 @@
 """``propagate`` and ``stm``."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -170,10 +170,15 @@ def stm(dynamics: Dynamics, states: Numeric, times: Numeric, **options: Any) -> 
     takes the arguments of ``propagate``, and is NaN wherever the states would be.
     """
     states = _checks.vectors(states, 6, "states")
+    return jacobian(lambda x: propagate(dynamics, x, times, **options), states)[0]
 
-    def flown(offset: Array) -> tuple[Array, Array]:
-        result = propagate(dynamics, states + offset, times, **options).states
-        return result, result
 
-    matrices, reached = jax.jacfwd(flown, has_aux=True)(jnp.zeros(6))
-    return jnp.where(jnp.isnan(reached)[..., None], jnp.nan, matrices)
+def jacobian(fly: Callable[[Array], Any], x: Array) -> tuple[Array, Any]:
+    """Each member's derivatives of ``fly(x).states`` by its own ``x``, and the flight itself."""
+
+    def shifted(offset: Array) -> tuple[Array, Any]:
+        path = fly(x + offset)
+        return path.states, path
+
+    matrices, path = jax.jacfwd(shifted, has_aux=True)(jnp.zeros(x.shape[-1]))
+    return jnp.where(jnp.isnan(path.states)[..., None], jnp.nan, matrices), path

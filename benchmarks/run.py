@@ -1,0 +1,43 @@
+"""Run the benchmarks, each in a fresh process: python benchmarks/run.py [name ...]"""
+
+import importlib
+import os
+import subprocess
+import sys
+
+# name: (module, whether it is held to one core)
+BENCHMARKS = {
+    "j2": ("peers", True),
+    "harmonics": ("peers", True),
+    "full_model": ("costs", True),
+    "derivatives": ("costs", True),
+    "mixed_catalog": ("costs", True),
+    "batch_sizes": ("costs", False),
+    "cores": ("scale", False),
+    "first_call": ("scale", False),
+    "large_jobs": ("scale", False),
+    "sgp4": ("closed_forms", True),
+    "lambert": ("closed_forms", True),
+    "porkchop": ("closed_forms", False),
+    "optimizers": ("optimizers", False),
+    "long_gradient": ("optimizers", True),
+}
+
+
+def main(names):
+    if names[:1] == ["--here"]:
+        module, one_core = BENCHMARKS[names[1]]
+        if one_core and hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+        return getattr(importlib.import_module(module), names[1])()
+    if unknown := set(names) - set(BENCHMARKS):
+        return f"Unknown benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}."
+    failed = False
+    for name in names or BENCHMARKS:
+        print(name, flush=True)
+        failed |= subprocess.run([sys.executable, __file__, "--here", name]).returncode != 0
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

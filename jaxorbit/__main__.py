@@ -1,0 +1,3 @@
+from jaxorbit.cli import main
+
+main()

@@ -1,0 +1,145 @@
+"""Drag averaged over a revolution, in a spherical atmosphere that turns with the body."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.atmosphere import US76
+from jaxorbit.atmosphere._base import Layered
+from jaxorbit.constants import DAY, EARTH_MU, EARTH_RADIUS, EARTH_ROTATION
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._integrate import blank, integrate
+from jaxorbit.numerics._model import batch_shapes
+from jaxorbit.numerics._pointwise import Pointwise
+from jaxorbit.numerics._system import Mode, Root
+from jaxorbit.status import Status
+
+# Gauss's rule over half a revolution in eccentric anomaly; its points crowd towards periapsis.
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+_COSINES = np.cos(np.pi * (_POINTS + 1) / 2)
+_LONGEST = 1e7 * 365.25 * DAY
+
+
+class Decay(NamedTuple):
+    """Mean rates of the semi-major axis (km/s) and the eccentricity (1/s)."""
+
+    a: Array
+    e: Array
+
+
+class Lifetime(NamedTuple):
+    """Seconds until re-entry: infinite beyond ten million years, NaN unless ``status`` is OK."""
+
+    time: Array
+    status: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether each orbit was followed to its end."""
+        return self.status == Status.OK
+
+
+class _Decay(Pointwise):
+    i: Any
+    ballistic: Any
+    atmosphere: Layered
+    mu: Any
+    radius: Any
+    rotation: Any
+    floor: Any
+
+    @property
+    def roots(self) -> tuple[Root, ...]:
+        return (Root(status=Status.IMPACT, guard=True),)
+
+    def derivatives(self, t: Any, y: Any, mode: Any) -> list[Array]:
+        a, e = y[0], y[1]
+        cosine = _COSINES.reshape((-1,) + (1,) * jnp.ndim(a))
+        r, h = a * (1 - e * cosine), jnp.sqrt(self.mu * a * (1 - e * e))
+        speed, wind = jnp.sqrt(self.mu * (2 / r - 1 / a)), self.rotation * jnp.cos(self.i)
+        airspeed = jnp.sqrt(speed**2 - 2 * wind * h + (wind * r) ** 2)
+        drag = 500 * self.atmosphere._profile(r - self.radius) / self.ballistic * airspeed
+        weight = _WEIGHTS.reshape(cosine.shape) / 2 * r / a * drag
+        rate_a = -2 * a * a / self.mu * jnp.sum(weight * (speed**2 - wind * h), axis=0)
+        shape = 2 * cosine * a / r - wind * r / h * (2 * cosine - e - e * cosine**2)
+        return [rate_a, -(1 - e * e) * jnp.sum(weight * shape, axis=0)]
+
+    def sizes(self, y: Array) -> list[Any]:
+        return [y[0], 1.0]
+
+    def first_step(self, y: Array) -> Any:
+        return jnp.minimum(10 / (abs(self.derivatives(0.0, y, None)[0]) + 1e-300), _LONGEST)
+
+    def crossings(self, t: Array, y: Array, mode: Mode) -> list[Array]:
+        return [y[0] - self.radius - self.floor]
+
+
+def _model(
+    a: Numeric,
+    e: Numeric,
+    i: Numeric,
+    ballistic: Numeric,
+    atmosphere: Layered | None,
+    *rest: Numeric,
+) -> tuple[_Decay, Array]:
+    if not isinstance(atmosphere, Layered | None):
+        raise TypeError(
+            "Averaged decay takes atmosphere.US76 or Exponential; fly others with jo.propagate."
+        )
+    ballistic = _checks.positive(ballistic, "ballistic_coefficient")
+    model = _Decay(
+        _checks.inclination(i, "i"), ballistic, atmosphere or US76(), *map(_checks.real, rest)
+    )
+    return model, _safe.stack(_checks.positive(a, "a"), _checks.closed(e))
+
+
+def decay_rate(
+    a: Numeric,
+    e: Numeric,
+    i: Numeric,
+    ballistic_coefficient: Numeric,
+    *,
+    atmosphere: Layered | None = None,
+    mu: Numeric = EARTH_MU,
+    radius: Numeric = EARTH_RADIUS,
+    rotation: Numeric = EARTH_ROTATION,
+) -> Decay:
+    """Decay of mean ``a`` (km) and ``e`` at inclination ``i`` (rad); US76 by default.
+
+    ``ballistic_coefficient`` is mass / (cd × area) in kg/m².
+    """
+    model, y = _model(a, e, i, ballistic_coefficient, atmosphere, mu, radius, rotation, 0.0)
+    batch = _checks.common_shape({"a and e": y.shape[:-1]} | batch_shapes(model))
+    y = jnp.moveaxis(jnp.broadcast_to(y, (*batch, 2)), -1, 0)
+    return Decay(*jax.jit(_Decay.derivatives)(model, 0.0, y, None))
+
+
+def lifetime(
+    a: Numeric,
+    e: Numeric,
+    i: Numeric,
+    ballistic_coefficient: Numeric,
+    *,
+    atmosphere: Layered | None = None,
+    min_altitude: Numeric = 100.0,
+    mu: Numeric = EARTH_MU,
+    radius: Numeric = EARTH_RADIUS,
+    rotation: Numeric = EARTH_ROTATION,
+) -> Lifetime:
+    """Time for ``decay_rate`` to bring the mean altitude down to ``min_altitude`` (km).
+
+    It leaves out the solar cycle, and the Sun and Moon, which rule very eccentric orbits.
+    """
+    model, y = _model(
+        a, e, i, ballistic_coefficient, atmosphere, mu, radius, rotation, min_altitude
+    )
+    run = integrate(model, y, [_LONGEST], rtol=1e-8, max_steps=5000)
+    # The last kilometres take minutes; after years, that is under the clock's resolution.
+    perigee = run.end_state[..., 0] * (1 - run.end_state[..., 1]) - model.radius
+    down = (run.status == Status.IMPACT) | ((run.status == Status.NO_CONVERGENCE) & (perigee < 200))
+    status = jnp.where(down, Status.OK, run.status).astype(jnp.int32)
+    return Lifetime(blank(jnp.where(down, run.end_time, jnp.inf), status == Status.OK), status)

@@ -1,0 +1,71 @@
+"""Mean and osculating elements under J2.
+
+The short-period terms are the flow of Brouwer's first-order generating function. Written in
+position and velocity, that function is regular for circular and equatorial orbits, and autodiff
+gives the flow.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
+from jaxorbit.elements import Classical, Conic, from_state, to_state
+from jaxorbit.elements._conic import shape_of
+from jaxorbit.frames import rtn
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+
+
+def _generator(states: Array, mu: Array, oblateness: Array) -> Array:
+    p, e_cos, e_sin = shape_of(states, mu)
+    height, climb, cos_i = jnp.moveaxis(rtn(states)[..., 2], -1, 0)  # sin i sin u, sin i cos u
+    beta = jnp.sqrt(1 - e_cos**2 - e_sin**2)
+    centre = 2 * jnp.arctan(e_sin / (1 + beta + e_cos)) + beta * e_sin / (1 + e_cos)  # ν - M
+    waves = height * climb * (3 + 4 * e_cos) - (climb**2 - height**2) * e_sin
+    return jnp.sum(
+        oblateness * jnp.sqrt(mu / p**3) / 4 * ((3 * cos_i**2 - 1) * (centre + e_sin) + waves)
+    )
+
+
+@jax.jit
+def _flow(states: Array, mu: Array, oblateness: Array) -> Array:
+    states = states + 0 * (mu * oblateness)[..., None]
+
+    def rate(states: Array) -> Array:
+        slope = jax.grad(_generator)(states, mu, oblateness)
+        return _safe.join(-slope[..., 3:], slope[..., :3])
+
+    def stage(last: Array, fraction: Array) -> tuple[Array, Array]:
+        return (rate(states + fraction * last),) * 2
+
+    k = jax.lax.scan(stage, 0 * states, jnp.array([0.0, 0.5, 0.5, 1.0]))[1]
+    return states + (k[0] + 2 * k[1] + 2 * k[2] + k[3]) / 6
+
+
+def _convert(orbit: Any, mu: Numeric, oblateness: Numeric) -> Any:
+    states = (
+        to_state(orbit, mu) if isinstance(orbit, Classical) else _checks.vectors(orbit, 6, "orbit")
+    )
+    _checks.closed(Conic.from_state(states, mu=mu).e)
+    states = _flow(states, _checks.real(mu), oblateness)
+    return from_state(states, mu) if isinstance(orbit, Classical) else states
+
+
+def to_mean(
+    orbit: Any, *, mu: Numeric = EARTH_MU, radius: Numeric = EARTH_RADIUS, j2: Numeric = EARTH_J2
+) -> Any:
+    """Remove J2's short-period terms, to first order, from an ellipse.
+
+    ``orbit`` is ``Classical`` elements or inertial states ``(..., 6)``, and so is the result.
+    """
+    return _convert(orbit, mu, -_checks.real(j2) * _checks.real(radius) ** 2)
+
+
+def to_osculating(
+    orbit: Any, *, mu: Numeric = EARTH_MU, radius: Numeric = EARTH_RADIUS, j2: Numeric = EARTH_J2
+) -> Any:
+    """The inverse of ``to_mean``, for ``Classical`` elements or inertial states ``(..., 6)``."""
+    return _convert(orbit, mu, _checks.real(j2) * _checks.real(radius) ** 2)

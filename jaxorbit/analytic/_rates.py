@@ -1,0 +1,97 @@
+"""How a perturbation changes the osculating elements."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.constants import EARTH_MU
+from jaxorbit.elements import Classical, Equinoctial, _equinoctial
+from jaxorbit.numerics import _checks
+from jaxorbit.numerics._checks import Numeric
+
+
+class ElementRates(NamedTuple):
+    """Rates in km/s, 1/s and rad/s. That of the mean anomaly includes the mean motion."""
+
+    a: Array
+    e: Array
+    i: Array
+    raan: Array
+    argp: Array
+    mean_anomaly: Array
+
+
+def _regular(elements: Classical) -> None:
+    _checks.require(
+        (elements.e > 0) & (elements.e < 1) & (elements.i > 0) & (elements.i < jnp.pi),
+        "Classical rates need an inclined, non-circular ellipse; use equinoctial_rates",
+    )
+
+
+def gauss_rates(
+    elements: Classical, acceleration: Numeric, *, mu: Numeric = EARTH_MU
+) -> ElementRates:
+    """Gauss's equations, for a perturbing ``acceleration`` ``(..., 3)`` in RTN and km/s²."""
+    _regular(elements)
+    radial, transverse, normal = jnp.moveaxis(
+        _checks.vectors(acceleration, 3, "acceleration"), -1, 0
+    )
+    conic, e, p, u = elements.conic(mu), elements.e, elements.p, elements.argp + elements.nu
+    h, r, sine, cosine = (
+        conic.angular_momentum,
+        conic.at(elements.nu).radius,
+        jnp.sin(elements.nu),
+        jnp.cos(elements.nu),
+    )
+    raan = r * jnp.sin(u) * normal / (h * jnp.sin(elements.i))
+    apse = ((p + r) * sine * transverse - p * cosine * radial) / (h * e)
+    return ElementRates(
+        2 * conic.a**2 / h * (e * sine * radial + p / r * transverse),
+        (p * sine * radial + ((p + r) * cosine + r * e) * transverse) / h,
+        r * jnp.cos(u) * normal / h,
+        raan,
+        apse - raan * jnp.cos(elements.i),
+        conic.mean_motion - jnp.sqrt(1 - e * e) * (apse + 2 * r * radial / h),
+    )
+
+
+def lagrange_rates(
+    elements: Classical, potential: Callable[[Classical], Array], *, mu: Numeric = EARTH_MU
+) -> ElementRates:
+    """Lagrange's equations, for a disturbing ``potential(elements)`` in km²/s².
+
+    The potential's gradient is the perturbing acceleration. It must broadcast over its elements.
+    """
+    _regular(elements)
+    values = _checks.reals(
+        elements.a, elements.e, elements.i, elements.raan, elements.argp, elements.mean_anomaly
+    )
+    by = ElementRates(
+        *jax.grad(lambda x: jnp.sum(potential(Classical(*x[:5], mean_anomaly=x[5]))))(values)
+    )
+    (a, e, i), n = values[:3], elements.conic(mu).mean_motion
+    beta = jnp.sqrt(1 - e * e)
+    shape, plane = beta / (n * a * a * e), 1 / (n * a * a * beta * jnp.sin(i))
+    return ElementRates(
+        2 / (n * a) * by.mean_anomaly,
+        shape * (beta * by.mean_anomaly - by.argp),
+        plane * (jnp.cos(i) * by.argp - by.raan),
+        plane * by.i,
+        shape * by.e - plane * jnp.cos(i) * by.i,
+        n - 2 / (n * a) * by.a - shape * beta * by.e,
+    )
+
+
+def equinoctial_rates(
+    elements: Equinoctial, acceleration: Numeric, *, mu: Numeric = EARTH_MU
+) -> Equinoctial:
+    """Each element's rate per second, for a perturbing ``acceleration`` ``(..., 3)`` in RTN, km/s²."""
+    push = jnp.moveaxis(_checks.vectors(acceleration, 3, "acceleration"), -1, 0)
+    elements = Equinoctial(*_checks.reals(*elements))
+    return Equinoctial(
+        *_equinoctial.gauss_rates(elements, *push, _checks.positive(mu, "mu")),
+        sense=0 * elements.sense,
+    )

@@ -1,0 +1,170 @@
+"""The slow drift of an orbit under J2, the Sun and the Moon."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.constants import DAY, EARTH_J2, EARTH_MU, EARTH_RADIUS, EARTH_ROTATION
+from jaxorbit.elements import Classical, Conic, mean_to_true
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+
+CRITICAL_INCLINATION = math.acos(math.sqrt(0.2))
+"""The inclination (rad) at which J2 leaves the periapsis still; so does its supplement."""
+_SUN_RATE = 2 * math.pi / (365.2421897 * DAY)
+# Cook's mean rates for an orbit of one revolution a day, in degrees a day.
+_THIRD_BODY = {"moon": 0.00338, "sun": 0.00154}
+
+
+class Drift(NamedTuple):
+    """Mean rates of the node and the argument of periapsis, rad/s."""
+
+    raan: Array
+    argp: Array
+
+
+class Periods(NamedTuple):
+    """Seconds from node to node, and from periapsis to periapsis."""
+
+    nodal: Array
+    anomalistic: Array
+
+
+def _strength(
+    a: Numeric, e: Numeric, mu: Numeric, radius: Numeric, j2: Numeric
+) -> tuple[Array, Array]:
+    """The mean motion, and 1.5 J2 (R/p)²."""
+    conic = Conic(a, _checks.closed(e), mu=mu)
+    return conic.mean_motion, 1.5 * _checks.real(j2) * (radius / conic.p) ** 2
+
+
+def j2_drift(
+    a: Numeric,
+    e: Numeric,
+    i: Numeric,
+    *,
+    mu: Numeric = EARTH_MU,
+    radius: Numeric = EARTH_RADIUS,
+    j2: Numeric = EARTH_J2,
+) -> Drift:
+    """First-order drift under J2, from mean ``a`` (km), ``e`` and ``i`` (rad)."""
+    (n, k), cosine = _strength(a, e, mu, radius, j2), jnp.cos(_checks.inclination(i, "i"))
+    return Drift(-n * k * cosine, 0.5 * n * k * (5 * cosine**2 - 1))
+
+
+def _kozai_rates(
+    a: Numeric, e: Numeric, i: Numeric, mu: Numeric, radius: Numeric, j2: Numeric
+) -> tuple[Array, ...]:
+    """Rates of the mean anomaly, the node and the periapsis."""
+    n, k = _strength(a, e, mu, radius, j2)
+    gain = 1 + k * jnp.sqrt(1 - _checks.real(e) ** 2) * (1 - 1.5 * jnp.sin(_checks.real(i)) ** 2)
+    return n * gain, *(gain * rate for rate in j2_drift(a, e, i, mu=mu, radius=radius, j2=j2))
+
+
+def periods(
+    a: Numeric,
+    e: Numeric,
+    i: Numeric,
+    *,
+    mu: Numeric = EARTH_MU,
+    radius: Numeric = EARTH_RADIUS,
+    j2: Numeric = EARTH_J2,
+) -> Periods:
+    """Average periods under J2, from mean ``a`` (km), ``e`` and ``i`` (rad); see ``to_mean``."""
+    anomaly, _, argp = _kozai_rates(a, e, i, mu, radius, j2)
+    return Periods(_safe.TWO_PI / (anomaly + argp), _safe.TWO_PI / anomaly)
+
+
+def _advanced(elements: Classical, dt: Numeric, rates: tuple[Array, ...]) -> Classical:
+    dt, angles = _checks.real(dt, "dt"), (elements.mean_anomaly, elements.raan, elements.argp)
+    anomaly, raan, argp = (_safe.wrap(x + rate * dt) for x, rate in zip(angles, rates, strict=True))
+    return Classical._of(
+        elements.p, elements.e, elements.i, raan, argp, mean_to_true(anomaly, elements.e)
+    )
+
+
+def kozai(
+    elements: Classical,
+    dt: Numeric,
+    *,
+    sidereal_time: Numeric | None = None,
+    mu: Numeric = EARTH_MU,
+    radius: Numeric = EARTH_RADIUS,
+    j2: Numeric = EARTH_J2,
+    rotation: Numeric = EARTH_ROTATION,
+) -> Classical:
+    """Mean ``elements`` after ``dt`` seconds of Kozai's secular J2 motion. They broadcast.
+
+    Given the ``sidereal_time`` (rad) at the start, ``raan`` comes back as the node's east
+    longitude, so that ``elements.to_state`` gives Earth-fixed positions (and inertial velocities
+    on Earth-fixed axes).
+    """
+    later = _advanced(
+        elements, dt, _kozai_rates(elements.a, elements.e, elements.i, mu, radius, j2)
+    )
+    if sidereal_time is None:
+        return later
+    return later._with(raan=_safe.wrap(later.raan - sidereal_time - rotation * _checks.real(dt)))
+
+
+def markley_jeletic(
+    elements: Classical,
+    dt: Numeric,
+    *,
+    mu: Numeric = EARTH_MU,
+    radius: Numeric = EARTH_RADIUS,
+    j2: Numeric = EARTH_J2,
+) -> Classical:
+    """Osculating ``elements`` after ``dt`` seconds, by Markley and Jeletic's fast J2 method.
+
+    Only ``a`` gets its short-period term, so a low orbit is good to tens of km: enough to draw.
+    """
+    squash = 1 - _checks.closed(elements.e) ** 2
+
+    def bulge(x: Classical) -> Array:
+        height = jnp.sin(x.i) * jnp.sin(x.argp + x.nu)
+        return j2 * radius**2 * ((1 + x.e * jnp.cos(x.nu)) / squash) ** 3 * (1 - 3 * height**2)
+
+    a = 0.5 * (elements.a + jnp.sqrt(elements.a**2 - 4 * bulge(elements)))
+    drift = j2_drift(a, elements.e, elements.i, mu=mu, radius=radius, j2=j2)
+    later = _advanced(elements, dt, (jnp.sqrt(mu / a**3), *drift))
+    return later._with(p=(a + bulge(later) / a) * squash)
+
+
+def sun_synchronous_inclination(
+    a: Numeric,
+    e: Numeric = 0.0,
+    *,
+    rate: Numeric = _SUN_RATE,
+    mu: Numeric = EARTH_MU,
+    radius: Numeric = EARTH_RADIUS,
+    j2: Numeric = EARTH_J2,
+) -> Array:
+    """The inclination (rad) at which the node of mean ``a`` (km) turns at ``rate`` (rad/s)."""
+    cosine = rate / j2_drift(a, e, 0.0, mu=mu, radius=radius, j2=j2).raan
+    _checks.require(~(abs(cosine) > 1), "J2 cannot turn the node that fast at this size; lower a")
+    return jnp.arccos(cosine)
+
+
+def sun_synchronous_radius(
+    i: Numeric,
+    e: Numeric = 0.0,
+    *,
+    rate: Numeric = _SUN_RATE,
+    mu: Numeric = EARTH_MU,
+    radius: Numeric = EARTH_RADIUS,
+    j2: Numeric = EARTH_J2,
+) -> Array:
+    """The mean semi-major axis (km) at which the node of inclination ``i`` (rad) turns at ``rate``."""
+    ratio = j2_drift(radius, e, i, mu=mu, radius=radius, j2=j2).raan / rate
+    _checks.require(~(ratio <= 0), "The node turns the other way; a sun-synchronous i is over 90°")
+    return radius * ratio ** (2 / 7)
+
+
+def third_body_drift(body: str, a: Numeric, i: Numeric, *, mu: Numeric = EARTH_MU) -> Drift:
+    """Mean drift of a near-circular Earth orbit of ``a`` (km) and ``i`` (rad) by "moon" or "sun"."""
+    size = math.radians(_THIRD_BODY[_checks.choice(body, _THIRD_BODY, "body")]) / DAY
+    size, cosine = size * Conic(a, mu=mu).period / DAY, jnp.cos(_checks.inclination(i, "i"))
+    return Drift(-size * cosine, 0.5 * size * (5 * cosine**2 - 1))

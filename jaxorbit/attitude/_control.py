@@ -1,0 +1,125 @@
+"""Proportional-derivative control. The derivative term feeds back the body's rate."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.attitude._dynamics import Torque
+from jaxorbit.attitude._rotations import conjugate, product, quaternions
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import per_orbit
+from jaxorbit.numerics._stumpff import stumpff
+
+
+class Gains(NamedTuple):
+    """``kp`` per rad and ``kd`` per rad/s, with the ``damping`` and natural ``frequency`` (rad/s)."""
+
+    kp: Array
+    kd: Array
+    damping: Array
+    frequency: Array
+
+    @property
+    def settling_time(self) -> Array:
+        """The usual estimate for 2 %, 4 / (damping × frequency), in s."""
+        return _safe.divide(4.0, self.damping * self.frequency, jnp.inf)
+
+    @property
+    def poles(self) -> Array:
+        """The closed loop's two poles ``(..., 2)``, in 1/s."""
+        root = jnp.sqrt(self.damping**2 - 1 + 0j)
+        return self.frequency[..., None] * _safe.stack(root - self.damping, -root - self.damping)
+
+
+class Response(NamedTuple):
+    """The ``angle`` (rad) and ``rate`` (rad/s) about one axis."""
+
+    angle: Array
+    rate: Array
+
+
+def pd_gains(
+    inertia: Numeric,
+    damping: Numeric = 0.7,
+    *,
+    frequency: Numeric | None = None,
+    settling_time: Numeric | None = None,
+    kp: Numeric | None = None,
+) -> Gains:
+    """Torque gains for one axis of ``inertia`` (kg m²).
+
+    Give one of the natural ``frequency`` (rad/s), the ``settling_time`` (s) and ``kp`` (N m/rad).
+    """
+    if sum(x is not None for x in (frequency, settling_time, kp)) != 1:
+        raise ValueError("Give exactly one of frequency=, settling_time= and kp=.")
+    inertia, damping = (
+        _checks.positive(inertia, "inertia"),
+        _checks.non_negative(damping, "damping"),
+    )
+    if settling_time is not None:
+        frequency = 4 / (
+            _checks.positive(damping, "damping") * _checks.positive(settling_time, "settling_time")
+        )
+    rate = (
+        _checks.positive(frequency, "frequency")
+        if kp is None
+        else jnp.sqrt(_checks.positive(kp, "kp") / inertia)
+    )
+    return Gains(*_checks.reals(inertia * rate**2, 2 * damping * rate * inertia, damping, rate))
+
+
+def pd_response(
+    gains: Gains, t: Numeric, reference: Numeric, *, angle: Numeric = 0.0, rate: Numeric = 0.0
+) -> Response:
+    """The motion ``t`` seconds after a step to ``reference`` (rad), at any damping."""
+    t, error, rate = _checks.reals(t, _checks.real(angle) - _checks.real(reference), rate)
+    decay, z = gains.damping * gains.frequency, (gains.frequency * t) ** 2 * (1 - gains.damping**2)
+    # Far into an overdamped decay only the slow pole is left, and cosh alone would overflow.
+    excess = _safe.sqrt(-z) - _safe.sqrt(-jnp.maximum(z, -900.0))
+    (c0, c1, _, _), fade = stumpff(jnp.maximum(z, -900.0)), jnp.exp(excess - decay * t)
+    c1 = c1 * t * 30 / (30 + excess)
+    turning = rate * c0 - (decay * rate + gains.frequency**2 * error) * c1
+    return Response(reference + fade * (error * c0 + (rate + decay * error) * c1), fade * turning)
+
+
+class QuaternionFeedback(Torque):
+    """Three-axis control towards a ``target`` attitude, the short way round.
+
+    The torque is -2 ``kp`` times the error quaternion's vector, less ``kd`` times the rate, so that
+    for small errors the gains are those of ``pd_gains``. Gains and ``max_torque`` (N m) are each
+    one number or ``(..., 3)``, one for each axis.
+    """
+
+    kp: Any = per_orbit(1)
+    kd: Any = per_orbit(1)
+    target: Any = per_orbit(1)
+    max_torque: Any = per_orbit(1)
+
+    def __init__(
+        self,
+        kp: Numeric,
+        kd: Numeric,
+        target: Numeric = (1.0, 0.0, 0.0, 0.0),
+        *,
+        max_torque: Numeric = np.inf,
+    ) -> None:
+        for name, value in {"kp": kp, "kd": kd, "max_torque": max_torque}.items():
+            value = _checks.non_negative(value, name)
+            self._set(
+                **{
+                    name: _checks.vectors(
+                        value * np.ones(3) if value.shape[-1:] in ((), (1,)) else value, 3, name
+                    )
+                }
+            )
+        self._set(target=quaternions(target, "target"))
+
+    def __call__(self, t: Numeric, quaternion: Numeric, rate: Numeric) -> Array:
+        error = product(conjugate(self.target), quaternions(quaternion))
+        wanted = -2 * self.kp * jnp.where(error[..., :1] < 0, -1, 1) * error[
+            ..., 1:
+        ] - self.kd * _checks.real(rate)
+        return jnp.clip(wanted, -self.max_torque, self.max_torque)

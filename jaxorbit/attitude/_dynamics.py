@@ -1,0 +1,153 @@
+"""Euler's equations, with wheels."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.attitude._inertia import inertias
+from jaxorbit.attitude._rotations import product, quaternions
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._closure import Closure, capture
+from jaxorbit.numerics._integrate import DEFAULT_MAX_STEPS, DEFAULT_RTOL, blank, integrate
+from jaxorbit.numerics._model import Model, per_orbit, shared
+from jaxorbit.numerics._pointwise import Pointwise
+from jaxorbit.numerics._system import Mode
+from jaxorbit.status import Status
+
+
+class Trajectory(NamedTuple):
+    """``quaternions`` ``(..., T, 4)``, body ``rates`` (rad/s) and ``wheel_momentum`` (N m s)."""
+
+    quaternions: Array
+    rates: Array
+    wheel_momentum: Array
+    status: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether each member reached its last time."""
+        return self.status == Status.OK
+
+
+class Torque(Model):
+    """Base of the torque laws, which are called as ``law(t, quaternion, rate)``."""
+
+    def __call__(self, t: Numeric, quaternion: Numeric, rate: Numeric) -> Array:
+        raise NotImplementedError
+
+    def _window(self) -> tuple[Numeric, Numeric]:
+        return -np.inf, np.inf
+
+
+class _Function(Torque):
+    function: Closure = shared()
+
+    def __call__(self, t: Numeric, quaternion: Numeric, rate: Numeric) -> Array:
+        return self.function(t, quaternion, rate)
+
+
+class _Constant(Torque):
+    value: Any = per_orbit(1)
+
+    def __call__(self, t: Numeric, quaternion: Numeric, rate: Numeric) -> Array:
+        return self.value
+
+
+def _laws(torque: Any) -> tuple[Torque, ...]:
+    if torque is None:
+        return ()
+    if isinstance(torque, Torque):
+        return (torque,)
+    if callable(torque):
+        return (
+            _Function(capture(torque, None, [(), (4,), (3,)], (3,), "torque(t, quaternion, rate)")),
+        )
+    if isinstance(torque, Sequence) and any(map(callable, torque)):
+        return tuple(law for item in torque for law in _laws(item))
+    return (_Constant(_checks.vectors(torque, 3, "torque")),)
+
+
+def _net(inertia: Array, rate: Array, torque: Array, wheels: Array) -> Array:
+    return torque - jnp.cross(rate, _safe.apply(inertia, rate) + wheels)
+
+
+def angular_acceleration(
+    inertia: Numeric,
+    rate: Numeric,
+    torque: Numeric = (0.0,) * 3,
+    wheel_momentum: Numeric = (0.0,) * 3,
+) -> Array:
+    """Euler's equations: rad/s² ``(..., 3)`` from a body rate (rad/s), the torque on the body (N m)
+    and the momentum that wheels hold (N m s)."""
+    named = {"rate": rate, "torque": torque, "wheel_momentum": wheel_momentum}
+    inertia = inertias(inertia)
+    return _safe.apply(
+        jnp.linalg.inv(inertia),
+        _net(inertia, *(_checks.vectors(v, 3, k) for k, v in named.items())),
+    )
+
+
+class _Rigid(Pointwise):
+    inertia: Any = per_orbit(2)
+    inverse: Any = per_orbit(2)
+    outside: tuple[Torque, ...]
+    wheels: tuple[Torque, ...]
+
+    def derivatives(self, t: Array, y: Array, mode: Mode) -> list[Array]:
+        q, rate = y[:4], y[4:7]
+        outside, inside = (
+            sum((law(t, q, rate) for law in laws), jnp.zeros(3))
+            for laws in (self.outside, self.wheels)
+        )
+        spin_up = _safe.apply(self.inverse, _net(self.inertia, rate, outside + inside, y[7:]))
+        return [*product(q, jnp.append(0.0, rate) / 2), *spin_up, *-inside]
+
+    def sizes(self, y: Array) -> list[Any]:
+        rate = _safe.norm(y[4:7]) + 1e-3
+        return [1.0] * 4 + [rate] * 3 + [rate * jnp.trace(self.inertia) + _safe.norm(y[7:])] * 3
+
+    def first_step(self, y: Array) -> Any:
+        return 1 / (_safe.norm(y[4:7]) + _safe.norm(_safe.apply(self.inverse, y[7:])) + 0.1)
+
+    def window(self) -> tuple[Numeric, Numeric]:
+        spans = jnp.array(
+            [(-np.inf, np.inf), *(law._window() for law in self.outside + self.wheels)]
+        )
+        return spans[:, 0].max(), spans[:, 1].min()
+
+
+def propagate(
+    inertia: Numeric,
+    quaternion: Numeric,
+    rate: Numeric,
+    times: Numeric,
+    *,
+    torque: Torque | Callable[..., Any] | Numeric = None,
+    wheel_torque: Torque | Callable[..., Any] | Numeric = None,
+    wheel_momentum: Numeric = (0.0,) * 3,
+    rtol: Numeric = DEFAULT_RTOL,
+    max_steps: int = DEFAULT_MAX_STEPS,
+) -> Trajectory:
+    """Integrate a batch of rigid bodies to ``times`` (s); differentiable like ``jo.propagate``.
+
+    Args:
+        inertia, quaternion, rate: kg m², body to inertial, and rad/s on body axes.
+        torque: from outside, N m: a vector, a ``function(t, quaternion, rate)`` for one point, an
+            ``Environment`` or ``QuaternionFeedback``, or a list of these.
+        wheel_torque: the same, but put on the body by wheels, which take up its opposite.
+        wheel_momentum: at the start, N m s. Left constant, it is a dual-spin rotor.
+    """
+    inertia = inertias(inertia)
+    model = _Rigid(inertia, jnp.linalg.inv(inertia), _laws(torque), _laws(wheel_torque))
+    y = _safe.join(
+        quaternions(quaternion),
+        _checks.vectors(rate, 3, "rate"),
+        _checks.vectors(wheel_momentum, 3, "wheel_momentum"),
+    )
+    run = integrate(model, y, times, rtol=rtol, max_steps=max_steps)
+    parts = _safe.unit(run.states[..., :4]), run.states[..., 4:7], run.states[..., 7:]
+    return Trajectory(*(blank(part, run.reached) for part in parts), run.status)  # type: ignore[call-arg]

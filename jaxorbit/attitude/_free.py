@@ -1,0 +1,120 @@
+"""Torque-free motion in closed form. ``moments`` are the principal ones on the body's x, y and z."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.attitude._inertia import moments_of
+from jaxorbit.attitude._rotations import from_euler
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+
+
+class Coning(NamedTuple):
+    """The steady motion of a body that is symmetric about z; rad, rad/s and N m s.
+
+    Attributes:
+        nutation, cone_angle: from z to the angular momentum, and to the angular velocity.
+        coning_rate: of the angular velocity about z, seen from the body.
+        precession_rate: of z about the angular momentum, seen from outside.
+    """
+
+    momentum: Array
+    nutation: Array
+    cone_angle: Array
+    coning_rate: Array
+    precession_rate: Array
+
+
+class FreeMotion(NamedTuple):
+    """Body ``rates``, 3-1-3 ``angles`` and ``quaternions``, in a frame with z along the momentum."""
+
+    rates: Array
+    angles: Array
+    quaternions: Array
+
+
+def coning(moments: Numeric, rate: Numeric) -> Coning:
+    """From the ``moments`` ``(..., 3)`` (kg m², the first two equal) and a body ``rate`` (rad/s)."""
+    (side, other, axial), rate = moments_of(moments), _checks.vectors(rate, 3, "rate")
+    _checks.require(
+        ~(abs(side - other) > 1e-9 * side),
+        "The first two moments must be equal; see free_rates for others",
+    )
+    across, spin = _safe.norm(rate[..., :2]), rate[..., 2]
+    size, angles = (
+        _safe.hypot(side * across, axial * spin),
+        (_safe.atan2(side * across, axial * spin), _safe.atan2(across, spin)),
+    )
+    return Coning(size, *angles, (axial - side) / side * spin, size / side)
+
+
+def free_motion(moments: Numeric, rate: Numeric, t: Numeric) -> FreeMotion:
+    """A body that is symmetric about z, ``t`` seconds on from a first precession angle of zero."""
+    cone, rate, t = coning(moments, rate), _checks.real(rate), _checks.real(t, "t")
+    across, spin = (
+        _safe.norm(rate[..., :2]),
+        _safe.atan2(rate[..., 0], rate[..., 1]) - cone.coning_rate * t,
+    )
+    angles = _safe.stack(_safe.wrap(cone.precession_rate * t), cone.nutation, _safe.wrap(spin))
+    return FreeMotion(
+        _safe.stack(across * jnp.sin(spin), across * jnp.cos(spin), rate[..., 2]),
+        angles,
+        from_euler(angles, "313"),
+    )
+
+
+def _jacobi(u: Array, m: Array) -> tuple[Array, Array, Array]:
+    """sn, cn and dn, by descending Landen transformations."""
+    moduli = []
+    for _ in range(9):
+        k = m / (1 + jnp.sqrt(1 - m)) ** 2
+        moduli.append(k)
+        u, m = u / (1 + k), k * k
+    sn, cn, dn = jnp.sin(u), jnp.cos(u), jnp.ones_like(u)
+    for k in reversed(moduli):
+        below = 1 + k * sn * sn
+        sn, cn, dn = (1 + k) * sn / below, cn * dn / below, (1 - k * sn * sn) / below
+    return sn, cn, dn
+
+
+@jax.jit
+def _free_rates(moments: Array, rate: Array, t: Array) -> Array:
+    moments, rate, t = jnp.broadcast_arrays(moments, rate, t[..., None])
+    # Order the axes so that the last is the one the motion circles, and the second the middle one.
+    order = jnp.argsort(moments, axis=-1)
+    middle = jnp.take_along_axis(moments, order[..., 1:2], axis=-1)
+    order = jnp.where(
+        jnp.sum(moments * (moments - middle) * rate**2, -1, keepdims=True) < 0,
+        order[..., ::-1],
+        order,
+    )
+    handed = jnp.where((order[..., 1] - order[..., 0]) % 3 == 1, 1.0, -1.0)
+    (a, b, c), (x, y, z) = (
+        jnp.moveaxis(jnp.take_along_axis(v, order, axis=-1), -1, 0) for v in (moments, rate)
+    )
+    p, q, r = (
+        handed * (b - c) / a,
+        handed * (c - a) / b,
+        handed * (a - b) / c,
+    )  # x' = p y z, and so on
+    square = -p * (q * z * z - r * y * y)
+    pace = _safe.sqrt(square)
+    m = jnp.clip(_safe.divide(-r * (q * x * x - p * y * y), square), 0.0, 1 - 1e-16)
+    sn, cn, dn = _jacobi(pace * t[..., 0], m)
+    s = _safe.divide(sn, pace, t[..., 0])
+    # The addition theorems, which need no elliptic integral for the starting phase.
+    below = 1 - p * r * y * y * s * s
+    later = _safe.stack(
+        x * cn + p * y * z * s * dn, y * cn * dn + q * x * z * s, z * dn + r * x * y * s * cn
+    )
+    return jnp.take_along_axis(later / below[..., None], jnp.argsort(order, axis=-1), axis=-1)
+
+
+def free_rates(moments: Numeric, rate: Numeric, t: Numeric) -> Array:
+    """Body rates ``(..., 3)`` of any rigid body after ``t`` seconds, by Jacobi's elliptic functions."""
+    return _free_rates(
+        jnp.stack(moments_of(moments), -1), _checks.vectors(rate, 3, "rate"), _checks.real(t, "t")
+    )

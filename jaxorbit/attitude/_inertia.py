@@ -1,0 +1,110 @@
+"""Mass properties. An inertia is a matrix ``(..., 3, 3)``; one vector ``(3,)`` is its diagonal."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+
+
+class MassProperties(NamedTuple):
+    """kg, the centre of mass ``(..., 3)`` in m, and the inertia ``(..., 3, 3)`` in kg m²."""
+
+    mass: Array
+    center: Array
+    inertia: Array
+
+
+class Principal(NamedTuple):
+    """Ascending ``moments`` ``(..., 3)`` in kg m², and their right-handed ``axes`` as columns."""
+
+    moments: Array
+    axes: Array
+
+
+def inertias(value: Numeric) -> Any:
+    matrix = _checks.vectors(value, 3, "inertia")
+    matrix = matrix * np.eye(3) if matrix.ndim == 1 else matrix
+    if matrix.shape[-2] != 3:
+        raise ValueError(
+            f"inertia must be (3,) or (..., 3, 3); got {matrix.shape}. Use moments[..., None] * np.eye(3)."
+        )
+    if (known := _checks.concrete(matrix)) is not None and np.isfinite(known).all():
+        sound = (
+            np.allclose(known, known.swapaxes(-1, -2), atol=1e-4 * abs(known).max())
+            and np.linalg.eigvalsh(known).min() > 0
+        )
+        _checks.require(sound, "inertia must be symmetric and positive definite")
+    return matrix
+
+
+def moments_of(value: Numeric) -> list[Array]:
+    return list(
+        jnp.moveaxis(_checks.vectors(_checks.positive(value, "moments"), 3, "moments"), -1, 0)
+    )
+
+
+def box_inertia(mass: Numeric, sides: Numeric) -> Array:
+    """Inertia (kg m²) about the centre of a uniform box of ``mass`` (kg) and ``sides`` ``(..., 3)`` (m)."""
+    squares = _checks.vectors(sides, 3, "sides") ** 2
+    moments = (
+        _checks.positive(mass, "mass")[..., None]
+        / 12
+        * (squares.sum(axis=-1, keepdims=True) - squares)
+    )
+    return moments[..., None] * jnp.eye(3)
+
+
+def cylinder_inertia(mass: Numeric, radius: Numeric, height: Numeric) -> Array:
+    """Inertia (kg m²) about the centre of a uniform cylinder along z; kg and m."""
+    side = np.sqrt(3) * _checks.real(radius)
+    return box_inertia(mass, _safe.stack(side, side, _checks.real(height)))
+
+
+def sphere_inertia(mass: Numeric, radius: Numeric) -> Array:
+    """Inertia (kg m²) about the centre of a uniform sphere; kg and m."""
+    return box_inertia(mass, np.sqrt(2.4) * _checks.real(radius)[..., None] * np.ones(3))
+
+
+def composite(
+    masses: Numeric, positions: Numeric, inertias: Numeric = 0.0, *, about: Numeric | None = None
+) -> MassProperties:
+    """A body of n parts: ``masses`` ``(..., n)`` in kg at ``positions`` ``(..., n, 3)`` in m.
+
+    ``inertias`` ``(..., n, 3, 3)`` are the parts' own, on common axes; zero for points. The result
+    is about the centre of mass, or ``about`` another point.
+    """
+    masses, positions = (
+        _checks.non_negative(masses, "masses")[..., None],
+        _checks.vectors(positions, 3, "positions"),
+    )
+    total = jnp.sum(masses, axis=-2)
+    center = jnp.sum(masses * positions, axis=-2) / total
+    arms = (
+        positions - (center if about is None else _checks.vectors(about, 3, "about"))[..., None, :]
+    )
+    shifts = (
+        _safe.dot(arms, arms)[..., None, None] * np.eye(3) - arms[..., :, None] * arms[..., None, :]
+    )
+    return MassProperties(
+        total[..., 0], center, jnp.sum(_checks.real(inertias) + masses[..., None] * shifts, axis=-3)
+    )
+
+
+def principal_axes(inertia: Numeric) -> Principal:
+    """The principal moments and axes of an inertia (kg m²)."""
+    moments, axes = jnp.linalg.eigh(inertias(inertia))
+    return Principal(moments, axes * jnp.sign(jnp.linalg.det(axes))[..., None, None])
+
+
+def momentum(inertia: Numeric, rate: Numeric) -> Array:
+    """Angular momentum ``(..., 3)`` on body axes, N m s, at a body ``rate`` (rad/s)."""
+    return _safe.apply(inertias(inertia), _checks.vectors(rate, 3, "rate"))
+
+
+def energy(inertia: Numeric, rate: Numeric) -> Array:
+    """Kinetic energy of rotation, J, at a body ``rate`` ``(..., 3)`` (rad/s)."""
+    return 0.5 * _safe.dot(momentum(inertia, rate), _checks.real(rate))

@@ -1,0 +1,113 @@
+"""Quaternions, matrices, Euler angles and rotation vectors."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+
+
+def quaternions(value: Numeric, name: str = "quaternion") -> Array:
+    q = _checks.vectors(value, 4, name)
+    size = _checks.namespace(q).sqrt((q * q).sum(axis=-1, keepdims=True))
+    _checks.require(size != 0, f"{name} is all zeros; no rotation is (1, 0, 0, 0)")
+    return jnp.asarray(q / size)
+
+
+def product(a: Array, b: Array) -> Array:
+    vector = a[..., :1] * b[..., 1:] + b[..., :1] * a[..., 1:] + jnp.cross(a[..., 1:], b[..., 1:])
+    return _safe.join(
+        a[..., :1] * b[..., :1] - _safe.dot(a[..., 1:], b[..., 1:])[..., None], vector
+    )
+
+
+def multiply(a: Numeric, b: Numeric) -> Array:
+    """The rotation ``a`` followed by ``b`` about the turned axes; quaternions ``(..., 4)``."""
+    return product(quaternions(a), quaternions(b))
+
+
+def conjugate(quaternion: Numeric) -> Array:
+    """The opposite rotation, ``(..., 4)``."""
+    return quaternions(quaternion) * np.array([1, -1, -1, -1])
+
+
+def rotate(quaternion: Numeric, vectors: Numeric) -> Array:
+    """Body ``vectors`` ``(..., 3)`` on the reference axes."""
+    q, v = quaternions(quaternion), _checks.vectors(vectors, 3, "vectors")
+    return v + 2 * jnp.cross(q[..., 1:], jnp.cross(q[..., 1:], v) + q[..., :1] * v)
+
+
+def to_matrix(quaternion: Numeric) -> Array:
+    """Matrices ``(..., 3, 3)`` whose columns are the body axes."""
+    return rotate(quaternions(quaternion)[..., None, :], np.eye(3)).swapaxes(-1, -2)
+
+
+def from_matrix(matrix: Numeric) -> Array:
+    """Quaternions ``(..., 4)``, with w at least zero, of rotation matrices ``(..., 3, 3)``."""
+    m = jnp.asarray(_checks.vectors(matrix, 3, "matrix"))
+    _checks.require(m.shape[-2:] == (3, 3), "matrix must have shape (..., 3, 3)")
+    error = abs(jnp.cross(m[..., 0], m[..., 1]) - m[..., 2]).max(-1) + abs(
+        m @ m.swapaxes(-1, -2) - np.eye(3)
+    ).max((-1, -2))
+    _checks.require(
+        ~(error > 1e-3), "matrix is not a rotation; its columns must be right-handed unit axes"
+    )
+    trace, skew = (
+        jnp.trace(m, axis1=-2, axis2=-1)[..., None],
+        (m - m.swapaxes(-1, -2))[..., (2, 0, 1), (1, 2, 0)],
+    )
+    lower = _safe.join(skew[..., None], m + m.swapaxes(-1, -2) + (1 - trace[..., None]) * np.eye(3))
+    outer = jnp.concatenate([_safe.join(1 + trace, skew)[..., None, :], lower], axis=-2)  # 4 q qᵀ
+    best = jnp.argmax(jnp.diagonal(outer, axis1=-2, axis2=-1), axis=-1)
+    q = _safe.unit(jnp.take_along_axis(outer, best[..., None, None], axis=-2)[..., 0, :])
+    return jnp.where(q[..., :1] < 0, -q, q)
+
+
+def from_rotation_vector(vector: Numeric) -> Array:
+    """Quaternions ``(..., 4)`` of a turn about ``vector`` ``(..., 3)`` by its length (rad)."""
+    v = _checks.vectors(vector, 3, "vector")
+    half = _safe.norm(v)[..., None] / 2
+    return _safe.join(jnp.cos(half), jnp.sinc(half / np.pi) * v / 2)
+
+
+def to_rotation_vector(quaternion: Numeric) -> Array:
+    """The axis times the angle ``(..., 3)``, in rad, the short way round."""
+    q = quaternions(quaternion)
+    q, sine = jnp.where(q[..., :1] < 0, -q, q), _safe.norm(q[..., 1:])[..., None]
+    return 2 * _safe.divide(jnp.arctan2(sine, q[..., :1]), sine, 1.0) * q[..., 1:]
+
+
+def _axes(sequence: str) -> list[int]:
+    axes = ["xyz123".find(letter) for letter in str(sequence).lower().replace("-", "")]
+    if len(axes) != 3 or min(axes) < 0 or axes[1] % 3 in (axes[0] % 3, axes[2] % 3):
+        raise ValueError(
+            f'sequence must name three turns, such as "321", "313" or "zyx"; got {sequence!r}.'
+        )
+    return [axis % 3 for axis in axes]
+
+
+def from_euler(angles: Numeric, sequence: str = "321") -> Array:
+    """Quaternions ``(..., 4)`` of three turns (rad) about the moving axes that ``sequence`` names."""
+    turns = from_rotation_vector(
+        _checks.vectors(angles, 3, "angles")[..., None] * np.eye(3)[_axes(sequence)]
+    )
+    return product(product(turns[..., 0, :], turns[..., 1, :]), turns[..., 2, :])
+
+
+def to_euler(quaternion: Numeric, sequence: str = "321") -> Array:
+    """Euler angles ``(..., 3)`` in rad, in the order of ``sequence``; sound at gimbal lock."""
+    q, (i, j, last) = quaternions(quaternion), _axes(sequence)
+    k, sign = 3 - i - j, 1 if (j - i) % 3 == 1 else -1
+    a, b, c, d = q[..., 0], q[..., 1 + i], q[..., 1 + j], sign * q[..., 1 + k]
+    if last != i:  # a quarter turn about the middle axis makes the sequence a symmetric one
+        a, b, c, d = a - c, b - d, c + a, d + b
+    total, gap, middle = (
+        _safe.atan2(b, a),
+        _safe.atan2(d, c),
+        2 * _safe.atan2(_safe.hypot(c, d), _safe.hypot(a, b)),
+    )
+    third = total - gap if last == i else sign * (gap - total)
+    return _safe.stack(
+        _safe.wrap_signed(total + gap), middle - (last != i) * np.pi / 2, _safe.wrap_signed(third)
+    )

@@ -1,0 +1,86 @@
+"""Stability of spin and of gravity-gradient pointing. ``moments`` are principal, in kg m²."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.attitude._inertia import moments_of
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+
+
+class SpinStability(NamedTuple):
+    """Whether a spin holds if ``rigid``, and if ``dissipating`` energy in the main body.
+
+    ``frequency`` (rad/s) is that of its wobble, or the rate at which an unstable one grows.
+    """
+
+    rigid: Array
+    dissipating: Array
+    frequency: Array
+
+
+class SettledSpin(NamedTuple):
+    """Where dissipation leads: a spin ``rate`` (rad/s) about the major ``axis`` (0, 1 or 2).
+
+    Also the momentum (N m s), both energies (J), and the first angle between the two (rad).
+    """
+
+    axis: Array
+    rate: Array
+    momentum: Array
+    initial_energy: Array
+    final_energy: Array
+    nutation: Array
+
+
+class Libration(NamedTuple):
+    """Frequencies in rad/s of ``pitch`` and of the two coupled ``roll_yaw`` modes; NaN if unstable."""
+
+    pitch: Array
+    roll_yaw: Array
+    stable: Array
+
+
+def spin_stability(
+    moments: Numeric, spin: Numeric, axis: str = "z", *, wheel_momentum: Numeric = 0.0
+) -> SpinStability:
+    """For a ``spin`` (rad/s) about one body axis, with a rotor's ``wheel_momentum`` (N m s) along it."""
+    values, k = moments_of(moments), "xyz".index(_checks.choice(axis, ("x", "y", "z"), "axis"))
+    own, first, second = (values[(k + n) % 3] for n in range(3))
+    total = own * _checks.real(spin) + _checks.real(wheel_momentum)
+    a, b = total - first * spin, total - second * spin
+    return SpinStability(
+        a * b > 0, (a * total > 0) & (b * total > 0), _safe.sqrt(abs(a * b) / (first * second))
+    )
+
+
+def settled_spin(moments: Numeric, rate: Numeric) -> SettledSpin:
+    """The end of a torque-free spin that loses energy, from a body ``rate`` ``(..., 3)`` in rad/s."""
+    moments, rate = jnp.broadcast_arrays(
+        jnp.stack(moments_of(moments), -1), _checks.vectors(rate, 3, "rate")
+    )
+    h, axis, major = moments * rate, jnp.argmax(moments, axis=-1), moments.max(axis=-1)
+    size, along = _safe.norm(h), jnp.take_along_axis(h, axis[..., None], axis=-1)[..., 0]
+    return SettledSpin(
+        axis,
+        size / major,
+        size,
+        _safe.dot(h, rate) / 2,
+        size**2 / (2 * major),
+        _safe.arccos(abs(_safe.divide(along, size, 1.0))),
+    )
+
+
+def libration(moments: Numeric, mean_motion: Numeric) -> Libration:
+    """Small swings on a circular orbit (rad/s), with ``moments`` in roll, pitch and yaw order."""
+    (roll, pitch, yaw), n = moments_of(moments), _checks.positive(mean_motion, "mean_motion")
+    k1, k3 = (pitch - yaw) / roll, (pitch - roll) / yaw
+    b = 1 + 3 * k1 + k1 * k3
+    root = jnp.sqrt(b * b - 16 * k1 * k3)
+    modes, swing = (
+        n[..., None] * jnp.sqrt(_safe.stack(b + root, b - root) / 2),
+        n * jnp.sqrt(3 * (roll - yaw) / pitch),
+    )
+    return Libration(swing, modes, (swing > 0) & (modes > 0).all(axis=-1))

@@ -1,0 +1,167 @@
+"""Torques from the surroundings, in N m on body axes. Lever arms are in m from the centre of mass."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit import constants, ephemeris, forces, frames
+from jaxorbit.atmosphere import US76
+from jaxorbit.atmosphere._base import Layered
+from jaxorbit.attitude._dynamics import Torque
+from jaxorbit.attitude._inertia import inertias
+from jaxorbit.attitude._rotations import conjugate, rotate
+from jaxorbit.constants import EARTH_MU
+from jaxorbit.ephemeris._samples import interpolate
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import per_orbit, shared
+
+_DIPOLE = 1e-9 * np.array([-1450.9, 4652.5, -29404.8])  # IGRF 2020's g11, h11 and g10, in tesla
+_DIPOLE_RADIUS = 6371.2
+
+
+class Disturbances(NamedTuple):
+    """Each torque ``(..., 3)``, N m on body axes."""
+
+    gravity_gradient: Array
+    aerodynamic: Array
+    solar: Array
+    magnetic: Array
+
+
+def gravity_gradient_torque(
+    inertia: Numeric, position: Numeric, *, mu: Numeric = EARTH_MU
+) -> Array:
+    """N m, from an inertia (kg m²) and the orbital ``position`` ``(..., 3)`` in km on body axes."""
+    r = _checks.vectors(position, 3, "position")
+    return (3 * mu / _safe.norm(r) ** 5)[..., None] * jnp.cross(
+        r, _safe.apply(inertias(inertia), r)
+    )
+
+
+def aerodynamic_torque(
+    arm: Numeric, velocity: Numeric, density: Numeric, area: Numeric, cd: Numeric = 2.2
+) -> Array:
+    """N m, from the ``velocity`` through the air (km/s, body axes), ``density`` (kg/m³) and m²."""
+    v = 1e3 * _checks.vectors(velocity, 3, "velocity")
+    return jnp.cross(
+        _checks.vectors(arm, 3, "arm"), (-0.5 * density * _safe.norm(v) * cd * area)[..., None] * v
+    )
+
+
+def solar_torque(
+    arm: Numeric,
+    sun: Numeric,
+    area: Numeric,
+    cr: Numeric = 1.3,
+    *,
+    pressure: Numeric = constants.SOLAR_PRESSURE,
+) -> Array:
+    """N m, from the direction of the ``sun`` (body axes), an ``area`` (m²) and a ``pressure`` (N/m²)."""
+    size = _checks.real(pressure) * _checks.real(cr) * _checks.real(area)
+    return jnp.cross(
+        _checks.vectors(arm, 3, "arm"),
+        -size[..., None] * _safe.unit(_checks.vectors(sun, 3, "sun")),
+    )
+
+
+def dipole_field(positions: Numeric, *, dipole: Numeric = _DIPOLE) -> Array:
+    """The Earth's tilted dipole field ``(..., 3)`` in tesla, at ITRF ``positions`` in km.
+
+    The torque on a magnetic moment m (A m²) is m × B.
+    """
+    r, dipole = _checks.vectors(positions, 3, "positions"), _checks.vectors(dipole, 3, "dipole")
+    out = _safe.unit(r)
+    return (_DIPOLE_RADIUS / _safe.norm(r)[..., None]) ** 3 * (
+        3 * _safe.dot(dipole, out)[..., None] * out - dipole
+    )
+
+
+class Environment(Torque):
+    """The four disturbances along an Earth orbit, as a ``torque`` for ``attitude.propagate``.
+
+    Args:
+        orbit: ``ephemeris.Samples``, about a minute apart. Times count from its epoch, and
+            attitudes are relative to GCRF.
+        inertia: kg m².
+        area, arm: the cross-section (m²) and the centre of pressure (m, body axes).
+        magnetic_moment: A m², body axes.
+    """
+
+    inertia: Any = per_orbit(2)
+    area: Any
+    arm: Any = per_orbit(1)
+    cd: Any
+    cr: Any
+    magnetic_moment: Any = per_orbit(1)
+    atmosphere: Layered
+    _times: Any = shared()
+    _tables: Any = shared()  # the orbit, the Sun and the magnetic field
+
+    def __init__(
+        self,
+        orbit: ephemeris.Samples,
+        inertia: Numeric,
+        *,
+        area: Numeric = 0.0,
+        arm: Numeric = (0.0,) * 3,
+        cd: Numeric = 2.2,
+        cr: Numeric = 1.3,
+        magnetic_moment: Numeric = (0.0,) * 3,
+        atmosphere: Layered | None = None,
+    ) -> None:
+        if not isinstance(orbit, ephemeris.Samples) or orbit.center != "earth":
+            raise TypeError(
+                "orbit must be about the Earth, made as ephemeris.Samples(epoch, times, path.states)."
+            )
+        states, epochs = orbit.in_frame("GCRF").states, orbit.epoch + orbit.times
+        field = dipole_field(frames.transform(states[:, :3], "GCRF", "ITRF", epochs))
+        self._set(
+            inertia=inertias(inertia),
+            area=_checks.non_negative(area, "area"),
+            arm=_checks.vectors(arm, 3, "arm"),
+            cd=_checks.non_negative(cd, "cd"),
+            cr=_checks.non_negative(cr, "cr"),
+            magnetic_moment=_checks.vectors(magnetic_moment, 3, "magnetic_moment"),
+            atmosphere=atmosphere or US76(),
+            _times=orbit.times,
+            _tables=(
+                states,
+                ephemeris.state("sun", epochs)[:, :3],
+                frames.transform(field, "ITRF", "GCRF", epochs),
+            ),
+        )
+
+    def _window(self) -> tuple[Numeric, Numeric]:
+        return self._times[0], self._times[-1]
+
+    def torques(self, t: Numeric, quaternion: Numeric) -> Disturbances:
+        """Each disturbance at ``t`` seconds and an attitude ``(..., 4)``; they broadcast."""
+        t, back = jnp.asarray(_checks.real(t, "t")), conjugate(quaternion)
+        _checks.require(
+            ~((t < self._times[0]) | (t > self._times[-1])), "t lies outside the orbit's samples"
+        )
+        tables = zip(self._tables, (4, 2, 6), strict=True)
+        state, sun, field = (
+            interpolate(jnp.asarray(self._times), jnp.asarray(x), t, n) for x, n in tables
+        )
+        r, sun = state[..., :3], sun[..., :3]
+        wind = state[..., 3:] - jnp.cross(np.array([0, 0, constants.EARTH_ROTATION]), r)
+        density = self.atmosphere._profile(frames.to_geodetic(r).altitude)
+        pressure = (
+            constants.SOLAR_PRESSURE
+            * forces.sunlight(r, sun)
+            * (constants.AU / _safe.norm(sun - r)) ** 2
+        )
+        return Disturbances(
+            gravity_gradient_torque(self.inertia, rotate(back, r)),
+            aerodynamic_torque(self.arm, rotate(back, wind), density, self.area, self.cd),
+            solar_torque(self.arm, rotate(back, sun - r), self.area, self.cr, pressure=pressure),
+            jnp.cross(self.magnetic_moment, rotate(back, field[..., :3])),
+        )
+
+    def __call__(self, t: Numeric, quaternion: Numeric, rate: Numeric) -> Array:
+        gravity, *others = self.torques(t, quaternion)
+        return sum(others, gravity)

@@ -1,0 +1,158 @@
+"""A reaction wheel on a DC motor, about one axis."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.attitude._control import Gains, pd_gains
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._integrate import blank, integrate
+from jaxorbit.numerics._model import Model
+from jaxorbit.numerics._pointwise import Pointwise
+from jaxorbit.numerics._system import Mode, Root
+from jaxorbit.status import Status
+
+
+class Holding(NamedTuple):
+    """What keeps a wheel at speed against friction: N m, A, V and V."""
+
+    torque: Array
+    current: Array
+    back_emf: Array
+    voltage: Array
+
+
+class WheelSlew(NamedTuple):
+    """Histories ``(..., T)``: the body's angle and rate, the wheel's rate relative to it, and volts."""
+
+    angle: Array
+    rate: Array
+    wheel_rate: Array
+    voltage: Array
+    status: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether each slew reached its last time."""
+        return self.status == Status.OK
+
+
+def inertia_from_spin_up(wheel_inertia: Numeric, wheel_rate: Numeric, body_rate: Numeric) -> Array:
+    """The whole craft's inertia (kg m², wheel included), from the rates after a start from rest.
+
+    ``wheel_rate`` is relative to the body, in any unit that ``body_rate`` shares.
+    """
+    ratio = -_checks.real(wheel_rate) / _checks.checked(
+        body_rate, "body_rate", lambda x: x != 0, "other than zero"
+    )
+    _checks.require(~(ratio <= 1), "The body must turn against the wheel, and more slowly")
+    return jnp.asarray(_checks.positive(wheel_inertia, "wheel_inertia") * ratio)
+
+
+class Wheel(Model):
+    """``inertia`` (kg m²), ``torque_constant`` (N m/A), ``back_emf_constant`` (V s/rad),
+    ``resistance`` (Ω), viscous ``friction`` (N m s/rad) and ``max_voltage`` (V)."""
+
+    inertia: Numeric
+    torque_constant: Numeric
+    back_emf_constant: Numeric
+    resistance: Numeric
+    friction: Numeric = 0.0
+    max_voltage: Numeric = np.inf
+
+    def __post_init__(self) -> None:
+        for name, value in dict(vars(self)).items():
+            check = (
+                _checks.non_negative
+                if name in ("friction", "back_emf_constant")
+                else _checks.positive
+            )
+            self._set(**{name: check(value, name)})
+
+    def holding(self, wheel_rate: Numeric) -> Holding:
+        """The steady state at a rate (rad/s) relative to the body."""
+        torque, emf = (
+            k * jnp.asarray(_checks.real(wheel_rate))
+            for k in (self.friction, self.back_emf_constant)
+        )
+        current = torque / self.torque_constant
+        return Holding(torque, current, emf, emf + self.resistance * current)
+
+    def voltage_gains(
+        self, body_inertia: Numeric, damping: Numeric = 0.7, **speed: Numeric
+    ) -> Gains:
+        """``pd_gains`` in volts, for a body of this inertia without the wheel. They are negative."""
+        gains, volts = (
+            pd_gains(body_inertia, damping, **speed),
+            -self.resistance / self.torque_constant,
+        )
+        return gains._replace(kp=volts * gains.kp, kd=volts * gains.kd)
+
+    def slew(
+        self,
+        body_inertia: Numeric,
+        gains: Gains,
+        reference: Numeric,
+        times: Numeric,
+        *,
+        angle: Numeric = 0.0,
+        rate: Numeric = 0.0,
+        wheel_rate: Numeric = 0.0,
+    ) -> WheelSlew:
+        """Turn to ``reference`` (rad) under ``voltage_gains``, with friction and the voltage limit."""
+        model = _Slew(
+            self,
+            _checks.positive(body_inertia, "body_inertia"),
+            gains.kp,
+            gains.kd,
+            _checks.real(reference),
+        )
+        run = integrate(
+            model, _safe.stack(*_checks.reals(angle, rate, wheel_rate)), times, rtol=1e-10
+        )
+        rows = jnp.moveaxis(run.states, (-1, -2), (0, 1))
+        volts = jnp.clip(model.demand(rows), -self.max_voltage, self.max_voltage)
+        return WheelSlew(
+            *(blank(jnp.moveaxis(x, 0, -1), run.reached) for x in (*rows, volts)), run.status
+        )  # type: ignore[call-arg]
+
+
+class _Slew(Pointwise):
+    wheel: Wheel
+    body: Any
+    kp: Any
+    kd: Any
+    reference: Any
+
+    @property
+    def roots(self) -> tuple[Root, ...]:
+        return Root(), Root()
+
+    def demand(self, y: Array) -> Array:
+        return self.kp * (self.reference - y[0]) - self.kd * y[1]
+
+    def crossings(self, t: Array, y: Array, mode: Mode) -> list[Array]:
+        return [1 + sign * self.demand(y) / self.wheel.max_voltage for sign in (1, -1)]
+
+    def derivatives(self, t: Array, y: Array, mode: Mode) -> list[Array]:
+        w = self.wheel
+        volts = jnp.where(
+            mode.sides[0], jnp.where(mode.sides[1], self.demand(y), w.max_voltage), -w.max_voltage
+        )
+        torque = (
+            w.torque_constant / w.resistance * (volts - w.back_emf_constant * y[2])
+            - w.friction * y[2]
+        )
+        return [y[1], -torque / self.body, torque * (1 / w.inertia + 1 / self.body)]
+
+    def sizes(self, y: Array) -> list[Any]:
+        rate = 1 / self.first_step(y)
+        return [1.0, rate, rate * self.body / self.wheel.inertia]
+
+    def first_step(self, y: Array) -> Any:
+        return 1 / jnp.sqrt(
+            abs(self.kp) * self.wheel.torque_constant / (self.wheel.resistance * self.body) + 1e-6
+        )

@@ -1,0 +1,216 @@
+"""Run ``jaxorbit propagate``: chunk by chunk, resumably, in one process or several."""
+
+import contextlib
+import hashlib
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+import jaxorbit
+from jaxorbit.cli import _inputs
+from jaxorbit.cli._model import Model
+from jaxorbit.cli._options import seconds
+from jaxorbit.cli._report import picture, report
+from jaxorbit.cli._store import BYTES_A_STATE, Layout, Store
+from jaxorbit.numerics._blocks import cores
+from jaxorbit.numerics._checks import count
+from jaxorbit.status import Status
+
+_CHUNK_STATES, _CHUNK_ORBITS = 1_000_000, 8192
+_LISTED, _DRAWN = 10, 6
+
+
+@contextlib.contextmanager
+def _compile_spans() -> Iterator[list[tuple[float, float]]]:
+    spans: list[tuple[float, float]] = []
+
+    def note(event: str, start_time: float, end_time: float, **_: Any) -> None:
+        if "/compile/" in event:
+            spans.append((start_time, end_time))
+
+    jax.monitoring.register_event_time_span_listener(note)
+    try:
+        yield spans
+    finally:
+        jax.monitoring.unregister_event_time_span_listener(note)
+
+
+def _covered(spans: list[tuple[float, float]]) -> float:
+    total = reached = 0.0
+    for start, end in sorted(spans):
+        total, reached = total + max(0.0, end - max(start, reached)), max(reached, end)
+    return total
+
+
+def _join_cluster(o: Any) -> tuple[int, int]:
+    """This process's index, and how many there are."""
+    if not (o.distributed or o.coordinator):
+        return 0, 1
+    address, *numbers = (o.coordinator or "").split(",")
+    if o.coordinator and not (
+        len(numbers) == 2 and all(map(str.isdecimal, numbers)) and int(numbers[1]) < int(numbers[0])
+    ):
+        raise ValueError(
+            "--coordinator takes host:port,processes,index, with the index counted from 0."
+        )
+    # The processes exchange no arrays, so they need no collectives.
+    jax.config.update("jax_cpu_collectives_implementation", None)
+    if o.coordinator:
+        jax.distributed.initialize(
+            address, int(numbers[0]), int(numbers[1]), coordinator_bind_address=address
+        )
+    else:
+        try:
+            jax.distributed.initialize()
+        except ValueError:
+            raise ValueError(
+                "No Slurm or MPI launch was detected; start one, or pass --coordinator."
+            ) from None
+    return jax.process_index(), jax.process_count()
+
+
+def _fingerprint(o: Any, share: tuple[int, int]) -> str:
+    """What decides the results: the version, the options and the content of the files they name."""
+    options = {
+        name: value
+        for name, value in vars(o).items()
+        if name not in ("plot", "as_json", "coordinator")
+    }
+    digest = hashlib.sha256(repr((jaxorbit.__version__, options, share)).encode())
+    for name in (o.file, o.field, o.space_weather, o.eop):
+        if name and Path(name).is_file():
+            with open(name, "rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()[:16]
+
+
+def _check_output(o: Any) -> None:
+    if o.output.suffix.lower() not in BYTES_A_STATE:
+        raise ValueError(f"The output must end in {', '.join(BYTES_A_STATE)}; got {o.output.name}.")
+    if not o.output.parent.is_dir() or o.output.is_dir():
+        raise ValueError(f"Cannot write {o.output}: name a file in a folder that exists.")
+    if o.file and o.output.exists() and o.output.samefile(o.file):
+        raise ValueError("The output would replace the input; choose another name.")
+
+
+def _fly(
+    model: Model, orbits: _inputs.Orbits, total: int, size: int, store: Store | None
+) -> tuple[Any, Any, int]:
+    """Every orbit's status and end time, and how many orbits an earlier run had done."""
+    ends, resumed = [], 0
+    with Progress(
+        *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)
+    ) as progress:
+        task = progress.add_task("Propagating", total=total)
+        for index, first in enumerate(range(0, total, size)):
+            used = min(size, total - first)
+            if store and store.has(index):
+                results, resumed = store.load(index, "status", "end_time"), resumed + used
+            else:
+                # The last chunk is filled out to the same shape, so that nothing compiles again.
+                rows = np.minimum(first + np.arange(size), total - 1)
+                results = {
+                    name: x[:used] for name, x in model.fly(_inputs.part(orbits, rows)).items()
+                }
+                if store:
+                    store.save(index, results)
+            ends.append((results["status"], results["end_time"]))
+            progress.advance(task, used)
+    status, end_time = map(np.concatenate, zip(*ends, strict=True))
+    return status, end_time, resumed
+
+
+def _outcomes(layout: Layout, status: np.ndarray, end_time: np.ndarray) -> dict[str, Any]:
+    def when(t: float) -> str | None:
+        return (layout.epoch + t).iso(digits=0) if layout.epoch and np.isfinite(t) else None
+
+    counts = zip(*np.unique(status, return_counts=True), strict=True)
+    return {
+        "statuses": [
+            {"status": Status(s).name, "orbits": n, "meaning": Status(s).message} for s, n in counts
+        ],
+        "first_stopped": [
+            {
+                "id": layout.ids[k],
+                "name": layout.names[k],
+                "status": Status(status[k]).name,
+                "stopped_after_s": end_time[k],
+                "stopped_utc": when(end_time[k]),
+            }
+            for k in np.flatnonzero(status)[:_LISTED]
+        ],
+    }
+
+
+def _draw(plot: Any, model: Model, orbits: _inputs.Orbits) -> Any:
+    """The first few orbits, flown again at a step that draws smoothly."""
+    model.times = np.linspace(0, model.times[-1], 3000)
+    states = model.fly(_inputs.part(orbits, slice(_DRAWN)))["states"]
+    if model.center == "earth" and model.epoch:
+        return plot.ground_track(states, model.epoch + model.times, frame=model.frame)
+    return plot.orbit_3d(states, radius=jaxorbit.constants.body(model.center).radius)
+
+
+def run(o: Any) -> None:
+    times, output = (
+        _inputs.grid(seconds(o.duration, "--duration"), seconds(o.step, "--step")),
+        o.output,
+    )
+    if output:
+        _check_output(o)
+    index, processes = _join_cluster(o)
+    if o.file:
+        orbits = _inputs.read(o.file, o.objects, o.skip_bad, o.checksums, o.center)
+    else:
+        orbits = _inputs.chosen(_inputs.constellation(o.count), o.objects)
+    epoch, total = _inputs.start_of(orbits, o.epoch), len(_inputs.labels(orbits)[0])
+    if total < processes:
+        raise ValueError(f"There are {total} orbits for {processes} processes; start fewer.")
+    if epoch is None and output and output.suffix.lower() == ".oem":
+        raise ValueError("An OEM needs dates; give the date of the states with --epoch.")
+    if processes > 1:
+        orbits = _inputs.part(
+            orbits, slice(total * index // processes, total * (index + 1) // processes)
+        )
+        output = output and output.with_stem(f"{output.stem}.part{index}")
+    model = Model(o, orbits, epoch, times)
+    layout = Layout(*_inputs.labels(orbits), epoch, times, model.frame, model.center)
+    total, most = len(layout.ids), int(np.clip(_CHUNK_STATES // len(times), 1, _CHUNK_ORBITS))
+    chunks = -(-total // (most if o.chunk is None else count(o.chunk, "--chunk", 1)))
+    size = -(-total // chunks)
+
+    store = output and Store(output, _fingerprint(o, (index, processes)))
+    try:
+        if store:
+            store.check_room(total * len(times))
+        with _compile_spans() as spans:
+            began = time.perf_counter()
+            status, end_time, resumed = _fly(model, orbits, total, size, store)
+            elapsed = time.perf_counter() - began
+        written = store and store.finish(layout, -(-total // size))
+    finally:
+        if store:
+            store.tidy()
+    devices = jax.local_devices()
+    summary = {
+        "orbits": total,
+        "outputs_each": len(times),
+        "model": model.name,
+        "epoch_utc": epoch and epoch.iso(),
+        "frame": model.frame,
+        "device": f"CPU, {cores()} cores"
+        if devices[0].platform == "cpu"
+        else f"{len(devices)} x {devices[0].device_kind}",
+        "compile_time_s": _covered(spans),
+        "run_time_s": elapsed - _covered(spans),
+        "resumed_orbits": resumed or None,
+        "output": written or None,
+    }
+    report(summary | _outcomes(layout, status, end_time), o.as_json)
+    picture(o.plot, lambda plot: _draw(plot, model, orbits))

@@ -1,0 +1,104 @@
+"""Results as tables, as JSON and as pictures.
+
+A result's key is its JSON name, and ends in its unit: ``total_dv_m_s``.
+"""
+
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+# Each unit's ending, how it is shown, and its decimals.
+_UNITS = {
+    "_km2_s2": ("km²/s²", 3),
+    "_km_s": ("km/s", 6),
+    "_m_s": ("m/s", 3),
+    "_km": ("km", 3),
+    "_deg": ("°", 3),
+    "_days": ("days", 2),
+    "_min": ("min", 2),
+    "_kg": ("kg", 3),
+    "_s": ("s", 1),
+    "_m": ("m", 3),
+    "_n": ("N", 4),
+    "_utc": ("UTC", 0),
+}
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _describe(key: str) -> tuple[str, str, int]:
+    ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
+    label = key.removesuffix(ending).replace("_", " ").replace("dv", "Δv")
+    return (label if len(label) < 3 else label[0].upper() + label[1:]), *_UNITS.get(ending, ("", 7))
+
+
+def _text(value: Any, decimals: int) -> str:
+    if isinstance(value, list):
+        return ", ".join(_text(item, decimals) for item in value)
+    if isinstance(value, float):
+        return f"{round(value, decimals) + 0.0:.{decimals}f}"
+    return "-" if value is None else "".join(c if c.isprintable() else " " for c in str(value))
+
+
+def _table(rows: Sequence[Mapping[str, Any]]) -> None:
+    columns = []
+    for key in rows[0]:
+        label, unit, decimals = _describe(key)
+        cells = [label, f"({unit})" if unit else "", *(_text(row[key], decimals) for row in rows)]
+        align = str.ljust if isinstance(rows[0][key], str) else str.rjust
+        columns.append([align(cell, max(map(len, cells))) for cell in cells])
+    print(
+        "\n".join(
+            line for cells in zip(*columns, strict=True) if (line := "  ".join(cells).rstrip())
+        )
+    )
+
+
+def report(result: Mapping[str, Any], as_json: bool) -> None:
+    """Print single values one to a line, then each list of mappings as a table."""
+    result = _plain(result)
+    if as_json:
+        print(json.dumps(result, indent=2))
+        return
+    tables = {
+        k: v
+        for k, v in result.items()
+        if isinstance(v, list) and all(isinstance(x, dict) for x in v)
+    }
+    lines = [
+        (*_describe(key), value)
+        for key, value in result.items()
+        if key not in tables and value is not None
+    ]
+    for label, unit, decimals, value in lines:
+        print(
+            f"{label:<{max(len(line[0]) for line in lines)}}  {_text(value, decimals)} {unit}".rstrip().replace(
+                " °", "°"
+            )
+        )
+    for k, rows in enumerate(filter(None, tables.values())):
+        print(end="\n" if lines or k else "")
+        _table(rows)
+
+
+def picture(path: Path | None, draw: Callable[[Any], Any]) -> None:
+    """Save what ``draw(jaxorbit.plot)`` returns, if a picture was asked for."""
+    if path is None:
+        return
+    import numpy as np
+
+    from jaxorbit import plot
+    from jaxorbit.io._text import replacing
+
+    figure = np.ravel(draw(plot))[0].figure
+    with replacing(path, "wb") as file:
+        figure.savefig(file, format=path.suffix[1:] or "png", dpi=130)

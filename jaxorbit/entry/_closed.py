@@ -1,0 +1,263 @@
+"""First-order entries into an exponential atmosphere.
+
+Heat is the average over the wetted area, ρv³/4 times a skin-friction coefficient ``friction``.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.atmosphere import Exponential
+from jaxorbit.constants import G0
+from jaxorbit.numerics import _checks
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import Model
+
+AIR = Exponential(1.225, 0.0, 1 / 0.1378)
+GLIDE_RADIUS, SURFACE_GRAVITY = 6375.416, 1e-3 * G0
+
+
+class Point(NamedTuple):
+    """A point of an entry: km, km/s, kg/m³, the drag deceleration in km/s², and W/m²."""
+
+    altitude: Array
+    speed: Array
+    density: Array
+    deceleration: Array
+    heat_rate: Array
+
+
+class _FirstOrder(Model):
+    ballistic_coefficient: Any
+    atmosphere: Exponential
+    friction: Any
+
+    def _fill(
+        self, ballistic_coefficient: Numeric, atmosphere: Exponential, friction: Numeric
+    ) -> None:
+        if not isinstance(atmosphere, Exponential):
+            raise TypeError(
+                "The closed forms need atmosphere.Exponential; fly others with entry.propagate."
+            )
+        self._set(
+            ballistic_coefficient=_checks.positive(ballistic_coefficient, "ballistic_coefficient")
+        )
+        self._set(atmosphere=atmosphere, friction=_checks.non_negative(friction, "friction"))
+
+    @property
+    def _column_density(self) -> Array:
+        """The density at which a scale height of air weighs as much as the ballistic coefficient."""
+        return 1e-3 * self.ballistic_coefficient / self.atmosphere.scale_height
+
+    def _point(self, density: Array, speed: Array) -> Point:
+        air = self.atmosphere
+        altitude = air.altitude + air.scale_height * jnp.log(air.density / density)
+        drag, heat = (
+            500 * density * speed**2 / self.ballistic_coefficient,
+            2.5e8 * density * speed**3 * self.friction,
+        )
+        return Point(*jnp.broadcast_arrays(altitude, speed, density, drag, heat))
+
+    def _heat_load(self, initial: Numeric, final: Numeric) -> Array:
+        return jnp.asarray(
+            2.5e5
+            * self.friction
+            * self.ballistic_coefficient
+            * (initial**2 - _checks.real(final) ** 2)
+        )
+
+
+def _descending(angle: Numeric) -> Any:
+    wanted = "negative, in radians"
+    return _checks.checked(
+        angle, "flight_path_angle", lambda x: (x < 0) & (x >= -np.pi / 2), wanted
+    )
+
+
+def upward_lift(lift_to_drag: Numeric, bank: Numeric) -> Array:
+    lift = _checks.real(lift_to_drag) * jnp.cos(_checks.angle(bank, "bank", -np.pi, np.pi))
+    _checks.require(
+        ~(lift <= 1e-12), "This entry needs upward lift; raise lift_to_drag or bank under 90°"
+    )
+    return lift
+
+
+class Ballistic(_FirstOrder):
+    """A straight entry with no lift, from ``speed`` (km/s) at ``flight_path_angle`` (rad).
+
+    ``ballistic_coefficient`` is mass / (cd × area), kg/m². The default air is the Earth's.
+    """
+
+    speed: Any
+    flight_path_angle: Any
+
+    def __init__(
+        self,
+        speed: Numeric,
+        flight_path_angle: Numeric,
+        ballistic_coefficient: Numeric,
+        *,
+        atmosphere: Exponential = AIR,
+        friction: Numeric = 1.0,
+    ) -> None:
+        self._fill(ballistic_coefficient, atmosphere, friction)
+        self._set(
+            speed=_checks.positive(speed, "speed"), flight_path_angle=_descending(flight_path_angle)
+        )
+
+    def _through(self, density: Array) -> Point:
+        return self._point(density, self.speed * jnp.exp(-0.5 * density / self._braking_density))
+
+    @property
+    def _braking_density(self) -> Array:
+        return -self._column_density * jnp.sin(self.flight_path_angle)
+
+    def at(self, altitude: Numeric) -> Point:
+        """The entry at an altitude (km)."""
+        return self._through(self.atmosphere.density_at(altitude))
+
+    @property
+    def peak_deceleration(self) -> Point:
+        """Where the load is greatest."""
+        return self._through(self._braking_density)
+
+    @property
+    def peak_heating(self) -> Point:
+        """Where the heat rate is greatest."""
+        return self._through(2 / 3 * self._braking_density)
+
+    def heat_load(self, final_speed: Numeric = 0.0) -> Array:
+        """J/m² taken in until ``final_speed`` (km/s)."""
+        return self._heat_load(self.speed, final_speed)
+
+
+class Glide(_FirstOrder):
+    """An equilibrium glide down from circular speed, at a constant ``bank`` (rad).
+
+    ``ballistic_coefficient`` is in kg/m², ``radius`` in km and surface ``gravity`` in km/s².
+    """
+
+    lift: Any
+    radius: Any
+    gravity: Any
+
+    def __init__(
+        self,
+        lift_to_drag: Numeric,
+        ballistic_coefficient: Numeric,
+        bank: Numeric = 0.0,
+        *,
+        atmosphere: Exponential = AIR,
+        friction: Numeric = 1.0,
+        radius: Numeric = GLIDE_RADIUS,
+        gravity: Numeric = SURFACE_GRAVITY,
+    ) -> None:
+        self._fill(ballistic_coefficient, atmosphere, friction)
+        self._set(lift=upward_lift(lift_to_drag, bank), radius=_checks.positive(radius, "radius"))
+        self._set(gravity=_checks.positive(gravity, "gravity"))
+
+    @property
+    def _lifting_density(self) -> Array:
+        return 2e-3 * self.ballistic_coefficient / (self.radius * self.lift)
+
+    def _through(self, density: Array) -> Point:
+        return self._point(
+            density, jnp.sqrt(self.gravity * self.radius / (1 + density / self._lifting_density))
+        )
+
+    def at(self, altitude: Numeric) -> Point:
+        """The glide at an altitude (km)."""
+        return self._through(self.atmosphere.density_at(altitude))
+
+    @property
+    def max_deceleration(self) -> Array:
+        """The deceleration that the glide tends to as it slows, km/s²."""
+        return self.gravity / self.lift
+
+    @property
+    def peak_heating(self) -> Point:
+        """Where the heat rate is greatest."""
+        return self._through(2 * self._lifting_density)
+
+    def range(self, initial_speed: Numeric, final_speed: Numeric = 0.0) -> Array:
+        """Kilometres flown between two speeds (km/s)."""
+        initial, final = (
+            1 - _checks.real(v) ** 2 / (self.gravity * self.radius)
+            for v in (initial_speed, final_speed)
+        )
+        _checks.require(~(initial <= 0), "An equilibrium glide starts under circular speed")
+        return 0.5 * self.radius * self.lift * jnp.log(final / initial)
+
+    def heat_load(self, initial_speed: Numeric, final_speed: Numeric = 0.0) -> Array:
+        """J/m² taken in between two speeds (km/s)."""
+        return self._heat_load(_checks.real(initial_speed), final_speed)
+
+
+class Skip(_FirstOrder):
+    """A dip in which lift outweighs gravity, from ``speed`` (km/s) at ``flight_path_angle`` (rad).
+
+    ``ballistic_coefficient`` is in kg/m² and ``bank`` in rad. It leaves as steeply as it came.
+    """
+
+    speed: Any
+    flight_path_angle: Any
+    lift: Any
+
+    def __init__(
+        self,
+        speed: Numeric,
+        flight_path_angle: Numeric,
+        lift_to_drag: Numeric,
+        ballistic_coefficient: Numeric,
+        bank: Numeric = 0.0,
+        *,
+        atmosphere: Exponential = AIR,
+        friction: Numeric = 1.0,
+    ) -> None:
+        self._fill(ballistic_coefficient, atmosphere, friction)
+        self._set(
+            speed=_checks.positive(speed, "speed"), flight_path_angle=_descending(flight_path_angle)
+        )
+        self._set(lift=upward_lift(lift_to_drag, bank))
+
+    def at(self, flight_path_angle: Numeric) -> Point:
+        """The dip where it has turned to this angle (rad)."""
+        angle = _checks.real(flight_path_angle)
+        _checks.require(
+            ~(abs(angle) > -self.flight_path_angle), "The dip never gets steeper than it began"
+        )
+        density = (
+            2
+            * self._column_density
+            * (jnp.cos(angle) - jnp.cos(self.flight_path_angle))
+            / self.lift
+        )
+        return self._point(
+            density, self.speed * jnp.exp((self.flight_path_angle - angle) / self.lift)
+        )
+
+    @property
+    def pull_up(self) -> Point:
+        """The lowest point, which is very near the greatest load."""
+        return self.at(0.0)
+
+    @property
+    def exit_speed(self) -> Array:
+        """km/s."""
+        return self.speed * jnp.exp(2 * self.flight_path_angle / self.lift)
+
+    @property
+    def peak_heating_angle(self) -> Array:
+        """The flight-path angle (rad) of the greatest heat rate, for a shallow entry."""
+        return -1.5 * self.flight_path_angle**2 / self.lift
+
+    @property
+    def peak_heating(self) -> Point:
+        """The dip at that angle."""
+        return self.at(self.peak_heating_angle)
+
+    def heat_load(self) -> Array:
+        """J/m² taken in over the dip."""
+        return self._heat_load(self.speed, self.exit_speed)

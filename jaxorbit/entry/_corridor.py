@@ -1,0 +1,84 @@
+"""Entry planning in drag against speed, as the Shuttle flew it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.constants import G0
+from jaxorbit.entry._closed import GLIDE_RADIUS, SURFACE_GRAVITY, upward_lift
+from jaxorbit.numerics import _checks
+from jaxorbit.numerics._checks import Numeric
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+
+
+class Corridor(NamedTuple):
+    """Drag decelerations (km/s²): the least that holds a ``glide``, and the most each limit allows."""
+
+    glide: Array
+    load: Array
+    pressure: Array
+    heating: Array
+
+    @property
+    def upper(self) -> Array:
+        """The tightest of the three limits; the corridor is open where it exceeds ``glide``."""
+        return jnp.minimum(jnp.minimum(self.load, self.pressure), self.heating)
+
+
+def drag_corridor(
+    speed: Numeric,
+    lift_to_drag: Numeric,
+    ballistic_coefficient: Numeric,
+    *,
+    attack: Numeric = 0.0,
+    bank: Numeric = 0.0,
+    max_load: Numeric = np.inf,
+    max_dynamic_pressure: Numeric = np.inf,
+    max_heat_rate: Numeric = np.inf,
+    nose_radius: Numeric = 1.0,
+    heating: Numeric = 1.7415e-4,
+    radius: Numeric = GLIDE_RADIUS,
+    gravity: Numeric = SURFACE_GRAVITY,
+) -> Corridor:
+    """The bounds on drag at each ``speed`` (km/s), for a ``ballistic_coefficient`` in kg/m².
+
+    ``max_load`` is in standard g along the body's normal, at ``attack`` (rad); ``bank`` is the least
+    that is flown. The other limits are in Pa, and in W/m² at a nose of ``nose_radius`` (m) with
+    Sutton and Graves's ``heating`` constant.
+    """
+    speed, mass = (
+        _checks.positive(speed, "speed"),
+        _checks.positive(ballistic_coefficient, "ballistic_coefficient"),
+    )
+    glide = jnp.maximum(gravity - speed**2 / radius, 0.0) / upward_lift(lift_to_drag, bank)
+    attack = _checks.latitude(attack, "attack")
+    load = 1e-3 * G0 * _checks.real(max_load) / (lift_to_drag * jnp.cos(attack) + jnp.sin(attack))
+    density = nose_radius * (_checks.real(max_heat_rate) / (heating * (1e3 * speed) ** 3)) ** 2
+    return Corridor(
+        *jnp.broadcast_arrays(
+            glide,
+            load,
+            1e-3 * _checks.real(max_dynamic_pressure) / mass,
+            500 * density * speed**2 / mass,
+        )
+    )
+
+
+def range_to_go(drag: Callable[[Array], Array], speeds: Numeric) -> Array:
+    """Kilometres flown along a shallow profile ``drag(speed)`` (km/s² from km/s): ∫ v/D dv.
+
+    ``speeds`` ``(..., n)`` descend from the present one to the last, through any corner of the
+    profile. ``drag`` must broadcast.
+    """
+    speeds = _checks.non_negative(speeds, "speeds")
+    _checks.require(
+        speeds.ndim > 0 and speeds.shape[-1] > 1, "speeds needs the present speed and the last"
+    )
+    spans = speeds[..., :-1] - speeds[..., 1:]
+    _checks.require(~(spans < 0), "speeds must descend")
+    v = speeds[..., 1:] + spans * (_POINTS.reshape((-1,) + (1,) * speeds.ndim) + 1) / 2
+    return jnp.sum(spans / 2 * jnp.tensordot(_WEIGHTS, v / drag(v), 1), axis=-1)

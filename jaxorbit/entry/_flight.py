@@ -1,0 +1,329 @@
+"""Three-degree-of-freedom flight.
+
+It is integrated in planet-fixed Cartesian coordinates, which unlike the flight-path equations hold
+over the poles and in a vertical fall.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxorbit.constants import G0
+from jaxorbit.entry._state import FlightState, from_fixed, to_fixed
+from jaxorbit.entry._vehicle import EARTH, Feedback, Planet, Schedule, Vehicle
+from jaxorbit.numerics import _checks, _safe, _trig
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._integrate import DEFAULT_MAX_STEPS, Solution, blank, integrate, time_axis
+from jaxorbit.numerics._model import batch_shapes, in_lanes, static
+from jaxorbit.numerics._pointwise import Pointwise
+from jaxorbit.numerics._system import Mode, Root
+from jaxorbit.status import Status
+
+
+class Loads(NamedTuple):
+    """Accelerations in km/s², along the velocity and along the lift, and what goes with them."""
+
+    along: Array
+    across: Array
+    bank: Array
+    dynamic_pressure: Array
+    heat_rate: Array
+    flow: Array
+
+
+class Trajectory(NamedTuple):
+    """An entry. Histories are ``(..., T)`` and NaN after the flight stopped.
+
+    Attributes:
+        states, mass: a ``FlightState`` of histories, and kg.
+        load: lift, drag and thrust together, in standard g.
+        dynamic_pressure, heat_rate, heat_load: Pa; at the stagnation point, W/m² and J/m².
+        range: km flown over the ground.
+        end_time, end_state, end_range, end_heat_load: where it stopped.
+        downrange, crossrange: of that place along, and to the left of, the first heading, km.
+        status: EVENT if it met ``stop_altitude``, ``stop_speed`` or ``exit_altitude``.
+    """
+
+    times: Array
+    states: FlightState
+    mass: Array
+    load: Array
+    dynamic_pressure: Array
+    heat_rate: Array
+    heat_load: Array
+    range: Array
+    end_time: Array
+    end_state: FlightState
+    end_range: Array
+    end_heat_load: Array
+    downrange: Array
+    crossrange: Array
+    status: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether each flight reached its last time or a stop."""
+        return self.status <= Status.EVENT
+
+
+class _Entry(Pointwise):
+    """The rows are position, velocity, mass, range and heat load."""
+
+    vehicle: Vehicle
+    planet: Planet
+    controls: tuple[Any, Any, Any]  # bank, attack, thrust
+    stops: tuple[Any, Any, Any]  # lowest altitude, lowest speed, highest altitude
+    planar: bool = static()
+
+    @property
+    def positions(self) -> int:
+        return 3
+
+    @property
+    def coupled(self) -> int | None:
+        return 7
+
+    @property
+    def roots(self) -> tuple[Root, ...]:
+        stops = [
+            Root(-1, Status.EVENT, guard=k < 2)
+            for k, stop in enumerate(self.stops)
+            if stop is not None
+        ]
+        return (
+            *stops,
+            *[Root(status=Status.OUT_OF_PROPELLANT, guard=True)] * (self.vehicle.isp is not None),
+        )
+
+    def survey(self, y: Array) -> tuple[Array, Array]:
+        return y[0] * y[3] + y[1] * y[4] + y[2] * y[5], jnp.sum(y[3:6] ** 2, axis=0) > 0
+
+    def next_knot(self, t: Array, direction: Array) -> Numeric:
+        timed = [c.nodes for c in self.controls if isinstance(c, Schedule) and c.by == "time"]
+        ahead = direction * (jnp.concatenate([t[None], *timed]) - t)
+        return jnp.min(jnp.where(ahead > 1e-6, ahead, jnp.inf), axis=0)
+
+    def loads(self, t: Array, state: FlightState, mass: Array) -> Loads:
+        bank, attack, thrust = (
+            c._at(t, state) if isinstance(c, Schedule | Feedback) else c for c in self.controls
+        )
+        craft, density, speed = (
+            self.vehicle,
+            self.planet.atmosphere._profile(state.altitude),
+            1e3 * state.speed,
+        )
+        (lift, drag), pressure = (
+            craft._coefficients(attack, state.speed, state.altitude),
+            0.5 * density * speed**2,
+        )
+        (sine, cosine), force = _trig.sincos(attack), pressure * craft.area
+        heat = self.planet.heating * _safe.sqrt(density / craft.nose_radius) * speed**3
+        flow = 0.0 * mass if craft.isp is None else thrust / (G0 * craft.isp)
+        return Loads(
+            1e-3 * (thrust * cosine - force * drag) / mass,
+            1e-3 * (thrust * sine + force * lift) / mass,
+            bank,
+            pressure,
+            heat,
+            flow,
+        )
+
+    def derivatives(self, t: Array, y: Array, mode: Mode) -> list[Any]:
+        state, spin = (
+            from_fixed(y[:6], self.planet.radius),
+            0.0 if self.planar else self.planet.rotation,
+        )
+        loads, r = self.loads(t, state, y[6]), state.altitude + self.planet.radius
+        ahead = [y[3 + k] / state.speed for k in range(3)]
+        right = _cross(ahead, [y[k] / r for k in range(3)])
+        # Bank has no meaning in a vertical flight; within 0.01° of it the lift fades out.
+        square = right[0] ** 2 + right[1] ** 2 + right[2] ** 2
+        lift = loads.across * lax.rsqrt(jnp.sqrt(square**2 + 1e-15))
+        sine, cosine = _trig.sincos(loads.bank)
+        frame = spin * (spin * y[0] + 2 * y[4]), spin * (spin * y[1] - 2 * y[3]), 0.0
+        pushes = [
+            loads.along * ahead[k]
+            + lift * (cosine * up + (not self.planar) * sine * right[k])
+            - self.planet.mu * y[k] / r**3
+            + frame[k]
+            for k, up in enumerate(_cross(right, ahead))
+        ]
+        return [
+            *pushes,
+            -loads.flow,
+            self.planet.radius / r * state.speed * jnp.sqrt(square + 1e-15),
+            loads.heat_rate,
+        ]
+
+    def sizes(self, y: Array) -> list[Any]:
+        return (
+            [self.planet.radius] * 3
+            + [jnp.sqrt(self.planet.mu / self.planet.radius)] * 3
+            + [y[6], self.planet.radius, 1e9 + y[8]]
+        )
+
+    def first_step(self, y: Array) -> Any:
+        return 20.0
+
+    def crossings(self, t: Array, y: Array, mode: Mode) -> list[Array]:
+        state, signs = from_fixed(y[:6], self.planet.radius), (1, 1, -1)
+        levels = zip(signs, (state.altitude, state.speed, state.altitude), self.stops, strict=True)
+        values = [sign * (value - stop) for sign, value, stop in levels if stop is not None]
+        return values + [y[6] - jnp.maximum(self.vehicle.dry_mass, 1e-6)] * (
+            self.vehicle.isp is not None
+        )
+
+    def loads_of(self, t: Array, y: Array) -> Array:
+        """``Loads`` on a first axis, for a batch with ``t`` ``(..., T)`` and ``y`` ``(..., T, 7)``."""
+        batch, count = y.shape[:-2], y.shape[-2]
+        t, y = (
+            jnp.broadcast_to(t, y.shape[:-1]).reshape(-1, count).T,
+            jnp.moveaxis(y.reshape(-1, *y.shape[-2:]), 0, -1),
+        )
+        rows = in_lanes(self, batch)._mapped(
+            lambda own, t, y, _: own.loads(t, from_fixed(y[:6], own.planet.radius), y[6]),
+            t[:, None],
+            y,
+            None,
+        )
+        return jnp.moveaxis(rows, 0, -1).reshape(-1, *batch, count)
+
+
+def _cross(a: list[Array], b: list[Array]) -> list[Array]:
+    return [a[(k + 1) % 3] * b[(k + 2) % 3] - a[(k + 2) % 3] * b[(k + 1) % 3] for k in range(3)]
+
+
+def _model(
+    vehicle: Vehicle,
+    planet: Planet,
+    controls: tuple[Any, ...],
+    stops: tuple[Any, ...],
+    planar: bool,
+) -> _Entry:
+    limits = (("bank", _safe.TWO_PI), ("attack", np.pi), ("thrust", np.inf))
+    for control, (name, limit) in zip(controls, limits, strict=True):
+        if not isinstance(control, Feedback):
+            _checks.angle(
+                control.values if isinstance(control, Schedule) else control, name, -limit, limit
+            )
+    plain = tuple(
+        c if isinstance(c, Schedule | Feedback | None) else _checks.real(c)
+        for c in (*controls, *stops)
+    )
+    return _Entry(vehicle, planet, plain[:3], plain[3:], planar)  # type: ignore[arg-type]
+
+
+@jax.jit
+def _report(model: _Entry, run: Solution, start: Array, times: Array) -> Trajectory:
+    radius, kept = model.planet.radius, run.reached
+    y = jnp.where(kept[..., None], run.states, start[..., None, :])
+    loads = Loads(*model.loads_of(times, y[..., :7]))
+    rows, end = jnp.moveaxis(y, -1, 0), jnp.moveaxis(run.end_state, -1, 0)
+    load = 1e3 / G0 * _safe.hypot(loads.along, loads.across)
+    histories = (
+        from_fixed(rows[:6], radius[..., None]),
+        rows[6],
+        load,
+        loads.dynamic_pressure,
+        loads.heat_rate,
+        rows[8],
+        rows[7],
+    )
+    out, left = _safe.unit(start[..., :3]), _safe.unit(jnp.cross(start[..., :3], start[..., 3:6]))
+    x, along, across = (
+        _safe.dot(run.end_state, axis) for axis in (out, jnp.cross(left, out), left)
+    )
+    angle = _safe.atan2(along, x)
+    angle += _safe.TWO_PI * jnp.round((end[7] / radius - angle) / _safe.TWO_PI)
+    ends = (
+        run.end_time,
+        from_fixed(end[:6], radius),
+        end[7],
+        end[8],
+        radius * angle,
+        radius * _safe.atan2(across, _safe.hypot(x, along)),
+    )
+    valid = run.status != Status.INVALID_INPUT
+    return Trajectory(
+        times,
+        *jax.tree.map(lambda x: blank(x, kept), histories),
+        *jax.tree.map(lambda x: blank(x, valid), ends),
+        run.status,
+    )  # type: ignore[call-arg]
+
+
+def propagate(
+    vehicle: Vehicle,
+    state: FlightState,
+    times: Numeric,
+    *,
+    planet: Planet = EARTH,
+    bank: Any = 0.0,
+    attack: Any = 0.0,
+    thrust: Any = 0.0,
+    planar: bool = False,
+    stop_altitude: Numeric = 0.0,
+    stop_speed: Numeric | None = None,
+    exit_altitude: Numeric | None = None,
+    rtol: Numeric = 1e-10,
+    max_steps: int = DEFAULT_MAX_STEPS,
+) -> Trajectory:
+    """Fly a batch of entries to ``times`` ``(T,)`` in seconds; differentiable like ``jo.propagate``.
+
+    Args:
+        bank, attack, thrust: rad, rad and N; each a number, a ``Schedule`` or a ``Feedback``. A
+            positive bank turns right. Thrust acts at the angle of attack.
+        planar: leave out the planet's turning and the sideways lift.
+        stop_altitude, stop_speed: stop on falling to this (km, km/s).
+        exit_altitude: stop on climbing through this (km), as after a skip.
+    """
+    model = _model(
+        vehicle, planet, (bank, attack, thrust), (stop_altitude, stop_speed, exit_altitude), planar
+    )
+    start, times = (
+        _safe.join(to_fixed(state, planet.radius), _safe.stack(vehicle.mass, 0.0, 0.0)),
+        time_axis(times),
+    )
+    return _report(
+        model, integrate(model, start, times, rtol=rtol, max_steps=max_steps), start, times
+    )
+
+
+def rates(
+    vehicle: Vehicle,
+    state: FlightState,
+    t: Numeric = 0.0,
+    *,
+    planet: Planet = EARTH,
+    bank: Any = 0.0,
+    attack: Any = 0.0,
+    thrust: Any = 0.0,
+) -> FlightState:
+    """The flight-path equations: each field's rate per second. They are singular at the poles and
+    in vertical flight. The arguments are those of ``propagate``."""
+    model, t = (
+        _model(vehicle, planet, (bank, attack, thrust), (None,) * 3, False),
+        _checks.real(t, "t"),
+    )
+    y = _safe.join(to_fixed(state, planet.radius), vehicle.mass[..., None])
+    batch = _checks.common_shape({"state": y.shape[:-1], "t": t.shape} | batch_shapes(model))
+    loads = Loads(
+        *model.loads_of(t[..., None], jnp.broadcast_to(y, (*batch, 7))[..., None, :])[..., 0]
+    )
+    altitude, v, angle, heading, latitude, _ = _checks.reals(*state)
+    (sg, cg), (sh, ch), (sl, cl) = ((jnp.sin(x), jnp.cos(x)) for x in (angle, heading, latitude))
+    r, spin = planet.radius + altitude, planet.rotation
+    g, whirl = planet.mu / r**2, spin**2 * r * cl
+    climb = (
+        loads.across * jnp.cos(loads.bank) + (v * v / r - g) * cg + whirl * (cg * cl + sg * sl * ch)
+    ) / v + 2 * spin * cl * sh
+    turn = (
+        (loads.across * jnp.sin(loads.bank) + whirl * sl * sh) / (v * cg)
+        + v / r * cg * sh * sl / cl
+        + 2 * spin * (sl - cl * ch * sg / cg)
+    )
+    push = loads.along - g * sg + whirl * (sg * cl - cg * sl * ch)
+    return FlightState(v * sg, push, climb, turn, v * cg * ch / r, v * cg * sh / (r * cl))

@@ -1,0 +1,80 @@
+"""Flight-path coordinates over a turning sphere."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit import frames
+from jaxorbit.numerics import _checks, _safe, _trig
+from jaxorbit.numerics._checks import Numeric
+
+_Z = np.array([0.0, 0.0, 1.0])
+
+
+class FlightState(NamedTuple):
+    """Position and velocity relative to the planet, in km, km/s and rad.
+
+    The flight-path angle is positive when climbing, ``heading`` runs from north through east, and
+    the latitude is geocentric.
+    """
+
+    altitude: Any
+    speed: Any
+    flight_path_angle: Any
+    heading: Any = np.pi / 2
+    latitude: Any = 0.0
+    longitude: Any = 0.0
+
+
+def to_fixed(state: FlightState, radius: Numeric) -> Array:
+    """Planet-fixed Cartesian states ``(..., 6)``."""
+    if not isinstance(state, FlightState):
+        raise TypeError(
+            "Expected an entry.FlightState; convert inertial states with entry.from_inertial."
+        )
+    _checks.latitude(state.flight_path_angle, "flight_path_angle")
+    altitude, speed, angle, heading, latitude, longitude = _checks.reals(*state)
+    east, north, up = jnp.moveaxis(
+        frames.Station(state.latitude, _safe.wrap_signed(longitude)).axes, -2, 0
+    )
+    level = jnp.sin(heading)[..., None] * east + jnp.cos(heading)[..., None] * north
+    velocity = speed[..., None] * (
+        jnp.cos(angle)[..., None] * level + jnp.sin(angle)[..., None] * up
+    )
+    return _safe.join((radius + altitude)[..., None] * up, velocity)
+
+
+def from_fixed(components: Any, radius: Numeric) -> FlightState:
+    x, y, z, vx, vy, vz = components
+    rho, r = _safe.hypot(x, y), _safe.sqrt(x * x + y * y + z * z)
+    cosine, sine = _safe.divide(x, rho, 1.0), _safe.divide(y, rho)
+    east, outward = cosine * vy - sine * vx, cosine * vx + sine * vy
+    north, up = (rho * vz - z * outward) / r, (rho * outward + z * vz) / r
+    angles = _trig.atan2(up, _safe.hypot(east, north)), _safe.wrap(_trig.atan2(east, north))
+    return FlightState(
+        r - radius,
+        _safe.sqrt(vx * vx + vy * vy + vz * vz),
+        *angles,
+        _trig.atan2(z, rho),
+        _trig.atan2(y, x),
+    )
+
+
+def from_inertial(states: Numeric, planet: Any, *, sidereal_time: Numeric = 0.0) -> FlightState:
+    """From inertial ``states`` ``(..., 6)``, with the prime meridian ``sidereal_time`` (rad) past x."""
+    states, turn = _checks.vectors(states, 6, "states"), frames.axis_rotation("z", sidereal_time)
+    relative = states[..., 3:] - planet.rotation[..., None] * jnp.cross(_Z, states[..., :3])
+    fixed = _safe.join(_safe.apply(turn, states[..., :3]), _safe.apply(turn, relative))
+    return from_fixed(jnp.moveaxis(fixed, -1, 0), planet.radius)
+
+
+def to_inertial(state: FlightState, planet: Any, *, sidereal_time: Numeric = 0.0) -> Array:
+    """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``from_inertial``."""
+    fixed, turn = (
+        to_fixed(state, planet.radius),
+        frames.axis_rotation("z", -_checks.real(sidereal_time)),
+    )
+    velocity = fixed[..., 3:] + planet.rotation[..., None] * jnp.cross(_Z, fixed[..., :3])
+    return _safe.join(_safe.apply(turn, fixed[..., :3]), _safe.apply(turn, velocity))

@@ -1,0 +1,120 @@
+"""An orbit as seen from the ground. Angles are geometric: no refraction and no light time."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit import frames
+from jaxorbit.constants import EARTH_ROTATION
+from jaxorbit.frames import Geodetic, Station
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.time._epoch import EpochLike
+
+
+class Look(NamedTuple):
+    """Range (km), azimuth from north through east and elevation (rad), and their rates per second."""
+
+    range: Any
+    azimuth: Any
+    elevation: Any
+    range_rate: Any = 0.0
+    azimuth_rate: Any = 0.0
+    elevation_rate: Any = 0.0
+
+
+class LaunchAzimuth(NamedTuple):
+    """Headings (rad, from north through east) towards the north and towards the south."""
+
+    ascending: Array
+    descending: Array
+
+
+def ground_track(states: Numeric, epoch: EpochLike, *, frame: str = "GCRF") -> Geodetic:
+    """The points on WGS 84 under ``states`` ``(..., 6)``; give a trajectory ``epoch + times``."""
+    return frames.to_geodetic(frames.transform(states, frame, "ITRF", epoch)[..., :3])
+
+
+def spherical(local: Array) -> tuple[Array, Array, Array]:
+    """Length, azimuth and elevation of east, north and up components."""
+    east, north, up = jnp.moveaxis(local, -1, 0)
+    return (
+        _safe.norm(local),
+        _safe.wrap(_safe.atan2(east, north)),
+        _safe.atan2(up, _safe.hypot(east, north)),
+    )
+
+
+@jax.jit
+def _look(station: Station, fixed: Array) -> Look:
+    local = (
+        _safe.apply(station.axes, v) for v in (fixed[..., :3] - station.position, fixed[..., 3:])
+    )
+    position, velocity = jnp.broadcast_arrays(*local)
+    values, rates = jax.jvp(spherical, (position,), (velocity,))
+    return Look(*values, *rates)
+
+
+def look_angles(
+    station: Station, states: Numeric, epoch: EpochLike, *, frame: str = "GCRF"
+) -> Look:
+    """How ``states`` ``(..., 6)``, in km and km/s in ``frame``, appear from a station at ``epoch``."""
+    return _look(
+        station, frames.transform(_checks.vectors(states, 6, "states"), frame, "ITRF", epoch)
+    )
+
+
+def state_from_look(
+    station: Station,
+    look: Look,
+    epoch: EpochLike = None,
+    *,
+    sidereal_time: Numeric | None = None,
+    rotation: Numeric = EARTH_ROTATION,
+) -> Array:
+    """Inertial states ``(..., 6)`` in km and km/s from one site's range, angles and rates.
+
+    With an ``epoch`` they are in GCRF. Give instead the prime meridian's ``sidereal_time`` (rad)
+    for a body that plainly turns about z at ``rotation`` (rad/s).
+    """
+    if (epoch is None) == (sidereal_time is None):
+        raise ValueError("Say how the Earth is turned, with either epoch= or sidereal_time=.")
+    _checks.latitude(look.elevation, "elevation")
+
+    def place(distance: Array, azimuth: Array, elevation: Array) -> Array:
+        level = distance * jnp.cos(elevation)
+        local = _safe.stack(
+            level * jnp.sin(azimuth), level * jnp.cos(azimuth), distance * jnp.sin(elevation)
+        )
+        return station.position + _safe.apply(station.axes.swapaxes(-1, -2), local)
+
+    values = _checks.reals(*look)
+    r, v = jax.jvp(place, values[:3], values[3:])
+    if epoch is not None:
+        return frames.transform(_safe.join(r, v), "ITRF", "GCRF", epoch)
+    turn = frames.axis_rotation("z", -_checks.real(sidereal_time))
+    v += _checks.real(rotation)[..., None] * jnp.cross(np.array([0.0, 0.0, 1.0]), r)
+    return _safe.join(_safe.apply(turn, r), _safe.apply(turn, v))
+
+
+def launch_azimuth(
+    latitude: Numeric, i: Numeric, *, orbit_speed: Numeric = 1.0, site_speed: Numeric = 0.0
+) -> LaunchAzimuth:
+    """The headings from a ``latitude`` into an orbit of inclination ``i`` (rad).
+
+    They are inertial, unless ``orbit_speed`` and the site's eastward ``site_speed`` (km/s) are
+    given; then they are relative to the turning ground.
+    """
+    sine = jnp.cos(_checks.inclination(i, "i")) / jnp.cos(_checks.latitude(latitude))
+    reachable = ~(abs(sine) > 1 + 1e-12)
+    _checks.require(reachable, "An orbit of this inclination never passes that latitude; raise i")
+    east, north = (
+        orbit_speed * sine - site_speed,
+        orbit_speed * jnp.where(reachable, _safe.sqrt(1 - sine**2), jnp.nan),
+    )
+    return LaunchAzimuth(
+        _safe.wrap(_safe.atan2(east, north)), _safe.wrap(_safe.atan2(east, -north))
+    )

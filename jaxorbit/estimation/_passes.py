@@ -1,0 +1,140 @@
+"""When a satellite is above a station's horizon."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit import frames
+from jaxorbit.ephemeris._samples import interpolate
+from jaxorbit.estimation._geometry import spherical
+from jaxorbit.frames import Station
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._integrate import time_axis
+from jaxorbit.numerics._roots import bracketed, slope
+from jaxorbit.status import Status
+from jaxorbit.time._epoch import Epoch, EpochLike
+
+
+class Passes(NamedTuple):
+    """Passes in order, as ``(..., max_count)`` arrays padded with NaN; seconds and rad.
+
+    A pass under way at the first or last time is ``cut`` there. ``number`` ``(...,)`` counts all
+    passes; if it exceeds ``max_count`` the ``status`` is EVENT_LIMIT.
+    """
+
+    rise: Array
+    culmination: Array
+    set: Array
+    max_elevation: Array
+    rise_azimuth: Array
+    set_azimuth: Array
+    cut: Array
+    number: Array
+    status: Array
+
+    @property
+    def ok(self) -> Array:
+        """``(...,)``: whether every pass is listed."""
+        return self.status == Status.OK
+
+
+def _sine(t: Array, times: Array, local: Array) -> Array:
+    return _safe.unit(interpolate(times, local, t, 4)[..., :3])[..., 2]
+
+
+def _climb(t: Array, times: Array, local: Array) -> Array:
+    return slope(lambda t: _sine(t, times, local), t)[1]
+
+
+def _one(times: Array, local: Array, minimum: Array, size: int) -> Passes:
+    # Between these knots, the samples and the turning points, the elevation only rises or falls.
+    r, v = local[:, :3], local[:, 3:]
+    rising = v[:, 2] * _safe.dot(r, r) > r[:, 2] * _safe.dot(r, v)
+    turns, sense = rising[:-1] != rising[1:], jnp.where(rising[1:], 1.0, -1.0)
+    high = jnp.where(turns, times[1:], times[:-1])
+    turn = bracketed(lambda t, s, *a: s * _climb(t, *a), times[:-1], high, sense, times, local)
+    knots = jnp.append(
+        jnp.stack([times[:-1], jnp.where(turns, turn, times[:-1])], 1).ravel(), times[-1]
+    )
+    sines = _sine(knots, times, local)
+    above = jnp.pad(sines > jnp.sin(minimum), 1)
+    opens = above[1:] & ~above[:-1]
+    first, last = (jnp.nonzero(edge, size=size)[0] for edge in (opens, above[:-1] & ~above[1:]))
+
+    def edge(index: Array, sign: float) -> tuple[Array, Array]:
+        low, high = knots[jnp.maximum(index - 1, 0)], knots[jnp.minimum(index, len(knots) - 1)]
+        cut = (index == 0) | (index == len(knots)) | jnp.isnan(sines[index - 1] + sines[index])
+        root = bracketed(
+            lambda t, m, *a: sign * (_sine(t, *a) - jnp.sin(m)), low, high, minimum, times, local
+        )
+        return jnp.where(cut, high if sign > 0 else low, root), cut
+
+    (rise, cut_rise), (fall, cut_set), place = (
+        edge(first, 1.0),
+        edge(last, -1.0),
+        np.arange(len(knots)),
+    )
+    peak = knots[
+        jnp.argmax(jnp.where((place >= first[:, None]) & (place < last[:, None]), sines, -2.0), 1)
+    ]
+    _, azimuth, elevation = spherical(
+        interpolate(times, local, jnp.stack([rise, peak, fall]), 4)[..., :3]
+    )
+    number = opens.sum(dtype=jnp.int32)
+    used = np.arange(size) < number
+    found = (
+        jnp.where(used, x, jnp.nan)
+        for x in (rise, peak, fall, elevation[1], azimuth[0], azimuth[2])
+    )
+    status = jnp.where(number > size, Status.EVENT_LIMIT, Status.OK).astype(jnp.int32)
+    return Passes(*found, used & (cut_rise | cut_set), number, status)  # type: ignore[call-arg]
+
+
+@jax.jit(static_argnums=4)
+def _passes(station: Station, fixed: Array, times: Array, minimum: Array, size: int) -> Passes:
+    axes, offset = station.axes[..., None, :, :], fixed[..., :3] - station.position[..., None, :]
+    local = _safe.join(_safe.apply(axes, offset), _safe.apply(axes, fixed[..., 3:]))
+    signature = "(t),(t,k),()->" + "(n)," * 7 + "(),()"
+    return Passes(
+        *jnp.vectorize(lambda *a: tuple(_one(*a, size)), signature=signature)(times, local, minimum)
+    )
+
+
+def passes(
+    station: Station,
+    states: Numeric,
+    epoch: EpochLike,
+    times: Numeric,
+    *,
+    frame: str = "GCRF",
+    minimum: Numeric = 0.0,
+    max_count: int = 64,
+) -> Passes:
+    """The passes above ``minimum`` elevation (rad) of trajectories from any propagator.
+
+    ``states`` ``(..., T, 6)`` are in ``frame`` at ascending ``times``, seconds from ``epoch``. A
+    sample every 60 s finds even the shortest pass of a low orbit.
+    """
+    states, times = _checks.vectors(states, 6, "states"), time_axis(times)
+    if states.ndim < 2 or states.shape[-2] != times.shape[-1] or times.shape[-1] < 2:
+        raise ValueError(
+            f"states must be (..., T, 6) at two or more times (T,); got {states.shape} and {times.shape}."
+        )
+    gaps = times[..., 1:] - times[..., :-1]
+    _checks.require(gaps > 0, "times must ascend")
+    fixed = frames.transform(states, frame, "ITRF", Epoch(epoch)[..., None] + times)
+    swept = gaps * (_safe.norm(fixed[..., 3:]) / _safe.norm(fixed[..., :3]))[..., 1:]
+    _checks.require(
+        ~(swept > 0.5), "The samples are too far apart to show every pass; take one every 60 s"
+    )
+    return _passes(
+        station,
+        fixed,
+        times,
+        _checks.latitude(minimum, "minimum"),
+        _checks.count(max_count, "max_count", 1),
+    )

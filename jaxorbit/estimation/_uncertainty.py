@@ -1,0 +1,144 @@
+"""How errors in the start and in the forces grow."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit import frames
+from jaxorbit.estimation._unknowns import Unknowns
+from jaxorbit.numerics import _checks
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.propagation import Dynamics, Trajectory, propagate
+from jaxorbit.propagation._propagate import jacobian
+from jaxorbit.status import Status
+
+
+class Uncertainty(NamedTuple):
+    """``mean`` states ``(..., T, 6)`` and their ``covariance`` ``(..., T, 6, 6)``, km and km/s.
+
+    ``samples`` holds the Monte Carlo flights, on a first axis. If one of them fails, its status is
+    reported and the statistics are NaN from then on.
+    """
+
+    mean: Array
+    covariance: Array
+    status: Array
+    samples: Trajectory | None
+
+    @property
+    def ok(self) -> Array:
+        """Whether every flight went well."""
+        return self.status <= Status.EVENT
+
+    @property
+    def rtn(self) -> Array:
+        """The covariance on the mean orbit's RTN axes; velocities stay inertial."""
+        turn = _blocks(frames.rtn(self.mean))
+        return turn @ self.covariance @ turn.swapaxes(-1, -2)
+
+    @property
+    def sigma_rtn(self) -> Array:
+        """Standard deviations ``(..., T, 6)`` on the RTN axes."""
+        return jnp.sqrt(jnp.diagonal(self.rtn, axis1=-2, axis2=-1))
+
+
+def _blocks(rotation: Array, size: int = 6) -> Array:
+    matrix = jnp.broadcast_to(jnp.eye(size), (*rotation.shape[:-2], size, size))
+    return matrix.at[..., :3, :3].set(rotation).at[..., 3:6, 3:6].set(rotation)
+
+
+def _initial(covariance: Numeric, x: Array, frame: str) -> Array:
+    covariance, size = _checks.real(covariance, "covariance"), x.shape[-1]
+    if covariance.shape[-2:] != (size, size):
+        raise ValueError(
+            f"covariance must be (..., {size}, {size}): the state, then the parameters. Got "
+            f"{covariance.shape}; make one from deviations with np.diag(sigmas**2)."
+        )
+    if (known := _checks.concrete(covariance)) is not None and np.isfinite(known).all():
+        sigma = np.sqrt(abs(np.diagonal(known, axis1=-2, axis2=-1))) + 1e-150
+        scaled = known / sigma[..., None] / sigma[..., None, :]
+        sound = (
+            np.allclose(scaled, scaled.swapaxes(-1, -2))
+            and np.linalg.eigvalsh(scaled).min() > -1e-8
+        )
+        _checks.require(sound, "covariance must be symmetric and positive semi-definite")
+    if _checks.choice(frame, ("inertial", "RTN"), "frame") == "inertial":
+        return covariance
+    turn = _blocks(frames.rtn(x[..., :6]), size)
+    return turn.swapaxes(-1, -2) @ covariance @ turn
+
+
+def _linearised(
+    dynamics: Dynamics, unknowns: Unknowns, times: Numeric, options: Any
+) -> tuple[Array, Trajectory]:
+    return jacobian(
+        lambda x: propagate(unknowns.applied(dynamics, x), x[..., :6], times, **options),
+        unknowns.start,
+    )
+
+
+def sensitivities(
+    dynamics: Dynamics, states: Numeric, times: Numeric, parameters: Sequence[str], **options: Any
+) -> dict[str, Array]:
+    """Derivatives ``(..., T, 6, ...)`` of the states by parameters named like "Drag.cd".
+
+    The other arguments are those of ``jo.propagate``.
+    """
+    unknowns = Unknowns(dynamics, states, parameters)
+    return unknowns.named(_linearised(dynamics, unknowns, times, options)[0])
+
+
+def linear_covariance(
+    dynamics: Dynamics,
+    states: Numeric,
+    covariance: Numeric,
+    times: Numeric,
+    *,
+    parameters: Sequence[str] = (),
+    frame: str = "inertial",
+    **options: Any,
+) -> Uncertainty:
+    """Carry a covariance along with the transition matrix.
+
+    ``covariance`` covers the state (km and km/s, on "inertial" or "RTN" axes as ``frame`` says)
+    and then any ``parameters``, named like "Drag.cd". The rest goes to ``jo.propagate``.
+    """
+    unknowns = Unknowns(dynamics, states, parameters)
+    start = _initial(covariance, unknowns.start, frame)[..., None, :, :]
+    slopes, path = _linearised(dynamics, unknowns, times, options)
+    return Uncertainty(path.states, slopes @ start @ slopes.swapaxes(-1, -2), path.status, None)
+
+
+def monte_carlo(
+    dynamics: Dynamics,
+    states: Numeric,
+    covariance: Numeric,
+    times: Numeric,
+    *,
+    samples: int = 1000,
+    seed: int = 0,
+    parameters: Sequence[str] = (),
+    frame: str = "inertial",
+    **options: Any,
+) -> Uncertainty:
+    """Like ``linear_covariance``, from Gaussian ``samples`` that are flown as one batch."""
+    unknowns, samples = Unknowns(dynamics, states, parameters), _checks.count(samples, "samples", 2)
+    start = _initial(covariance, unknowns.start, frame)
+    sigma = jnp.sqrt(jnp.diagonal(start, axis1=-2, axis2=-1))
+    unit = jnp.where(sigma > 0, sigma, 1.0)
+    root = jnp.linalg.cholesky(
+        start / unit[..., None] / unit[..., None, :] + 1e-12 * jnp.eye(sigma.shape[-1])
+    )
+    batch = jax.eval_shape(
+        lambda x: propagate(dynamics, x[..., :6], times, **options).status, unknowns.start + sigma
+    ).shape
+    noise = jax.random.normal(jax.random.key(seed), (samples, *batch, sigma.shape[-1], 1))
+    x = unknowns.start + sigma * (root @ noise)[..., 0]
+    path = propagate(unknowns.applied(dynamics, x), x[..., :6], times, **options)
+    mean = path.states.mean(axis=0)
+    spread = jnp.einsum("n...i,n...j->...ij", *[path.states - mean] * 2) / (samples - 1)
+    return Uncertainty(mean, spread, path.status.max(axis=0), path)

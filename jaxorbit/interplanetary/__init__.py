@@ -1,0 +1,36 @@
+"""Patched conics between planets, in km, km/s, s and rad.
+
+A body is a name, or a ``constants.Body`` with numbers of your own.
+"""
+
+from jaxorbit.interplanetary._encounters import Flyby, Periapsis, capture, departure, flyby
+from jaxorbit.interplanetary._patched import (
+    Hohmann,
+    Phasing,
+    Units,
+    canonical_units,
+    hohmann,
+    phasing,
+    sphere_of_influence,
+    synodic_period,
+)
+from jaxorbit.interplanetary._porkchop import Transfer, porkchop, transfer
+
+__all__ = [
+    "Flyby",
+    "Hohmann",
+    "Periapsis",
+    "Phasing",
+    "Transfer",
+    "Units",
+    "canonical_units",
+    "capture",
+    "departure",
+    "flyby",
+    "hohmann",
+    "phasing",
+    "porkchop",
+    "sphere_of_influence",
+    "synodic_period",
+    "transfer",
+]

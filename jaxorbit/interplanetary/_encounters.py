@@ -1,0 +1,86 @@
+"""Hyperbolas about a planet."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit import constants
+from jaxorbit.constants import Body
+from jaxorbit.elements import Conic
+from jaxorbit.maneuvers._single import apse_speed
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+
+
+class Periapsis(NamedTuple):
+    """The impulse ``dv`` between a ``hyperbola`` and a closed orbit, and both speeds there, km/s."""
+
+    dv: Array
+    hyperbolic_speed: Array
+    orbit_speed: Array
+    hyperbola: Conic
+
+
+class Flyby(NamedTuple):
+    """The ``velocity`` afterwards and both excess velocities ``(..., 3)``, km/s; the ``hyperbola``."""
+
+    velocity: Array
+    excess_in: Array
+    excess_out: Array
+    hyperbola: Conic
+
+
+def as_body(body: str | Body) -> Body:
+    return body if isinstance(body, Body) else constants.body(body)
+
+
+def _hyperbola(body: str | Body, excess_speed: Numeric, periapsis: Numeric) -> Conic:
+    body, periapsis = as_body(body), _checks.real(periapsis)
+    _checks.require(
+        ~(periapsis < body.radius),
+        f"periapsis is inside {body.name}; give a radius, not an altitude",
+    )
+    return Conic.from_excess_speed(excess_speed, periapsis, mu=body.mu)
+
+
+def capture(
+    body: str | Body, excess_speed: Numeric, periapsis: Numeric, apoapsis: Numeric | None = None
+) -> Periapsis:
+    """Brake from ``excess_speed`` (km/s) into an orbit of these radii (km); a circle by default."""
+    hyperbola = _hyperbola(body, excess_speed, periapsis)
+    fast, slow = hyperbola.at(0.0).speed, apse_speed(periapsis, apoapsis, hyperbola.mu)
+    return Periapsis(fast - slow, fast, slow, hyperbola)
+
+
+def departure(
+    body: str | Body, excess_speed: Numeric, periapsis: Numeric, apoapsis: Numeric | None = None
+) -> Periapsis:
+    """Leave a parking orbit of these radii (km) with ``excess_speed`` (km/s): ``capture`` reversed."""
+    return capture(body, excess_speed, periapsis, apoapsis)
+
+
+def flyby(
+    body: str | Body,
+    velocity: Numeric,
+    body_velocity: Numeric,
+    periapsis: Numeric,
+    *,
+    normal: Numeric = (0.0, 0.0, 1.0),
+) -> Flyby:
+    """An unpowered gravity assist at a ``periapsis`` radius (km).
+
+    ``velocity`` and ``body_velocity`` ``(..., 3)`` are heliocentric, km/s. The excess velocity
+    turns anticlockwise about the part of ``normal`` that is at right angles to it.
+    """
+    planet = _checks.vectors(body_velocity, 3, "body_velocity")
+    incoming = _checks.vectors(velocity, 3, "velocity") - planet
+    speed, side = _safe.norm(incoming), jnp.cross(_checks.vectors(normal, 3, "normal"), incoming)
+    _checks.require(
+        _safe.norm(side) != 0,
+        "normal is in line with the excess velocity, or that is zero; pass another normal=",
+    )
+    hyperbola = _hyperbola(body, speed, periapsis)
+    turn = hyperbola.turn_angle[..., None]
+    outgoing = jnp.cos(turn) * incoming + jnp.sin(turn) * speed[..., None] * _safe.unit(side)
+    return Flyby(planet + outgoing, jnp.asarray(incoming), outgoing, hyperbola)

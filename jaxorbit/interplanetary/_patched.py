@@ -1,0 +1,130 @@
+"""Transfers between planets on circular, coplanar orbits."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit import maneuvers
+from jaxorbit.constants import AU, SUN_MU, Body
+from jaxorbit.elements import Conic, circular_speed
+from jaxorbit.interplanetary._encounters import Periapsis, as_body, capture
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+
+
+class Units(NamedTuple):
+    """One canonical unit of each, in km, s and km/s."""
+
+    length: Array
+    time: Array
+    speed: Array
+
+
+class Phasing(NamedTuple):
+    """The target's lead at departure (rad), the ``wait`` for it and the time between chances (s)."""
+
+    phase_angle: Array
+    wait: Array
+    synodic_period: Array
+
+
+class Hohmann(NamedTuple):
+    """A patched-conic Hohmann transfer; km/s, km²/s², s and rad.
+
+    ``cruise`` is the heliocentric transfer. ``departure`` and ``capture`` are None unless their
+    radius was given.
+    """
+
+    duration: Array
+    c3: Array
+    departure_excess: Array
+    arrival_excess: Array
+    phase_angle: Array
+    synodic_period: Array
+    cruise: maneuvers.Transfer
+    departure: Periapsis | None
+    capture: Periapsis | None
+
+
+def canonical_units(length: Numeric = AU, mu: Numeric = SUN_MU) -> Units:
+    """The units in which ``mu`` (km³/s²) and ``length`` (km) are both 1."""
+    speed = circular_speed(length, mu=mu)
+    return Units(jnp.asarray(_checks.real(length)), length / speed, speed)
+
+
+def _parent_mu(mu: Numeric | None, *bodies: Body) -> Numeric:
+    parents = {body.parent for body in bodies}
+    if mu is None and (len(parents) > 1 or None in parents):
+        raise ValueError(
+            f"{' and '.join(b.name for b in bodies)} must orbit one parent; or pass its mu=."
+        )
+    return as_body(str(parents.pop())).mu if mu is None else _checks.positive(mu, "mu")
+
+
+def sphere_of_influence(body: str | Body, *, mu: Numeric | None = None) -> Array:
+    """Laplace's radius (km). ``mu`` is the parent's, by default from the table of bodies."""
+    body = as_body(body)
+    return _checks.real(body.distance) * jnp.power(body.mu / _parent_mu(mu, body), 0.4)
+
+
+def phasing(
+    origin_rate: Numeric,
+    target_rate: Numeric,
+    tof: Numeric,
+    *,
+    lead: Numeric = 0.0,
+    transfer_angle: Numeric = jnp.pi,
+) -> Phasing:
+    """When to leave, given both angular rates (rad/s), the flight time (s) and the angle flown.
+
+    ``lead`` is the target's longitude less the origin's (rad) at the time from which to wait.
+    """
+    origin_rate, target_rate, tof, lead, angle = _checks.reals(
+        origin_rate, target_rate, tof, lead, transfer_angle
+    )
+    gain, phase = target_rate - origin_rate, _safe.wrap_signed(angle - target_rate * tof)
+    _checks.require(gain != 0, "The two rates are equal, so the phase never changes")
+    return Phasing(
+        phase, _safe.wrap(jnp.sign(gain) * (phase - lead)) / abs(gain), _safe.TWO_PI / abs(gain)
+    )
+
+
+def _rates(mu: Numeric, *bodies: Body) -> list[Array]:
+    return [Conic(body.distance, mu=mu).mean_motion for body in bodies]
+
+
+def synodic_period(origin: str | Body, target: str | Body, *, mu: Numeric | None = None) -> Array:
+    """Seconds between two like alignments of the bodies. ``mu`` is their parent's."""
+    pair = as_body(origin), as_body(target)
+    return phasing(*_rates(_parent_mu(mu, *pair), *pair), tof=0.0).synodic_period  # type: ignore[misc]
+
+
+def hohmann(
+    origin: str | Body,
+    target: str | Body,
+    *,
+    parking_radius: Numeric | None = None,
+    capture_radius: Numeric | None = None,
+    mu: Numeric | None = None,
+) -> Hohmann:
+    """From one planet to another, and between circles of these radii (km) about each."""
+    origin, target = as_body(origin), as_body(target)
+    mu = _parent_mu(mu, origin, target)
+    cruise = maneuvers.hohmann(origin.distance, target.distance, mu=mu)
+    leave, arrive = (burn.dv for burn in cruise.burns)
+    origin_rate, target_rate = _rates(mu, origin, target)
+    timing = phasing(origin_rate, target_rate, cruise.duration)
+    return Hohmann(
+        *(
+            cruise.duration,
+            leave**2,
+            leave,
+            arrive,
+            timing.phase_angle,
+            timing.synodic_period,
+            cruise,
+        ),
+        None if parking_radius is None else capture(origin, leave, parking_radius),
+        None if capture_radius is None else capture(target, arrive, capture_radius),
+    )

@@ -1,0 +1,102 @@
+"""Lambert transfers between moving bodies."""
+
+from os import PathLike
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit import lambert
+from jaxorbit.constants import SUN_MU
+from jaxorbit.ephemeris import state
+from jaxorbit.ephemeris._sources import Source
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.status import Status
+from jaxorbit.time._epoch import Epoch, EpochLike
+
+
+class Transfer(NamedTuple):
+    """Heliocentric velocities ``v1`` and ``v2`` and excess velocities ``(..., 3)`` in km/s, launch
+    energy ``c3`` (km²/s²), the angle flown less whole turns (rad) and the flight time (s)."""
+
+    c3: Array
+    arrival_speed: Array
+    departure_excess: Array
+    arrival_excess: Array
+    v1: Array
+    v2: Array
+    transfer_angle: Array
+    tof: Array
+    status: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether each transfer exists."""
+        return self.status == Status.OK
+
+
+@jax.jit
+def _describe(origin: Array, target: Array, tof: Array, arc: lambert.Solution) -> Transfer:
+    leave, arrive, r1, r2 = (
+        arc.v1 - origin[..., 3:],
+        arc.v2 - target[..., 3:],
+        origin[..., :3],
+        target[..., :3],
+    )
+    sine = _safe.dot(jnp.cross(r1, r2), _safe.unit(jnp.cross(r1, arc.v1)))
+    angle, tof = _safe.wrap(_safe.atan2(sine, _safe.dot(r1, r2))), jnp.broadcast_to(tof, sine.shape)
+    return Transfer(
+        _safe.dot(leave, leave),
+        _safe.norm(arrive),
+        leave,
+        arrive,
+        arc.v1,
+        arc.v2,
+        angle,
+        tof,
+        arc.status,
+    )
+
+
+def transfer(
+    origin: Numeric,
+    target: Numeric,
+    tof: Numeric,
+    *,
+    revs: Numeric = 0,
+    long_period: Numeric = False,
+    mu: Numeric = SUN_MU,
+) -> Transfer:
+    """From a body's state ``(..., 6)`` at departure to another's at arrival, ``tof`` seconds later.
+
+    It goes round the way that the first body does.
+    """
+    origin, target = _checks.vectors(origin, 6, "origin"), _checks.vectors(target, 6, "target")
+    pole = jnp.cross(origin[..., :3], origin[..., 3:])
+    arc = lambert.solve(origin[..., :3], target[..., :3], tof, mu, revs, True, long_period, pole)
+    return _describe(origin, target, _checks.real(tof), arc)
+
+
+def porkchop(
+    origin: str,
+    target: str,
+    departures: EpochLike,
+    arrivals: EpochLike,
+    *,
+    revs: Numeric = 0,
+    long_period: Numeric = False,
+    ephemeris: Source | str | PathLike[str] | None = None,
+) -> Transfer:
+    """Every transfer between two lists of dates, as ``(departures, arrivals)`` grids on GCRF axes.
+
+    Where the arrival is not after the departure, the status is INVALID_INPUT.
+    """
+    leave, arrive = Epoch(departures), Epoch(arrivals)
+    leave = leave[(..., *[None] * len(arrive.shape))]
+    ends = (
+        state(name, when, center="sun", ephemeris=ephemeris)
+        for name, when in ((origin, leave), (target, arrive))
+    )
+    return transfer(*ends, tof=arrive - leave, revs=revs, long_period=long_period)  # type: ignore[misc]

@@ -1,0 +1,33 @@
+"""Reading and writing the field's file formats.
+
+Every reader takes any common encoding and line ending, and gzip. A file that cannot be read
+raises ``FormatError``. A writer replaces its file whole or leaves it alone.
+"""
+
+from jaxorbit.io._ccsds import Maneuver, Opm, read_oem, read_opm, write_oem
+from jaxorbit.io._elements import parse_elements, read_elements
+from jaxorbit.io._gravity import read_gravity
+from jaxorbit.io._sp3 import read_sp3
+from jaxorbit.io._states import States, read_states
+from jaxorbit.io._text import FormatError
+from jaxorbit.io._tle import format_tle, write_tle
+from jaxorbit.io._weather import read_earth_orientation, read_space_weather
+
+__all__ = [
+    "FormatError",
+    "Maneuver",
+    "Opm",
+    "States",
+    "format_tle",
+    "parse_elements",
+    "read_earth_orientation",
+    "read_elements",
+    "read_gravity",
+    "read_oem",
+    "read_opm",
+    "read_sp3",
+    "read_space_weather",
+    "read_states",
+    "write_oem",
+    "write_tle",
+]

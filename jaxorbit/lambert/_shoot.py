@@ -1,0 +1,58 @@
+"""Lambert's problem under any forces."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.lambert._solve import Solution, solve
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._integrate import blank
+from jaxorbit.numerics._least_squares import gauss_newton
+from jaxorbit.propagation import Dynamics, Trajectory, propagate
+from jaxorbit.status import Status
+
+
+def shoot(
+    dynamics: Dynamics,
+    r1: Numeric,
+    r2: Numeric,
+    tof: Numeric,
+    *,
+    revs: Numeric = 0,
+    prograde: Numeric = True,
+    long_period: Numeric = False,
+    normal: Numeric | None = None,
+    mass: Numeric | None = None,
+    start: Numeric = 0.0,
+    tolerance: Numeric = 1e-6,
+    **options: Any,
+) -> Solution:
+    """Like ``solve``, but flown through ``dynamics``, by Newton's method from the two-body answer.
+
+    ``r1`` ``(..., 3)`` holds at ``start`` seconds from the epoch. ``tolerance`` is the miss allowed
+    at ``r2``, in km. ``mass`` and any other options go to ``jo.propagate``.
+    """
+    guess = solve(r1, r2, tof, dynamics.mu, revs, prograde, long_period, normal)
+    start = _checks.real(start, "start")
+    times = (start + _checks.real(tof))[..., None]
+    problem = dynamics, _checks.real(r1), times, start, mass
+
+    def fly(
+        v1: Array, dynamics: Dynamics, r1: Array, times: Array, start: Array, mass: Any
+    ) -> Trajectory:
+        return propagate(dynamics, _safe.join(r1, v1), times, mass=mass, start=start, **options)
+
+    def miss(v1: Array, r2: Array, *problem: Any) -> Array:
+        return fly(v1, *problem).states[..., 0, :3] - r2
+
+    fit = gauss_newton(miss, guess.v1, _checks.real(r2), *problem, tolerance=tolerance)
+    path = fly(fit.x, *problem)
+    status = jnp.where(
+        _safe.norm(fit.residuals) <= 1.001 * tolerance, Status.OK, Status.NO_CONVERGENCE
+    )
+    status = jnp.where(guess.ok, jnp.where(path.ok, status, path.status), guess.status).astype(
+        jnp.int32
+    )
+    return Solution(blank(fit.x, status == 0), blank(path.states[..., 0, 3:], status == 0), status)

@@ -1,0 +1,151 @@
+"""Descents into an atmosphere."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.constants import EARTH_MU, EARTH_ROTATION
+from jaxorbit.elements import Conic, ConicPoint
+from jaxorbit.forces import Impulse
+from jaxorbit.maneuvers._single import Burn, apse_speed, combined_burn
+from jaxorbit.maneuvers._transfers import Transfer, hohmann
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+
+
+class Deorbit(NamedTuple):
+    """A retro ``burn``, the ``arc`` that follows, and the inertial ``entry`` ``duration`` s later.
+
+    The relative speed (km/s) and flight-path angle (rad) are those through the turning air.
+    """
+
+    burn: Burn
+    arc: Conic
+    entry: ConicPoint
+    duration: Array
+    relative_speed: Array
+    relative_flight_path_angle: Array
+
+    @property
+    def dv(self) -> Array:
+        """km/s."""
+        return self.burn.dv
+
+    def impulses(self, start: Numeric = 0.0, *, isp: Numeric | None = None) -> tuple[Impulse, ...]:
+        """The burn as a force, ``start`` seconds from the epoch."""
+        return self.burn.impulses(start, isp=isp)
+
+
+class Aeroassist(NamedTuple):
+    """The ``descent``, the ``exit`` from the air, the burn that then makes the orbit round, and
+    the ``hohmann`` transfer to compare with."""
+
+    descent: Deorbit
+    exit: ConicPoint
+    circularize: Burn
+    hohmann: Transfer
+
+    @property
+    def dv(self) -> Array:
+        """The total of both burns, km/s."""
+        return self.descent.dv + self.circularize.dv
+
+
+def _apse_speed_through(radius: Numeric, low: Numeric, angle: Numeric, mu: Numeric) -> Array:
+    """Speed at an apoapsis of the conic that crosses radius ``low`` at a flight-path angle."""
+    ratio = _checks.positive(radius, "radius") / _checks.positive(low, "entry_radius")
+    _checks.require(
+        ~(ratio <= 1),
+        "The orbit must lie above the atmosphere's edge; both are radii, not altitudes",
+    )
+    return jnp.sqrt(
+        2 * mu / _checks.real(radius) * (ratio - 1) / ((ratio / jnp.cos(angle)) ** 2 - 1)
+    )
+
+
+def descent(
+    radius: Numeric,
+    entry_radius: Numeric,
+    dv: Numeric,
+    *,
+    other_apse: Numeric | None = None,
+    i: Numeric = 0.0,
+    argument_of_latitude: Numeric = 0.0,
+    mu: Numeric = EARTH_MU,
+    rotation: Numeric = EARTH_ROTATION,
+) -> Deorbit:
+    """Where a retro impulse ``dv`` (km/s) at ``radius`` leads; the arguments are ``deorbit``'s."""
+    before, entry_radius = apse_speed(radius, other_apse, mu), _checks.real(entry_radius)
+    burn = combined_burn(before, before - _checks.real(dv))
+    arc = Conic.from_flight(radius, burn.speed_after, mu=mu)
+    _checks.require(
+        ~(arc.periapsis > entry_radius * (1 + 1e-12)),
+        "This burn does not reach entry_radius; raise dv",
+    )
+    entry = arc.at_radius(entry_radius, outbound=False)
+    i, wind = _checks.inclination(i, "i"), rotation * entry_radius
+    along = entry.transverse_speed - wind * jnp.cos(i)
+    level = _safe.hypot(along, wind * jnp.sin(i) * jnp.cos(argument_of_latitude + entry.nu))
+    relative = _safe.hypot(level, entry.radial_speed), _safe.atan2(entry.radial_speed, level)
+    return Deorbit(
+        burn,
+        arc,
+        entry._replace(nu=_safe.wrap(entry.nu)),
+        arc.flight_time(-np.pi, entry.nu),
+        *relative,
+    )
+
+
+def deorbit(
+    radius: Numeric,
+    entry_radius: Numeric,
+    entry_angle: Numeric,
+    *,
+    other_apse: Numeric | None = None,
+    i: Numeric = 0.0,
+    argument_of_latitude: Numeric = 0.0,
+    mu: Numeric = EARTH_MU,
+    rotation: Numeric = EARTH_ROTATION,
+) -> Deorbit:
+    """The tangential impulse at ``radius`` that meets ``entry_radius`` (km) at an inertial angle.
+
+    Args:
+        entry_angle: the flight-path angle at entry, negative, rad.
+        other_apse: for an ellipse, its opposite apse (km); the burn is cheapest at apoapsis.
+        i, argument_of_latitude: of the burn (rad). They matter only to the relative values.
+    """
+    angle = _checks.angle(entry_angle, "entry_angle", -np.pi / 2, 0)
+    dv = apse_speed(radius, other_apse, mu) - _apse_speed_through(radius, entry_radius, angle, mu)
+    place = {"other_apse": other_apse, "i": i, "argument_of_latitude": argument_of_latitude}
+    return descent(radius, entry_radius, dv, **place, mu=mu, rotation=rotation)
+
+
+def aeroassist(
+    r1: Numeric,
+    r2: Numeric,
+    entry_radius: Numeric,
+    entry_angle: Numeric,
+    exit_angle: Numeric,
+    *,
+    mu: Numeric = EARTH_MU,
+) -> Aeroassist:
+    """From a circle of radius ``r1`` down to one of ``r2`` (km), braking in one pass through the air.
+
+    The air ends at ``entry_radius``; ``entry_angle`` is negative and ``exit_angle`` positive (rad).
+    """
+    top = _apse_speed_through(
+        r2, entry_radius, _checks.angle(exit_angle, "exit_angle", 0, np.pi / 2), mu
+    )
+    down, leaving = (
+        deorbit(r1, entry_radius, entry_angle, mu=mu),
+        Conic.from_flight(r2, top, mu=mu).at_radius(entry_radius),
+    )
+    _checks.require(
+        ~(leaving.speed > down.entry.speed),
+        "The air can only slow the craft; r2 must be lower than r1",
+    )
+    return Aeroassist(
+        down, leaving, combined_burn(top, apse_speed(r2, None, mu)), hohmann(r1, r2, mu=mu)
+    )

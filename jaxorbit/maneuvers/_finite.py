@@ -1,0 +1,96 @@
+"""What an impulse loses when a real engine flies it."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit import forces, kepler, rocket
+from jaxorbit import steering as laws
+from jaxorbit.constants import EARTH_MU
+from jaxorbit.elements import Conic
+from jaxorbit.maneuvers._single import apse_change
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.propagation import Dynamics, propagate
+from jaxorbit.status import Status
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(64)
+
+
+class FiniteBurn(NamedTuple):
+    """A burn that was sized as an impulse and then flown; km, km/s, s, kg and rad.
+
+    Attributes:
+        ideal_dv, duration, propellant: from the impulse and the rocket equation.
+        dv: length of the integral of the thrust's acceleration, as an inertial vector.
+        gravity_loss: the signed integral of (μ/r²) sin γ.
+        pitch_rate: of the steering law, rad/s.
+        orbit: the conic reached.
+        thrust, state: the burn as a force, and the state at its start, for ``jo.propagate``.
+    """
+
+    ideal_dv: Array
+    duration: Array
+    propellant: Array
+    dv: Array
+    gravity_loss: Array
+    pitch_rate: Array
+    orbit: Conic
+    thrust: forces.Thrust
+    state: Array
+    status: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether each burn was flown to its end."""
+        return self.status == Status.OK
+
+
+def finite_burn(
+    radius: Numeric,
+    old_apse: Numeric,
+    new_apse: Numeric,
+    *,
+    force: Numeric,
+    isp: Numeric,
+    mass: Numeric,
+    steering: str = "velocity",
+    mu: Numeric = EARTH_MU,
+) -> FiniteBurn:
+    """Fly ``apse_change`` (radii in km) with a burn centred on the apse; N, s and kg.
+
+    ``steering`` is "velocity" (along it, a gravity turn), "horizontal", or "linear_pitch" (which
+    holds a nearly fixed inertial direction).
+    """
+    name = _checks.choice(steering, ("velocity", "horizontal", "linear_pitch"), "steering")
+    ideal = apse_change(radius, old_apse, new_apse, mu=mu)
+    sized = rocket.burn(ideal.dv, mass, isp, force)
+    duration = rocket.burn_time(sized.propellant, force, isp)
+    sense = jnp.where(ideal.vector[..., 1] < 0, -1.0, 1.0)
+    rate = (name == "linear_pitch") * sense * Conic.from_apses(
+        radius, old_apse, mu=mu
+    ).mean_motion + 0 * duration
+    pitched = laws.LinearPitch(-rate * duration / 2, rate * duration / 2, np.pi * (sense < 0))
+    law = laws.AlongVelocity(sense) if name == "velocity" else pitched
+    thrust = forces.Thrust(force=force, isp=isp, duration=duration, steering=law)
+    state = kepler.propagate(
+        _safe.stack(_checks.real(radius), 0.0, 0.0, 0.0, ideal.speed_before, 0.0), -duration / 2, mu
+    )
+
+    dynamics = Dynamics(forces.PointMass(mu), thrust)
+    path = propagate(
+        dynamics, state, duration[..., None] * np.r_[(_POINTS + 1) / 2, 1], mass=mass, rtol=1e-13
+    )
+    assert path.mass is not None
+    t, states, masses = (
+        jnp.moveaxis(x, duration.ndim, 0)[:-1] for x in (path.times, path.states, path.mass)
+    )
+    pull, push = jnp.moveaxis(dynamics.accelerations(t, states, masses), -2, 0)
+    dv = duration / 2 * _safe.norm(jnp.tensordot(_WEIGHTS, push, 1))
+    loss = -duration / 2 * jnp.tensordot(_WEIGHTS, _safe.dot(pull, _safe.unit(states[..., 3:])), 1)
+    orbit = Conic.from_state(path.states[..., -1, :], mu=mu)
+    return FiniteBurn(
+        ideal.dv, duration, sized.propellant, dv, loss, rate, orbit, thrust, state, path.status
+    )

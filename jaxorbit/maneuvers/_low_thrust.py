@@ -1,0 +1,233 @@
+"""Averaged low-thrust transfers between circular orbits."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit import rocket
+from jaxorbit.constants import EARTH_MU, EARTH_RADIUS
+from jaxorbit.elements import circular_speed
+from jaxorbit.maneuvers._transfers import Transfer, hohmann
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+
+
+class SpiralPoint(NamedTuple):
+    """Progress along a spiral, in km, km/s and rad. ``yaw`` flips sign at each antinode."""
+
+    radius: Array
+    speed: Array
+    plane_change: Array
+    yaw: Array
+    dv: Array
+
+
+class Spiral(NamedTuple):
+    """An Edelbaum transfer, in km/s, s, rad, km/s², N and kg; None for what was not given.
+
+    ``acceleration`` is the one at the start, and grows by ``growth`` of itself for each km/s.
+    """
+
+    dv: Array
+    duration: Array
+    initial_speed: Array
+    final_speed: Array
+    initial_yaw: Array
+    acceleration: Array
+    force: Array | None
+    propellant: Array | None
+    final_mass: Array | None
+    growth: Array
+    mu: Array
+
+    def at(self, t: Numeric) -> SpiralPoint:
+        """The orbit and the steering ``t`` seconds in."""
+        dv = self.acceleration * _checks.real(t, "t")
+        dv = _safe.divide(-jnp.log1p(-self.growth * dv), self.growth, dv)
+        ahead, side = (
+            self.initial_speed * jnp.cos(self.initial_yaw) - dv,
+            self.initial_speed * jnp.sin(self.initial_yaw),
+        )
+        speed, yaw = _safe.hypot(ahead, side), _safe.atan2(side, ahead)
+        return SpiralPoint(self.mu / speed**2, speed, 2 / np.pi * (yaw - self.initial_yaw), yaw, dv)
+
+
+class EclipsedSpiral(NamedTuple):
+    """km/s, s and kg. ``stretched_dv`` counts each km/s over the sunlit fraction there."""
+
+    dv: Array
+    stretched_dv: Array
+    duration: Array
+    propellant: Array
+
+
+class Hybrid(NamedTuple):
+    """Both legs, the chemical propellant and the mass delivered (kg), and the total time (s)."""
+
+    chemical: Transfer
+    electric: Spiral
+    chemical_propellant: Array
+    delivered_mass: Array
+    duration: Array
+
+
+def edelbaum(
+    r1: Numeric,
+    r2: Numeric,
+    plane_change: Numeric = 0.0,
+    *,
+    acceleration: Numeric | None = None,
+    force: Numeric | None = None,
+    mass: Numeric | None = None,
+    isp: Numeric | None = None,
+    mu: Numeric = EARTH_MU,
+) -> Spiral:
+    """Edelbaum's transfer between circles of radius ``r1`` and ``r2`` (km), outwards or inwards.
+
+    Give a constant ``acceleration`` (km/s²), or a constant ``force`` (N) with ``mass`` (kg) and
+    ``isp`` (s). With no ``plane_change`` (at most 2 rad) it is the plain spiral.
+    """
+    if (acceleration is None) == (force is None) or (
+        force is not None and (mass is None or isp is None)
+    ):
+        raise ValueError("Give either acceleration=, or force= with mass= and isp=.")
+    turn = np.pi / 2 * abs(_checks.angle(plane_change, "plane_change", -2.0, 2.0))
+    v1, v2 = circular_speed(r1, mu=mu), circular_speed(r2, mu=mu)
+    ahead, side = v1 - v2 * jnp.cos(turn), v2 * jnp.sin(turn)
+    dv = _safe.hypot(ahead, side)
+    spent: Any = (
+        (None, None, None) if mass is None or isp is None else rocket.burn(dv, mass, isp, force)
+    )
+    if force is None:
+        acceleration = _checks.positive(acceleration, "acceleration")
+        duration, growth = dv / acceleration, jnp.zeros(())
+    else:
+        force = _checks.real(force)
+        acceleration, duration, growth = (
+            1e-3 * force / _checks.real(mass),
+            spent[2],
+            1 / rocket.exhaust_speed(isp),
+        )
+    start = _safe.atan2(side, ahead), jnp.asarray(acceleration), force
+    return Spiral(dv, duration, v1, v2, *start, spent[0], spent[1], growth, _checks.real(mu))
+
+
+def solar_electric(
+    r1: Numeric,
+    r2: Numeric,
+    plane_change: Numeric = 0.0,
+    *,
+    power: Numeric,
+    efficiency: Numeric,
+    isp: Numeric,
+    mass: Numeric,
+    mu: Numeric = EARTH_MU,
+) -> Spiral:
+    """``edelbaum`` at the constant thrust that ``power`` (W) gives; see ``rocket.electric_thruster``."""
+    force = rocket.electric_thruster(power, efficiency, isp).force
+    return edelbaum(r1, r2, plane_change, force=force, mass=mass, isp=isp, mu=mu)
+
+
+def low_thrust_plane_change(
+    radius: Numeric,
+    plane_change: Numeric,
+    *,
+    force: Numeric,
+    mass: Numeric,
+    isp: Numeric,
+    mu: Numeric = EARTH_MU,
+) -> rocket.Burn:
+    """The cost of turning a circle of fixed ``radius`` (km) by ``plane_change`` (rad); N, kg and s."""
+    turn = abs(_checks.angle(plane_change, "plane_change", -np.pi, np.pi))
+    return rocket.burn(np.pi / 2 * turn * circular_speed(radius, mu=mu), mass, isp, force)
+
+
+def sunlit_fraction(
+    radius: Numeric, *, beta: Numeric = 0.0, body_radius: Numeric = EARTH_RADIUS
+) -> Array:
+    """The share of a circular orbit (km) outside a cylindrical shadow, with the Sun ``beta`` (rad)
+    out of its plane."""
+    ratio = _checks.real(body_radius) / _checks.positive(radius, "radius")
+    _checks.require(~(ratio > 1), "The orbit lies inside the body; give a radius, not an altitude")
+    return (
+        1 - _safe.arccos(jnp.sqrt(1 - ratio**2) / jnp.cos(_checks.latitude(beta, "beta"))) / np.pi
+    )
+
+
+def eclipsed_spiral(
+    r1: Numeric,
+    r2: Numeric,
+    *,
+    force: Numeric,
+    mass: Numeric,
+    isp: Numeric,
+    method: str = "exact",
+    body_radius: Numeric = EARTH_RADIUS,
+    mu: Numeric = EARTH_MU,
+) -> EclipsedSpiral:
+    """A plain spiral (km, N, kg, s) with the engine off in shadow and the Sun in the orbit's plane.
+
+    ``method="kluever"`` is the textbook's estimate: a small shadow angle, and a mass that goes on
+    falling in the dark. It runs several per cent short.
+    """
+    textbook = _checks.choice(method, ("exact", "kluever"), "method") == "kluever"
+    plain = edelbaum(r1, r2, force=force, mass=mass, isp=isp, mu=mu)
+    shares = (
+        _POINTS.reshape((-1,) + (1,) * max(plain.duration.ndim, np.ndim(body_radius))) + 1
+    ) / 2
+    radius = mu / (plain.initial_speed + shares * (plain.final_speed - plain.initial_speed)) ** 2
+    lit = (
+        1 - body_radius / (np.pi * radius)
+        if textbook
+        else sunlit_fraction(radius, body_radius=body_radius)
+    )
+    stretched = plain.dv / 2 * jnp.tensordot(_WEIGHTS, 1 / lit, 1)
+    flown = (
+        plain.dv / 2 * jnp.tensordot(_WEIGHTS, jnp.exp(-plain.growth * shares * plain.dv) / lit, 1)
+    )
+    duration = -jnp.expm1(-plain.growth * stretched) / plain.growth if textbook else flown
+    return EclipsedSpiral(
+        plain.dv,
+        stretched,
+        duration / plain.acceleration,
+        rocket.burn(plain.dv, mass, isp).propellant,
+    )
+
+
+def chemical_then_electric(
+    r1: Numeric,
+    handover: Numeric,
+    r2: Numeric,
+    chemical_plane_change: Numeric = 0.0,
+    electric_plane_change: Numeric = 0.0,
+    *,
+    mass: Numeric,
+    chemical_isp: Numeric,
+    force: Numeric,
+    isp: Numeric,
+    tankage: Numeric = 0.0,
+    mu: Numeric = EARTH_MU,
+) -> Hybrid:
+    """A Hohmann transfer to a circle of radius ``handover``, then a spiral to ``r2`` (km, rad).
+
+    The spent chemical stage, ``tankage`` times its propellant, is dropped in between. ``force``
+    (N) and ``isp`` (s) are the electric engine's.
+    """
+    first = hohmann(r1, handover, chemical_plane_change, mu=mu)
+    spent = rocket.burn(first.dv, mass, chemical_isp)
+    left = spent.final_mass - _checks.non_negative(tankage, "tankage") * spent.propellant
+    _checks.require(
+        ~(left <= 0), "The chemical stage would outweigh the spacecraft; lower handover"
+    )
+    second = edelbaum(handover, r2, electric_plane_change, force=force, mass=left, isp=isp, mu=mu)
+    return Hybrid(
+        first,
+        second,
+        spent.propellant,
+        jnp.asarray(second.final_mass),
+        first.duration + second.duration,
+    )

@@ -1,0 +1,217 @@
+"""Single impulses."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.constants import EARTH_MU
+from jaxorbit.elements import Classical, Conic, to_state
+from jaxorbit.elements._classical import orbit_axes
+from jaxorbit.forces import Impulse
+from jaxorbit.frames import rtn
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._integrate import blank
+from jaxorbit.status import Status
+
+
+class Burn(NamedTuple):
+    """An impulse: its ``vector`` ``(..., 3)`` in RTN, and the speeds around it, all in km/s."""
+
+    vector: Array
+    speed_before: Array
+    speed_after: Array
+
+    @property
+    def dv(self) -> Array:
+        """Its size, km/s."""
+        return _safe.norm(self.vector)
+
+    @property
+    def pitch(self) -> Array:
+        """Its angle above the local horizontal, rad."""
+        return _safe.atan2(self.vector[..., 0], _safe.norm(self.vector[..., 1:]))
+
+    @property
+    def yaw(self) -> Array:
+        """Its angle from straight ahead towards the orbit's normal, rad."""
+        return _safe.atan2(self.vector[..., 2], self.vector[..., 1])
+
+    def impulses(self, start: Numeric = 0.0, *, isp: Numeric | None = None) -> tuple[Impulse, ...]:
+        """As a force that acts ``start`` seconds from the epoch."""
+        return (Impulse(self.vector, start, frame="RTN", isp=isp),)
+
+
+class Crossings(NamedTuple):
+    """The two places, on a last axis, where one impulse moves from an orbit to another.
+
+    Attributes:
+        burn: at each place.
+        time: seconds from the first orbit's own ``nu`` until it gets there.
+        nu1, nu2, argument_of_latitude1, argument_of_latitude2: the place on each orbit, rad.
+        plane_angle: between the two planes, rad.
+        status: NO_SOLUTION, with NaN, for a place where the orbits do not meet.
+    """
+
+    burn: Burn
+    time: Array
+    radius: Array
+    nu1: Array
+    nu2: Array
+    argument_of_latitude1: Array
+    argument_of_latitude2: Array
+    plane_angle: Array
+    status: Array
+
+    @property
+    def ok(self) -> Array:
+        """``(..., 2)``: whether the orbits meet at each place."""
+        return self.status == Status.OK
+
+    def impulses(self, start: Numeric = 0.0, *, isp: Numeric | None = None) -> tuple[Impulse, ...]:
+        """The cheaper burn, for a flight that is at the first orbit's ``nu`` at ``start``."""
+        second = self.ok[..., 1] & ~(self.burn.dv[..., 0] <= self.burn.dv[..., 1] + 1e-12)
+        vector = jnp.where(
+            second[..., None], self.burn.vector[..., 1, :], self.burn.vector[..., 0, :]
+        )
+        return (
+            Impulse(
+                vector,
+                start + jnp.where(second, self.time[..., 1], self.time[..., 0]),
+                frame="RTN",
+                isp=isp,
+            ),
+        )
+
+
+def combined_burn(
+    speed_before: Numeric,
+    speed_after: Numeric,
+    plane_change: Numeric = 0.0,
+    *,
+    angle_before: Numeric = 0.0,
+    angle_after: Numeric = 0.0,
+) -> Burn:
+    """Change the speed (km/s), the flight-path angle and the plane (rad) in one impulse.
+
+    A positive ``plane_change`` turns the velocity towards the orbit's normal.
+    """
+    turn = _checks.angle(plane_change, "plane_change", -np.pi, np.pi)
+    v1, v2, turn, g1, g2 = _checks.reals(speed_before, speed_after, turn, angle_before, angle_after)
+    level = v2 * jnp.cos(g2)
+    vector = _safe.stack(
+        v2 * jnp.sin(g2) - v1 * jnp.sin(g1),
+        level * jnp.cos(turn) - v1 * jnp.cos(g1),
+        level * jnp.sin(turn),
+    )
+    return Burn(vector, v1, v2)
+
+
+def apse_speed(radius: Numeric, other_apse: Numeric | None, mu: Numeric) -> Array:
+    """Speed at one apse of an ellipse; of a circle if there is no other."""
+    other = radius if other_apse is None else other_apse
+    return Conic.from_apses(radius, other, mu=mu).angular_momentum / _checks.real(radius)
+
+
+def apse_change(
+    radius: Numeric, old_apse: Numeric, new_apse: Numeric, *, mu: Numeric = EARTH_MU
+) -> Burn:
+    """The impulse at the apse of this ``radius`` that moves the opposite apse (all km)."""
+    return combined_burn(apse_speed(radius, old_apse, mu), apse_speed(radius, new_apse, mu))
+
+
+def _axes(orbit: Classical) -> tuple[Array, Array, Array]:
+    """Towards periapsis, a quarter turn on, and the normal."""
+    toward, ahead = orbit_axes(orbit.i, orbit.raan, orbit.argp)
+    return toward, ahead, jnp.cross(toward, ahead)
+
+
+def _anomaly(orbit: Classical, direction: Array) -> Array:
+    toward, ahead, _ = _axes(orbit)
+    return _safe.wrap(_safe.atan2(_safe.dot(direction, ahead), _safe.dot(direction, toward)))
+
+
+def _paired(*arguments: Numeric) -> list[Numeric]:
+    """Broadcast, with a last axis for the two places."""
+    leaves, tree = jax.tree.flatten(arguments)
+    return tree.unflatten(x[..., None] for x in _checks.reals(*leaves))
+
+
+def _crossings(
+    first: Classical, second: Classical, direction: Array, tolerance: Array, mu: Array
+) -> Crossings:
+    nu1, nu2 = _anomaly(first, direction), _anomaly(second, direction)
+    before, after = to_state(first._with(nu=nu1), mu), to_state(second._with(nu=nu2), mu)
+    meets = (_safe.norm(before[..., :3] - after[..., :3]) <= tolerance) & (
+        _safe.dot(before, direction) > 0
+    )
+    speeds = _safe.norm(before[..., 3:]), _safe.norm(after[..., 3:])
+    burn = Burn(_safe.apply(rtn(before), after[..., 3:] - before[..., 3:]), *speeds)
+    time, radius = first.conic(mu).flight_time(first.nu, nu1), _safe.norm(before[..., :3])
+    found = (
+        burn,
+        time,
+        radius,
+        nu1,
+        nu2,
+        _safe.wrap(first.argp + nu1),
+        _safe.wrap(second.argp + nu2),
+    )
+    angle = _safe.angle_between(_axes(first)[2], _axes(second)[2])[..., 0]
+    status = jnp.where(meets, Status.OK, Status.NO_SOLUTION).astype(jnp.int32)
+    return Crossings(*jax.tree.map(lambda x: blank(x, meets), found), angle, status)  # type: ignore[call-arg]
+
+
+_BOTH_WAYS = np.array([[1.0], [-1.0]])
+
+
+@jax.jit
+def _plane_change(orbit: Classical, i: Array, raan: Array, mu: Array) -> Crossings:
+    orbit, i, raan, mu = _paired(orbit, i, raan, mu)
+    plane = orbit._with(i=i, raan=raan, argp=0 * i)
+    line = jnp.cross(_axes(orbit)[2], _axes(plane)[2])
+    line = jnp.where(_safe.norm(line)[..., None] < 1e-12, _axes(plane)[0], _safe.unit(line))
+    turned = plane._with(argp=_anomaly(plane, line) - _anomaly(orbit, line))
+    return _crossings(orbit, turned, _BOTH_WAYS * line, jnp.array(jnp.inf), mu)
+
+
+def plane_change(
+    orbit: Classical, i: Numeric, raan: Numeric | None = None, *, mu: Numeric = EARTH_MU
+) -> Crossings:
+    """Turn an orbit to a new inclination, and a new node if given (rad), keeping its shape.
+
+    The first place lies along the old normal crossed with the new.
+    """
+    return _plane_change(
+        orbit, _checks.inclination(i, "i"), orbit.raan if raan is None else _checks.real(raan), mu
+    )
+
+
+@jax.jit
+def _intersections(first: Classical, second: Classical, tolerance: Array, mu: Array) -> Crossings:
+    first, second, tolerance, mu = _paired(first, second, tolerance, mu)
+    (toward, ahead, normal), (other, _, other_normal) = _axes(first), _axes(second)
+    # In one plane, equal radii along a direction u means u · w = p2 - p1.
+    w = (first.p * second.e)[..., None] * other - (second.p * first.e)[..., None] * toward
+    spread = _safe.arccos(_safe.divide(second.p - first.p, _safe.norm(w)))
+    nu = _safe.atan2(_safe.dot(w, ahead), _safe.dot(w, toward)) + spread * _BOTH_WAYS[:, 0]
+    level, line = (
+        orbit_axes(first.i, first.raan, first.argp + nu)[0],
+        jnp.cross(normal, other_normal),
+    )
+    coplanar = (_safe.norm(line) * first.p < 0.1 * tolerance)[..., None]
+    return _crossings(
+        first, second, jnp.where(coplanar, level, _BOTH_WAYS * _safe.unit(line)), tolerance, mu
+    )
+
+
+def intersections(
+    first: Classical, second: Classical, *, tolerance: Numeric = 1e-3, mu: Numeric = EARTH_MU
+) -> Crossings:
+    """Where two orbits come within ``tolerance`` (km), and the impulse from the first to the second."""
+    return _intersections(
+        first, second, _checks.positive(tolerance, "tolerance"), _checks.positive(mu, "mu")
+    )

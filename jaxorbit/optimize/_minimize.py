@@ -1,0 +1,170 @@
+"""Constrained minimisation of any differentiable function."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.flatten_util import ravel_pytree
+
+from jaxorbit.numerics import _checks
+from jaxorbit.numerics._compile import tuned_jit
+from jaxorbit.optimize._lagrangian import Solver
+from jaxorbit.status import Status
+
+DEFAULT_ITERATIONS, DEFAULT_TOLERANCE = 2000, 1e-4
+
+
+class Objective(NamedTuple):
+    """A ``cost``, with values to be made ``zero`` and values to keep ``nonpositive``.
+
+    Both are any pytree of arrays, in any units.
+    """
+
+    cost: Any
+    zero: Any = ()
+    nonpositive: Any = ()
+
+
+class History(NamedTuple):
+    """The cost and the scaled violation of the constraints by iteration, padded with NaN."""
+
+    cost: Array
+    violation: Array
+
+
+class Minimum(NamedTuple):
+    """The result of ``minimize``: the last ``params`` and their ``objective``.
+
+    ``status`` is OK at a minimum that meets the constraints, NO_CONVERGENCE if it meets them but
+    could still improve, NO_SOLUTION if it does not meet them, and INVALID_INPUT if the function is
+    NaN at the guess.
+    """
+
+    params: Any
+    objective: Objective
+    iterations: Array
+    history: History
+    status: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether it converged."""
+        return self.status == Status.OK
+
+
+def _bounded(
+    guess: Array, scale: Array, low: Array, high: Array
+) -> tuple[Callable[[Array], Array], Array]:
+    """A smooth map from free variables onto the box, and where to start. It can reach the bounds."""
+    boxed, walled = jnp.isfinite(low) & jnp.isfinite(high), jnp.isfinite(low) ^ jnp.isfinite(high)
+    wall = jnp.where(jnp.isfinite(low), low, jnp.where(walled, high, 0.0))
+    side, width = jnp.where(jnp.isfinite(low), 1.0, -1.0), jnp.where(boxed, high - low, 1.0)
+    pace = jnp.minimum(1.0, 2 * scale / jnp.maximum(width, 1e-300))
+
+    def place(z: Array) -> Array:
+        inside = wall + width * (1 + jnp.sin(pace * z)) / 2
+        beside = wall + side * scale * (jnp.sqrt(z * z + 0.04) - 0.2)
+        return jnp.where(boxed, inside, jnp.where(walled, beside, guess + scale * z))
+
+    # The map is flat on a bound, so a guess there starts a little inside.
+    share = jnp.clip(2 * (guess - wall) / jnp.maximum(width, 1e-300) - 1, -0.99, 0.99)
+    gap = jnp.maximum(side * (guess - wall) / scale, 0.005)
+    return place, jnp.where(
+        boxed, jnp.arcsin(share) / pace, jnp.where(walled, jnp.sqrt(gap * (gap + 0.4)), 0.0)
+    )
+
+
+def solve(
+    function: Callable[[Any], Any],
+    guess: Any,
+    scale: Any,
+    low: Any,
+    high: Any,
+    optimizer: Any,
+    limit: int,
+    tolerance: float,
+) -> Minimum:
+    """``minimize`` for one problem, uncompiled, with ``scale`` and the bounds shaped like ``guess``."""
+    flat, unravel = ravel_pytree(guess)
+
+    def spread(tree: Any) -> Array:
+        return ravel_pytree(jax.tree.map(lambda x, like: x + jnp.zeros_like(like), tree, guess))[0]
+
+    def objective(params: Any) -> Objective:
+        result = function(params)
+        return jax.tree.map(
+            _checks.real, result if isinstance(result, Objective) else Objective(result)
+        )
+
+    example = jax.tree.map(lambda s: jnp.zeros(s.shape), jax.eval_shape(objective, guess))
+    if jnp.shape(example.cost) != ():
+        raise ValueError(f"The cost must be one number; got shape {jnp.shape(example.cost)}.")
+    (values, restore), (place, start) = (
+        ravel_pytree(example),
+        _bounded(flat, *map(spread, (scale, low, high))),
+    )
+    equalities = sum(leaf.size for leaf in jax.tree.leaves(example.zero))
+    solver = Solver(
+        lambda z: ravel_pytree(objective(unravel(place(z))))[0],
+        equalities,
+        optimizer,
+        limit,
+        tolerance,
+    )
+    end, feasible, stationary = lax.stop_gradient(solver.run(start, len(values)))
+    status = jnp.where(
+        feasible, jnp.where(stationary, Status.OK, Status.NO_CONVERGENCE), Status.NO_SOLUTION
+    )
+    status = jnp.where(jnp.isfinite(end.point.values).all(), status, Status.INVALID_INPUT).astype(
+        jnp.int32
+    )
+    return Minimum(
+        unravel(place(end.point.x)),
+        restore(end.point.values),
+        end.iteration,
+        History(*end.history.T),
+        status,
+    )
+
+
+def minimize(
+    function: Callable[[Any], Any],
+    guess: Any,
+    *,
+    scale: Any = None,
+    low: Any = None,
+    high: Any = None,
+    optimizer: Any = None,
+    max_iterations: int = DEFAULT_ITERATIONS,
+    tolerance: float = DEFAULT_TOLERANCE,
+) -> Minimum:
+    """Minimise ``function(params)``, which returns a cost or an ``Objective``, in a compiled loop.
+
+    Constraints are met by an augmented Lagrangian and then Newton's method. Use ``jax.vmap`` for
+    many problems or starts. The result is not differentiable.
+
+    Args:
+        guess: any pytree of arrays.
+        scale: a sizeable change of each leaf; by default its largest magnitude, or 1 if zero.
+        low, high: bounds, which are never crossed. These and ``scale`` are each one number or a
+            pytree like ``guess``.
+        optimizer: any optax optimiser, working on scaled variables; L-BFGS by default.
+        max_iterations: evaluations of the function and its derivatives.
+        tolerance: on the gradient along the constraints, relative to the first gradient.
+    """
+    guess = jax.tree.map(lambda x: _checks.real(x, "guess"), guess)
+
+    def like(value: Any) -> Any:
+        return jax.tree.map(lambda _: _checks.real(value), guess) if jnp.isscalar(value) else value
+
+    if scale is None:
+        scale = jax.tree.map(lambda x: jnp.where(jnp.any(x != 0), jnp.max(abs(x)), 1.0), guess)
+    low, high = like(-jnp.inf if low is None else low), like(jnp.inf if high is None else high)
+    for bottom, top in zip(jax.tree.leaves(low), jax.tree.leaves(high), strict=True):
+        _checks.require(_checks.real(bottom) <= top, "low must not exceed high")
+    limit = _checks.count(max_iterations, "max_iterations", 20)
+    return tuned_jit(lambda *a: solve(function, *a, optimizer, limit, tolerance))(
+        guess, like(scale), low, high
+    )

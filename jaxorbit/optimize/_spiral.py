@@ -1,0 +1,72 @@
+"""Low-thrust transfers of many revolutions."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxorbit import elements, maneuvers, steering
+from jaxorbit.forces import Thrust
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.optimize._burns import Free, Plan, burns
+from jaxorbit.optimize._targets import Elements
+from jaxorbit.propagation import Dynamics
+
+
+def low_thrust(
+    dynamics: Dynamics,
+    state: Numeric,
+    *,
+    mass: Numeric,
+    force: Numeric,
+    isp: Numeric,
+    a: Numeric,
+    e: Any = 0.0,
+    i: Numeric | None = None,
+    nodes: int = 24,
+    harmonics: int = 1,
+    shadow: str | None = None,
+    start: Numeric = 0.0,
+    **options: Any,
+) -> Plan:
+    """The quickest transfer at constant thrust to a new size, shape and inclination.
+
+    It steers with ``steering.Fourier``, which has 3 × ``nodes`` × (1 + 2 × ``harmonics``) controls,
+    starts from Edelbaum's solution, and flies the equinoctial equations through ``dynamics``.
+
+    Args:
+        state: ``(..., 6)``, inertial, km and km/s.
+        mass, force, isp: kg, N and s.
+        a, e, i: the final osculating elements, km and rad. None leaves ``e`` or ``i`` free.
+        shadow: as for ``forces.Thrust``.
+        options: for ``optimize.burns``.
+    """
+    now = elements.from_state(state, dynamics.mu)
+    change = 0 * now.i if i is None else _checks.inclination(i, "i") - now.i
+    spiral = maneuvers.edelbaum(
+        now.a, a, abs(change), force=force, mass=mass, isp=isp, mu=dynamics.mu
+    )
+    shares = np.linspace(0, 1, _checks.count(nodes, "nodes", 2)).reshape(
+        (-1,) + (1,) * spiral.duration.ndim
+    )
+    yaw = jnp.moveaxis(spiral.at(shares * spiral.duration).yaw, 0, -1)
+
+    # Edelbaum's yaw flips at the antinodes; a cosine of the same mean effect stands in for that.
+    swing = 1.4 * jnp.sin(yaw) * jnp.sign(change)[..., None]
+    terms = [_safe.stack(0.0, jnp.cos(yaw), 0.0)]
+    terms += [
+        _safe.stack(0.0, 0.0, swing * wave(now.raan)[..., None]) for wave in (jnp.cos, jnp.sin)
+    ]
+    terms += [0 * terms[0]] * (2 * _checks.count(harmonics, "harmonics", 1) - 2)
+    law = steering.Fourier(jnp.stack(jnp.broadcast_arrays(*terms), axis=-2))
+    duration = spiral.duration * (1.0 if shadow in (None, "none") else 1.3)
+    burn = Thrust(force=force, isp=isp, start=start, duration=duration, steering=law, shadow=shadow)
+    options = {
+        "formulation": "equinoctial",
+        "rtol": 1e-10,
+        "tolerance": 2e-3,
+        "samples": 1000,
+    } | options
+    free, goal = Free(burn, "duration", "steering"), Elements(a=a, e=e, i=i)
+    return burns(dynamics, state, [free], [goal], cost="time", mass=mass, start=start, **options)

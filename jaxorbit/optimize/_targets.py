@@ -1,0 +1,234 @@
+"""Conditions on the end of a flight. A value is met exactly; a ``Between`` is a range."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.elements import Conic, from_state
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import Model, per_orbit, static
+from jaxorbit.propagation import Dynamics, Trajectory
+
+
+class Between(NamedTuple):
+    """A range for a target. Leave an end out for a one-sided limit."""
+
+    low: Any = None
+    high: Any = None
+
+
+class Flight(NamedTuple):
+    path: Trajectory
+    burns: tuple[Any, ...]
+    dynamics: Dynamics
+
+    @property
+    def conic(self) -> Conic:
+        return Conic.from_state(self.path.states[-1], mu=self.dynamics.mu)
+
+
+class Miss(NamedTuple):
+    zero: list[Array]
+    nonpositive: list[Array]
+
+
+def _goal(value: Any, name: str, convert: Callable[[Any, str], Any] = _checks.real) -> Any:
+    if not isinstance(value, Between):
+        return None if value is None else convert(value, name)
+    if value.low is not None and value.high is not None:
+        _checks.require(
+            _checks.real(value.low) <= value.high, f"The range of {name} must run from low to high"
+        )
+    return Between(*(None if end is None else convert(end, name) for end in value))
+
+
+def _compare(*pairs: tuple[Callable[[Any], Array], Any]) -> Miss:
+    """Each pair is a function giving the excess over a level, and the goal for that quantity."""
+    miss = Miss([], [])
+    for excess, goal in pairs:
+        if isinstance(goal, Between):
+            ends = zip((-1, 1), goal, strict=True)
+            miss.nonpositive.extend(sign * excess(end) for sign, end in ends if end is not None)
+        elif goal is not None:
+            miss.zero.append(excess(goal))
+    return miss
+
+
+class Target(Model):
+    def _miss(self, flight: Flight) -> Miss:
+        raise NotImplementedError
+
+
+class State(Target):
+    """The final inertial ``state`` ``(..., 6)`` in km and km/s, or just a position ``(..., 3)``."""
+
+    state: Numeric = per_orbit(1)
+
+    def __post_init__(self) -> None:
+        state = _checks.real(self.state, "state")
+        self._set(state=_checks.vectors(state, 3 if state.shape[-1:] == (3,) else 6, "state"))
+
+    def _miss(self, flight: Flight) -> Miss:
+        return Miss([flight.path.states[-1, : len(self.state)] - self.state], [])
+
+
+class Elements(Target):
+    """Any of the final osculating elements, in km and rad."""
+
+    a: Any
+    e: Any
+    i: Any
+    raan: Any
+    argp: Any
+    nu: Any
+    _round: bool = static()
+    _flat: bool = static()
+
+    def __init__(
+        self,
+        *,
+        a: Any = None,
+        e: Any = None,
+        i: Any = None,
+        raan: Any = None,
+        argp: Any = None,
+        nu: Any = None,
+    ) -> None:
+        self._set(
+            a=_goal(a, "a"),
+            e=_goal(e, "e", _checks.non_negative),
+            i=_goal(i, "i", _checks.inclination),
+        )
+        self._set(raan=_goal(raan, "raan"), argp=_goal(argp, "argp"), nu=_goal(nu, "nu"))
+        if not jax.tree.leaves(list(vars(self).values())):
+            raise ValueError("Elements needs at least one of a=, e=, i=, raan=, argp= and nu=.")
+
+        def always(goal: Any, *values: float) -> bool:
+            known = None if goal is None or isinstance(goal, Between) else _checks.concrete(goal)
+            return known is not None and bool(np.isin(known, values).all())
+
+        self._set(_round=always(self.e, 0.0), _flat=always(self.i, 0.0, np.pi))
+        if (self._round and (argp is not None or nu is not None)) or (
+            self._flat and raan is not None
+        ):
+            raise ValueError(
+                "A circular orbit has no argp or nu, and an equatorial one no raan; leave them out."
+            )
+
+    def _miss(self, flight: Flight) -> Miss:
+        state, mu = flight.path.states[-1], flight.dynamics.mu
+        now, h = from_state(state, mu), jnp.cross(state[:3], state[3:])
+        miss = _compare(
+            # Through the energy, which is smooth across escape; to first order it is in km.
+            (lambda a: a + 2 * flight.conic.energy * a * a / mu, self.a),
+            (lambda e: now.e - e, None if self._round else self.e),
+            (lambda i: now.i - i, None if self._flat else self.i),
+            *(
+                (lambda x, k=k: _safe.wrap_signed(getattr(now, k) - x), getattr(self, k))
+                for k in ("raan", "argp", "nu")
+            ),  # type: ignore[misc]
+        )
+        # A length has a corner at zero, so zero is asked of the vector's two components instead.
+        if self._round:
+            miss.zero.append(
+                jnp.stack(
+                    [
+                        now.p / _safe.norm(state[:3]) - 1,
+                        _safe.dot(state[:3], state[3:]) / _safe.norm(h),
+                    ]
+                )
+            )
+        if self._flat:
+            miss.zero.append(2 * h[:2] / (_safe.norm(h) + jnp.cos(self.i) * h[2]))
+        return miss
+
+
+class _AtAltitude(Target):
+    altitude: Any
+    radius: Any
+
+    def __init__(self, altitude: Any, *, radius: Numeric | None = None) -> None:
+        self._set(altitude=_goal(altitude, "altitude"))
+        self._set(radius=None if radius is None else _checks.non_negative(radius, "radius"))
+
+    def _surface(self, flight: Flight) -> Any:
+        return flight.dynamics._world.radius if self.radius is None else self.radius
+
+
+class Periapsis(_AtAltitude):
+    """The final periapsis ``altitude`` (km) over the body's equatorial radius, or over ``radius``."""
+
+    def _miss(self, flight: Flight) -> Miss:
+        return _compare(
+            (lambda h: flight.conic.periapsis - self._surface(flight) - h, self.altitude)
+        )
+
+
+class Apoapsis(_AtAltitude):
+    """The final apoapsis ``altitude`` (km) over the body's equatorial radius, or over ``radius``."""
+
+    def _miss(self, flight: Flight) -> Miss:
+        def excess(altitude: Array) -> Array:  # through 1/r, which is smooth across escape
+            goal = self._surface(flight) + altitude
+            return goal - goal**2 * (1 - flight.conic.e) / flight.conic.p
+
+        return _compare((excess, self.altitude))
+
+
+class Entry(_AtAltitude):
+    """The inertial ``flight_path_angle`` (rad, negative) and ``speed`` (km/s) with which the final
+    conic falls through ``altitude`` (km)."""
+
+    flight_path_angle: Any
+    speed: Any
+
+    def __init__(
+        self,
+        altitude: Numeric,
+        flight_path_angle: Any,
+        speed: Any = None,
+        *,
+        radius: Numeric | None = None,
+    ) -> None:
+        super().__init__(_checks.real(altitude, "altitude"), radius=radius)
+        angle = _goal(
+            flight_path_angle,
+            "flight_path_angle",
+            lambda x, name: _checks.angle(x, name, -np.pi / 2, 0),
+        )
+        self._set(flight_path_angle=angle, speed=_goal(speed, "speed", _checks.positive))
+
+    def _miss(self, flight: Flight) -> Miss:
+        conic, r = flight.conic, self._surface(flight) + self.altitude
+        speed = _safe.sqrt(2 * (conic.energy + conic.mu / r))
+
+        def shallower(
+            angle: Array,
+        ) -> Array:  # through the cosine, which exists before the orbit dips
+            return (conic.angular_momentum / (r * speed) - jnp.cos(angle)) / jnp.maximum(
+                -jnp.sin(angle), 1e-3
+            )
+
+        return _compare((shallower, self.flight_path_angle), (lambda v: speed - v, self.speed))
+
+
+class Custom(Target):
+    """``function(path, burns)`` equals ``value``, or lies in a ``Between``.
+
+    It gets one spacecraft's ``Trajectory`` and its burns, and returns a number or an array.
+    """
+
+    function: Callable[..., Any] = static()
+    value: Any
+
+    def __init__(self, function: Callable[..., Any], value: Any = 0.0) -> None:
+        self._set(function=function, value=_goal(value, "value"))
+
+    def _miss(self, flight: Flight) -> Miss:
+        result = jnp.asarray(self.function(flight.path, flight.burns))
+        return _compare((lambda level: result - level, self.value))

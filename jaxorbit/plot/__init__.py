@@ -1,0 +1,26 @@
+"""Pictures, with matplotlib. Each function draws on the axes given, or new ones, and returns them."""
+
+try:
+    import matplotlib as _matplotlib  # noqa: F401
+except ImportError:
+    raise ImportError(
+        'Plots need matplotlib; in the checkout, run: pip install ".[plot]"'
+    ) from None
+
+from jaxorbit.plot._contours import porkchop, zero_velocity
+from jaxorbit.plot._histories import attitude, convergence, elements, entry, spiral
+from jaxorbit.plot._paths import ground_track, orbit, orbit_3d, sky
+
+__all__ = [
+    "attitude",
+    "convergence",
+    "elements",
+    "entry",
+    "ground_track",
+    "orbit",
+    "orbit_3d",
+    "porkchop",
+    "sky",
+    "spiral",
+    "zero_velocity",
+]

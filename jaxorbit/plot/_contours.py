@@ -1,0 +1,62 @@
+"""Contour maps."""
+
+from typing import Any
+
+import matplotlib.dates as mdates
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from jaxorbit import threebody
+from jaxorbit.constants import DAY
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.plot._axes import axes
+from jaxorbit.time._epoch import Epoch, EpochLike
+
+
+def porkchop(
+    grid: Any,
+    departures: EpochLike,
+    arrivals: EpochLike,
+    *,
+    levels: Numeric | None = None,
+    ax: Any = None,
+) -> Any:
+    """Launch energy (km²/s²) and flight time from ``interplanetary.porkchop`` and its two date lists."""
+    c3, ax = np.ma.masked_invalid(np.asarray(grid.c3).T), axes(ax, (8.0, 6.0))
+    if c3.mask.all():
+        raise ValueError(
+            "No transfer in this grid exists; the arrivals must follow the departures."
+        )
+    x, y = (mdates.date2num(Epoch(dates).to_datetime()) for dates in (departures, arrivals))
+    levels = MaxNLocator(12).tick_values(c3.min(), 3 * c3.min() + 10) if levels is None else levels
+    ax.figure.colorbar(ax.contourf(x, y, c3, levels, cmap="viridis_r"), ax=ax, label="C3 (km²/s²)")
+    ax.clabel(
+        ax.contour(
+            x, y, np.asarray(grid.tof).T / DAY, colors="0.3", linewidths=0.6, linestyles="solid"
+        ),
+        fmt="%d days",
+        fontsize=8,
+    )
+    row, column = np.unravel_index(c3.argmin(), c3.shape)
+    ax.plot(x[column], y[row], "r+", markersize=10, label=f"Least C3: {c3.min():.2f}")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(mdates.AutoDateLocator(minticks=3, maxticks=7))
+        axis.set_major_formatter(mdates.DateFormatter("%Y-%m-%d"))
+    ax.set(xlabel="Departure", ylabel="Arrival")
+    ax.legend(loc="upper left")
+    return ax
+
+
+def zero_velocity(mass_ratio: float, jacobi: float, *, extent: float = 1.5, ax: Any = None) -> Any:
+    """The region that a Jacobi constant forbids, in the scaled turning frame, with L1 to L5."""
+    ax, (x, y) = axes(ax, (6.5, 6.0)), np.meshgrid(*[np.linspace(-extent, extent, 600)] * 2)
+    level = np.asarray(threebody.zero_velocity(np.stack([x, y, 0 * x], axis=-1), mass_ratio))
+    if level.min() < jacobi:
+        ax.contourf(x, y, level, [0.0, float(jacobi)], colors=["0.85"])
+        ax.contour(x, y, level, [float(jacobi)], colors="0.3", linewidths=1)
+    ax.scatter([-mass_ratio, 1 - mass_ratio], [0, 0], s=[70, 20], color="tab:blue", zorder=3)
+    for k, point in enumerate(np.asarray(threebody.lagrange_points(mass_ratio))[:, :2], 1):
+        ax.plot(*point, "k+")
+        ax.annotate(f"L{k}", point, xytext=(0, 7), textcoords="offset points", ha="center")
+    ax.set(xlabel="x", ylabel="y", aspect="equal", title=f"Jacobi constant {float(jacobi):.4f}")
+    return ax

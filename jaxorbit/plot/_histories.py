@@ -1,0 +1,116 @@
+"""Quantities against time. These take and return an array of axes, one for each panel."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from jaxorbit.attitude import to_euler
+from jaxorbit.constants import DAY, EARTH_MU
+from jaxorbit.elements import from_state
+from jaxorbit.numerics._checks import Numeric
+
+
+def _panels(
+    x: Numeric, label: str, series: Mapping[str, Any], ax: Any, legend: Sequence[str] = ()
+) -> Any:
+    if ax is None:
+        rows, columns = (len(series), 1) if len(series) < 4 else (len(series) // 2, 2)
+        ax = plt.subplots(
+            rows,
+            columns,
+            sharex=True,
+            figsize=(3 + 3.5 * columns, 1 + 1.9 * rows),
+            layout="constrained",
+        )[1]
+    if np.size(ax) != len(series):
+        raise ValueError(f"This plot has {len(series)} panels, so ax must be that many axes.")
+    for panel, (name, values) in zip(np.ravel(ax), series.items(), strict=True):
+        lines = panel.plot(
+            *(np.reshape(v, (-1, v.shape[-1])).T for v in np.broadcast_arrays(x, values)),
+            linewidth=1.2,
+        )
+        panel.set(ylabel=name, xlabel=label if panel.get_subplotspec().is_last_row() else "")
+        panel.ticklabel_format(useOffset=False)
+        panel.grid(alpha=0.25)
+        if len(legend) == len(lines):
+            panel.legend(lines, legend, loc="upper right", ncols=3, fontsize="small")
+    return ax
+
+
+def _clock(times: Numeric) -> tuple[np.ndarray, str]:
+    times = np.asarray(times, float)
+    units = ((3 * DAY, DAY, "days"), (10800, 3600, "h"), (1200, 60, "min"), (-1, 1, "s"))
+    size, name = next((size, name) for least, size, name in units if np.nanmax(abs(times)) > least)
+    return times / size, f"Time ({name})"
+
+
+def elements(times: Numeric, states: Numeric, *, mu: Numeric = EARTH_MU, ax: Any = None) -> Any:
+    """Six panels of the osculating elements of inertial ``states`` ``(..., T, 6)`` at ``times`` (s)."""
+    o = from_state(states, mu)
+    series = {
+        "a (km)": o.a,
+        "e": o.e,
+        "i (°)": np.degrees(o.i),
+        "Node (°)": np.degrees(np.unwrap(o.raan)),
+    }
+    series |= {
+        "Argument of periapsis (°)": np.degrees(np.unwrap(o.argp)),
+        "Periapsis radius (km)": o.conic(mu).periapsis,
+    }
+    return _panels(*_clock(times), series, ax)
+
+
+def spiral(transfer: Any, *, ax: Any = None) -> Any:
+    """Four panels of a ``maneuvers.Spiral``."""
+    times = np.multiply.outer(np.linspace(0, 1, 200), transfer.duration)
+    radius, speed, turned, yaw, _ = (np.moveaxis(np.asarray(x), 0, -1) for x in transfer.at(times))
+    series = {
+        "Radius (km)": radius,
+        "Speed (km/s)": speed,
+        "Plane change (°)": np.degrees(turned),
+        "Yaw (°)": np.degrees(yaw),
+    }
+    return _panels(*_clock(np.moveaxis(times, 0, -1)), series, ax)
+
+
+def entry(path: Any, *, ax: Any = None) -> Any:
+    """Six panels of an ``entry.Trajectory``."""
+    state = path.states
+    series = {
+        "Altitude (km)": state.altitude,
+        "Speed (km/s)": state.speed,
+        "Flight-path angle (°)": np.degrees(state.flight_path_angle),
+    }
+    series |= {
+        "Load (g)": path.load,
+        "Dynamic pressure (kPa)": path.dynamic_pressure / 1e3,
+        "Heat rate (kW/m²)": path.heat_rate / 1e3,
+    }
+    return _panels(*_clock(np.where(np.isfinite(path.load), path.times, np.nan)), series, ax)
+
+
+def attitude(times: Numeric, path: Any, *, ax: Any = None) -> Any:
+    """Three panels of an ``attitude.Trajectory`` at ``times`` (s), with 3-2-1 angles."""
+    series = {
+        "Roll, pitch, yaw (°)": np.degrees(to_euler(path.quaternions))[..., ::-1],
+        "Rate (°/s)": np.degrees(path.rates),
+        "Wheel momentum (N m s)": path.wheel_momentum,
+    }
+    return _panels(
+        *_clock(times), {name: np.moveaxis(x, -1, 0) for name, x in series.items()}, ax, "xyz"
+    )
+
+
+def convergence(result: Any, *, ax: Any = None) -> Any:
+    """Two panels of an ``optimize.Plan`` or ``Minimum``: the cost, and how far off the targets are."""
+    cost, violation = result.history
+    ax = _panels(
+        np.arange(1, cost.shape[-1] + 1),
+        "Iteration",
+        {"Cost": cost, "Scaled violation": np.maximum(violation, 1e-16)},
+        ax,
+    )
+    np.ravel(ax)[1].set_yscale("log")
+    return ax

@@ -1,0 +1,129 @@
+"""The Clohessy-Wiltshire equations."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.forces import Impulse
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._integrate import blank
+from jaxorbit.numerics._roots import bracketed
+from jaxorbit.status import Status
+
+
+class Rendezvous(NamedTuple):
+    """Impulses ``dv1`` and ``dv2``, and the velocities ``v1`` after the first and ``v2`` before
+    the second: ``(..., 3)`` in km/s. At a singular time they are NaN and ``status`` is SINGULAR."""
+
+    dv1: Array
+    dv2: Array
+    v1: Array
+    v2: Array
+    duration: Array
+    status: Array
+
+    @property
+    def dv(self) -> Array:
+        """The total, km/s."""
+        return _safe.norm(self.dv1) + _safe.norm(self.dv2)
+
+    @property
+    def ok(self) -> Array:
+        """Whether each transfer exists."""
+        return self.status == Status.OK
+
+    def impulses(self, start: Numeric = 0.0, *, isp: Numeric | None = None) -> tuple[Impulse, ...]:
+        """The burns as forces on the chaser, the first ``start`` seconds from the epoch."""
+        burns = (self.dv1, start), (self.dv2, start + self.duration)
+        return tuple(Impulse(dv, time, frame="RTN", isp=isp) for dv, time in burns)
+
+
+def _matrix(*rows: tuple[Numeric, ...]) -> Array:
+    return jnp.stack(jnp.broadcast_arrays(*(_safe.stack(*row) for row in rows)), axis=-2)
+
+
+def _phase(mean_motion: Numeric, dt: Numeric) -> tuple[Array, ...]:
+    n, t = _checks.reals(_checks.positive(mean_motion, "mean_motion"), dt)
+    return n, n * t, jnp.sin(n * t), 2 * jnp.sin(n * t / 2) ** 2
+
+
+def stm(dt: Numeric, mean_motion: Numeric) -> Array:
+    """Transition matrices ``(..., 6, 6)`` over ``dt`` seconds, at the target's rate (rad/s)."""
+    n, angle, s, v = _phase(mean_motion, dt)  # v is 1 - cos
+    return _matrix(
+        (1 + 3 * v, 0, 0, s / n, 2 * v / n, 0),
+        (6 * (s - angle), 1, 0, -2 * v / n, (4 * s - 3 * angle) / n, 0),
+        (0, 0, 1 - v, 0, 0, s / n),
+        (3 * n * s, 0, 0, 1 - v, 2 * s, 0),
+        (-6 * n * v, 0, 0, -2 * s, 1 - 4 * v, 0),
+        (0, 0, -n * s, 0, 0, 1 - v),
+    )
+
+
+def propagate(
+    states: Numeric, dt: Numeric, mean_motion: Numeric, *, acceleration: Numeric | None = None
+) -> Array:
+    """Relative states ``(..., 6)`` after ``dt`` seconds, under a constant RTN ``acceleration`` (km/s²)."""
+    matrix = stm(dt, mean_motion)
+    result = _safe.apply(matrix, _checks.vectors(states, 6, "states"))
+    if acceleration is None:
+        return result
+    (n, angle, s, v), push = (
+        _phase(mean_motion, dt),
+        _checks.vectors(acceleration, 3, "acceleration"),
+    )
+    swept = _matrix(
+        (v, 2 * (angle - s), 0), (2 * (s - angle), 4 * v - 1.5 * angle**2, 0), (0, 0, v)
+    )
+    return result + _safe.join(
+        _safe.apply(swept, push) / n[..., None] ** 2, _safe.apply(matrix[..., :3, 3:], push)
+    )
+
+
+def drifting(x: Numeric, y: Numeric, mean_motion: Numeric) -> Array:
+    """The relative state ``(..., 6)`` on a circular orbit ``x`` km higher and ``y`` km ahead."""
+    x, y, n = _checks.reals(x, y, mean_motion)
+    return _safe.stack(x, y, 0.0, 0.0, -1.5 * n * x, 0.0)
+
+
+def rendezvous(
+    states: Numeric, tof: Numeric, mean_motion: Numeric, *, goal: Numeric = (0.0,) * 6
+) -> Rendezvous:
+    """Two impulses from relative ``states`` ``(..., 6)`` to ``goal`` in ``tof`` seconds.
+
+    It is singular at ``singular_times``, and at every half period if z must change.
+    """
+    states, goal = _checks.vectors(states, 6, "states"), _checks.vectors(goal, 6, "goal")
+    tof = _checks.positive(tof, "tof")
+    matrix, (n, angle, s, v) = stm(tof, mean_motion), _phase(mean_motion, tof)
+    x, y, z = jnp.moveaxis(goal[..., :3] - _safe.apply(matrix[..., :3, :3], states[..., :3]), -1, 0)
+    determinant, small = 8 * v - 3 * angle * s, 1e-7 * jnp.minimum(angle**2, angle)
+    in_plane, across = abs(determinant) > small, abs(s) > small
+    scale = n / jnp.where(in_plane, determinant, 1.0)
+    sideways = jnp.where(across, n * z / jnp.where(across, s, 1.0), states[..., 5])
+    v1 = _safe.stack(
+        scale * ((4 * s - 3 * angle) * x - 2 * v * y), scale * (2 * v * x + s * y), sideways
+    )
+    v2 = _safe.apply(matrix, _safe.join(states[..., :3], v1))[..., 3:]
+    ok = in_plane & (across | (abs(z) < 1e-9))
+    vectors = (blank(u, ok) for u in (v1 - states[..., 3:], goal[..., 3:] - v2, v1, v2))
+    return Rendezvous(
+        *vectors, jnp.asarray(tof), jnp.where(ok, Status.OK, Status.SINGULAR).astype(jnp.int32)
+    )  # type: ignore[call-arg]
+
+
+def singular_times(mean_motion: Numeric, count: int = 6) -> Array:
+    """The first ``count`` flight times ``(..., count)``, in s, with no in-plane rendezvous."""
+    turns = np.pi * np.arange(1, _checks.count(count, "count", 1) + 1)
+    sign = np.cos(turns)
+    between = bracketed(
+        lambda x, s: s * (4 * jnp.sin(x) - 3 * x * jnp.cos(x)), turns, turns + np.pi / 2, sign
+    )
+    return (
+        2
+        * jnp.stack([turns, between], axis=-1).ravel()[:count]
+        / _checks.positive(mean_motion, "mean_motion")[..., None]
+    )

@@ -1,0 +1,166 @@
+"""A planar gravity turn and its losses."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.atmosphere import US76
+from jaxorbit.atmosphere._base import Layered
+from jaxorbit.constants import EARTH_MU, EARTH_RADIUS, EARTH_ROTATION, G0
+from jaxorbit.numerics import _checks, _lanes, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._integrate import blank, integrate
+from jaxorbit.numerics._model import per_orbit
+from jaxorbit.numerics._pointwise import Pointwise
+from jaxorbit.numerics._system import Mode, Root
+from jaxorbit.rocket._engine import burn_time, mass_flow
+from jaxorbit.rocket._staging import staging
+from jaxorbit.status import Status
+
+
+class Ascent(NamedTuple):
+    """Histories ``(..., samples)`` from lift-off to the last burnout, in s, km, km/s, rad, kg and Pa.
+
+    The speed is relative to a ground that does not turn. It is the ideal gain less both losses.
+    """
+
+    times: Array
+    speed: Array
+    flight_path_angle: Array
+    altitude: Array
+    downrange: Array
+    mass: Array
+    gravity_loss: Array
+    drag_loss: Array
+    dynamic_pressure: Array
+    status: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether each rocket reached burnout."""
+        return self.status == Status.OK
+
+
+class _GravityTurn(Pointwise):
+    force: Any = per_orbit(1)
+    flow: Any = per_orbit(1)
+    structure: Any = per_orbit(1)
+    burnouts: Any = per_orbit(1)
+    kick_time: Any
+    kick_angle: Any
+    drag_area: Any
+    atmosphere: Layered
+    mu: Any
+    radius: Any
+
+    @property
+    def roots(self) -> tuple[Root, ...]:
+        return (Root(status=Status.IMPACT, guard=True),)
+
+    def breaks(self) -> list[Array]:
+        return [self.kick_time, *self.burnouts[:-1]]
+
+    def jump(self, y: Array, crossed: Array, direction: Array) -> Array:
+        dropped = jnp.sum(crossed[1:] * self.structure[:-1], axis=0)
+        return y - _lanes.join(0.0, crossed[0] * self.kick_angle, 0.0, 0.0, dropped, 0.0, 0.0)[0]
+
+    def derivatives(self, t: Array, y: Array, mode: Mode) -> list[Any]:
+        (speed, angle, altitude, _, mass, *_), stage = y, mode.passed[1:].sum()
+        r = self.radius + altitude
+        g, drag = (
+            self.mu / r**2,
+            500 * self.atmosphere._profile(altitude) * speed**2 * self.drag_area / mass,
+        )
+        turn = (
+            (speed / r - g / jnp.where(mode.passed[0], speed, 1.0))
+            * jnp.cos(angle)
+            * mode.passed[0]
+        )
+        climb, loss = speed * jnp.sin(angle), g * jnp.sin(angle)
+        push = 1e-3 * self.force[stage] / mass - drag - loss
+        return [
+            push,
+            turn,
+            climb,
+            self.radius / r * speed * jnp.cos(angle),
+            -self.flow[stage],
+            loss,
+            drag,
+        ]
+
+    def sizes(self, y: Array) -> list[Any]:
+        return [1.0, 1.0, 100.0, 100.0, abs(y[4]), 1.0, 1.0]
+
+    def first_step(self, y: Array) -> Any:
+        return 10.0
+
+    def crossings(self, t: Array, y: Array, mode: Mode) -> list[Array]:
+        return [y[2] + 1e-6]
+
+
+def ascent(
+    force: Numeric,
+    isp: Numeric,
+    structure: Numeric,
+    propellant: Numeric,
+    payload: Numeric,
+    *,
+    kick_time: Numeric,
+    kick_angle: Numeric,
+    cd: Numeric = 0.5,
+    area: Numeric = 0.0,
+    atmosphere: Layered | None = None,
+    samples: int = 200,
+    mu: Numeric = EARTH_MU,
+    radius: Numeric = EARTH_RADIUS,
+    rtol: Numeric = 1e-10,
+) -> Ascent:
+    """Rise vertically, tip over by ``kick_angle`` (rad) at ``kick_time`` (s), then follow the velocity.
+
+    ``force`` (N), ``isp`` (s), ``structure`` and ``propellant`` (kg) are ``(..., stages)``. Each
+    stage lights as the one before it drops. ``area`` is in m², and the air is US76 by default.
+    """
+    stages = staging(isp, structure, propellant, payload)
+    times = jnp.cumsum(burn_time(stages.propellant, force, isp), axis=-1)
+    force, flow, structure, times = _checks.reals(
+        force, mass_flow(force, isp), stages.structure, times
+    )
+    mass = stages.initial_mass[..., 0]
+    _checks.require(
+        ~(1e-3 * force[..., 0] <= mass * mu / _checks.real(radius) ** 2),
+        "The first stage's thrust is under the rocket's weight",
+    )
+    kick = (
+        _checks.positive(kick_time, "kick_time"),
+        _checks.angle(kick_angle, "kick_angle", 0, np.pi / 2),
+    )
+    air = atmosphere or US76()
+    model = _GravityTurn(
+        force, flow, structure, times, *kick, _checks.real(cd) * _checks.real(area), air, mu, radius
+    )
+    times = times[..., -1:] * np.linspace(0, 1, _checks.count(samples, "samples", 2))
+    run = integrate(model, _safe.stack(0.0, np.pi / 2, 0.0, 0.0, mass, 0.0, 0.0), times, rtol=rtol)
+    rows = jnp.moveaxis(run.states, -1, 0)
+    pressure = jnp.moveaxis(5e5 * air._profile(jnp.moveaxis(rows[2], -1, 0)), 0, -1) * rows[0] ** 2
+    histories = (blank(x, run.reached) for x in (*rows, pressure))
+    return Ascent(jnp.broadcast_to(times, run.reached.shape), *histories, run.status)  # type: ignore[call-arg]
+
+
+def gravity_loss(
+    times: Numeric, flight_path_angle: Numeric, *, gravity: Numeric = 1e-3 * G0
+) -> Array:
+    """∫ g sin γ dt in km/s, by trapezoids over the last axis of ``times`` (s) and the angles (rad).
+
+    ``gravity`` is in km/s².
+    """
+    sines = jnp.sin(_checks.latitude(flight_path_angle, "flight_path_angle"))
+    return jnp.trapezoid(gravity * sines, _checks.real(times), axis=-1)
+
+
+def rotation_speed(
+    latitude: Numeric, *, radius: Numeric = EARTH_RADIUS, rotation: Numeric = EARTH_ROTATION
+) -> Array:
+    """The eastward speed (km/s) that the body's turning gives at a latitude (rad) and radius (km)."""
+    return _checks.real(rotation) * _checks.real(radius) * jnp.cos(_checks.latitude(latitude))

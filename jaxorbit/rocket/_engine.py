@@ -1,0 +1,78 @@
+"""One engine and one burn."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.constants import EARTH_MU, G0
+from jaxorbit.elements import escape_speed
+from jaxorbit.numerics._checks import Numeric, checked, non_negative, positive, real, require
+
+
+class Burn(NamedTuple):
+    """``propellant`` and ``final_mass`` in kg, and ``duration`` in s (None without a thrust)."""
+
+    propellant: Array
+    final_mass: Array
+    duration: Array | None
+
+
+class Thruster(NamedTuple):
+    """Thrust in N and mass flow in kg/s."""
+
+    force: Array
+    mass_flow: Array
+
+
+def exhaust_speed(isp: Numeric) -> Array:
+    """Effective exhaust speed (km/s) for a specific impulse (s)."""
+    return jnp.asarray(1e-3 * G0 * positive(isp, "isp"))
+
+
+def mass_flow(force: Numeric, isp: Numeric) -> Array:
+    """Propellant used each second (kg/s) at a thrust (N) and specific impulse (s)."""
+    return 1e-3 * positive(force, "force") / exhaust_speed(isp)
+
+
+def thrust(
+    mass_flow: Numeric, isp: Numeric, *, exit_area: Numeric = 0.0, ambient_pressure: Numeric = 0.0
+) -> Array:
+    """Thrust (N) from a flow (kg/s) and vacuum ``isp`` (s), less the air's push (m², Pa)."""
+    vacuum = 1e3 * non_negative(mass_flow, "mass_flow") * exhaust_speed(isp)
+    return vacuum - real(exit_area) * real(ambient_pressure)
+
+
+def delta_v(initial_mass: Numeric, final_mass: Numeric, isp: Numeric) -> Array:
+    """The rocket equation: km/s from two masses (kg) and a specific impulse (s)."""
+    ratio = positive(initial_mass, "initial_mass") / positive(final_mass, "final_mass")
+    require(~(ratio < 1), "final_mass cannot exceed initial_mass")
+    return exhaust_speed(isp) * jnp.log(ratio)
+
+
+def burn_time(propellant: Numeric, force: Numeric, isp: Numeric) -> Array:
+    """Seconds to use this much propellant (kg) at a thrust (N) and specific impulse (s)."""
+    return non_negative(propellant, "propellant") / mass_flow(force, isp)
+
+
+def burn(dv: Numeric, mass: Numeric, isp: Numeric, force: Numeric | None = None) -> Burn:
+    """What ``dv`` (km/s) costs from an initial ``mass`` (kg), at ``isp`` (s) and ``force`` (N)."""
+    mass = positive(mass, "mass")
+    propellant = -mass * jnp.expm1(-non_negative(dv, "dv") / exhaust_speed(isp))
+    return Burn(
+        propellant, mass - propellant, None if force is None else burn_time(propellant, force, isp)
+    )
+
+
+def electric_thruster(power: Numeric, efficiency: Numeric, isp: Numeric) -> Thruster:
+    """Thrust and flow from input ``power`` (W), the share that reaches the jet, and ``isp`` (s)."""
+    efficiency = checked(
+        efficiency, "efficiency", lambda x: (x > 0) & (x <= 1), "over 0 and at most 1"
+    )
+    force = 2e-3 * efficiency * positive(power, "power") / exhaust_speed(isp)
+    return Thruster(force, mass_flow(force, isp))
+
+
+def c3(radius: Numeric, speed: Numeric, *, mu: Numeric = EARTH_MU) -> Array:
+    """Launch energy (km²/s²) at an inertial ``speed`` (km/s) and ``radius`` (km)."""
+    return real(speed) ** 2 - escape_speed(radius, mu=mu) ** 2

@@ -1,0 +1,98 @@
+"""Rockets of several stages. The last axis runs over the stages, first to burn first."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.numerics import _checks
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._roots import bracketed
+from jaxorbit.rocket._engine import exhaust_speed
+
+
+class Staging(NamedTuple):
+    """Each stage's masses (kg) and speed gains (km/s), ``(..., stages)``, and the total gain.
+
+    ``initial_mass`` is the whole stack at that stage's ignition. The ratios are that over the
+    burnout mass; what the stage carries over ``initial_mass``; and structure over the full stage.
+    """
+
+    structure: Array
+    propellant: Array
+    initial_mass: Array
+    mass_ratio: Array
+    payload_ratio: Array
+    structural_ratio: Array
+    ideal_dv: Array
+    dv: Array
+    total_dv: Array
+
+
+def staging(
+    isp: Numeric,
+    structure: Numeric,
+    propellant: Numeric,
+    payload: Numeric,
+    *,
+    losses: Numeric = 0.0,
+) -> Staging:
+    """Performance from each stage's ``isp`` (s), masses (kg) and ``losses`` (km/s), and a payload (kg)."""
+    masses = (
+        _checks.non_negative(structure, "structure"),
+        _checks.positive(propellant, "propellant"),
+    )
+    speed, structure, propellant = map(jnp.atleast_1d, _checks.reals(exhaust_speed(isp), *masses))
+    own = structure + propellant
+    initial = (
+        jnp.cumsum(own[..., ::-1], axis=-1)[..., ::-1]
+        + _checks.non_negative(payload, "payload")[..., None]
+    )
+    ratio = initial / (initial - propellant)
+    ideal = speed * jnp.log(ratio)
+    dv = ideal - _checks.real(losses)
+    return Staging(
+        structure,
+        propellant,
+        initial,
+        ratio,
+        1 - own / initial,
+        structure / own,
+        ideal,
+        dv,
+        dv.sum(axis=-1),
+    )
+
+
+def optimal_staging(
+    dv: Numeric, isp: Numeric, structural_ratio: Numeric, payload: Numeric
+) -> Staging:
+    """The lightest rocket that gives a payload (kg) ``dv`` (km/s), for each stage's ``isp`` (s) and
+    ``structural_ratio``."""
+    ratio = _checks.checked(
+        structural_ratio, "structural_ratio", lambda x: (x > 0) & (x < 1), "between 0 and 1"
+    )
+    (speed, ratio), dv = (
+        map(jnp.atleast_1d, _checks.reals(exhaust_speed(isp), ratio)),
+        _checks.positive(dv, "dv"),
+    )
+    _checks.require(
+        ~(dv >= -(speed * jnp.log(ratio)).sum(axis=-1)),
+        "No rocket with these stages reaches dv; add a stage",
+    )
+
+    def ratios(price: Array, speed: Array, ratio: Array) -> Array:  # from Lagrange's multiplier
+        return jnp.maximum((1 - price[..., None] / speed) / ratio, 1.0)
+
+    def short(price: Array, dv: Array, speed: Array, ratio: Array) -> Array:
+        return dv - (speed * jnp.log(ratios(price, speed, ratio))).sum(axis=-1)
+
+    n = ratios(bracketed(short, 0.0, speed.max(axis=-1), dv, speed, ratio), speed, ratio)
+    _checks.require(~(n <= 1), "One stage is worth nothing at this dv; leave the weakest out")
+    growth = 1 + (n - 1) / (1 - ratio * n)
+    own = (
+        _checks.real(payload)[..., None]
+        * jnp.cumprod(growth[..., ::-1], axis=-1)[..., ::-1]
+        * (1 - 1 / growth)
+    )
+    return staging(isp, ratio * own, (1 - ratio) * own, payload)

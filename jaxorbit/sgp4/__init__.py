@@ -1,0 +1,7 @@
+"""SGP4 and SDP4, as revised by Vallado, Crawford, Hujsak and Kelso (2006)."""
+
+from jaxorbit.sgp4._catalog import Catalog
+from jaxorbit.sgp4._fit import Fit, fit
+from jaxorbit.sgp4._propagate import Trajectory, propagate
+
+__all__ = ["Catalog", "Fit", "Trajectory", "fit", "propagate"]

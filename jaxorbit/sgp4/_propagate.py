@@ -1,0 +1,202 @@
+"""SGP4 over a catalog and over times."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxorbit.numerics import _checks, _primitive
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._fusion import store
+from jaxorbit.numerics._integrate import check_memory, time_axis
+from jaxorbit.numerics._kernels import Mask, Shape, Signature, select
+from jaxorbit.numerics._model import flatten_batch
+from jaxorbit.numerics._tiles import in_pieces
+from jaxorbit.numerics._trig import sincos
+from jaxorbit.sgp4 import _deep, _near, _resonance
+from jaxorbit.sgp4._catalog import ELEMENTS, Catalog
+from jaxorbit.sgp4._near import EARTHS, Earth, Mean, Secular
+from jaxorbit.status import Status
+from jaxorbit.time._epoch import Epoch, EpochLike
+
+_TILE = 2048  # states computed together
+_DEEP_MOTION = 2 * math.pi / (224 * 60)  # a little above any deep-space orbit's
+_STAND_IN = np.array([1e-3, 0.01, 1.0, 0.0, 0.0, 0.0, 0.0, 60000.0])
+
+
+class Trajectory(NamedTuple):
+    """``states`` ``(N, T, 6)`` in TEME, km and km/s, and a ``status`` ``(N,)`` for each object.
+
+    An object's states are NaN from its first failure outwards from its epoch.
+    """
+
+    states: Array
+    status: Array
+
+    @property
+    def ok(self) -> Array:
+        """``(N,)``: whether each object is good at every time."""
+        return self.status == Status.OK
+
+
+def _finish(
+    c: Secular, mean: Mean, a: Array, t: Array, deep: Any, earth: Earth
+) -> tuple[Array, Array]:
+    """States and statuses from the secular elements."""
+    mean, shrink = _near.drag(c, mean, t)
+    # Past decay the drag polynomial changes sign, and its square would put the orbit back.
+    a = store(a * shrink * abs(shrink))
+    bad = ~((mean.e < 1) & (mean.e >= -0.001) & (mean.n > 0))
+    mean, tilt = mean._replace(e=jnp.maximum(mean.e, 1e-6)), c.tilt
+    if deep is not None:
+        perturbed = _deep.periodic(deep, mean, t)
+        mean = jax.tree.map(lambda new, old: store(jnp.where(c.deep, new, old)), perturbed, mean)
+        bad, tilt = bad | (mean.e < 0) | (mean.e > 1), store(sincos(mean.i))
+    sunk = ~(a >= 1)
+    mean = mean._replace(e=jnp.where(bad, 0.01, mean.e))
+    components, beta2, radius = _near.state(mean, jnp.where(sunk, 1.0, a), tilt, earth)
+    code = jnp.where(
+        bad | (beta2 < 0), Status.BAD_ELEMENTS, jnp.where(radius >= 1, 0.0, Status.DECAYED)
+    )
+    code = store(jnp.where(sunk, Status.DECAYED, code))
+
+    def cut(failed: Array) -> tuple[Array, Array]:
+        after = jnp.min(jnp.where(failed & (t >= 0), t, jnp.inf), axis=1, keepdims=True)
+        before = jnp.max(jnp.where(failed & (t <= 0), t, -jnp.inf), axis=1, keepdims=True)
+        first = jnp.argmin(jnp.where(failed, abs(t), jnp.inf), axis=1, keepdims=True)
+        return (t >= after) | (t <= before), jnp.take_along_axis(code, first, axis=1)[:, 0]
+
+    lost, status = lax.cond(code.sum() > 0, cut, lambda failed: (failed, code[:, 0]), code > 0)
+    planes = store(jnp.stack(store([jnp.where(lost, jnp.nan, x) for x in components])))
+    return jnp.moveaxis(planes, 0, -1), status
+
+
+@dataclass(frozen=True)
+class _Sgp4:
+    """The kernel. Its arguments are a key, the elements with the epoch's date, and minutes."""
+
+    earth: Earth
+    block: int
+    any_deep: bool
+    signature = Signature((True,) * 3, (False,) * 3, (True,) * 2)
+
+    def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
+        return [(*shapes[2], 6), shapes[0]]
+
+    def call(self, args: Sequence[Array]) -> list[Array]:
+        _, elements, t = args
+        n, *others, bstar, mjd = store(elements.T)[..., None]
+        constants = store(_near.initialise(Mean(60 * n, *others), bstar, self.earth))
+
+        def near(c: Secular, mjd: Array, t: Array) -> tuple[Array, Array]:
+            return _finish(c, _near.drift(c, t), c.a, t, None, self.earth)
+
+        def mixed(c: Secular, mjd: Array, t: Array) -> tuple[Array, Array]:
+            deep = store(_deep.initialise(c, mjd))
+            mean = Mean(
+                *(
+                    x + c.deep * rate * t
+                    for x, rate in zip(_near.drift(c, t), deep.rates, strict=True)
+                )
+            )
+            mean = _resonance.integrate(
+                store(_resonance.initialise(c, deep.rates, mjd)), c, mean, t
+            )
+            return _finish(
+                c, store(mean), jnp.cbrt(self.earth.ke / mean.n) ** 2, t, deep, self.earth
+            )
+
+        def tile(c: Secular, mjd: Array, t: Array) -> tuple[Array, Array]:
+            return (
+                lax.cond(c.deep.any(), mixed, near, c, mjd, t) if self.any_deep else near(c, mjd, t)
+            )
+
+        return list(in_pieces(jax.jit(tile), max(1, _TILE // t.shape[1]), constants, mjd, t))
+
+    def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
+        # By forward mode, since the resonance runs for an unknown number of steps. A state depends
+        # on its own object's eight numbers and its own time alone.
+        key, elements, t = args
+
+        def states(shift: Array) -> Array:
+            return self.call([key, elements + shift[:-1], t + shift[-1]])[0]
+
+        slopes = jax.jacfwd(states)(jnp.zeros(elements.shape[1] + 1))
+        pulled = jnp.sum(slopes * seeds[0][..., None], axis=2)
+        return select([0 * key, pulled[..., :-1].sum(axis=1), pulled[..., -1]], mask)
+
+
+@jax.jit(static_argnums=3)
+def _arguments(
+    elements: list[Array], lead: Array, times: Array, batch: Shape
+) -> tuple[list[Array], Array]:
+    table = jnp.stack([flatten_batch(x, 0, batch) for x in elements], axis=1)
+    minutes = flatten_batch((lead[..., None] + times) / 60, 1, batch)
+    valid = (
+        jnp.isfinite(table.sum(axis=1) + minutes.sum(axis=1))
+        & (table[:, 0] > 0)
+        & (abs(table[:, 1]) < 1)
+    )
+    table = jnp.where(valid[:, None], table, _STAND_IN)
+    # Deep-space orbits go together, and within each class those that need more iterations.
+    key = lax.stop_gradient(table[:, 1] + (table[:, 0] < _DEEP_MOTION))
+    return [key, table, jnp.where(valid[:, None], minutes, 0.0)], valid
+
+
+def fly(
+    elements: list[Any], lead: Any, times: Any, earth: Earth, any_deep: bool = True
+) -> Trajectory:
+    """States at ``lead + times`` seconds after the epochs, whose UTC dates end ``elements``."""
+    batch = _checks.common_shape(
+        {"catalog": np.shape(lead), "times": times.shape[:-1], "elements": np.shape(elements[0])}
+    )
+    check_memory(batch, times.shape[-1], 2)
+    args, valid = _arguments(elements, lead, times, batch)
+    block = int(np.clip(2 ** round(math.log2(2**16 / times.shape[-1])), 1, 4096))
+    states, status = _primitive.run(_Sgp4(earth, block, any_deep), args)
+    if (known := _checks.concrete(valid)) is None or not known.all():
+        states = jnp.where(valid[:, None, None], states, jnp.nan)
+        status = jnp.where(valid, status, Status.INVALID_INPUT)
+    if len(batch) != 1:
+        states, status = states.reshape(*batch, -1, 6), status.reshape(batch)
+    return Trajectory(states, lax.stop_gradient(status).astype(jnp.int32))
+
+
+def earth_model(name: str) -> Earth:
+    return EARTHS[_checks.choice(str(name).replace("-", ""), EARTHS, "gravity model")]
+
+
+def propagate(
+    catalog: Catalog, times: Numeric, epoch: EpochLike = None, *, gravity: str = "WGS72"
+) -> Trajectory:
+    """States ``(N, T, 6)`` in TEME (km, km/s) for a catalog of any mix of orbits.
+
+    It is differentiable in the elements, B* and the times.
+
+    Args:
+        times: ``(T,)`` or ``(N, T)``, elapsed seconds from ``epoch``.
+        epoch: common to all objects; by default each counts from its own.
+        gravity: "WGS72", with which element sets are made, or "WGS84".
+    """
+    if not isinstance(catalog, Catalog):
+        raise TypeError(
+            f"Expected a Catalog, as from jo.io.read_elements; got {type(catalog).__name__}."
+        )
+    if not len(catalog):
+        raise ValueError("The catalog is empty; there is nothing to propagate.")
+    lead = np.zeros(catalog.epoch.shape) if epoch is None else Epoch(epoch) - catalog.epoch
+    elements = [_checks.real(getattr(catalog, name)) for name in ELEMENTS]
+    motion = _checks.concrete(elements[0])
+    any_deep = motion is None or bool((motion < _DEEP_MOTION).any())
+    return fly(
+        [*elements, catalog.epoch.mjd()],
+        _checks.real(lead),
+        time_axis(times),
+        earth_model(gravity),
+        any_deep,
+    )

@@ -1,0 +1,100 @@
+"""Propagation in the turning frame."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._integrate import DEFAULT_MAX_STEPS, DEFAULT_RTOL, blank, integrate
+from jaxorbit.numerics._pointwise import Pointwise
+from jaxorbit.numerics._system import Mode, Root
+from jaxorbit.propagation._propagate import jacobian
+from jaxorbit.status import Status
+from jaxorbit.threebody._potential import ratio_of
+
+
+class Trajectory(NamedTuple):
+    """Scaled ``states`` ``(..., T, 6)``, NaN after a failure, and where each flight ended."""
+
+    states: Array
+    status: Array
+    end_time: Array
+    end_state: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether each flight reached its last time."""
+        return self.status == Status.OK
+
+
+class _Restricted(Pointwise):
+    ratio: Any
+    radii: tuple[Any, ...]
+
+    @property
+    def positions(self) -> int:
+        return 3
+
+    @property
+    def roots(self) -> tuple[Root, ...]:
+        return (Root(status=Status.IMPACT, guard=True),) * len(self.radii)
+
+    def _squares(self, y: Array) -> list[Array]:
+        return [(y[0] - at) ** 2 + y[1] ** 2 + y[2] ** 2 for at in (-self.ratio, 1 - self.ratio)]
+
+    def _pulls(self, y: Array) -> tuple[Array, Array]:
+        first, second = self._squares(y)
+        return (1 - self.ratio) * lax.rsqrt(first) ** 3, self.ratio * lax.rsqrt(second) ** 3
+
+    def derivatives(self, t: Array, y: Array, mode: Mode) -> list[Array]:
+        a, b = self._pulls(y)
+        along = y[0] + 2 * y[4] - a * (y[0] + self.ratio) - b * (y[0] - 1 + self.ratio)
+        return [along, y[1] - 2 * y[3] - (a + b) * y[1], -(a + b) * y[2]]
+
+    def sizes(self, y: Array) -> list[Any]:
+        return [jnp.maximum(_safe.norm(y[:3]), 1.0)] * 3 + [jnp.maximum(_safe.norm(y[3:]), 1.0)] * 3
+
+    def first_step(self, y: Array) -> Any:
+        return lax.rsqrt(1 + sum(self._pulls(y)))
+
+    def crossings(self, t: Array, y: Array, mode: Mode) -> list[Array]:
+        return [
+            square - radius**2 for square, radius in zip(self._squares(y), self.radii, strict=True)
+        ]
+
+
+def propagate(
+    states: Numeric,
+    times: Numeric,
+    mass_ratio: Numeric,
+    *,
+    radii: tuple[Numeric, Numeric] | None = None,
+    rtol: Numeric = DEFAULT_RTOL,
+    max_steps: int = DEFAULT_MAX_STEPS,
+) -> Trajectory:
+    """Integrate scaled ``states`` ``(..., 6)`` to scaled ``times``, as ``jo.propagate`` does.
+
+    With the two bodies' scaled ``radii``, a flight that hits one stops with ``Status.IMPACT``.
+    """
+    model = _Restricted(
+        ratio_of(mass_ratio), () if radii is None else tuple(map(_checks.real, radii))
+    )
+    run = integrate(
+        model, _checks.vectors(states, 6, "states"), times, rtol=rtol, max_steps=max_steps
+    )
+    valid = run.status != Status.INVALID_INPUT
+    return Trajectory(
+        blank(run.states, run.reached),
+        run.status,
+        blank(run.end_time, valid),
+        blank(run.end_state, valid),
+    )
+
+
+def stm(states: Numeric, times: Numeric, mass_ratio: Numeric, **options: Any) -> Array:
+    """Scaled transition matrices ``(..., T, 6, 6)``; it takes the arguments of ``propagate``."""
+    return jacobian(
+        lambda x: propagate(x, times, mass_ratio, **options), _checks.vectors(states, 6, "states")
+    )[0]

@@ -1,0 +1,146 @@
+"""Periodic orbits about L1 and L2, by differential correction and continuation."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._compile import repeat
+from jaxorbit.numerics._integrate import blank
+from jaxorbit.numerics._least_squares import gauss_newton
+from jaxorbit.status import Status
+from jaxorbit.threebody._flight import propagate, stm
+from jaxorbit.threebody._potential import jacobi, lagrange_points, ratio_of
+
+_STRIDE = 0.025  # of the point's distance from the smaller body, between continuation steps
+
+
+class PeriodicOrbit(NamedTuple):
+    """A scaled ``state`` on the xz plane, on the side away from the smaller body; the ``period``,
+    the Jacobi constant, and the transition matrix over one period."""
+
+    state: Array
+    period: Array
+    jacobi: Array
+    monodromy: Array
+    status: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether each orbit closed."""
+        return self.status == Status.OK
+
+
+def _richardson(
+    c2: Array, c3: Array, c4: Array, size: Array, side: float, planar: bool
+) -> tuple[Array, ...]:
+    """x, the rate of y and the frequency by Richardson's (1980) series, in units of that distance."""
+    lam = jnp.sqrt((2 - c2 + jnp.sqrt(9 * c2 * c2 - 8 * c2)) / 2)
+    k, l2 = (lam * lam + 1 + 2 * c2) / (2 * lam), lam * lam
+    if planar:
+        return side * size, -side * k * lam * size, lam
+    k2, d1, d2 = k * k, *(m * l2 / k * (k * (n * l2 - 1) - 2 * lam) for m, n in ((3, 6), (8, 11)))
+    a22, d21, share = 0.75 * c3 / (1 + 2 * c2), -c3 / (2 * l2), 3 * c3 * lam / d1
+    a21, a24 = a22 * (k2 - 2), -share / (4 * k) * (2 + 3 * k * lam)
+    a23, b21, b22 = (
+        -share / (4 * k) * (3 * k * k2 * lam - 6 * k * (k - lam) + 4),
+        -share / 2 * (3 * k * lam - 4),
+        share,
+    )
+    turn = 2 * lam * (lam * (1 + k2) - 2 * k)
+    s1 = (
+        1.5 * c3 * (2 * a21 * (k2 - 2) - a23 * (k2 + 2) - 2 * k * b21)
+        - 0.375 * c4 * (3 * k2 * k2 - 8 * k2 + 8)
+    ) / turn
+    s2 = (
+        1.5 * c3 * (2 * a22 * (k2 - 2) + a24 * (k2 + 2) + 2 * k * b22 + 5 * d21)
+        + 0.375 * c4 * (12 - k2)
+    ) / turn
+    in_plane = -1.5 * c3 * (2 * a21 + a23 + 5 * d21) - 0.375 * c4 * (12 - k2) + 2 * l2 * s1
+    z2 = size * size
+    x2 = (c2 - l2 - (1.5 * c3 * (a24 - 2 * a22) + 1.125 * c4 + 2 * l2 * s2) * z2) / in_plane
+    p = (4 * c3 * (k * a23 - b21) + k * c4 * (4 + k2)) * x2 - (
+        4 * c3 * (k * a24 - b22) + k * c4
+    ) * z2
+    q = (c3 * (2 * a23 - k * b21) + c4 * (2 / 3 + k2)) * x2 + (
+        c3 * (k * b22 + d21 - 2 * a24) - c4
+    ) * z2
+    third_x, third_y = (
+        (1.5 * (9 * l2 + 1 - c2) * q - 2.25 * lam * p) / d2,
+        (0.375 * (9 * l2 + 1 + 2 * c2) * p - 9 * lam * q) / d2,
+    )
+    ax, frequency = -side * jnp.sqrt(x2), lam * (1 + s1 * x2 + s2 * z2)
+    x = (a21 + a23) * x2 + (a22 - a24) * z2 + ax * (third_x - 1)
+    return x, frequency * (ax * (k + 3 * third_y) + 2 * (b21 * x2 - b22 * z2)), frequency
+
+
+@jax.jit(static_argnums=(3, 4))
+def _start(m: Array, gap: Array, size: Array, side: float, planar: bool) -> Array:
+    """The unknowns x, the rate of y and half the period."""
+    c2, c3, c4 = (
+        ((-side) ** n * m + (-1) ** n * (1 - m) * (gap / (1 + side * gap)) ** (n + 1)) / gap**3
+        for n in (2, 3, 4)
+    )
+    x, speed, frequency = _richardson(c2, c3, c4, size / gap, side, planar)
+    return _safe.stack(1 - m + gap * (side + x), gap * speed, jnp.pi / frequency)
+
+
+def _family(mass_ratio: Numeric, point: int, size: Array, planar: bool) -> PeriodicOrbit:
+    if point not in (1, 2):
+        raise ValueError(f"point must be 1 or 2, for L1 or L2; got {point!r}.")
+    (m, size), side = _checks.reals(ratio_of(mass_ratio), size), 2.0 * point - 3
+    center = lagrange_points(m)[..., point - 1, 0]
+    gap = abs(center - 1 + m)
+
+    def state(x: Array, size: Array, center: Array) -> Array:
+        place = (center + side * size, 0.0, 0.0) if planar else (x[..., 0], 0.0, size)
+        return _safe.stack(*place, 0.0, x[..., 1], 0.0)
+
+    def skew(x: Array, size: Array, center: Array, m: Array) -> Array:
+        """Zero for a flight that crosses the xz plane squarely again, and so is periodic."""
+        return propagate(state(x, size, center), x[..., 2:], m, rtol=1e-13, max_steps=500).states[
+            ..., 0, 1::2
+        ]
+
+    fixed = jax.lax.stop_gradient((size, center, m, gap))
+    steps = jnp.ceil(abs(fixed[0]) / (_STRIDE * fixed[3]))
+
+    def grow(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        k, x, last = carry
+        now = fixed[0] * jnp.minimum(k / steps, 1.0)
+        guess = jnp.where(
+            k <= 2,
+            _start(*fixed[2:], now, side, planar),
+            jnp.where((k <= steps)[..., None], 2 * x - last, x),
+        )
+        return k + 1, gauss_newton(skew, guess, now, *fixed[1:3], tolerance=1e-9, limit=12).x, x
+
+    empty = jnp.zeros((*m.shape, 3))
+    last = jnp.minimum(steps.max(), 200)
+    guess = repeat(lambda carry: carry[0] <= last, grow, (jnp.array(1), empty, empty), fixed)[1]
+    fit = gauss_newton(skew, guess, size, center, m, tolerance=1e-12)
+    closed = (_safe.norm(fit.residuals) < 1e-10) & (fit.x[..., 2] > 0.1)
+    start, period = blank(state(fit.x, size, center), closed), blank(2 * fit.x[..., 2], closed)
+    monodromy = stm(
+        start, period[..., None] + jnp.zeros((1, 1)), m, rtol=1e-13, max_steps=500
+    ).reshape(*m.shape, 6, 6)
+    status = jnp.where(closed, Status.OK, Status.NO_CONVERGENCE).astype(jnp.int32)
+    return PeriodicOrbit(start, period, jacobi(start, m), monodromy, status)
+
+
+def lyapunov(mass_ratio: Numeric, point: int, amplitude: Numeric) -> PeriodicOrbit:
+    """The planar orbit about L1 or L2 that crosses the x axis ``amplitude`` (scaled) from it."""
+    return _family(mass_ratio, point, _checks.positive(amplitude, "amplitude"), True)
+
+
+def halo(mass_ratio: Numeric, point: int, height: Numeric) -> PeriodicOrbit:
+    """The halo orbit about L1 or L2 that reaches a scaled z of ``height``; negative is southern."""
+    return _family(
+        mass_ratio,
+        point,
+        _checks.checked(height, "height", lambda z: z != 0, "other than zero"),
+        False,
+    )

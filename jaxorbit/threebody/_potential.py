@@ -1,0 +1,78 @@
+"""The effective potential and its equilibria."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._roots import bracketed
+
+
+class Stability(NamedTuple):
+    """For L1 to L5: the linearised motion's ``eigenvalues`` ``(..., 5, 6)``, and if it is ``stable``."""
+
+    eigenvalues: Array
+    stable: Array
+
+
+def ratio_of(mass_ratio: Numeric) -> Any:
+    return _checks.checked(
+        mass_ratio, "mass_ratio", lambda m: (m > 0) & (m <= 0.5), "over 0 and at most 0.5"
+    )
+
+
+def zero_velocity(positions: Numeric, mass_ratio: Numeric) -> Array:
+    """The Jacobi constant of a body at rest at scaled ``positions`` ``(..., 3)``.
+
+    Its contours are the zero-velocity curves: a body reaches only where this is at least its own.
+    """
+    (x, y, z), m = (
+        jnp.moveaxis(_checks.vectors(positions, 3, "positions"), -1, 0),
+        ratio_of(mass_ratio),
+    )
+    off = y * y + z * z
+    return (
+        x * x
+        + y * y
+        + 2 * (1 - m) / jnp.sqrt((x + m) ** 2 + off)
+        + 2 * m / jnp.sqrt((x - 1 + m) ** 2 + off)
+    )
+
+
+def jacobi(states: Numeric, mass_ratio: Numeric) -> Array:
+    """The Jacobi constant of scaled ``states`` ``(..., 6)``, without the term μ(1 - μ)."""
+    states = _checks.vectors(states, 6, "states")
+    return zero_velocity(states[..., :3], mass_ratio) - _safe.dot(states[..., 3:], states[..., 3:])
+
+
+@jax.jit
+def _points(m: Array) -> Array:
+    def pull(x: Array, m: Array) -> Array:
+        return x - (1 - m) * (x + m) / abs(x + m) ** 3 - m * (x - 1 + m) / abs(x - 1 + m) ** 3
+
+    low, high, m = _safe.stack(-m, 1 - m, -2.0), _safe.stack(1 - m, 2.0, -m), m[..., None]
+    x = _safe.join(bracketed(pull, low, high, m), 0.5 - m, 0.5 - m)
+    return _safe.stack(x, np.sqrt(0.75) * np.array([0, 0, 0, 1, -1]), 0.0)
+
+
+def lagrange_points(mass_ratio: Numeric) -> Array:
+    """The scaled positions ``(..., 5, 3)`` of L1 to L5."""
+    return _points(ratio_of(mass_ratio))
+
+
+def stability(mass_ratio: Numeric) -> Stability:
+    """Linear stability of L1 to L5; the eigenvalues are in units of the frame's rate."""
+    m, x = ratio_of(mass_ratio)[..., None], lagrange_points(mass_ratio)[..., 0]
+    collinear = np.arange(5) < 3
+    vertical = jnp.where(collinear, (1 - m) / abs(x + m) ** 3 + m / abs(x - 1 + m) ** 3, 1.0)
+    b, c = (
+        2 - vertical,
+        jnp.where(collinear, (1 + 2 * vertical) * (1 - vertical), 6.75 * m * (1 - m)),
+    )
+    root = jnp.sqrt(b * b - 4 * c + 0j)
+    halves = jnp.sqrt(_safe.stack((root - b) / 2, (-root - b) / 2, -vertical + 0j))
+    return Stability(_safe.join(halves, -halves), ~collinear & (b * b > 4 * c))

@@ -1,0 +1,72 @@
+"""From kilometres and seconds to the problem's own units and frame."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit import constants, frames
+from jaxorbit.numerics import _checks, _safe
+from jaxorbit.numerics._checks import Numeric
+from jaxorbit.numerics._model import Model
+
+_Z = np.array([0.0, 0.0, 1.0])
+
+
+class System(Model):
+    """Two bodies of ``mu1`` and ``mu2`` (km³/s², the larger first), ``distance`` km apart.
+
+    The inertial frame has the same z axis, and the same x axis at t = 0.
+    """
+
+    mu1: Numeric
+    mu2: Numeric
+    distance: Numeric
+
+    def __post_init__(self) -> None:
+        self._set(**{name: _checks.positive(value, name) for name, value in vars(self).items()})
+        _checks.require(self.mu2 <= self.mu1, "Give the larger body first")
+
+    @classmethod
+    def of(cls, body: str) -> "System":
+        """A body and its parent: "moon" is Earth-Moon, "earth" is Sun-Earth."""
+        small = constants.body(body)
+        if small.parent is None:
+            raise ValueError(f"{body} orbits nothing; name the smaller body of the pair.")
+        return cls(constants.body(small.parent).mu, small.mu, small.distance)
+
+    @property
+    def mass_ratio(self) -> Array:
+        """The smaller body's share of the mass."""
+        return jnp.asarray(self.mu2 / (self.mu1 + self.mu2))
+
+    @property
+    def rate(self) -> Array:
+        """The frame's angular rate, rad/s; one over the unit of time."""
+        return jnp.sqrt((self.mu1 + self.mu2) / self.distance**3)
+
+    def _origin(self, center: str) -> Array:
+        shifts = {"primary": -self.mass_ratio, "secondary": 1 - self.mass_ratio, "barycenter": 0.0}
+        return _safe.stack(shifts[_checks.choice(center, shifts, "center")], 0.0, 0.0)
+
+    def to_rotating(self, states: Numeric, t: Numeric = 0.0, *, center: str = "primary") -> Array:
+        """Scaled states ``(..., 6)`` from inertial ones (km, km/s) at ``t`` seconds.
+
+        ``center`` is where those count from: "primary", "secondary" or "barycenter".
+        """
+        states, turn = (
+            _checks.vectors(states, 6, "states"),
+            frames.axis_rotation("z", self.rate * _checks.real(t)),
+        )
+        r = _safe.apply(turn, states[..., :3]) / self.distance[..., None]
+        v = _safe.apply(turn, states[..., 3:]) / (self.distance * self.rate)[..., None]
+        return _safe.join(r + self._origin(center), v - jnp.cross(_Z, r))
+
+    def to_inertial(self, states: Numeric, t: Numeric = 0.0, *, center: str = "primary") -> Array:
+        """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``to_rotating``."""
+        states, turn = (
+            _checks.vectors(states, 6, "states"),
+            frames.axis_rotation("z", -self.rate * _checks.real(t)),
+        )
+        r = states[..., :3] - self._origin(center)
+        v = (states[..., 3:] + jnp.cross(_Z, r)) * self.rate[..., None]
+        return _safe.join(_safe.apply(turn, r), _safe.apply(turn, v)) * self.distance[..., None]

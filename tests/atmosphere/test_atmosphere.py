@@ -1,0 +1,118 @@
+import jax
+import numpy as np
+import pymsis
+import pytest
+import ussa1976
+from reference import central_difference, worked
+
+from jaxorbit import Epoch, atmosphere
+
+US76 = atmosphere.US76()
+
+
+@worked("toolbox-atmos76-table")
+def test_us76_table(x):
+    return {
+        f"density_at_{500 * k}m_kg_km3": 1e9 * rho
+        for k, rho in enumerate(US76.density_at(0.5 * np.arange(15)))
+    }
+
+
+def test_us76_matches_the_published_table_and_the_ussa1976_package():
+    printed = {
+        86: 6.958e-6,
+        100: 5.604e-7,
+        120: 2.222e-8,
+        150: 2.076e-9,
+        200: 2.541e-10,
+        300: 1.916e-11,
+        500: 5.215e-13,
+        700: 3.070e-14,
+        1000: 3.561e-15,
+    }
+    np.testing.assert_allclose(US76.air(list(printed)).density, list(printed.values()), rtol=1e-3)
+    z = np.linspace(0, 79, 80)
+    ours, theirs = US76.air(z), ussa1976.compute(1e3 * z, ["t", "p", "rho", "cs"])
+    for a, b in zip(
+        (ours.temperature, ours.pressure, ours.density, 1e3 * ours.speed_of_sound),
+        ("t", "p", "rho", "cs"),
+        strict=True,
+    ):
+        np.testing.assert_allclose(a, theirs[b], rtol=2e-5)
+
+
+def test_the_us76_table_follows_the_model_and_goes_on_smoothly():
+    z = np.linspace(0.1, 999.9, 3001)
+    np.testing.assert_allclose(US76.density_at(z), US76.air(z).density, rtol=2e-3)
+    for z in (0.0, 400.25, 1000.0, 1500.0):
+        assert jax.grad(US76.density_at)(z) == pytest.approx(
+            central_difference(US76.density_at, z, 1e-3), rel=1e-6, abs=0
+        )
+    with pytest.raises(ValueError, match="1000 km"):
+        US76.air(1200.0)
+
+
+@worked("toolbox-jacchia70")
+def test_jacchia(x):
+    model = atmosphere.Jacchia70(atmosphere.ConstantWeather(x.f107_sfu, x.f107_mean_sfu, x.ap))
+    air = model.air(
+        x.altitude_km, x.latitude, x.east_longitude, Epoch.from_calendar(x.year, x.month, x.day)
+    )
+    found = {
+        "exospheric_temperature_K": air.exospheric_temperature,
+        "temperature_K": air.temperature,
+    }
+    return found | {
+        "density_kg_m3": air.density,
+        "pressure_Pa": air.pressure,
+        "molecular_weight_kg_kmol": air.molecular_weight,
+    }
+
+
+def test_nrlmsise00_matches_pymsis_from_the_ground_up():
+    rng, n = np.random.default_rng(0), 600
+    z = np.r_[420, rng.uniform(0, 130, n // 2), rng.uniform(130, 1200, n // 2 - 1)]
+    ranges = {45: (-90, 90), 100: (-180, 180), 150: (70, 250), 150.0001: (70, 220), 15: (0, 200)}
+    lat, lon, f107, mean, ap = (
+        np.r_[first, rng.uniform(*ends, n - 1)] for first, ends in ranges.items()
+    )
+    dates = np.datetime64("2023-03-01T12:00:00") + np.r_[0, rng.integers(0, 6e7, n - 1)]
+    theirs = pymsis.calculate(
+        dates, lon, lat, z, f107, mean, np.tile(ap[:, None], 7), version=0
+    ).astype(float)
+    air = atmosphere.NRLMSISE00(atmosphere.ConstantWeather(f107, mean, ap)).air(
+        z, np.radians(lat), np.radians(lon), dates
+    )
+    assert air.density[0] == pytest.approx(3.334e-12, rel=2e-4, abs=0)
+    ours = np.transpose(
+        [
+            air.density,
+            air.n2,
+            air.o2,
+            air.o,
+            air.he,
+            air.h,
+            air.ar,
+            air.n,
+            air.anomalous_o,
+            0 * z,
+            air.temperature,
+        ]
+    )
+    compared = np.isfinite(theirs) & (theirs > [0] + [1e3] * 9 + [0])
+    np.testing.assert_allclose(ours[compared], theirs[compared], rtol=2e-4)  # pymsis is float32
+
+
+def test_mistakes_and_dates():
+    model = atmosphere.Jacchia70()
+    with pytest.raises(ValueError, match="radians"):
+        model.air(420.0, 45.0, 100.0, "2023-03-01")
+    with pytest.raises(ValueError, match="covers 1957-10-02"):
+        model.air(420.0, 0.5, 1.0, "1950-01-01")
+    with pytest.warns(UserWarning, match="forecast"):
+        model.air(420.0, 0.5, 1.0, "2035-01-01")
+    # The Halloween storm of 2003, against the solar minimum of 2008.
+    assert (
+        model.air(420.0, 0.5, 1.0, "2003-10-29").density
+        > 8 * model.air(420.0, 0.5, 1.0, "2008-10-29").density
+    )

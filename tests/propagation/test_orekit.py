@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from reference import OREKIT, distance, orekit_dynamics
+
+import jaxorbit as jo
+
+FLIGHTS = [name for name, case in OREKIT.items() if "forces" in case]
+TIGHT_KM = {"a": 1e-5, "b": 1e-5, "c": 5e-5, "d": 5e-5, "e": 5e-4, "f": 5e-5, "g": 1e-5}
+
+
+@pytest.mark.parametrize("name", FLIGHTS)
+def test_trajectory(name):
+    case = OREKIT[name]
+    flight = orekit_dynamics(case), case["state0"], case["times_s"]
+    path = jo.propagate(*flight, mass=case["mass_kg"])
+    assert path.ok and distance(path.states, case["states"]) < 1e-3
+    path = jo.propagate(*flight, mass=case["mass_kg"], rtol=1e-13)
+    assert distance(path.states, case["states"]) < TIGHT_KM[name[5]]
+    np.testing.assert_allclose(path.mass, case["masses_kg"], rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", [name for name in FLIGHTS if "stm" in OREKIT[name]])
+def test_transition_matrix(name):
+    case = OREKIT[name]
+    ours = jo.stm(orekit_dynamics(case), case["state0"], case["times_s"], mass=case["mass_kg"])
+    np.testing.assert_array_equal(ours[0], np.eye(6))
+    blocks = [np.reshape(m, (2, 3, 2, 3)) for m in (ours[-1], case["stm"]["matrix"])]
+    error = np.linalg.norm(blocks[0] - blocks[1], axis=(1, 3)) / np.linalg.norm(
+        blocks[1], axis=(1, 3)
+    )
+    assert error.max() < (1e-6 if name[5] == "a" else 1e-4)
+
+
+@pytest.mark.parametrize("name", ["open-f-iss", "open-g-gto"])
+def test_equinoctial_agrees(name):
+    case = OREKIT[name]
+    flight = orekit_dynamics(case), case["state0"], case["times_s"]
+    path = jo.propagate(*flight, mass=case["mass_kg"], formulation="equinoctial")
+    assert distance(path.states, jo.propagate(*flight, mass=case["mass_kg"]).states) < 1e-5
+    assert distance(path.states, case["states"]) < 1e-5
+
+
+@pytest.mark.parametrize("name", ["open-e-iss", "open-f-gto"])
+def test_each_acceleration(name):
+    case = OREKIT[name]
+    each = np.array(orekit_dynamics(case).accelerations(0.0, case["state0"], case["mass_kg"]))
+    r = np.array(case["state0"][:3])
+    each[0] += case["mu_km3_s2"] * r / np.linalg.norm(r) ** 3
+    expected = list(case["accelerations"].values())
+    for ours, theirs in zip(each[-len(expected) :], expected, strict=True):
+        assert np.linalg.norm(ours - theirs) <= 1e-5 * np.linalg.norm(theirs)
