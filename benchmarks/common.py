@@ -1,7 +1,10 @@
 """Workloads and timing shared by the benchmarks."""
 
+import os
 import resource
+import sys
 import time
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -71,3 +74,12 @@ def peak_gigabytes():
 
 def show(label, text):
     print(f"  {label:<46}{text}", flush=True)
+
+
+def real_file(name):
+    """A file from the folder that JAXORBIT_BENCHMARK_DATA names, ../shared/data by default."""
+    path = Path(os.environ.get("JAXORBIT_BENCHMARK_DATA", Path(__file__).parents[2] / "shared/data")) / name
+    if not path.exists():
+        print(f"  skipped: set JAXORBIT_BENCHMARK_DATA to a folder with {name}")
+        sys.exit()
+    return path

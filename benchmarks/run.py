@@ -28,7 +28,7 @@ def main(names):
     if names[:1] == ["--here"]:
         module, one_core = BENCHMARKS[names[1]]
         if one_core and hasattr(os, "sched_setaffinity"):
-            os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+            os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
         return getattr(importlib.import_module(module), names[1])()
     if unknown := set(names) - set(BENCHMARKS):
         return f"Unknown benchmark {', '.join(unknown)}; choose from {', '.join(BENCHMARKS)}."

@@ -65,7 +65,7 @@ class _Decay(Pointwise):
         drag = 500 * self.atmosphere._profile(r - self.radius) / self.ballistic * airspeed
         weight = _WEIGHTS.reshape(cosine.shape) / 2 * r / a * drag
         rate_a = -2 * a * a / self.mu * jnp.sum(weight * (speed**2 - wind * h), axis=0)
-        shape = 2 * cosine * a / r - wind * r / h * (2 * cosine - e - e * cosine**2)
+        shape = 2 * cosine * a / r - wind * a * a / h * (2 * cosine - e - e * cosine**2)
         return [rate_a, -(1 - e * e) * jnp.sum(weight * shape, axis=0)]
 
     def sizes(self, y: Array) -> list[Any]:

@@ -67,8 +67,8 @@ def initialise(c: Secular, mjd: Array) -> Lunisolar:
 
     apsis = 12 * form(toward, toward) - 3 * form(ahead, ahead)
     energy = 6 * (form(node, node) + form(apex, apex)) + (1 + e2) * apsis
-    twist = -6 * form(node - e2 * (sin_w * ahead - 4 * cos_w * toward), normal)
-    swing = 6 * form(apex + e2 * (4 * sin_w * toward + cos_w * ahead), normal)
+    twist = -6 * form(node + e2 * (4 * cos_w * toward + sin_w * ahead), normal)
+    swing = 6 * form(apex + e2 * (4 * sin_w * toward - cos_w * ahead), normal)
     strength = _STRENGTH / c.start.n
     side = -0.5 * strength / beta
     # Rows: e, i, mean anomaly, argp + node cos i, node sin i. Columns: the three factors.

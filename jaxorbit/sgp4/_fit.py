@@ -13,7 +13,7 @@ from jaxorbit.numerics._checks import Numeric
 from jaxorbit.numerics._integrate import blank, time_axis
 from jaxorbit.numerics._least_squares import gauss_newton
 from jaxorbit.sgp4._catalog import Catalog
-from jaxorbit.sgp4._propagate import earth_model, fly
+from jaxorbit.sgp4._propagate import earth_model, epoch_date, fly
 from jaxorbit.status import Status
 from jaxorbit.time._epoch import Epoch, EpochLike
 
@@ -98,7 +98,7 @@ def fit(
         return jnp.where(near[..., None], (flown - states) * weights, 0.0).reshape(len(x), -1)
 
     # The state nearest the epoch first, so that a long arc starts close to its answer.
-    x, data = jnp.pad(x, ((0, 0), (0, 1))), (states, times, held, epoch.mjd(), sense)
+    x, data = jnp.pad(x, ((0, 0), (0, 1))), (states, times, held, epoch_date(epoch), sense)
     one = jnp.arange(times.shape[1]) == nearest[1][:, None]
     for near in [one] + [jnp.ones_like(one)] * (times.shape[1] > 1):
         result = gauss_newton(

@@ -23,6 +23,7 @@ from jaxorbit.sgp4._catalog import ELEMENTS, Catalog
 from jaxorbit.sgp4._near import EARTHS, Earth, Mean, Secular
 from jaxorbit.status import Status
 from jaxorbit.time._epoch import Epoch, EpochLike
+from jaxorbit.time._leap import MJD_ZERO
 
 _TILE = 2048  # states computed together
 _DEEP_MOTION = 2 * math.pi / (224 * 60)  # a little above any deep-space orbit's
@@ -57,7 +58,7 @@ def _finish(
         perturbed = _deep.periodic(deep, mean, t)
         mean = jax.tree.map(lambda new, old: store(jnp.where(c.deep, new, old)), perturbed, mean)
         bad, tilt = bad | (mean.e < 0) | (mean.e > 1), store(sincos(mean.i))
-    sunk = ~(a >= 1)
+    sunk = ~(a >= 0.95)
     mean = mean._replace(e=jnp.where(bad, 0.01, mean.e))
     components, beta2, radius = _near.state(mean, jnp.where(sunk, 1.0, a), tilt, earth)
     code = jnp.where(
@@ -167,6 +168,14 @@ def fly(
     return Trajectory(states, lax.stop_gradient(status).astype(jnp.int32))
 
 
+def epoch_date(epoch: Epoch) -> Any:
+    """The modified Julian date, rounded to 40 µs by way of one float as in the reference code.
+
+    It sets the Moon's phase, and a very eccentric orbit shows the rounding as millimetres.
+    """
+    return epoch.jd() - MJD_ZERO
+
+
 def earth_model(name: str) -> Earth:
     return EARTHS[_checks.choice(str(name).replace("-", ""), EARTHS, "gravity model")]
 
@@ -194,7 +203,7 @@ def propagate(
     motion = _checks.concrete(elements[0])
     any_deep = motion is None or bool((motion < _DEEP_MOTION).any())
     return fly(
-        [*elements, catalog.epoch.mjd()],
+        [*elements, epoch_date(catalog.epoch)],
         _checks.real(lead),
         time_axis(times),
         earth_model(gravity),

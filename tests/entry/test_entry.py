@@ -73,10 +73,10 @@ def test_flight_path_equations_cartesian_flight_and_an_inertial_force_agree():
 def test_a_steep_capsule_meets_the_ballistic_closed_form_and_stops(planet):
     state = entry.FlightState(200.0, 7.0, np.array([-1.2, -np.pi / 2, np.nan]), latitude=np.pi / 2)
     path = entry.propagate(
-        entry.Vehicle(50.0, 1.0), state, np.arange(0, 60, 0.02), planet=planet, stop_speed=0.5
+        entry.Vehicle(50.0, 1.0), state, np.arange(0, 60, 0.02), planet=planet, stop_speed=1.0
     )
     assert list(path.status) == [Status.EVENT, Status.EVENT, Status.INVALID_INPUT]
-    np.testing.assert_allclose(path.end_state.speed[:2], 0.5)
+    np.testing.assert_allclose(path.end_state.speed[:2], 1.0)
     air = Exponential(1.225, 0.0, 7.0) if planet is entry.EARTH else planet.atmosphere
     closed = entry.Ballistic(
         7.15, state.flight_path_angle[:2], 50.0, atmosphere=air

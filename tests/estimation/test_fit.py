@@ -21,7 +21,7 @@ def test_noisy_tracking_gives_the_truth_within_its_covariance():
     x, y, z = (truth[:, :3] - jo.frames.transform(site.position, "ITRF", "GCRF", epochs)).T
 
     def noisy(values, sigma):
-        return times, values + sigma * rng.normal(size=(30, *np.shape(values))), sigma
+        return times, np.asarray(values) + sigma * rng.normal(size=(30, *np.shape(values))), sigma
 
     ranges = noisy(look.range, 0.01)
     ranges[1][:, 3] = np.nan

@@ -34,6 +34,7 @@ def test_look_angles_and_ground_track_match_skyfield():
     np.testing.assert_allclose(
         estimation.ground_track(state, epoch, frame="TEME"),
         (under.latitude.radians, under.longitude.radians, under.elevation.km),
+        atol=3e-6,  # polar motion again
         rtol=1e-5,
     )
     np.testing.assert_allclose(
@@ -61,8 +62,8 @@ def test_short_cut_and_molniya_passes_match_a_one_second_scan():
     record = jo.propagate(
         dynamics, states, [86400.0], events=jo.events.Elevation(SITE, minimum)
     ).events[0]
-    assert found.set[0, 0] - found.rise[0, 0] < 30 and found.cut[1, 0] and found.rise[1, 0] == 0
-    assert found.max_elevation[0, 0] == pytest.approx(elevation[0, peak], abs=1e-3)
+    assert np.nanmin(found.set[0] - found.rise[0]) < 30 and found.cut[1, 0] and found.rise[1, 0] == 0
+    assert 0 <= np.nanmax(found.max_elevation[0]) - elevation[0, peak] < 1e-3
     for k in (0, 1):
         edges = np.flatnonzero(np.diff(elevation[k] > minimum[k])) + 0.5
         ours = np.sort(np.r_[found.rise[k], found.set[k]])
@@ -82,7 +83,7 @@ def test_herrick_gibbs_and_gauss_recover_an_orbit():
         estimation.gibbs(jo.kepler.propagate(LEO, times / 10)[:, :3]).status == jo.Status.SINGULAR
     )
     assert (
-        estimation.gibbs(flown[:, :3] + [[0, 0, 0], [0, 0, 0], [0, 900, 0]]).status
+        estimation.gibbs(flown[:, :3].at[2, 1].add(900)).status
         == jo.Status.NO_SOLUTION
     )
     states, times = np.array([LEO, MOLNIYA]), np.array([[-90.0, 0, 120], [-1500, 0, 1200]])

@@ -1,0 +1,43 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from reference import EPOCH, LEO
+
+import jaxorbit as jo
+from jaxorbit import plot
+
+TIMES = np.linspace(0, 12000, 300)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_paths_draw_the_states_on_the_axes_given():
+    states, ax = jo.kepler.propagate(LEO, TIMES), plt.subplots()[1]
+    assert plot.orbit(states, plane="xz", ax=ax) is ax
+    np.testing.assert_array_equal(ax.lines[0].get_xydata(), states[:, ::2][:, :2])
+    np.testing.assert_array_equal(plot.orbit_3d(states).lines[0].get_data_3d(), states.T[:3])
+    coast, track = plot.ground_track(states, jo.Epoch(EPOCH) + TIMES).lines
+    assert len(coast.get_xdata()) > 5000 and np.nanmax(abs(np.diff(track.get_xdata()))) < 10
+
+
+def test_histories():
+    np.testing.assert_allclose(plot.elements(TIMES, jo.kepler.propagate(LEO, TIMES))[0, 0].lines[0].get_ydata(), jo.elements.from_state(LEO).a)
+    spiral = plot.spiral(jo.maneuvers.edelbaum(7000, [2e4, 4e4], 0.3, acceleration=1e-7))
+    assert [line.get_ydata()[-1] for line in spiral[0, 0].lines] == pytest.approx([2e4, 4e4])
+    motion = jo.attitude.free_motion([2, 2, 3], [0.01, 0, 0.02], TIMES)
+    panels = plot.attitude(TIMES, jo.attitude.Trajectory(motion.quaternions, motion.rates, 0 * motion.rates, 0))
+    np.testing.assert_allclose(panels[1].lines[2].get_ydata(), np.degrees(0.02))
+    best = jo.optimize.minimize(lambda x: jo.optimize.Objective(x @ x, zero=x.sum() - 2), np.array([3.0, 0.0]))
+    assert plot.convergence(best)[0].lines[0].get_ydata()[int(best.iterations) - 1] == pytest.approx(2)
+    path = jo.entry.propagate(jo.entry.Vehicle(100.0, 1.0), jo.entry.FlightState(120.0, 7.0, -0.2), TIMES / 20)
+    assert plot.entry(path)[0, 0].lines[0].get_ydata()[0] == pytest.approx(120)
+
+
+def test_zero_velocity_closes_the_neck_at_l1_only_above_its_constant():
+    for jacobi, closed in ((3.19, True), (3.18, False)):
+        outline = plot.zero_velocity(0.01215, jacobi).collections[1].get_paths()[0]
+        assert (len(outline.to_polygons()) == 3) == closed

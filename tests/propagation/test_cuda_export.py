@@ -1,0 +1,28 @@
+"""The GPU path, as far as it can be checked with no GPU."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+from reference import EPOCH, ISS_TLE, LEO
+
+import jaxorbit as jo
+from jaxorbit import forces
+
+DYNAMICS = jo.Dynamics(forces.Gravity(8), forces.ThirdBody("moon"), forces.Drag(area=1.0), forces.SolarPressure(area=1.0), epoch=EPOCH)
+CATALOG, TIMES = jo.io.parse_elements(ISS_TLE * 200), np.array([600.0, 1200.0])
+PROGRAMS = {
+    "propagate": lambda x: jo.propagate(DYNAMICS, x, TIMES, mass=100.0).states,
+    "stm": lambda x: jo.stm(DYNAMICS, x, TIMES, mass=100.0),
+    "gradient": jax.grad(lambda x: jo.propagate(DYNAMICS, x, TIMES, mass=100.0).states.sum()),
+    "lambert": lambda x: jo.lambert.solve(x[:, :3], x[:, 3:], 3000.0, revs=1).v1,
+    "sgp4": lambda x: jo.sgp4.propagate(CATALOG.replace(mean_motion=x[:, 0]), TIMES).states,
+}
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_it_lowers_for_cuda_with_the_batch_whole_and_nothing_for_the_host(name):
+    text = jax.export.export(jax.jit(PROGRAMS[name]), platforms=["cuda"])(np.tile(LEO, (200, 1))).mlir_module()
+    assert "stablehlo.while" in text and "x200xf64" in text.replace("<", "x") and "x64xf64" not in text
+    assert not re.search(r"custom_call|callback|xla_cpu|inlineable|outfeed", re.sub(r"#loc.*", "", text))
