@@ -78,7 +78,10 @@ def show(label, text):
 
 def real_file(name):
     """A file from the folder that JAXORBIT_BENCHMARK_DATA names, ../shared/data by default."""
-    path = Path(os.environ.get("JAXORBIT_BENCHMARK_DATA", Path(__file__).parents[2] / "shared/data")) / name
+    path = (
+        Path(os.environ.get("JAXORBIT_BENCHMARK_DATA", Path(__file__).parents[2] / "shared/data"))
+        / name
+    )
     if not path.exists():
         print(f"  skipped: set JAXORBIT_BENCHMARK_DATA to a folder with {name}")
         sys.exit()

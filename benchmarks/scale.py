@@ -27,36 +27,69 @@ print(once(lambda: flight(full_model(), states)(1e-12)))
 
 
 def python(code, *arguments, **environment):
-    output = subprocess.check_output([sys.executable, "-c", code, *arguments], cwd=HERE, env=os.environ | environment)
+    output = subprocess.check_output(
+        [sys.executable, "-c", code, *arguments], cwd=HERE, env=os.environ | environment
+    )
     return [float(word) for word in output.split()]
 
 
 def cores():
     one, two = python(WARM, "1"), python(WARM, "2")
-    show("20×20, two cores against one", f"{one[0] / two[0]:.2f}×; inside the caller's jit {one[1] / two[1]:.2f}×")
+    show(
+        "20×20, two cores against one",
+        f"{one[0] / two[0]:.2f}×; inside the caller's jit {one[1] / two[1]:.2f}×",
+    )
     show("inside the caller's jit, on one core", f"{one[1] / one[0]:.2f}× the time of a plain call")
 
 
 def first_call():
     with tempfile.TemporaryDirectory() as folder:
-        cache = {"JAX_COMPILATION_CACHE_DIR": folder, "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+        cache = {
+            "JAX_COMPILATION_CACHE_DIR": folder,
+            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+        }
         for label in ("full model, cold", "full model, from the cache"):
             show(label, f"{python(FIRST, **cache)[0]:.1f} s")
 
 
 def command(label, folder, *arguments):
-    line = [sys.executable, "-m", "jaxorbit", "propagate", *map(str, arguments), "-o", "out.npz", "--json"]
-    began, environment = time.perf_counter(), os.environ | {"JAX_COMPILATION_CACHE_DIR": f"{folder}/cache"}
-    process = subprocess.Popen(line, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    line = [
+        sys.executable,
+        "-m",
+        "jaxorbit",
+        "propagate",
+        *map(str, arguments),
+        "-o",
+        "out.npz",
+        "--json",
+    ]
+    began, environment = (
+        time.perf_counter(),
+        os.environ | {"JAX_COMPILATION_CACHE_DIR": f"{folder}/cache"},
+    )
+    process = subprocess.Popen(
+        line, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    )
     summary, usage = json.load(process.stdout), os.wait4(process.pid, 0)[2]
-    times = f"{time.perf_counter() - began:6.1f} s in all, {summary['compile_time_s']:.1f} compiling, {summary['run_time_s']:.1f} running"
+    times = (
+        f"{time.perf_counter() - began:6.1f} s in all, "
+        f"{summary['compile_time_s']:.1f} compiling, {summary['run_time_s']:.1f} running"
+    )
     show(label, f"{times}, {usage.ru_maxrss / 1e6:.2f} GB")
 
 
 def large_jobs():
     with tempfile.TemporaryDirectory() as folder:
         for count in (100_000, 1_000_000):
-            command(f"{count:,} J2 orbits, a day, hourly", folder, "--j2", "--count", count, "--step", "1h")
+            command(
+                f"{count:,} J2 orbits, a day, hourly",
+                folder,
+                "--j2",
+                "--count",
+                count,
+                "--step",
+                "1h",
+            )
         catalog = real_file("catalog_states.csv").resolve()
         command("the real catalog, a day, every 10 min, cold", folder, catalog)
         command("the same again", folder, catalog)

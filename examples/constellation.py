@@ -22,6 +22,9 @@ times = np.linspace(0, 86400, 1441)
 path = jo.propagate(dynamics, jo.elements.to_state(orbits), times, mass=260.0)
 
 fallen = path.status == jo.Status.IMPACT
-print(f"{path.ok.sum()} are still up; {fallen.sum()} came down, the first after {path.end_time.min() / 3600:.1f} h")
+print(
+    f"{path.ok.sum()} are still up; {fallen.sum()} came down, "
+    f"the first after {path.end_time.min() / 3600:.1f} h"
+)
 ax = jo.plot.ground_track(path.states[:3, :200], dynamics.epoch + times[:200])
 ax.figure.savefig("constellation.png", dpi=90)

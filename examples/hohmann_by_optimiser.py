@@ -11,9 +11,14 @@ burns = [
     optimize.Free(forces.Impulse([0.0, 2.0, 0.0], 0.0, frame="RTN"), "dv"),
     optimize.Free(forces.Impulse([0.0, 1.0, 0.0], 15000.0, frame="RTN"), "dv", "time"),
 ]
-plan = optimize.burns(jo.Dynamics(forces.PointMass(mu)), start, burns, [optimize.Elements(a=high, e=0, i=0)])
+plan = optimize.burns(
+    jo.Dynamics(forces.PointMass(mu)), start, burns, [optimize.Elements(a=high, e=0, i=0)]
+)
 
 closed_form = jo.maneuvers.hohmann(low, high, -tilt, mu=mu)
 for k, name in enumerate(["Coplanar", "From 28.5°"]):
-    print(f"{name}: {1e3 * plan.delta_v[k]:.4f} m/s in {plan.iterations[k]} iterations; closed form {1e3 * closed_form.dv[k]:.4f}")
+    print(
+        f"{name}: {1e3 * plan.delta_v[k]:.4f} m/s in {plan.iterations[k]} iterations; "
+        f"closed form {1e3 * closed_form.dv[k]:.4f}"
+    )
 assert plan.ok.all() and abs(plan.delta_v - closed_form.dv).max() < 1e-5

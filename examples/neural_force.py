@@ -10,7 +10,9 @@ from jaxorbit import forces
 
 gravity, times = jo.Dynamics(forces.Zonal()), np.array([1500.0, 3000.0])
 states = jo.elements.to_state(jo.elements.Classical(np.linspace(6650, 6800, 8), 0.004, 1.0))
-observed = jo.propagate(gravity.with_forces(forces.Drag(area=20.0)), states, times, mass=100.0).states
+observed = jo.propagate(
+    gravity.with_forces(forces.Drag(area=20.0)), states, times, mass=100.0
+).states
 
 
 def network(t, state, mass, weights):
@@ -20,7 +22,9 @@ def network(t, state, mass, weights):
 
 
 def loss(weights):
-    path = jo.propagate(gravity.with_forces(forces.Custom(network, weights)), states, times, rtol=1e-9)
+    path = jo.propagate(
+        gravity.with_forces(forces.Custom(network, weights)), states, times, rtol=1e-9
+    )
     return jnp.mean((path.states - observed)[..., :3] ** 2)
 
 

@@ -13,9 +13,18 @@ chaser = jo.relative.to_inertial(behind, station, curvilinear=True)
 goal = jo.propagate(dynamics, station, [tof], mass=4e4).states[0]
 
 guess = jo.relative.rendezvous(behind, tof, n).impulses()
-plan = optimize.burns(dynamics, chaser, [optimize.Free(burn, "dv") for burn in guess], [optimize.State(goal)], mass=8000.0)
+plan = optimize.burns(
+    dynamics,
+    chaser,
+    [optimize.Free(burn, "dv") for burn in guess],
+    [optimize.State(goal)],
+    mass=8000.0,
+)
 
 again = jo.propagate(dynamics.with_forces(*plan.burns), chaser, [tof], mass=8000.0, rtol=1e-14)
 miss = 1e3 * np.linalg.norm(again.states[0, :3] - goal[:3])
-print(f"{1e3 * plan.delta_v:.3f} m/s in {plan.iterations} iterations; flown again, it misses by {miss:.1e} m")
+print(
+    f"{1e3 * plan.delta_v:.3f} m/s in {plan.iterations} iterations; flown again, "
+    f"it misses by {miss:.1e} m"
+)
 assert plan.ok and miss < 1

@@ -18,7 +18,9 @@ def cost(gains):
 
 first = attitude.pd_gains(inertia, damping=0.4, settling_time=300.0)
 best = optimize.minimize(cost, {"kp": first.kp, "kd": first.kd}, low=0.0)
-print(f"Cost {best.history.cost[0]:.1f} -> {best.objective.cost:.1f} in {best.iterations} iterations")
+print(
+    f"Cost {best.history.cost[0]:.1f} -> {best.objective.cost:.1f} in {best.iterations} iterations"
+)
 print("kp:", best.params["kp"].round(2), " kd:", best.params["kd"].round(1))
 print("Linear theory gives kp = 2 and kd =", np.sqrt(4 * inertia).round(1))
 assert best.ok and abs(best.params["kp"] / 2 - 1).max() < 0.3

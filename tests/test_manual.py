@@ -17,22 +17,35 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def code_of(page):
-    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE))
+    return "\n".join(
+        re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    )
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", [*sorted(ROOT.glob("examples/*.py")), *filter(code_of, PAGES)], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "source",
+    [*sorted(ROOT.glob("examples/*.py")), *filter(code_of, PAGES)],
+    ids=lambda path: path.name,
+)
 def test_it_runs_from_an_empty_folder(source, tmp_path):
     code = source.read_text() if source.suffix == ".py" else code_of(source)
     environment = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
-    result = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
     assert result.returncode == 0, result.stdout + result.stderr
 
 
 def test_every_public_name_has_a_docstring():
     modules = [jo, *(m for name in dir(jo) if inspect.ismodule(m := getattr(jo, name)))]
     things = {f"{m.__name__}.{name}": getattr(m, name) for m in modules for name in m.__all__}
-    bare = [name for name, x in things.items() if (inspect.isfunction(x) or inspect.isclass(x)) and (not x.__doc__ or x.__doc__.startswith(f"{x.__name__}("))]
+    bare = [
+        name
+        for name, x in things.items()
+        if (inspect.isfunction(x) or inspect.isclass(x))
+        and (not x.__doc__ or x.__doc__.startswith(f"{x.__name__}("))
+    ]
     assert len(things) > 250 and not bare
 
 
@@ -42,5 +55,11 @@ def test_names_and_links_in_the_manual_exist():
         for target in re.findall(r"\]\(([^)#]+)", text):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
         for module, name in re.findall(r"`(?:jo\.)?([a-z0-9]+)\.([A-Za-z]\w*)", text):
-            if module in dir(jo) and inspect.ismodule(getattr(jo, module)) and name not in ("md", "py", "json"):
-                assert name in importlib.import_module(f"jaxorbit.{module}").__all__, f"{page.name}: {module}.{name}"
+            if (
+                module in dir(jo)
+                and inspect.ismodule(getattr(jo, module))
+                and name not in ("md", "py", "json")
+            ):
+                assert name in importlib.import_module(f"jaxorbit.{module}").__all__, (
+                    f"{page.name}: {module}.{name}"
+                )

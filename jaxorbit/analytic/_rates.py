@@ -88,10 +88,10 @@ def lagrange_rates(
 def equinoctial_rates(
     elements: Equinoctial, acceleration: Numeric, *, mu: Numeric = EARTH_MU
 ) -> Equinoctial:
-    """Each element's rate per second, for a perturbing ``acceleration`` ``(..., 3)`` in RTN, km/s²."""
+    """Each element's rate per second, for a perturbing ``acceleration`` ``(..., 3)`` in RTN,
+    km/s².
+    """
     push = jnp.moveaxis(_checks.vectors(acceleration, 3, "acceleration"), -1, 0)
     elements = Equinoctial(*_checks.reals(*elements))
-    return Equinoctial(
-        *_equinoctial.gauss_rates(elements, *push, _checks.positive(mu, "mu")),
-        sense=0 * elements.sense,
-    )
+    rates = _equinoctial.gauss_rates(elements, push, _checks.positive(mu, "mu"))
+    return Equinoctial._make([*rates, 0 * elements.sense])

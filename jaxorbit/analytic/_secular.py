@@ -157,14 +157,18 @@ def sun_synchronous_radius(
     radius: Numeric = EARTH_RADIUS,
     j2: Numeric = EARTH_J2,
 ) -> Array:
-    """The mean semi-major axis (km) at which the node of inclination ``i`` (rad) turns at ``rate``."""
+    """The mean semi-major axis (km) at which the node of inclination ``i`` (rad) turns
+    at ``rate``.
+    """
     ratio = j2_drift(radius, e, i, mu=mu, radius=radius, j2=j2).raan / rate
     _checks.require(~(ratio <= 0), "The node turns the other way; a sun-synchronous i is over 90°")
     return radius * ratio ** (2 / 7)
 
 
 def third_body_drift(body: str, a: Numeric, i: Numeric, *, mu: Numeric = EARTH_MU) -> Drift:
-    """Mean drift of a near-circular Earth orbit of ``a`` (km) and ``i`` (rad) by "moon" or "sun"."""
-    size = math.radians(_THIRD_BODY[_checks.choice(body, _THIRD_BODY, "body")]) / DAY
-    size, cosine = size * Conic(a, mu=mu).period / DAY, jnp.cos(_checks.inclination(i, "i"))
+    """Mean drift of a near-circular Earth orbit of ``a`` (km) and ``i`` (rad) by "moon"
+    or "sun".
+    """
+    rate = math.radians(_THIRD_BODY[_checks.choice(body, _THIRD_BODY, "body")]) / DAY
+    size, cosine = rate * Conic(a, mu=mu).period / DAY, jnp.cos(_checks.inclination(i, "i"))
     return Drift(-size * cosine, 0.5 * size * (5 * cosine**2 - 1))

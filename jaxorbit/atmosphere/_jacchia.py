@@ -157,7 +157,9 @@ class Jacchia70(Thermosphere):
         ratio = (1.4 * sum(numbers[:2]) + 1.67 * sum(numbers[2:])) / sum(numbers)
         cv = pressure / (density * temperature * (ratio - 1))
         thermal = gravity, pressure / (1e3 * density * gravity), ratio, ratio * cv, cv
-        return JacchiaAir(density, temperature, exosphere, pressure, weight, *numbers, *thermal)
+        return JacchiaAir._make(
+            [density, temperature, exosphere, pressure, weight, *numbers, *thermal]
+        )
 
     def air(
         self, altitude: Numeric, latitude: Numeric, longitude: Numeric, epoch: EpochLike

@@ -74,7 +74,7 @@ class _Layer:
         self.x = [earth.height(z, nodes[0]) for z in nodes]
         self.y = [1 / t for t in temperatures]
         stretch = ((earth.radius + nodes[-1]) / (earth.radius + nodes[0])) ** 2
-        widths = [0.0, *(b - a for a, b in zip(self.x, self.x[1:], strict=False)), 0.0]
+        widths: list[Any] = [0.0, *(b - a for a, b in zip(self.x, self.x[1:], strict=False)), 0.0]
         chords = [(b - a) / w for a, b, w in zip(self.y, self.y[1:], widths[1:], strict=False)]
         slopes = [-top * self.y[0] ** 2, *chords, -bottom * self.y[-1] ** 2 * stretch]
         sweep: list[Any] = [(0.0, 0.0)]  # Thomas's algorithm for the second derivatives
@@ -91,7 +91,7 @@ class _Layer:
         """1/T, and the integral of g/RT from the top, at altitudes held inside the layer."""
         z = jnp.where(z > self.nodes[0], self.nodes[0], z)
         z = jnp.maximum(z, self.nodes[-1]) if self.nodes[-1] > 0 else z
-        x, inverse, area = self.earth.height(z, self.nodes[0]), self.y[0], 0.0
+        x, inverse, area = self.earth.height(z, self.nodes[0]), self.y[0], jnp.zeros(())
         for k in range(len(self.nodes) - 1):
             width, (low, high) = self.x[k + 1] - self.x[k], self.bends[k : k + 2]
             u = jnp.maximum((x - self.x[k]) / width, 0.0)
@@ -227,7 +227,8 @@ def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
     stirred = nitrogen * (ratios + (numbers / numbers[_N2] - ratios) * share) * (ratios > 0)
     numbers, anomalous = 1e6 * jnp.where(z < 72.5, stirred, numbers), 1e6 * anomalous * (z >= 72.5)
     density = 1.66e-27 * (jnp.sum(masses * numbers, axis=0) + 16 * anomalous)
-    return MSISAir(density, jnp.where(z < 72.5, cold, warmth[0]), exosphere, *numbers, anomalous)
+    temperature = jnp.where(z < 72.5, cold, warmth[0])
+    return MSISAir._make([density, temperature, exosphere, *numbers, anomalous])
 
 
 class NRLMSISE00(Thermosphere):

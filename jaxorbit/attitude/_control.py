@@ -15,7 +15,9 @@ from jaxorbit.numerics._stumpff import stumpff
 
 
 class Gains(NamedTuple):
-    """``kp`` per rad and ``kd`` per rad/s, with the ``damping`` and natural ``frequency`` (rad/s)."""
+    """``kp`` per rad and ``kd`` per rad/s,
+    with the ``damping`` and natural ``frequency`` (rad/s).
+    """
 
     kp: Array
     kd: Array

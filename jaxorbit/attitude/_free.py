@@ -1,4 +1,7 @@
-"""Torque-free motion in closed form. ``moments`` are the principal ones on the body's x, y and z."""
+"""Torque-free motion in closed form.
+
+``moments`` are the principal ones on the body's x, y and z.
+"""
 
 from typing import NamedTuple
 
@@ -29,7 +32,9 @@ class Coning(NamedTuple):
 
 
 class FreeMotion(NamedTuple):
-    """Body ``rates``, 3-1-3 ``angles`` and ``quaternions``, in a frame with z along the momentum."""
+    """Body ``rates``, 3-1-3 ``angles`` and ``quaternions``,
+    in a frame with z along the momentum.
+    """
 
     rates: Array
     angles: Array
@@ -37,7 +42,9 @@ class FreeMotion(NamedTuple):
 
 
 def coning(moments: Numeric, rate: Numeric) -> Coning:
-    """From the ``moments`` ``(..., 3)`` (kg m², the first two equal) and a body ``rate`` (rad/s)."""
+    """From the ``moments`` ``(..., 3)`` (kg m², the first two equal) and a body
+    ``rate`` (rad/s).
+    """
     (side, other, axial), rate = moments_of(moments), _checks.vectors(rate, 3, "rate")
     _checks.require(
         ~(abs(side - other) > 1e-9 * side),
@@ -114,7 +121,9 @@ def _free_rates(moments: Array, rate: Array, t: Array) -> Array:
 
 
 def free_rates(moments: Numeric, rate: Numeric, t: Numeric) -> Array:
-    """Body rates ``(..., 3)`` of any rigid body after ``t`` seconds, by Jacobi's elliptic functions."""
+    """Body rates ``(..., 3)`` of any rigid body after ``t`` seconds,
+    by Jacobi's elliptic functions.
+    """
     return _free_rates(
         jnp.stack(moments_of(moments), -1), _checks.vectors(rate, 3, "rate"), _checks.real(t, "t")
     )

@@ -30,7 +30,8 @@ def inertias(value: Numeric) -> Any:
     matrix = matrix * np.eye(3) if matrix.ndim == 1 else matrix
     if matrix.shape[-2] != 3:
         raise ValueError(
-            f"inertia must be (3,) or (..., 3, 3); got {matrix.shape}. Use moments[..., None] * np.eye(3)."
+            f"inertia must be (3,) or (..., 3, 3); got {matrix.shape}. Use moments[..., "
+            "None] * np.eye(3)."
         )
     if (known := _checks.concrete(matrix)) is not None and np.isfinite(known).all():
         sound = (
@@ -48,7 +49,9 @@ def moments_of(value: Numeric) -> list[Array]:
 
 
 def box_inertia(mass: Numeric, sides: Numeric) -> Array:
-    """Inertia (kg m²) about the centre of a uniform box of ``mass`` (kg) and ``sides`` ``(..., 3)`` (m)."""
+    """Inertia (kg m²) about the centre of a uniform box of ``mass`` (kg) and ``sides``
+    ``(..., 3)`` (m).
+    """
     squares = _checks.vectors(sides, 3, "sides") ** 2
     moments = (
         _checks.positive(mass, "mass")[..., None]

@@ -48,7 +48,9 @@ def _relay(signal: Array, dead_zone: Array) -> Array:
 
 
 def bang_bang(error: Numeric, rate: Numeric, acceleration: Numeric) -> BangBang:
-    """From an ``error`` (angle less reference, rad) and ``rate`` to rest, at ± ``acceleration`` (rad/s²)."""
+    """From an ``error`` (angle less reference, rad) and ``rate`` to rest,
+    at ± ``acceleration`` (rad/s²).
+    """
     error, rate, size = _checks.reals(error, rate, _checks.positive(acceleration, "acceleration"))
     signal = _switching(error, rate, size)
     sign = jnp.where(signal == 0, jnp.sign(rate), jnp.sign(signal))
@@ -60,7 +62,8 @@ def bang_bang(error: Numeric, rate: Numeric, acceleration: Numeric) -> BangBang:
 def _clock(duration: float, step: float) -> np.ndarray:
     if not 0 < step <= duration <= 1e7 * step:
         raise ValueError(
-            f"step and duration must be plain seconds, with 1 to 1e7 steps; got {step} and {duration}."
+            "step and duration must be plain seconds, with 1 to 1e7 steps; "
+            f"got {step} and {duration}."
         )
     return step * np.arange(round(duration / step) + 1)
 

@@ -88,7 +88,9 @@ def _axes(sequence: str) -> list[int]:
 
 
 def from_euler(angles: Numeric, sequence: str = "321") -> Array:
-    """Quaternions ``(..., 4)`` of three turns (rad) about the moving axes that ``sequence`` names."""
+    """Quaternions ``(..., 4)`` of three turns (rad) about the moving axes that
+    ``sequence`` names.
+    """
     turns = from_rotation_vector(
         _checks.vectors(angles, 3, "angles")[..., None] * np.eye(3)[_axes(sequence)]
     )

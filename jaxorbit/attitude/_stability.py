@@ -36,7 +36,9 @@ class SettledSpin(NamedTuple):
 
 
 class Libration(NamedTuple):
-    """Frequencies in rad/s of ``pitch`` and of the two coupled ``roll_yaw`` modes; NaN if unstable."""
+    """Frequencies in rad/s of ``pitch`` and of the two coupled ``roll_yaw`` modes;
+    NaN if unstable.
+    """
 
     pitch: Array
     roll_yaw: Array
@@ -46,7 +48,9 @@ class Libration(NamedTuple):
 def spin_stability(
     moments: Numeric, spin: Numeric, axis: str = "z", *, wheel_momentum: Numeric = 0.0
 ) -> SpinStability:
-    """For a ``spin`` (rad/s) about one body axis, with a rotor's ``wheel_momentum`` (N m s) along it."""
+    """For a ``spin`` (rad/s) about one body axis,
+    with a rotor's ``wheel_momentum`` (N m s) along it.
+    """
     values, k = moments_of(moments), "xyz".index(_checks.choice(axis, ("x", "y", "z"), "axis"))
     own, first, second = (values[(k + n) % 3] for n in range(3))
     total = own * _checks.real(spin) + _checks.real(wheel_momentum)
@@ -57,7 +61,9 @@ def spin_stability(
 
 
 def settled_spin(moments: Numeric, rate: Numeric) -> SettledSpin:
-    """The end of a torque-free spin that loses energy, from a body ``rate`` ``(..., 3)`` in rad/s."""
+    """The end of a torque-free spin that loses energy,
+    from a body ``rate`` ``(..., 3)`` in rad/s.
+    """
     moments, rate = jnp.broadcast_arrays(
         jnp.stack(moments_of(moments), -1), _checks.vectors(rate, 3, "rate")
     )

@@ -1,4 +1,7 @@
-"""Torques from the surroundings, in N m on body axes. Lever arms are in m from the centre of mass."""
+"""Torques from the surroundings, in N m on body axes.
+
+Lever arms are in m from the centre of mass.
+"""
 
 from typing import Any, NamedTuple
 
@@ -59,7 +62,9 @@ def solar_torque(
     *,
     pressure: Numeric = constants.SOLAR_PRESSURE,
 ) -> Array:
-    """N m, from the direction of the ``sun`` (body axes), an ``area`` (m²) and a ``pressure`` (N/m²)."""
+    """N m, from the direction of the ``sun`` (body axes),
+    an ``area`` (m²) and a ``pressure`` (N/m²).
+    """
     size = _checks.real(pressure) * _checks.real(cr) * _checks.real(area)
     return jnp.cross(
         _checks.vectors(arm, 3, "arm"),
@@ -114,7 +119,8 @@ class Environment(Torque):
     ) -> None:
         if not isinstance(orbit, ephemeris.Samples) or orbit.center != "earth":
             raise TypeError(
-                "orbit must be about the Earth, made as ephemeris.Samples(epoch, times, path.states)."
+                "orbit must be about the Earth, made as ephemeris.Samples(epoch, times, "
+                "path.states)."
             )
         states, epochs = orbit.in_frame("GCRF").states, orbit.epoch + orbit.times
         field = dipole_field(frames.transform(states[:, :3], "GCRF", "ITRF", epochs))

@@ -26,7 +26,9 @@ class Holding(NamedTuple):
 
 
 class WheelSlew(NamedTuple):
-    """Histories ``(..., T)``: the body's angle and rate, the wheel's rate relative to it, and volts."""
+    """Histories ``(..., T)``: the body's angle and rate, the wheel's rate relative to it,
+    and volts.
+    """
 
     angle: Array
     rate: Array
@@ -84,7 +86,10 @@ class Wheel(Model):
     def voltage_gains(
         self, body_inertia: Numeric, damping: Numeric = 0.7, **speed: Numeric
     ) -> Gains:
-        """``pd_gains`` in volts, for a body of this inertia without the wheel. They are negative."""
+        """``pd_gains`` in volts, for a body of this inertia without the wheel.
+
+        They are negative.
+        """
         gains, volts = (
             pd_gains(body_inertia, damping, **speed),
             -self.resistance / self.torque_constant,
@@ -102,7 +107,9 @@ class Wheel(Model):
         rate: Numeric = 0.0,
         wheel_rate: Numeric = 0.0,
     ) -> WheelSlew:
-        """Turn to ``reference`` (rad) under ``voltage_gains``, with friction and the voltage limit."""
+        """Turn to ``reference`` (rad) under ``voltage_gains``,
+        with friction and the voltage limit.
+        """
         model = _Slew(
             self,
             _checks.positive(body_inertia, "body_inertia"),

@@ -73,9 +73,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         try:
             app(args=arguments, prog_name="jaxorbit")
         except (ValueError, LookupError, OSError, MemoryError, ImportError) as error:
-            named = isinstance(error, OSError) and error.filename
-            print(
-                f"Error: {f'{error.filename}: {error.strerror}.' if named else error}",
-                file=sys.stderr,
-            )  # type: ignore[union-attr]
+            message = str(error)
+            if isinstance(error, OSError) and error.filename:
+                message = f"{error.filename}: {error.strerror}."
+            print(f"Error: {message}", file=sys.stderr)
             sys.exit(1)

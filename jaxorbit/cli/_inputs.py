@@ -110,7 +110,8 @@ def grid(duration: float, step: float, limit: int = 5_000_000) -> np.ndarray:
         raise ValueError("--step must be positive; to go back in time make --duration negative.")
     if abs(duration) / step > limit:
         raise ValueError(
-            f"That is {abs(duration) / step:,.0f} outputs an orbit, over the limit of {limit:,}; raise --step."
+            f"That is {abs(duration) / step:,.0f} outputs an orbit, "
+            f"over the limit of {limit:,}; raise --step."
         )
     return (
         np.sign(duration)

@@ -113,7 +113,8 @@ def _crossings(found: Any, orbits: list[Any], center: Any, plot: Plot, as_json: 
     ]
     if not rows:
         raise ValueError(
-            "The two orbits do not meet, so no single burn joins them; try `maneuver hohmann` or raise --tolerance."
+            "The two orbits do not meet, so no single burn joins them; "
+            "try `maneuver hohmann` or raise --tolerance."
         )
     report({"angle_between_planes_deg": math.degrees(found.plane_angle), "burns": rows}, as_json)
     turns = [np.linspace(-1, 1, 400) * (math.pi if o.e < 1 else 2.0) for o in orbits]
@@ -250,7 +251,7 @@ def low_thrust(
 ) -> None:
     """Edelbaum's spiral between circular orbits.
 
-    Example: jaxorbit maneuver low-thrust 622 35786 --plane-change 28.5 --power 10 --isp 3300 --mass 1150
+    Example: jaxorbit maneuver low-thrust 622 35786 --power 10 --isp 3300 --mass 1150
     """
     if sum(x is not None for x in (acceleration, force, power)) != 1 or (
         acceleration is None and None in (isp, mass)

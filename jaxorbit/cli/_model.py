@@ -47,7 +47,8 @@ def _central(o: Any, center: str) -> tuple[Any, str]:
     )
     if abs(field.mu / constants.body(center).mu - 1) > 0.05:
         raise ValueError(
-            f"The gravity field is not that of {center}; give its own with --field, or set --center."
+            f"The gravity field is not that of {center}; give its own with --field, "
+            "or set --center."
         )
     force = forces.Gravity(min(20, field.degree) if o.degree is None else o.degree, o.order, field)
     return force, f"{force.field.degree}x{force.field.order} {Path(o.field or 'EGM2008').name}"
@@ -56,7 +57,8 @@ def _central(o: Any, center: str) -> tuple[Any, str]:
 def _air(o: Any) -> Any:
     if "," in o.drag:
         return atmosphere.Exponential(*fields(o.drag, "--drag", EXPONENTIAL))
-    name, weather = choice(o.drag, ("US76", "Jacchia70", "NRLMSISE00"), "--drag"), None
+    name = choice(o.drag, ("US76", "Jacchia70", "NRLMSISE00"), "--drag")
+    weather: atmosphere.ConstantWeather | atmosphere.SpaceWeather | None = None
     if name == "US76":
         return atmosphere.US76()
     if o.space_weather and re.fullmatch(r"[\d., ]+", o.space_weather):
@@ -86,7 +88,8 @@ def _property(orbits: States, default: float | None, *columns: str) -> np.ndarra
         values = np.where(np.isnan(column), values, column)
     if np.isnan(values).any():
         raise ValueError(
-            f"Object {orbits.ids[np.isnan(values)][0]} has no {columns[-1]}; pass --{columns[-1]} or add that column."
+            f"Object {orbits.ids[np.isnan(values)][0]} has no {columns[-1]}; "
+            f"pass --{columns[-1]} or add that column."
         )
     return values
 
@@ -167,7 +170,9 @@ class Model:
             orbits, frame = _inputs.as_states(orbits), "GCRF"
             (dynamics, mass), o = self._dynamics(orbits), self.o
             path = propagate(
-                *(dynamics, orbits.states, self.times),
+                dynamics,
+                orbits.states,
+                self.times,
                 mass=mass,
                 start=0.0
                 if orbits.epoch is None or self.epoch is None

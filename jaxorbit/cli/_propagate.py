@@ -16,7 +16,8 @@ def propagate(
     file: Annotated[
         Path | None,
         Argument(
-            help="CSV of states or elements, TLE, OMM, OEM, OPM or SP3. Without one: a built-in constellation."
+            help="CSV of states or elements, TLE, OMM, OEM, OPM or SP3. "
+            "Without one: a built-in constellation."
         ),
     ] = None,
     duration: Annotated[str, Option(help="How long to fly; negative goes back.")] = "1d",

@@ -79,12 +79,9 @@ def report(result: Mapping[str, Any], as_json: bool) -> None:
         for key, value in result.items()
         if key not in tables and value is not None
     ]
+    width = max((len(line[0]) for line in lines), default=0)
     for label, unit, decimals, value in lines:
-        print(
-            f"{label:<{max(len(line[0]) for line in lines)}}  {_text(value, decimals)} {unit}".rstrip().replace(
-                " °", "°"
-            )
-        )
+        print(f"{label:<{width}}  {_text(value, decimals)} {unit}".rstrip().replace(" °", "°"))
     for k, rows in enumerate(filter(None, tables.values())):
         print(end="\n" if lines or k else "")
         _table(rows)

@@ -71,7 +71,8 @@ class Store:
         )
         if needed > free:
             raise OSError(
-                f"The output needs about {needed / 1e9:,.1f} GB of disk and {free / 1e9:,.1f} GB is free; raise --step."
+                f"The output needs about {needed / 1e9:,.1f} GB of disk and {free / 1e9:,.1f} "
+                "GB is free; raise --step."
             )
 
     def tidy(self) -> None:
@@ -148,7 +149,8 @@ class Store:
             for key, name, rows, status in self._orbits(layout, chunks):
                 head = f"{key if key.isdecimal() else csv_text(key)},{csv_text(name)},"
                 file.writelines(
-                    f"{head}{clock}{(numbers % tuple(row)).replace('nan', '')},{layout.frame},{status.name}\n"
+                    f"{head}{clock}{(numbers % tuple(row)).replace('nan', '')},"
+                    f"{layout.frame},{status.name}\n"
                     for clock, row in zip(clocks, rows.tolist(), strict=True)
                 )
 

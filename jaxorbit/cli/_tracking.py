@@ -86,7 +86,8 @@ def passes(
     start, (ids, names) = _dated(orbits, epoch), _inputs.labels(orbits)
     if len(ids) * len(times) > _MOST_STATES // 10:
         raise ValueError(
-            f"{len(ids):,} objects for that long is too many; choose some with --object, or shorten --duration."
+            f"{len(ids):,} objects for that long is too many; choose some with --object, "
+            "or shorten --duration."
         )
     states, frame = _sampled(orbits, start, times)
     found = jo.estimation.passes(
@@ -175,7 +176,8 @@ def convert(
         return report({"element_sets": len(orbits), "output": str(output)}, as_json)
     if output and output.suffix.lower() != ".csv":
         raise ValueError(
-            "The output must be a .csv, or a .tle for element sets; for states use `jaxorbit fit-tle`."
+            "The output must be a .csv, or a .tle for element sets; "
+            "for states use `jaxorbit fit-tle`."
         )
 
     found = _inputs.as_states(orbits)
@@ -256,7 +258,7 @@ def fit_tle(
     skip_bad: SkipBad = False,
     as_json: Json = False,
 ) -> None:
-    """Fit TLEs to states, or to an arc of an ephemeris. Objects with no catalog number get 99001 on.
+    """Fit TLEs to states, or to an arc. Objects with no catalog number get 99001 onwards.
 
     Example: jaxorbit fit-tle iss.oem --arc 1d -o iss.tle
     """
@@ -303,5 +305,6 @@ def fit_tle(
         print("\n" + jo.io.format_tle(good), end="")
     if len(good) < len(rows):
         raise ValueError(
-            f"SGP4 cannot match {len(rows) - len(good)} of the {len(rows)} orbits; they must be closed and above the ground."
+            f"SGP4 cannot match {len(rows) - len(good)} of the {len(rows)} orbits; "
+            "they must be closed and above the ground."
         )

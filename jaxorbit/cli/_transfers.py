@@ -72,7 +72,8 @@ def porkchop(
 ) -> None:
     """Search departure and arrival dates for the cheapest transfers.
 
-    Example: jaxorbit porkchop earth mars --depart 2020-05-01 2020-10-01 --arrive 2020-12-01 2021-09-01
+    Example: jaxorbit porkchop earth mars --depart 2020-05-01 2020-10-01
+    --arrive 2020-12-01 2021-09-01
     """
     import numpy as np
 
@@ -87,7 +88,8 @@ def porkchop(
     grid = jo.interplanetary.porkchop(origin, target, leave, reach, revs=revs)
     if not grid.ok.any():
         raise ValueError(
-            "No transfer exists; the arrivals must follow the departures, by long enough for --revs."
+            "No transfer exists; the arrivals must follow the departures, "
+            "by long enough for --revs."
         )
 
     def best(name: str, cost: Any) -> dict[str, Any]:

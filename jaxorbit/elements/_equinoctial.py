@@ -49,11 +49,10 @@ def cartesian(elements: Equinoctial, mu: Any) -> list[Array]:
     return position + [speed * ((cosine + f) * b - (sine + g) * a) for a, b in plane]
 
 
-def gauss_rates(
-    elements: Equinoctial, radial: Any, transverse: Any, normal: Any, mu: Any
-) -> list[Array]:
+def gauss_rates(elements: Equinoctial, push: Any, mu: Any) -> list[Array]:
     """Rates of p, f, g, h, k and L under a perturbing acceleration in RTN components."""
     p, f, g, h, k, longitude, sense = elements
+    radial, transverse, normal = push
     sine, cosine = _trig.sincos(longitude)
     w, root = 1 + f * cosine + g * sine, jnp.sqrt(p / mu)
     along, out = root * transverse / w, root * normal / w

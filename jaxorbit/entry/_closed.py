@@ -48,7 +48,9 @@ class _FirstOrder(Model):
 
     @property
     def _column_density(self) -> Array:
-        """The density at which a scale height of air weighs as much as the ballistic coefficient."""
+        """The density at which a scale height of air weighs as much as the ballistic
+        coefficient.
+        """
         return 1e-3 * self.ballistic_coefficient / self.atmosphere.scale_height
 
     def _point(self, density: Array, speed: Array) -> Point:

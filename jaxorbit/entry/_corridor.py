@@ -16,7 +16,9 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
 class Corridor(NamedTuple):
-    """Drag decelerations (km/s²): the least that holds a ``glide``, and the most each limit allows."""
+    """Drag decelerations (km/s²): the least that holds a ``glide``,
+    and the most each limit allows.
+    """
 
     glide: Array
     load: Array
@@ -46,8 +48,8 @@ def drag_corridor(
 ) -> Corridor:
     """The bounds on drag at each ``speed`` (km/s), for a ``ballistic_coefficient`` in kg/m².
 
-    ``max_load`` is in standard g along the body's normal, at ``attack`` (rad); ``bank`` is the least
-    that is flown. The other limits are in Pa, and in W/m² at a nose of ``nose_radius`` (m) with
+    ``max_load`` is in standard g along the body's normal, at ``attack`` (rad); ``bank`` is the
+    least flown. The other limits are in Pa, and in W/m² at a nose of ``nose_radius`` (m) with
     Sutton and Graves's ``heating`` constant.
     """
     speed, mass = (

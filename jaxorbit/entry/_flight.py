@@ -177,7 +177,9 @@ class _Entry(Pointwise):
         )
 
     def loads_of(self, t: Array, y: Array) -> Array:
-        """``Loads`` on a first axis, for a batch with ``t`` ``(..., T)`` and ``y`` ``(..., T, 7)``."""
+        """``Loads`` on a first axis, for a batch with ``t`` ``(..., T)`` and ``y``
+        ``(..., T, 7)``.
+        """
         batch, count = y.shape[:-2], y.shape[-2]
         t, y = (
             jnp.broadcast_to(t, y.shape[:-1]).reshape(-1, count).T,
@@ -271,7 +273,7 @@ def propagate(
     rtol: Numeric = 1e-10,
     max_steps: int = DEFAULT_MAX_STEPS,
 ) -> Trajectory:
-    """Fly a batch of entries to ``times`` ``(T,)`` in seconds; differentiable like ``jo.propagate``.
+    """Fly a batch of entries to ``times`` ``(T,)`` (s); differentiable like ``jo.propagate``.
 
     Args:
         bank, attack, thrust: rad, rad and N; each a number, a ``Schedule`` or a ``Feedback``. A

@@ -63,7 +63,9 @@ def from_fixed(components: Any, radius: Numeric) -> FlightState:
 
 
 def from_inertial(states: Numeric, planet: Any, *, sidereal_time: Numeric = 0.0) -> FlightState:
-    """From inertial ``states`` ``(..., 6)``, with the prime meridian ``sidereal_time`` (rad) past x."""
+    """From inertial ``states`` ``(..., 6)``,
+    with the prime meridian ``sidereal_time`` (rad) past x.
+    """
     states, turn = _checks.vectors(states, 6, "states"), frames.axis_rotation("z", sidereal_time)
     relative = states[..., 3:] - planet.rotation[..., None] * jnp.cross(_Z, states[..., :3])
     fixed = _safe.join(_safe.apply(turn, states[..., :3]), _safe.apply(turn, relative))

@@ -138,7 +138,9 @@ class Schedule(Model):
 
 
 class Feedback(Model):
-    """A control ``function(t, state)``, or ``function(t, state, params)``, of one ``FlightState``."""
+    """A control ``function(t, state)``, or ``function(t, state, params)``,
+    of one ``FlightState``.
+    """
 
     _function: Closure = shared()
 

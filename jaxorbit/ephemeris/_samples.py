@@ -23,7 +23,7 @@ def interpolate(times: Array, values: Array, t: Array, points: int) -> Array:
     hermite = values.shape[-1] == 6
     rows = first + np.repeat(np.arange(points), 1 + hermite).reshape((-1,) + (1,) * t.ndim)
     nodes, table = times[rows][..., None], values[rows, :3]
-    position, velocity, basis, slope = table[0], 0 * table[0], 1.0, 0.0
+    position, velocity, basis, slope = table[0], 0 * table[0], jnp.ones(()), jnp.zeros(())
     for k in range(1, len(rows)):  # Newton's divided differences; a repeated node gives a velocity
         gap = nodes[k:] - nodes[:-k]
         table = (table[1:] - table[:-1]) / jnp.where(gap == 0, 1.0, gap)
@@ -82,7 +82,8 @@ class Samples(Model):
             or states.shape not in ((len(times), 3), (len(times), 6))
         ):
             raise ValueError(
-                f"Samples need times (T,) and states (T, 6) or (T, 3); got {times.shape} and {states.shape}."
+                "Samples need times (T,) and states (T, 6) or (T, 3); "
+                f"got {times.shape} and {states.shape}."
             )
         _checks.require(times[1:] > times[:-1], "times must ascend with no repeats; sort them")
         self._set(

@@ -23,7 +23,7 @@ _NAIF = {name: k for k, name in enumerate(_PLANETS, 1)} | {"sun": 10, "earth": 3
 
 
 @functools.cache
-def _segments(path: str | None) -> list[Any]:
+def _open(path: str | None) -> list[Any]:
     path = path or str(resources.files("skyfield_data") / "data" / "de421.bsp")
     try:
         kernel = SPK.open(path)
@@ -42,11 +42,14 @@ class JPL:
     def __post_init__(self) -> None:
         if self.path is not None:
             object.__setattr__(self, "path", fspath(self.path))
-            _segments(self.path)
+            self._segments()
+
+    def _segments(self) -> list[Any]:
+        return _open(None if self.path is None else fspath(self.path))
 
     def _chain(self, body: str) -> list[int]:
         """NAIF numbers from the body up to the solar system's barycentre."""
-        centers = {segment.target: segment.center for segment in _segments(self.path)}
+        centers = {segment.target: segment.center for segment in self._segments()}
         chain = [_NAIF[body]]
         while chain[-1] in centers:
             chain.append(centers[chain[-1]])
@@ -57,7 +60,7 @@ class JPL:
         if up[-1] != down[-1]:
             raise ValueError(f"{self.path} does not relate {body} to {center}; use a DE file.")
         signs = {k: 1 for k in up if k not in down} | {k: -1 for k in down if k not in up}
-        segments = _segments(self.path)
+        segments = self._segments()
         return [(sign, [s for s in segments if s.target == k]) for k, sign in signs.items()]
 
     def _limits(self, body: str, center: str) -> tuple[float, float]:

@@ -108,5 +108,7 @@ def fit(
             jnp.where(jnp.isnan(m.values), jnp.nan, d)
             for m, d in zip(sets, differences, strict=True)
         ),
-        *(_safe.norm(result.residuals) / jnp.sqrt(count), result.iterations, status),
+        _safe.norm(result.residuals) / jnp.sqrt(count),
+        result.iterations,
+        status,
     )

@@ -16,7 +16,9 @@ from jaxorbit.time._epoch import EpochLike
 
 
 class Look(NamedTuple):
-    """Range (km), azimuth from north through east and elevation (rad), and their rates per second."""
+    """Range (km), azimuth from north through east and elevation (rad),
+    and their rates per second.
+    """
 
     range: Any
     azimuth: Any
@@ -61,7 +63,9 @@ def _look(station: Station, fixed: Array) -> Look:
 def look_angles(
     station: Station, states: Numeric, epoch: EpochLike, *, frame: str = "GCRF"
 ) -> Look:
-    """How ``states`` ``(..., 6)``, in km and km/s in ``frame``, appear from a station at ``epoch``."""
+    """How ``states`` ``(..., 6)``, in km and km/s in ``frame``,
+    appear from a station at ``epoch``.
+    """
     return _look(
         station, frames.transform(_checks.vectors(states, 6, "states"), frame, "ITRF", epoch)
     )

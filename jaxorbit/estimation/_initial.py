@@ -92,7 +92,9 @@ def gibbs(positions: Numeric, *, mu: Numeric = EARTH_MU) -> Triple:
 
 
 def herrick_gibbs(positions: Numeric, times: Numeric, *, mu: Numeric = EARTH_MU) -> Triple:
-    """For inertial ``positions`` ``(..., 3, 3)`` (km) a few degrees apart, at ``times`` ``(..., 3)`` (s)."""
+    """For inertial ``positions`` ``(..., 3, 3)`` (km) a few degrees apart,
+    at ``times`` ``(..., 3)`` (s).
+    """
     r, (back, _, ahead) = _three(positions, "positions"), jnp.moveaxis(_offsets(times), -1, 0)
     spans, span = _safe.stack(-ahead, ahead + back, -back), ahead - back
     weights = -1 / _safe.stack(back * span, back * ahead, -ahead * span)
@@ -125,7 +127,7 @@ def _gauss_start(sight: Array, sites: Array, dt: Array, mu: Array) -> tuple[Arra
 
     batch = jnp.broadcast_shapes(sight.shape[:-2], sites.shape[:-2], span.shape, mu.shape)
     trials = _DISTANCES.reshape((-1,) + (1,) * len(batch)) * _safe.norm(sites[..., 1, :])
-    gap = ranges(trials)[0][..., 1] - trials
+    gap = ranges(jnp.asarray(trials))[0][..., 1] - trials
     roots = gap[1:] * gap[:-1] < 0
     middle = jnp.max(
         roots

@@ -78,7 +78,9 @@ class _FromStation(Measurements):
 
 
 class Ranges(_FromStation):
-    """One-way distances ``(..., T)`` in km from a station at ``times`` (s), with ``sigma`` in km."""
+    """One-way distances ``(..., T)`` in km from a station at ``times`` (s),
+    with ``sigma`` in km.
+    """
 
     def __init__(
         self, station: Station, times: Numeric, values: Numeric, sigma: Numeric = 1e-3

@@ -99,9 +99,8 @@ def _passes(station: Station, fixed: Array, times: Array, minimum: Array, size: 
     axes, offset = station.axes[..., None, :, :], fixed[..., :3] - station.position[..., None, :]
     local = _safe.join(_safe.apply(axes, offset), _safe.apply(axes, fixed[..., 3:]))
     signature = "(t),(t,k),()->" + "(n)," * 7 + "(),()"
-    return Passes(
-        *jnp.vectorize(lambda *a: tuple(_one(*a, size)), signature=signature)(times, local, minimum)
-    )
+    each = jnp.vectorize(lambda t, y, low: tuple(_one(t, y, low, size)), signature=signature)
+    return Passes(*each(times, local, minimum))
 
 
 def passes(
@@ -122,7 +121,8 @@ def passes(
     states, times = _checks.vectors(states, 6, "states"), time_axis(times)
     if states.ndim < 2 or states.shape[-2] != times.shape[-1] or times.shape[-1] < 2:
         raise ValueError(
-            f"states must be (..., T, 6) at two or more times (T,); got {states.shape} and {times.shape}."
+            "states must be (..., T, 6) at two or more times (T,); "
+            f"got {states.shape} and {times.shape}."
         )
     gaps = times[..., 1:] - times[..., :-1]
     _checks.require(gaps > 0, "times must ascend")

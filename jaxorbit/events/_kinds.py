@@ -37,7 +37,9 @@ class Event(Model):
 
 
 class Altitude(Event):
-    """Passing ``altitude`` (km) above the central body's ellipsoid, or above a sphere of ``radius``."""
+    """Passing ``altitude`` (km) above the central body's ellipsoid,
+    or above a sphere of ``radius``.
+    """
 
     altitude: Any
     radius: Any
@@ -65,6 +67,9 @@ class Altitude(Event):
 
 
 class _Apsis(Event):
+    def __init__(self, direction: int, terminal: bool, max_count: int) -> None:
+        super().__init__(direction=direction, terminal=terminal, max_count=max_count)
+
     @property
     def _needs(self) -> Needs:
         return Needs(velocity=True)
@@ -77,14 +82,14 @@ class Periapsis(_Apsis):
     """A least distance from the central body."""
 
     def __init__(self, *, terminal: bool = False, max_count: int = 64) -> None:
-        super().__init__(direction=1, terminal=terminal, max_count=max_count)
+        super().__init__(1, terminal, max_count)
 
 
 class Apoapsis(_Apsis):
     """A greatest distance from the central body."""
 
     def __init__(self, *, terminal: bool = False, max_count: int = 64) -> None:
-        super().__init__(direction=-1, terminal=terminal, max_count=max_count)
+        super().__init__(-1, terminal, max_count)
 
 
 class Node(Event):
@@ -98,7 +103,9 @@ class Node(Event):
 
 
 class Eclipse(Event):
-    """Entering (``direction=-1``) or leaving (1) the "umbra", "penumbra" or "cylindrical" shadow."""
+    """Entering (``direction=-1``) or leaving (1) the "umbra",
+    "penumbra" or "cylindrical" shadow.
+    """
 
     edge: str = static()
 

@@ -104,7 +104,7 @@ class Zonal(Central):
         inverse = _lanes.inverse_norm(context.r)
         sine, ratio = context.r[:, 2:] * inverse, self.radius * inverse
 
-        def add(carry: tuple[Array, ...], term: tuple[Array, Array]) -> tuple[Any, None]:
+        def add(carry: Any, term: Any) -> tuple[Any, None]:
             (older, old, power, outward, axial), (n, j) = carry, term
             new = ((2 * n + 1) * sine * old - (n + 1) * older) / n  # the slope of P(n + 1)
             return (

@@ -101,7 +101,7 @@ class Context:
     def air_velocity(self) -> Array:
         """Velocity relative to the turning body."""
         axis = Z_AXIS if self.world.orientation is None else self.frame.spin_axis
-        return self.v - self.world.spin * _lanes.cross(axis, self.r)
+        return self.v - self.world.spin * _lanes.cross(jnp.asarray(axis), self.r)
 
     def _meridian(self, iterations: int) -> tuple[Array, Array, Array]:
         x, y, z = _lanes.split(self.fixed)

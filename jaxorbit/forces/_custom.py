@@ -63,7 +63,9 @@ class Force(Term):
         leaves, tree = jax.tree.flatten(self)
 
         def one(own: list[Array], point: Array) -> Array:
-            result = jnp.asarray(tree.unflatten(own).acceleration(point[0], point[1:7], point[7]))
+            result = jnp.asarray(
+                jax.tree.unflatten(tree, own).acceleration(point[0], point[1:7], point[7])
+            )
             if result.shape != (3,):
                 raise ValueError(
                     f"acceleration must return shape (3,); it returned {result.shape}."

@@ -82,10 +82,17 @@ def angles(epoch: Epoch, data: Sources) -> Angles:
     t = days / 36525
     gmst = 67310.54841 + t * (8640184.812866 + t * (0.093104 - 6.2e-6 * t))
     return Angles(
-        *(x, y, x + dx, y + dy, s, origins),
+        x,
+        y,
+        x + dx,
+        y + dy,
+        s,
+        origins,
         2 * np.pi * (fraction + 0.5 + excess % 1),
         2 * np.pi * (excess - gmst / DAY),
-        *(pole_x, pole_y, -47e-6 * _ARCSEC * t),
+        pole_x,
+        pole_y,
+        -47e-6 * _ARCSEC * t,
     )
 
 

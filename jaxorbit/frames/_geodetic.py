@@ -58,7 +58,9 @@ def from_geodetic(
     radius: Numeric = EARTH_RADIUS,
     flattening: Numeric = EARTH_FLATTENING,
 ) -> Array:
-    """Body-fixed positions ``(..., 3)`` in km, from latitude and longitude (rad) and height (km)."""
+    """Body-fixed positions ``(..., 3)`` in km,
+    from latitude and longitude (rad) and height (km).
+    """
     latitude, longitude, altitude = _checks.reals(_checks.latitude(latitude), longitude, altitude)
     squash, sine = (1 - _checks.real(flattening)) ** 2, jnp.sin(latitude)
     across = radius / jnp.sqrt(1 - (1 - squash) * sine**2)

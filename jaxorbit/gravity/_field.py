@@ -62,7 +62,8 @@ class Field(Model):
         )
         if self.c.ndim != 2 or self.c.shape != self.s.shape or self.mu.ndim or self.radius.ndim:
             raise ValueError(
-                "A Field takes c and s of one shape (degree + 1, order + 1), and one mu and radius; "
+                "A Field takes c and s of one shape (degree + 1, order + 1), "
+                "and one mu and radius; "
                 f"got c {self.c.shape} and s {self.s.shape}."
             )
         if self.degree > MAX_DEGREE:

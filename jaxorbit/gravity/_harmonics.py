@@ -116,7 +116,7 @@ def _sum(series: Array, points: Array) -> Array:
     rows, columns = pieces[:, :1], pieces[:, 1:] + np.arange(_PIECE + 1)
     padded = jnp.pad(series, [(0, 0)] * 3 + [(0, _PIECE)])
 
-    def add_piece(carry: tuple[Array, ...], piece: tuple[Array, ...]) -> tuple[Any, None]:
+    def add_piece(carry: Any, piece: Any) -> tuple[Any, None]:
         (total, this, last), ((m, j), b) = carry, piece
         factors = lax.dynamic_slice(padded, (0, 0, m, j), (2, outputs, 1, _PIECE))[:, :, 0]
         this, last = jnp.where(j == 0, 1.0, this), jnp.where(j == 0, 0.0, last)

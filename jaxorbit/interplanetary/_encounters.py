@@ -14,7 +14,9 @@ from jaxorbit.numerics._checks import Numeric
 
 
 class Periapsis(NamedTuple):
-    """The impulse ``dv`` between a ``hyperbola`` and a closed orbit, and both speeds there, km/s."""
+    """The impulse ``dv`` between a ``hyperbola`` and a closed orbit, and both speeds there,
+    km/s.
+    """
 
     dv: Array
     hyperbolic_speed: Array
@@ -23,7 +25,9 @@ class Periapsis(NamedTuple):
 
 
 class Flyby(NamedTuple):
-    """The ``velocity`` afterwards and both excess velocities ``(..., 3)``, km/s; the ``hyperbola``."""
+    """The ``velocity`` afterwards and both excess velocities ``(..., 3)``, km/s;
+    the ``hyperbola``.
+    """
 
     velocity: Array
     excess_in: Array
@@ -56,7 +60,9 @@ def capture(
 def departure(
     body: str | Body, excess_speed: Numeric, periapsis: Numeric, apoapsis: Numeric | None = None
 ) -> Periapsis:
-    """Leave a parking orbit of these radii (km) with ``excess_speed`` (km/s): ``capture`` reversed."""
+    """Leave a parking orbit of these radii (km) with ``excess_speed`` (km/s):
+    ``capture`` reversed.
+    """
     return capture(body, excess_speed, periapsis, apoapsis)
 
 

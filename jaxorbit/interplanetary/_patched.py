@@ -22,7 +22,9 @@ class Units(NamedTuple):
 
 
 class Phasing(NamedTuple):
-    """The target's lead at departure (rad), the ``wait`` for it and the time between chances (s)."""
+    """The target's lead at departure (rad),
+    the ``wait`` for it and the time between chances (s).
+    """
 
     phase_angle: Array
     wait: Array
@@ -116,15 +118,13 @@ def hohmann(
     origin_rate, target_rate = _rates(mu, origin, target)
     timing = phasing(origin_rate, target_rate, cruise.duration)
     return Hohmann(
-        *(
-            cruise.duration,
-            leave**2,
-            leave,
-            arrive,
-            timing.phase_angle,
-            timing.synodic_period,
-            cruise,
-        ),
+        cruise.duration,
+        leave**2,
+        leave,
+        arrive,
+        timing.phase_angle,
+        timing.synodic_period,
+        cruise,
         None if parking_radius is None else capture(origin, leave, parking_radius),
         None if capture_radius is None else capture(target, arrive, capture_radius),
     )

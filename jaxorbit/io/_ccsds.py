@@ -184,24 +184,20 @@ def opm_of(text: Text) -> Opm:
                 else labels["frame"]
             )
         return Opm(
-            *(
-                labels["name"],
-                labels["designator"],
-                labels["center"],
-                labels["frame"],
-                date(fields["EPOCH"]),
-                state,
-            ),
-            *(
-                mass,
-                drag_area,
-                cd,
-                solar_area,
-                cr,
-                covariance,
-                frame,
-                tuple(map(maneuver, groups[1:])),
-            ),
+            labels["name"],
+            labels["designator"],
+            labels["center"],
+            labels["frame"],
+            date(fields["EPOCH"]),
+            state,
+            mass,
+            drag_area,
+            cd,
+            solar_area,
+            cr,
+            covariance,
+            frame,
+            tuple(map(maneuver, groups[1:])),
         )
 
 
@@ -229,7 +225,8 @@ def write_oem(
         raise ValueError("An OEM holds exactly one object; write a file for each.")
     with replacing(path) as file:
         file.write(
-            f"CCSDS_OEM_VERS = 2.0\nCREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}\nORIGINATOR = {one_line(originator)}\n"
+            f"CCSDS_OEM_VERS = 2.0\nCREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}\n"
+            f"ORIGINATOR = {one_line(originator)}\n"
         )
         for segment in segments:
             states = np.asarray(segment.states)

@@ -104,6 +104,9 @@ def read_gravity(
     top, order = (max(pair[k] for pair in rows) for k in (0, 1))
     if highest < header.get("degree", 0) or (order > 0 and (top, order) not in rows):
         raise text.error("it is cut short: its last coefficients are missing")
+    wanted = ((n, m) for n in range(2, top + 1) for m in range(min(n, order) + 1))
+    if gaps := [pair for pair in wanted if pair not in rows and pair != (2, 1)]:
+        warn(f"{text.path} lacks {len(gaps)} of its terms, first {gaps[0]}; they count as zero.")
     tables = np.zeros((2, top + 1, order + 1))
     tables[:, *np.array(list(rows)).T] = np.array(list(rows.values())).T
     c20 = rows.get((2, 0), [0.0])[0]
@@ -126,7 +129,8 @@ def read_gravity(
             header |= {"mu": float(gravity.load().mu), "radius": float(gravity.load().radius)}
             if gap > 1e-6:
                 warn(
-                    f"{text.path} gives no constants, so EGM96's are used; pass mu= and radius= for its own."
+                    f"{text.path} gives no constants, so EGM96's are used; "
+                    "pass mu= and radius= for its own."
                 )
         mu, radius = mu or header.get("mu"), radius or header.get("radius")
         if mu is None or radius is None:

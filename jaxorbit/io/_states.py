@@ -81,7 +81,8 @@ def _check_row(
         wild = speed**2 * radius > 400 * body.mu
         if wild and speed > 50 and not simplified(table.units["vx"]):
             raise ValueError(
-                "the values look like metres; write the units in the header, as in x [m] and vx [m/s]"
+                "the values look like metres; write the units in the header, "
+                "as in x [m] and vx [m/s]"
             )
         if wild and radius > 500 * body.radius and not simplified(table.units["x"]):
             raise ValueError(
@@ -209,6 +210,7 @@ def read_states(path: PathLike, *, center: str = "earth", skip_bad: bool = False
 
     A table has the columns x, y, z, vx, vy, vz, or a, e, i, raan, argp and nu or mean_anomaly. They
     are in km, km/s and degrees unless the header says otherwise, and about ``center``. It may also
-    have id, name, epoch, frame and the ``States.properties``. With ``skip_bad`` a bad row only warns.
+    have id, name, epoch, frame and the ``States.properties``.
+    With ``skip_bad`` a bad row only warns.
     """
     return states_of(Text.read(path, skip_bad=skip_bad), center)

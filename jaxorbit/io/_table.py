@@ -4,7 +4,8 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
 from jaxorbit.io._text import Text, number
 from jaxorbit.io._units import UNITS, simplified
@@ -65,11 +66,14 @@ class Table:
                 raise text.error(f"two columns both mean {name}; remove one", self.header_line)
         self._marks: set[str] = set()
 
-    def _reader(self, lines: object) -> "csv._reader":  # type: ignore[name-defined]
-        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)  # type: ignore[call-overload]
+    def _reader(self, lines: Iterable[str]) -> Any:
+        return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row's line number and cells. Blank rows, comments and repeated headers are left out."""
+        """Each row's line number and cells.
+
+        Blank rows, comments and repeated headers are left out.
+        """
         lines = io.BytesIO(self.text.content.encode())
         reader, header = (
             self._reader(map(bytes.decode, itertools.islice(lines, self.header_line - 1, None))),
@@ -94,7 +98,8 @@ class Table:
         used = max(k for k, name in enumerate(self.names) if name) + 1
         if any(cells[len(self.names) :]):
             raise ValueError(
-                f"it has {len(cells)} cells under {len(self.names)} columns; quote a cell that holds {self.delimiter!r}"
+                f"it has {len(cells)} cells under {len(self.names)} columns; "
+                f"quote a cell that holds {self.delimiter!r}"
             )
         return dict(zip(self.names, cells + [""] * (used - len(cells)), strict=False))
 
@@ -110,7 +115,8 @@ class Table:
             usual = self._marks or {"." if self.delimiter == "," else ","}
             if usual != set(marks):
                 raise ValueError(
-                    f"{name} is {cell!r}, which could be thousands or decimals; save it without grouping"
+                    f"{name} is {cell!r}, which could be thousands or decimals; "
+                    "save it without grouping"
                 )
         elif len(marks) > 1:
             if not re.fullmatch(r"[-+]?\d{1,3}(?:([.,])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?", cell):

@@ -101,7 +101,9 @@ class Text:
     def at(
         self, line: int | None = None, *, record: bool = False, prefix: str = ""
     ) -> Iterator[None]:
-        """Turn a failure into a FormatError, or into a warning if it is a ``record`` to be skipped."""
+        """Turn a failure into a FormatError,
+        or into a warning if it is a ``record`` to be skipped.
+        """
         try:
             yield
         except _DAMAGE as error:

@@ -80,17 +80,16 @@ def _record(
         if not 0 <= day < 367:
             raise ValueError(f"day {day} is not in a year")
         label = Label(
-            *(
-                name,
-                _catalog_number(one[2:7]),
-                f"{_year(launch[:2])}-{launch[2:]}" if launch[:5].isdecimal() else launch,
-            ),
-            *(one[7].upper(), int(one[64:68].strip() or 0), 0, int(one[62].strip() or 0)),
-            *(
-                number(one[33:43], "the mean motion's rate"),
-                _packed(one[44:52], "its second rate"),
-                one[50] + one[59],
-            ),
+            name,
+            _catalog_number(one[2:7]),
+            f"{_year(launch[:2])}-{launch[2:]}" if launch[:5].isdecimal() else launch,
+            one[7].upper(),
+            int(one[64:68].strip() or 0),
+            0,
+            int(one[62].strip() or 0),
+            number(one[33:43], "the mean motion's rate"),
+            _packed(one[44:52], "its second rate"),
+            one[50] + one[59],
         )
         date = julian_day(_year(one[18:20]), 1, int(day)), 86400 * number(one[23:32])
         bstar = _packed(one[53:61], "B*")
@@ -143,7 +142,8 @@ def _lines(record: Record) -> list[str]:
     year, name = civil_date(day)[0], one_line(label.name)
     if not (1957 <= year <= 2056 and 0 <= label.number < 340000):
         raise ValueError(
-            f"A TLE holds years 1957 to 2056 and numbers under 340000; got {year} and {label.number}."
+            "A TLE holds years 1957 to 2056 and numbers under 340000; "
+            f"got {year} and {label.number}."
         )
     catalog, launch = (
         f"{_ALPHA[label.number // 10000]}{label.number % 10000:04d}",
@@ -156,9 +156,12 @@ def _lines(record: Record) -> list[str]:
     i, raan, argp, anomaly = (f"{round(math.degrees(x), 4) % 360:8.4f}" for x in angles)
     lines = [
         f"1 {catalog}{(one_line(label.classification) or 'U')[0]} {launch:8} {year % 100:02d}"
-        f"{day - julian_day(year, 1, 0):03d}.{fraction:08d} {rate} {_pack(label.sixth_n_ddot, label.zero_exponents[0])} "
-        f"{_pack(bstar, label.zero_exponents[1])} {label.ephemeris_type} {label.element_set % 10000:4d}",
-        f"2 {catalog} {i} {raan} {round(e * 1e7):07d} {argp} {anomaly} {n / REV_PER_DAY:11.8f}{label.revolution % 100000:5d}",
+        f"{day - julian_day(year, 1, 0):03d}.{fraction:08d} {rate} "
+        f"{_pack(label.sixth_n_ddot, label.zero_exponents[0])} "
+        f"{_pack(bstar, label.zero_exponents[1])} {label.ephemeris_type} "
+        f"{label.element_set % 10000:4d}",
+        f"2 {catalog} {i} {raan} {round(e * 1e7):07d} {argp} {anomaly} "
+        f"{n / REV_PER_DAY:11.8f}{label.revolution % 100000:5d}",
     ]
     if any(len(line) != 68 for line in lines):
         raise ValueError(f"A value of object {label.number} is too large for its TLE field.")
@@ -168,7 +171,9 @@ def _lines(record: Record) -> list[str]:
 
 
 def format_tle(catalog: Catalog, *, names: bool = True) -> str:
-    """A catalog as TLE text, with a name line for each object that has one unless ``names`` is off."""
+    """A catalog as TLE text, with a name line for each object that has one unless
+    ``names`` is off.
+    """
     table = np.stack(
         [*catalog.epoch._clock("UTC"), *(getattr(catalog, name) for name in ELEMENTS)], axis=1
     )

@@ -15,8 +15,16 @@ UNITS: dict[str, dict[str, float]] = {
     "number": {},
 }
 _SPELLINGS = (
-    *(("kilo", "k"), ("met(er|re)s?", "m"), ("sec(ond)?s?", "s"), ("degrees?|°", "deg")),
-    *(("radians?", "rad"), ("grams?", "g"), ("per", ""), ("²", "2"), ("¹", "1"), ("[^a-z0-9]", "")),
+    ("kilo", "k"),
+    ("met(er|re)s?", "m"),
+    ("sec(ond)?s?", "s"),
+    ("degrees?|°", "deg"),
+    ("radians?", "rad"),
+    ("grams?", "g"),
+    ("per", ""),
+    ("²", "2"),
+    ("¹", "1"),
+    ("[^a-z0-9]", ""),
 )
 
 

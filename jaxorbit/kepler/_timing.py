@@ -33,6 +33,8 @@ def time_to_node(states: Numeric, mu: Numeric = EARTH_MU, *, ascending: bool = T
 def time_to_radius(
     states: Numeric, radius: Numeric, mu: Numeric = EARTH_MU, *, outbound: bool = True
 ) -> Array:
-    """Seconds from inertial ``states`` ``(..., 6)`` until they climb or fall through a radius (km)."""
+    """Seconds from inertial ``states`` ``(..., 6)`` until they climb or fall through a
+    radius (km).
+    """
     point = from_state(states, mu).conic(mu).at_radius(radius, outbound=outbound)
     return time_to_anomaly(states, point.nu, mu)

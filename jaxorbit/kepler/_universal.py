@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxorbit.constants import EARTH_MU
@@ -65,7 +64,7 @@ def _shepperd(psi: Array, beta: Array) -> Universal:
         top = jnp.where(n % 2 == 1, (5 + k) * (2.5 + k), k * (k - 2.5))
         return 1 / (1 - top / ((1.5 + n) * (2.5 + n)) * q * value), None
 
-    fraction = lax.scan(fold, jnp.ones_like(q), np.arange(60.0, 0.0, -1.0))[0]
+    fraction = lax.scan(fold, jnp.ones_like(q), jnp.arange(60.0, 0.0, -1.0))[0]
     half0, half1 = 1 - 2 * q, 2 * (1 - q) * u
     u0, u1, u2 = 2 * half0**2 - 1, 2 * half0 * half1, 2 * half1**2
     u3 = beta * 16 / 15 * half1**5 * fraction + u1 * u2 / 3
@@ -107,8 +106,13 @@ def _solve(states: Array, dt: Array, mu: Array, method: str) -> LagrangeCoeffici
     reach = 1.01 * jnp.where(beta == 0, cubic, reach)
     psi = bracketed(
         late,
-        *(jnp.where(dt < 0, -reach, 0.0), jnp.where(dt < 0, 0.0, reach)),
-        *(radius, sigma, beta, mu, dt),
+        jnp.where(dt < 0, -reach, 0.0),
+        jnp.where(dt < 0, 0.0, reach),
+        radius,
+        sigma,
+        beta,
+        mu,
+        dt,
         guess=dt / radius,
         correction=quartic if method == "danby" else None,
     )

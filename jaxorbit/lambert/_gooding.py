@@ -6,6 +6,7 @@ digits. The unknown x is under 1 for an ellipse, and the scaled time is T = sqrt
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -45,7 +46,7 @@ def _halley(
 ) -> tuple[Array, Array]:
     """A root between ``low`` and ``high``, and whether it was found. Derivatives are autodiff's."""
 
-    def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(carry: Any) -> Any:
         x, moving, count = carry
         (f, first), (_, second) = slope(lambda x: slope(function, x), x)  # type: ignore[arg-type,return-value]
         new = store(

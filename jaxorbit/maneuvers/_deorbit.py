@@ -131,7 +131,7 @@ def aeroassist(
     *,
     mu: Numeric = EARTH_MU,
 ) -> Aeroassist:
-    """From a circle of radius ``r1`` down to one of ``r2`` (km), braking in one pass through the air.
+    """From a circle of radius ``r1`` down to one of ``r2`` (km), braking in one pass of the air.
 
     The air ends at ``entry_radius``; ``entry_angle`` is negative and ``exit_angle`` positive (rad).
     """

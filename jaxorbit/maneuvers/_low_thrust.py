@@ -127,7 +127,9 @@ def solar_electric(
     mass: Numeric,
     mu: Numeric = EARTH_MU,
 ) -> Spiral:
-    """``edelbaum`` at the constant thrust that ``power`` (W) gives; see ``rocket.electric_thruster``."""
+    """``edelbaum`` at the constant thrust that ``power`` (W) gives;
+    see ``rocket.electric_thruster``.
+    """
     force = rocket.electric_thruster(power, efficiency, isp).force
     return edelbaum(r1, r2, plane_change, force=force, mass=mass, isp=isp, mu=mu)
 
@@ -141,7 +143,9 @@ def low_thrust_plane_change(
     isp: Numeric,
     mu: Numeric = EARTH_MU,
 ) -> rocket.Burn:
-    """The cost of turning a circle of fixed ``radius`` (km) by ``plane_change`` (rad); N, kg and s."""
+    """The cost of turning a circle of fixed ``radius`` (km) by ``plane_change`` (rad); N,
+    kg and s.
+    """
     turn = abs(_checks.angle(plane_change, "plane_change", -np.pi, np.pi))
     return rocket.burn(np.pi / 2 * turn * circular_speed(radius, mu=mu), mass, isp, force)
 

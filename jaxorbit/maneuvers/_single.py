@@ -137,7 +137,7 @@ def _anomaly(orbit: Classical, direction: Array) -> Array:
 def _paired(*arguments: Numeric) -> list[Numeric]:
     """Broadcast, with a last axis for the two places."""
     leaves, tree = jax.tree.flatten(arguments)
-    return tree.unflatten(x[..., None] for x in _checks.reals(*leaves))
+    return jax.tree.unflatten(tree, [x[..., None] for x in _checks.reals(*leaves)])
 
 
 def _crossings(
@@ -211,7 +211,9 @@ def _intersections(first: Classical, second: Classical, tolerance: Array, mu: Ar
 def intersections(
     first: Classical, second: Classical, *, tolerance: Numeric = 1e-3, mu: Numeric = EARTH_MU
 ) -> Crossings:
-    """Where two orbits come within ``tolerance`` (km), and the impulse from the first to the second."""
+    """Where two orbits come within ``tolerance`` (km),
+    and the impulse from the first to the second.
+    """
     return _intersections(
         first, second, _checks.positive(tolerance, "tolerance"), _checks.positive(mu, "mu")
     )

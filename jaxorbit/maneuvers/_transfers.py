@@ -54,7 +54,7 @@ def _best_split(*problem: Array) -> Array:
     """The cost can have two minima, so a scan picks the one to polish."""
     total, *speeds = jnp.broadcast_arrays(*problem)
     size, shares = abs(total), np.linspace(0, 1, 65).reshape((-1,) + (1,) * total.ndim)
-    best = jnp.argmin(_cost(shares * size, size, *speeds), axis=0)
+    best = jnp.argmin(_cost(jnp.asarray(shares) * size, size, *speeds), axis=0)
     low, high = (size * jnp.clip((best + k) / 64, 0, 1) for k in (-1, 1))
     return jnp.sign(total) * bracketed(
         lambda x, *a: slope(lambda x: _cost(x, *a), x)[1], low, high, size, *speeds
@@ -93,7 +93,7 @@ def hohmann(
         _best_split(total, *v) if first_change is None else jnp.asarray(_checks.real(first_change))
     )
     burns, arc = (
-        (combined_burn(*v[:2], first), combined_burn(*v[2:], first - total)),
+        (combined_burn(v[0], v[1], first), combined_burn(v[2], v[3], first - total)),
         Conic.from_apses(r1, r2, mu=mu),
     )
     return Transfer(burns, (0 * arc.period, arc.period / 2), (first, total - first), (arc,))

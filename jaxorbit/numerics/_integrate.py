@@ -75,7 +75,7 @@ class _Integration:
         _, t, y, times, valid, control = args[:_LEADING]
         system = self.tree.unflatten(self._move_lanes(args[_LEADING:], 0, -1))
         return _sweep.Inputs(
-            system, t, y.T, times, valid, Control(*control, jnp.array(self.max_steps))
+            system, t, y.T, times, valid, Control._make([*control, jnp.array(self.max_steps)])
         )
 
     def call(self, args: Sequence[Array]) -> list[Array]:
@@ -200,7 +200,8 @@ def check_memory(batch: Shape, count: int, size: int) -> None:
         available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if available and needed > available:
         raise MemoryError(
-            f"{math.prod(batch):,} trajectories at {count:,} times need about {needed / 1e9:,.1f} GB, "
+            f"{math.prod(batch):,} trajectories at {count:,} times need about "
+            f"{needed / 1e9:,.1f} GB, "
             f"and there is {available / 1e9:,.1f} GB. Ask for fewer times, loop over slices of the "
             "batch, or use `jaxorbit propagate`, which streams to disk."
         )

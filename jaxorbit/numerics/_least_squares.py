@@ -58,7 +58,8 @@ def _judge(
         lambda new, old: jnp.where(
             better.reshape(better.shape + (1,) * (new.ndim - better.ndim)), new, old
         ),
-        *(best, state.best),
+        best,
+        state.best,
     )
     best = best._replace(iterations=best.iterations + state.moving)
     damping = jnp.where(better, jnp.minimum(1.0, 3 * state.damping), state.damping / 3)

@@ -96,7 +96,10 @@ def flatten_batch(array: Any, rank: int, batch: tuple[int, ...]) -> jax.Array:
 def in_lanes(tree: Any, batch: tuple[int, ...]) -> Any:
     """The tree as the integrator sees it: per-orbit leaves end in an axis over the batch."""
     leaves, structure = jax.tree.flatten(tree)
-    return structure.unflatten(
-        leaf if rank is None else jnp.moveaxis(flatten_batch(leaf, rank, batch), 0, -1)
-        for leaf, rank in zip(leaves, ranks(tree), strict=True)
+    return jax.tree.unflatten(
+        structure,
+        [
+            leaf if rank is None else jnp.moveaxis(flatten_batch(leaf, rank, batch), 0, -1)
+            for leaf, rank in zip(leaves, ranks(tree), strict=True)
+        ],
     )

@@ -6,7 +6,7 @@ by itself, so its result does not depend on its neighbours.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -39,7 +39,7 @@ def _relax(
 ) -> tuple[Array, Array, Array]:
     """Iterate ``update`` until ``size(change, rates)`` is at most 1."""
 
-    def sweep(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def sweep(carry: Any) -> Any:
         rates, error, sweeps = carry
         moving = (error > 1) & (sweeps < limit)
         half = update(rates)
@@ -171,13 +171,13 @@ def _differentiable_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> 
     leaves, tree = jax.tree.flatten(system)
     moved = {
         k: d
-        for k, d in enumerate(tree.flatten_up_to(tangents[0]))
+        for k, d in enumerate(cast(Any, tree).flatten_up_to(tangents[0]))
         if not isinstance(d, SymbolicZero)
     }
     if moved:
 
         def with_leaves(some: dict[int, Array]) -> Array:
-            rebuilt = tree.unflatten([some.get(k, leaf) for k, leaf in enumerate(leaves)])
+            rebuilt = jax.tree.unflatten(tree, [some.get(k, leaf) for k, leaf in enumerate(leaves)])
             return rebuilt.rates(times, states, mode)
 
         forcing += jax.jvp(with_leaves, ({k: leaves[k] for k in moved},), (moved,))[1]

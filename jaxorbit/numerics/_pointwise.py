@@ -36,7 +36,9 @@ class Pointwise(System):
         axes = [None if rank is None else -1 for rank in ranks(self)]
 
         def one(own: list[Array], t: Array, y: Array, mode: Any) -> list[Array]:
-            return [jnp.asarray(x, float) for x in method(tree.unflatten(own), t, y, mode)]
+            return [
+                jnp.asarray(x, float) for x in method(jax.tree.unflatten(tree, own), t, y, mode)
+            ]
 
         over_lanes = jax.vmap(one, (axes, -1, -1, -1))
         rows = jax.vmap(over_lanes, (None, 0, 0, None))(

@@ -66,7 +66,7 @@ def bracketed(
     shape = jax.eval_shape(residual, start, *fixed).shape
     low, high, start = (jnp.broadcast_to(v, shape).astype(float) for v in (low, high, start))
 
-    def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(carry: Any) -> Any:
         x, low, high, last, moving, count = carry
         value, rate = slope(lambda x: residual(x, *fixed), x)
         low, high = jnp.where(value < 0, x, low), jnp.where(value < 0, high, x)

@@ -201,7 +201,10 @@ def backward(
         def undo(t: Array, y: Array, chosen: Plan, d: _Adjoint) -> _Adjoint:
             (_, _, path), pull = jax.vjp(
                 lambda p, t, y, stop: commit(with_params(p), t, y, Leg(direction, stop), chosen),
-                *(params, t, y, leg.stop),
+                params,
+                t,
+                y,
+                leg.stop,
             )
 
             def due(time: Array) -> Array:
@@ -245,9 +248,12 @@ def backward(
             turning = ~returning & ~(at.status == RUNNING).any()
             returning |= turning
             d = d._replace(pointer=jnp.where(turning, last_reached(at), d.pointer))
-            d = lax.fori_loop(
-                0, used * returning, lambda k, d: undo(*_load(tape, used - 1 - k), d), d
-            )
+
+            def undo_next(k: Array, d: _Adjoint) -> _Adjoint:
+                t, y, chosen = _load(tape, used - 1 - k)
+                return undo(t, y, chosen, d)
+
+            d = lax.fori_loop(0, used * returning, undo_next, d)
             counts = jnp.where(turning, at.counts, counts)
             checkpoints = _store(checkpoints, chunk + 1, at)
             return chunk + jnp.where(returning, -1, 1), returning, checkpoints, tape, counts, d

@@ -144,7 +144,9 @@ class _Problem(Model):
         last = jnp.inf if self.end is None or free_end else self.end
         pushes = [_safe.norm(free.burn.dv) for free in self.burns if isinstance(free.burn, Impulse)]
         kick = functools.reduce(jnp.maximum, pushes, 1e-3 * speed + 1e-9)
-        table = {"end": (self.end, radian, self.start, jnp.inf)} if free_end else {}
+        table: dict[str, tuple[Any, ...]] = (
+            {"end": (self.end, radian, self.start, jnp.inf)} if free_end else {}
+        )
         for k, free in enumerate(self.burns):
             values = dict(zip(leaf_names(free.burn), jax.tree.leaves(free.burn), strict=True))
             for name in free._leaves:
@@ -160,7 +162,8 @@ class _Problem(Model):
                 }.get(name.split(".")[-1], (jnp.maximum(size, 1.0), -jnp.inf, jnp.inf))
                 if name.startswith("steering.") and values[name].ndim:  # each node has a small say
                     scale = scale * np.sqrt(len(values[name]))
-                table[f"{k}.{name}"] = values[name], scale, *free._bounds.get(name, (low, high))
+                low, high = free._bounds.get(name, (low, high))
+                table[f"{k}.{name}"] = values[name], scale, low, high
         return tuple({key: row[column] for key, row in table.items()} for column in range(4))
 
     def fly(
@@ -172,8 +175,8 @@ class _Problem(Model):
             leaves, tree = jax.tree.flatten(free.burn)
             names = leaf_names(free.burn)
             burns.append(
-                tree.unflatten(
-                    params.get(f"{k}.{n}", x) for n, x in zip(names, leaves, strict=True)
+                jax.tree.unflatten(
+                    tree, [params.get(f"{k}.{n}", x) for n, x in zip(names, leaves, strict=True)]
                 )
             )
         edges = jnp.array([_span(burn) for burn in burns])
@@ -199,8 +202,8 @@ class _Problem(Model):
 
         def delta_v(smoothing: Any = 0.0) -> Array:
             return jnp.array(
-                [_delta_v(b, *m, smoothing) for b, m in zip(burns, masses, strict=True)]
-            ).sum()  # type: ignore[call-arg]
+                [_delta_v(b, m[0], m[1], smoothing) for b, m in zip(burns, masses, strict=True)]
+            ).sum()
 
         return Flight(path, tuple(burns), self.dynamics), delta_v
 
@@ -241,10 +244,8 @@ def burns(
         optimizer, max_iterations, tolerance: as for ``minimize``.
         mass, options: for ``jo.propagate``.
     """
-    plan = tuple(
-        b if isinstance(b, Free) else Free(b)
-        for b in ([burns] if isinstance(burns, Model) else burns)
-    )
+    given: Any = [burns] if isinstance(burns, Model) else burns
+    plan = tuple(b if isinstance(b, Free) else Free(b) for b in given)
     goals = tuple([targets] if isinstance(targets, Target) else targets)
     if not all(isinstance(goal, Target) for goal in goals):
         raise TypeError("targets must come from jo.optimize, such as Elements(a=42164, e=0).")
@@ -283,7 +284,7 @@ def burns(
     ]
 
     def one(own: list[Array]) -> Plan:
-        problem = tree.unflatten(substitute(leaves, varies, own))
+        problem = jax.tree.unflatten(tree, substitute(leaves, varies, own))
         guess, scale, low, high = problem.variables(free_end)
 
         def objective(params: dict[str, Array]) -> Objective:
@@ -322,7 +323,7 @@ def burns(
     if not batch:
         return tuned_jit(one)([])
     own = [
-        flatten_batch(leaf, rank, batch)
+        flatten_batch(leaf, rank or 0, batch)
         for leaf, rank in select(list(zip(leaves, kinds, strict=True)), varies)
     ]
     return jax.tree.map(lambda x: x.reshape(batch + x.shape[1:]), tuned_jit(jax.vmap(one))(own))

@@ -200,8 +200,17 @@ class Solver:
         zero = jnp.array(0)
         start = State(
             Point(x, jnp.zeros(rows), jnp.zeros((rows, len(x)))),
-            *(jnp.eye(rows), jnp.zeros(rows - 1), jnp.array(10.0), self.optimizer.init(x)),
-            *(0 * x, jnp.array(0.0), zero, zero, zero, jnp.array(jnp.inf), zero),
+            jnp.eye(rows),
+            jnp.zeros(rows - 1),
+            jnp.array(10.0),
+            self.optimizer.init(x),
+            0 * x,
+            jnp.array(0.0),
+            zero,
+            zero,
+            zero,
+            jnp.array(jnp.inf),
+            zero,
             jnp.full((self.limit, 2), jnp.nan),
         )
         s = lax.while_loop(lambda s: s.phase != _DONE, self._step, start)

@@ -57,7 +57,10 @@ class Minimum(NamedTuple):
 def _bounded(
     guess: Array, scale: Array, low: Array, high: Array
 ) -> tuple[Callable[[Array], Array], Array]:
-    """A smooth map from free variables onto the box, and where to start. It can reach the bounds."""
+    """A smooth map from free variables onto the box, and where to start.
+
+    It can reach the bounds.
+    """
     boxed, walled = jnp.isfinite(low) & jnp.isfinite(high), jnp.isfinite(low) ^ jnp.isfinite(high)
     wall = jnp.where(jnp.isfinite(low), low, jnp.where(walled, high, 0.0))
     side, width = jnp.where(jnp.isfinite(low), 1.0, -1.0), jnp.where(boxed, high - low, 1.0)
@@ -86,7 +89,9 @@ def solve(
     limit: int,
     tolerance: float,
 ) -> Minimum:
-    """``minimize`` for one problem, uncompiled, with ``scale`` and the bounds shaped like ``guess``."""
+    """``minimize`` for one problem, uncompiled,
+    with ``scale`` and the bounds shaped like ``guess``.
+    """
     flat, unravel = ravel_pytree(guess)
 
     def spread(tree: Any) -> Array:
@@ -165,6 +170,8 @@ def minimize(
     for bottom, top in zip(jax.tree.leaves(low), jax.tree.leaves(high), strict=True):
         _checks.require(_checks.real(bottom) <= top, "low must not exceed high")
     limit = _checks.count(max_iterations, "max_iterations", 20)
-    return tuned_jit(lambda *a: solve(function, *a, optimizer, limit, tolerance))(
-        guess, like(scale), low, high
-    )
+
+    def run(guess: Any, scale: Any, low: Any, high: Any) -> Minimum:
+        return solve(function, guess, scale, low, high, optimizer, limit, tolerance)
+
+    return tuned_jit(run)(guess, like(scale), low, high)

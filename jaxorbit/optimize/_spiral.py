@@ -62,11 +62,11 @@ def low_thrust(
     law = steering.Fourier(jnp.stack(jnp.broadcast_arrays(*terms), axis=-2))
     duration = spiral.duration * (1.0 if shadow in (None, "none") else 1.3)
     burn = Thrust(force=force, isp=isp, start=start, duration=duration, steering=law, shadow=shadow)
-    options = {
+    settings: dict[str, Any] = {
         "formulation": "equinoctial",
         "rtol": 1e-10,
         "tolerance": 2e-3,
         "samples": 1000,
     } | options
     free, goal = Free(burn, "duration", "steering"), Elements(a=a, e=e, i=i)
-    return burns(dynamics, state, [free], [goal], cost="time", mass=mass, start=start, **options)
+    return burns(dynamics, state, [free], [goal], cost="time", mass=mass, start=start, **settings)

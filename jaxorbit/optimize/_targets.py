@@ -131,7 +131,7 @@ class Elements(Target):
             *(
                 (lambda x, k=k: _safe.wrap_signed(getattr(now, k) - x), getattr(self, k))
                 for k in ("raan", "argp", "nu")
-            ),  # type: ignore[misc]
+            ),
         )
         # A length has a corner at zero, so zero is asked of the vector's two components instead.
         if self._round:
@@ -161,7 +161,9 @@ class _AtAltitude(Target):
 
 
 class Periapsis(_AtAltitude):
-    """The final periapsis ``altitude`` (km) over the body's equatorial radius, or over ``radius``."""
+    """The final periapsis ``altitude`` (km) over the body's equatorial radius,
+    or over ``radius``.
+    """
 
     def _miss(self, flight: Flight) -> Miss:
         return _compare(
@@ -170,7 +172,9 @@ class Periapsis(_AtAltitude):
 
 
 class Apoapsis(_AtAltitude):
-    """The final apoapsis ``altitude`` (km) over the body's equatorial radius, or over ``radius``."""
+    """The final apoapsis ``altitude`` (km) over the body's equatorial radius,
+    or over ``radius``.
+    """
 
     def _miss(self, flight: Flight) -> Miss:
         def excess(altitude: Array) -> Array:  # through 1/r, which is smooth across escape

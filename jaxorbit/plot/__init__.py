@@ -1,4 +1,7 @@
-"""Pictures, with matplotlib. Each function draws on the axes given, or new ones, and returns them."""
+"""Pictures, with matplotlib.
+
+Each function draws on the axes given, or new ones, and returns them.
+"""
 
 try:
     import matplotlib as _matplotlib  # noqa: F401

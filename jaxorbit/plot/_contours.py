@@ -21,7 +21,9 @@ def porkchop(
     levels: Numeric | None = None,
     ax: Any = None,
 ) -> Any:
-    """Launch energy (km²/s²) and flight time from ``interplanetary.porkchop`` and its two date lists."""
+    """Launch energy (km²/s²) and flight time from ``interplanetary.porkchop`` and its
+    two date lists.
+    """
     c3, ax = np.ma.masked_invalid(np.asarray(grid.c3).T), axes(ax, (8.0, 6.0))
     if c3.mask.all():
         raise ValueError(

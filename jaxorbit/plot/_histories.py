@@ -47,7 +47,9 @@ def _clock(times: Numeric) -> tuple[np.ndarray, str]:
 
 
 def elements(times: Numeric, states: Numeric, *, mu: Numeric = EARTH_MU, ax: Any = None) -> Any:
-    """Six panels of the osculating elements of inertial ``states`` ``(..., T, 6)`` at ``times`` (s)."""
+    """Six panels of the osculating elements of inertial ``states`` ``(..., T, 6)`` at
+    ``times`` (s).
+    """
     o = from_state(states, mu)
     series = {
         "a (km)": o.a,
@@ -104,7 +106,9 @@ def attitude(times: Numeric, path: Any, *, ax: Any = None) -> Any:
 
 
 def convergence(result: Any, *, ax: Any = None) -> Any:
-    """Two panels of an ``optimize.Plan`` or ``Minimum``: the cost, and how far off the targets are."""
+    """Two panels of an ``optimize.Plan`` or ``Minimum``: the cost,
+    and how far off the targets are.
+    """
     cost, violation = result.history
     ax = _panels(
         np.arange(1, cost.shape[-1] + 1),

@@ -31,7 +31,9 @@ def orbit(
     ax: Any = None,
     **style: Any,
 ) -> Any:
-    """Trajectories ``(..., T, 6)`` in km, on the "xy", "xz" or "yz" plane, about a body of ``radius``."""
+    """Trajectories ``(..., T, 6)`` in km, on the "xy", "xz" or "yz" plane,
+    about a body of ``radius``.
+    """
     plane, paths, ax = (
         choice(plane, ("xy", "xz", "yz"), "plane"),
         _paths(states),
@@ -84,7 +86,9 @@ def ground_track(
 
 
 def sky(look: estimation.Look, *, ax: Any = None, **style: Any) -> Any:
-    """Passes across the sky, from ``estimation.look_angles`` over ``(..., T)``; ``ax`` must be polar."""
+    """Passes across the sky, from ``estimation.look_angles`` over ``(..., T)``;
+    ``ax`` must be polar.
+    """
     ax, elevation = axes(ax, (6.0, 6.0), projection="polar"), np.degrees(np.asarray(look.elevation))
     rows = (
         np.reshape(x, (-1, elevation.shape[-1])).T

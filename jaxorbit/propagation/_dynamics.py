@@ -19,6 +19,7 @@ from jaxorbit.numerics._checks import Numeric
 from jaxorbit.numerics._model import Model, batch_shapes, flatten_batch, in_lanes, shared, static
 from jaxorbit.propagation import _world
 from jaxorbit.propagation._motion import Cartesian, Motion
+from jaxorbit.propagation._world import Window
 from jaxorbit.time._eop import EarthOrientation, default_eop
 from jaxorbit.time._epoch import Epoch, EpochLike, single_epoch
 
@@ -53,7 +54,7 @@ class Dynamics(Model):
     forces: tuple[Term, ...]
     epoch: Epoch | None = shared()
     _world: World
-    _window: _world.Window = static()
+    _window: Window = static()
     _eop: EarthOrientation | None = static()
 
     def __init__(
@@ -114,7 +115,7 @@ class Dynamics(Model):
         center: str | None,
         epoch: Epoch | None,
         events: Sequence[Event],
-        window: _world.Window,
+        window: Window,
     ) -> World:
         users = [(type(user).__name__, user._needs) for user in (*self.forces, *events)]  # type: ignore[attr-defined]
         return _world.build(self._central, users, center, epoch, window, self._eop)

@@ -218,7 +218,7 @@ class Equinoctial(Motion):
         return True
 
     def _elements(self, y: Array) -> _equinoctial.Equinoctial:
-        return _equinoctial.Equinoctial(*_lanes.split(y[:, :6]), self.sense)
+        return _equinoctial.Equinoctial._make([*_lanes.split(y[:, :6]), self.sense])
 
     def cartesian(self, y: Array) -> tuple[Array, Any]:
         state = _lanes.join(*_equinoctial.cartesian(self._elements(y), self.central._gm))
@@ -239,7 +239,7 @@ class Equinoctial(Motion):
         def gauss(push: Array) -> Array:
             parts = store([_lanes.dot(push, axis) for axis in context.rtn])
             return _lanes.join(
-                *_equinoctial.gauss_rates(self._elements(y), *parts, context.mu), *flow
+                *_equinoctial.gauss_rates(self._elements(y), parts, context.mu), *flow
             )
 
         figure = central - oblate_gravity(context.r, context.mu, None)

@@ -39,4 +39,4 @@ def with_parameters(dynamics: Dynamics, values: Mapping[str, Any]) -> Dynamics:
     index, (leaves, tree) = _index(dynamics), jax.tree.flatten(dynamics.forces)
     for name, value in values.items():
         leaves[index[name][0]] = value
-    return dynamics._with(forces=tree.unflatten(leaves))
+    return dynamics._with(forces=jax.tree.unflatten(tree, leaves))

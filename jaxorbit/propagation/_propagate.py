@@ -74,7 +74,7 @@ def _trajectory(motion: Motion, solution: Solution, times: Array) -> Trajectory:
         states = y[..., :6]
         if isinstance(motion, Equinoctial):
             six = jnp.moveaxis(jnp.where(kept[..., None], states, 0.5), -1, 0)
-            elements = _equinoctial.Equinoctial(*six, motion.sense[..., None])
+            elements = _equinoctial.Equinoctial._make([*six, motion.sense[..., None]])
             states = _safe.stack(*_equinoctial.cartesian(elements, motion.central._gm[..., None]))
         if motion.mass is None:
             return blank(states, kept), None
@@ -94,8 +94,13 @@ def _trajectory(motion: Motion, solution: Solution, times: Array) -> Trajectory:
     end_state, end_mass = unpack(solution.end_state[..., None, :], valid[..., None])
     return Trajectory(
         *unpack(solution.states, solution.reached),
-        *(times, solution.status, solution.steps, blank(solution.end_time, valid)),
-        *(end_state[..., 0, :], None if end_mass is None else end_mass[..., 0], events),
+        times,
+        solution.status,
+        solution.steps,
+        blank(solution.end_time, valid),
+        end_state[..., 0, :],
+        None if end_mass is None else end_mass[..., 0],
+        events,
     )
 
 

@@ -76,7 +76,8 @@ def build(
         dated = need.rotation or any(body != center for body, _ in need.bodies)
         if center is None and (dated or (need.surface and central._reference_radius is None)):
             raise ValueError(
-                f"{name} needs to know the central body, and mu matches none; pass center= to Dynamics."
+                f"{name} needs to know the central body, and mu matches none; "
+                "pass center= to Dynamics."
             )
         if dated and epoch is None:
             raise ValueError(f'{name} depends on the date; pass Dynamics(..., epoch="2024-03-01").')

@@ -66,7 +66,9 @@ def stm(dt: Numeric, mean_motion: Numeric) -> Array:
 def propagate(
     states: Numeric, dt: Numeric, mean_motion: Numeric, *, acceleration: Numeric | None = None
 ) -> Array:
-    """Relative states ``(..., 6)`` after ``dt`` seconds, under a constant RTN ``acceleration`` (km/s²)."""
+    """Relative states ``(..., 6)`` after ``dt`` seconds,
+    under a constant RTN ``acceleration`` (km/s²).
+    """
     matrix = stm(dt, mean_motion)
     result = _safe.apply(matrix, _checks.vectors(states, 6, "states"))
     if acceleration is None:

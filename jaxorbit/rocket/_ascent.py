@@ -21,7 +21,7 @@ from jaxorbit.status import Status
 
 
 class Ascent(NamedTuple):
-    """Histories ``(..., samples)`` from lift-off to the last burnout, in s, km, km/s, rad, kg and Pa.
+    """Histories ``(..., samples)`` from lift-off to burnout, in s, km, km/s, rad, kg and Pa.
 
     The speed is relative to a ground that does not turn. It is the ideal gain less both losses.
     """
@@ -117,7 +117,7 @@ def ascent(
     radius: Numeric = EARTH_RADIUS,
     rtol: Numeric = 1e-10,
 ) -> Ascent:
-    """Rise vertically, tip over by ``kick_angle`` (rad) at ``kick_time`` (s), then follow the velocity.
+    """Rise, tip over by ``kick_angle`` (rad) at ``kick_time`` (s), then follow the velocity.
 
     ``force`` (N), ``isp`` (s), ``structure`` and ``propellant`` (kg) are ``(..., stages)``. Each
     stage lights as the one before it drops. ``area`` is in m², and the air is US76 by default.
@@ -162,5 +162,7 @@ def gravity_loss(
 def rotation_speed(
     latitude: Numeric, *, radius: Numeric = EARTH_RADIUS, rotation: Numeric = EARTH_ROTATION
 ) -> Array:
-    """The eastward speed (km/s) that the body's turning gives at a latitude (rad) and radius (km)."""
+    """The eastward speed (km/s) that the body's turning gives at a latitude (rad) and
+    radius (km).
+    """
     return _checks.real(rotation) * _checks.real(radius) * jnp.cos(_checks.latitude(latitude))

@@ -37,7 +37,9 @@ def staging(
     *,
     losses: Numeric = 0.0,
 ) -> Staging:
-    """Performance from each stage's ``isp`` (s), masses (kg) and ``losses`` (km/s), and a payload (kg)."""
+    """Performance from each stage's ``isp`` (s), masses (kg) and ``losses`` (km/s),
+    and a payload (kg).
+    """
     masses = (
         _checks.non_negative(structure, "structure"),
         _checks.positive(propellant, "propellant"),

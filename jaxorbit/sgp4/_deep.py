@@ -73,14 +73,14 @@ def initialise(c: Secular, mjd: Array) -> Lunisolar:
     side = -0.5 * strength / beta
     # Rows: e, i, mean anomaly, argp + node cos i, node sin i. Columns: the three factors.
     stretch = form(toward, ahead)
-    terms = [
+    rows = [
         -15 * e * strength * beta * stretch,
         side * twist,
         -strength * energy,
         strength * beta * apsis,
         -side * swing,
     ]
-    terms = store(jnp.stack(store(terms), axis=1))
+    terms = store(jnp.stack(store(rows), axis=1))
     steady = store(
         jnp.stack([0 * side, 0 * side, strength * (14 + 6 * e2), -6 * strength * beta, 0 * side])
     )

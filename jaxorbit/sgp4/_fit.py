@@ -66,7 +66,7 @@ def fit(
 
     Args:
         states: km and km/s in ``frame``. Without ``times``: ``(6,)`` or ``(N, 6)`` at the epoch,
-            matched exactly. With them: an arc ``(T, 6)`` or ``(N, T, 6)``, matched by least squares.
+            matched exactly. With them: an arc ``(T, 6)`` or ``(N, T, 6)``, fitted by least squares.
         times: ``(T,)`` or ``(N, T)``, seconds from the epoch. One should be near it.
         bstar: held at this value if given. Otherwise it is fitted to an arc, and 0 for one state.
         names, numbers: labels for the catalog.

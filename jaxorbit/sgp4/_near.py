@@ -116,12 +116,17 @@ def initialise(kozai: Mean, bstar: Array, earth: Earth) -> Secular:
     return Secular(
         kozai._replace(n=n),
         Mean(0 * n, 0 * n, 0 * n, raan, argp, anomaly),
-        *(a, deep, -3.5 * beta2 * first * cosine * c1),
+        a,
+        deep,
+        -3.5 * beta2 * first * cosine * c1,
         (c1, *(full * x for x in (d2, d3, d4))),
         (1.5 * c1, *(full * x for x in (*lead, last))),
-        *(bstar * c4, full * bstar * c5),
+        bstar * c4,
+        full * bstar * c5,
         -2 * oval * xi * earth.j3 / j2 * n * sine * sincos(kozai.argp)[1],
-        *(-2 / 3 * oval / eta.clip(1e-30), eta, (sine, cosine)),
+        -2 / 3 * oval / eta.clip(1e-30),
+        eta,
+        (sine, cosine),
     )
 
 
@@ -149,7 +154,7 @@ def _kepler(x: Array, u: Array, ax: Array, ay: Array) -> Array:
 
 
 def _eccentric_longitude(u: Array, ax: Array, ay: Array) -> Array:
-    def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(carry: Any) -> Any:
         x, moving, count = carry
         sine, cosine = sincos(x)
         bend, rate = ax * sine - ay * cosine, 1 - ax * cosine - ay * sine

@@ -37,7 +37,9 @@ class PeriodicOrbit(NamedTuple):
 def _richardson(
     c2: Array, c3: Array, c4: Array, size: Array, side: float, planar: bool
 ) -> tuple[Array, ...]:
-    """x, the rate of y and the frequency by Richardson's (1980) series, in units of that distance."""
+    """x, the rate of y and the frequency by Richardson's (1980) series,
+    in units of that distance.
+    """
     lam = jnp.sqrt((2 - c2 + jnp.sqrt(9 * c2 * c2 - 8 * c2)) / 2)
     k, l2 = (lam * lam + 1 + 2 * c2) / (2 * lam), lam * lam
     if planar:

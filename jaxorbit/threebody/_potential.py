@@ -13,7 +13,9 @@ from jaxorbit.numerics._roots import bracketed
 
 
 class Stability(NamedTuple):
-    """For L1 to L5: the linearised motion's ``eigenvalues`` ``(..., 5, 6)``, and if it is ``stable``."""
+    """For L1 to L5: the linearised motion's ``eigenvalues`` ``(..., 5, 6)``,
+    and if it is ``stable``.
+    """
 
     eigenvalues: Array
     stable: Array
@@ -75,4 +77,4 @@ def stability(mass_ratio: Numeric) -> Stability:
     )
     root = jnp.sqrt(b * b - 4 * c + 0j)
     halves = jnp.sqrt(_safe.stack((root - b) / 2, (-root - b) / 2, -vertical + 0j))
-    return Stability(_safe.join(halves, -halves), ~collinear & (b * b > 4 * c))
+    return Stability(_safe.join(halves, -halves), jnp.asarray(~collinear & (b * b > 4 * c)))

@@ -93,7 +93,8 @@ def parse_finals(lines: Sequence[str]) -> EarthOrientation:
             raise ValueError(f"line {number} is not the day after the line before it")
     if not rows:
         raise ValueError("it has no rows in the IERS finals2000A layout")
-    return EarthOrientation(days[0], rows * np.array([1, 1, 1 / _ARCSEC, 1e-3, 1e-3]) * _ARCSEC)
+    units = np.array([1, 1, 1 / _ARCSEC, 1e-3, 1e-3]) * _ARCSEC
+    return EarthOrientation(days[0], np.array(rows) * units)
 
 
 @functools.cache

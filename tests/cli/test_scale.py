@@ -11,7 +11,20 @@ import numpy as np
 import pytest
 
 pytestmark = pytest.mark.slow
-JOB = [sys.executable, "-m", "jaxorbit", "propagate", "--j2", "--count", "4001", "--chunk", "100", "--step", "2h", "--json"]
+JOB = [
+    sys.executable,
+    "-m",
+    "jaxorbit",
+    "propagate",
+    "--j2",
+    "--count",
+    "4001",
+    "--chunk",
+    "100",
+    "--step",
+    "2h",
+    "--json",
+]
 
 
 @pytest.fixture(scope="module")
@@ -19,8 +32,12 @@ def start(tmp_path_factory):
     folder = tmp_path_factory.mktemp("jobs")
 
     def start(*options, **environment):
-        environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder / "cache")} | environment
-        return subprocess.Popen([*JOB, *options], cwd=folder, env=environment, stdout=subprocess.PIPE)
+        environment = (
+            os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder / "cache")} | environment
+        )
+        return subprocess.Popen(
+            [*JOB, *options], cwd=folder, env=environment, stdout=subprocess.PIPE
+        )
 
     start.folder = folder
     start.first = finish(start("-o", "whole.npz"))
@@ -34,14 +51,23 @@ def finish(process):
 
 
 def assert_whole(start, *names, atol=0):
-    whole, parts = np.load(start.folder / "whole.npz"), [np.load(start.folder / name) for name in names]
+    whole, parts = (
+        np.load(start.folder / "whole.npz"),
+        [np.load(start.folder / name) for name in names],
+    )
     np.testing.assert_array_equal(np.concatenate([part["ids"] for part in parts]), whole["ids"])
-    np.testing.assert_allclose(np.concatenate([part["states"] for part in parts]), whole["states"], atol=atol, rtol=0)
+    np.testing.assert_allclose(
+        np.concatenate([part["states"] for part in parts]), whole["states"], atol=atol, rtol=0
+    )
 
 
 def test_a_killed_run_resumes_from_its_chunks_and_its_compilation(start):
     (start.folder / "again.npz").write_text("the old output")
-    cached, process, deadline = set((start.folder / "cache").iterdir()), start("-o", "again.npz"), time.time() + 200
+    cached, process, deadline = (
+        set((start.folder / "cache").iterdir()),
+        start("-o", "again.npz"),
+        time.time() + 200,
+    )
     while len(list(start.folder.glob("again.npz.partial/*.npz"))) < 3 and time.time() < deadline:
         time.sleep(0.005)
     process.kill()
@@ -56,7 +82,10 @@ def test_two_processes_on_loopback(start):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    processes = [start("-o", "shared.npz", "--coordinator", f"127.0.0.1:{port},2,{k}", no_proxy="127.0.0.1") for k in (0, 1)]
+    processes = [
+        start("-o", "shared.npz", "--coordinator", f"127.0.0.1:{port},2,{k}", no_proxy="127.0.0.1")
+        for k in (0, 1)
+    ]
     assert [finish(process)["orbits"] for process in processes] == [2000, 2001]
     assert_whole(start, "shared.part0.npz", "shared.part1.npz", atol=1e-7)
 
@@ -72,9 +101,12 @@ import jax, numpy as np, jaxorbit as jo
 states = jo.elements.to_state(jo.elements.Classical(np.linspace(9000, 7000, 11), 0.01, 1.0))
 def loss(states, k, devices):
     dynamics = jo.Dynamics(jo.forces.PointMass(), jo.forces.Custom(lambda t, x, m, k: k * x[3:], k))
-    return (jo.propagate(dynamics, states, [3000.0], devices=devices).states[:, 0, 0] * np.arange(11)).sum()
+    path = jo.propagate(dynamics, states, [3000.0], devices=devices)
+    return path.states[:, 0, 0] @ np.arange(11)
 one, three = (jax.value_and_grad(loss, (0, 1))(states, 1e-9, d) for d in (None, jax.devices()))
 assert len(jax.devices()) == 3
 jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-9), one, three)
 """
-    subprocess.run([sys.executable, "-c", script], env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"}, check=True)
+    subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"}, check=True
+    )

@@ -62,7 +62,9 @@ def test_short_cut_and_molniya_passes_match_a_one_second_scan():
     record = jo.propagate(
         dynamics, states, [86400.0], events=jo.events.Elevation(SITE, minimum)
     ).events[0]
-    assert np.nanmin(found.set[0] - found.rise[0]) < 30 and found.cut[1, 0] and found.rise[1, 0] == 0
+    assert (
+        np.nanmin(found.set[0] - found.rise[0]) < 30 and found.cut[1, 0] and found.rise[1, 0] == 0
+    )
     assert 0 <= np.nanmax(found.max_elevation[0]) - elevation[0, peak] < 1e-3
     for k in (0, 1):
         edges = np.flatnonzero(np.diff(elevation[k] > minimum[k])) + 0.5
@@ -82,10 +84,7 @@ def test_herrick_gibbs_and_gauss_recover_an_orbit():
     assert (
         estimation.gibbs(jo.kepler.propagate(LEO, times / 10)[:, :3]).status == jo.Status.SINGULAR
     )
-    assert (
-        estimation.gibbs(flown[:, :3].at[2, 1].add(900)).status
-        == jo.Status.NO_SOLUTION
-    )
+    assert estimation.gibbs(flown[:, :3].at[2, 1].add(900)).status == jo.Status.NO_SOLUTION
     states, times = np.array([LEO, MOLNIYA]), np.array([[-90.0, 0, 120], [-1500, 0, 1200]])
     under = estimation.ground_track(states, EPOCH)
     fixed = jo.frames.from_geodetic(under.latitude - 0.1, under.longitude + 0.1)[:, None]

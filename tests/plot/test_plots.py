@@ -25,15 +25,26 @@ def test_paths_draw_the_states_on_the_axes_given():
 
 
 def test_histories():
-    np.testing.assert_allclose(plot.elements(TIMES, jo.kepler.propagate(LEO, TIMES))[0, 0].lines[0].get_ydata(), jo.elements.from_state(LEO).a)
+    np.testing.assert_allclose(
+        plot.elements(TIMES, jo.kepler.propagate(LEO, TIMES))[0, 0].lines[0].get_ydata(),
+        jo.elements.from_state(LEO).a,
+    )
     spiral = plot.spiral(jo.maneuvers.edelbaum(7000, [2e4, 4e4], 0.3, acceleration=1e-7))
     assert [line.get_ydata()[-1] for line in spiral[0, 0].lines] == pytest.approx([2e4, 4e4])
     motion = jo.attitude.free_motion([2, 2, 3], [0.01, 0, 0.02], TIMES)
-    panels = plot.attitude(TIMES, jo.attitude.Trajectory(motion.quaternions, motion.rates, 0 * motion.rates, 0))
+    panels = plot.attitude(
+        TIMES, jo.attitude.Trajectory(motion.quaternions, motion.rates, 0 * motion.rates, 0)
+    )
     np.testing.assert_allclose(panels[1].lines[2].get_ydata(), np.degrees(0.02))
-    best = jo.optimize.minimize(lambda x: jo.optimize.Objective(x @ x, zero=x.sum() - 2), np.array([3.0, 0.0]))
-    assert plot.convergence(best)[0].lines[0].get_ydata()[int(best.iterations) - 1] == pytest.approx(2)
-    path = jo.entry.propagate(jo.entry.Vehicle(100.0, 1.0), jo.entry.FlightState(120.0, 7.0, -0.2), TIMES / 20)
+    best = jo.optimize.minimize(
+        lambda x: jo.optimize.Objective(x @ x, zero=x.sum() - 2), np.array([3.0, 0.0])
+    )
+    assert plot.convergence(best)[0].lines[0].get_ydata()[
+        int(best.iterations) - 1
+    ] == pytest.approx(2)
+    path = jo.entry.propagate(
+        jo.entry.Vehicle(100.0, 1.0), jo.entry.FlightState(120.0, 7.0, -0.2), TIMES / 20
+    )
     assert plot.entry(path)[0, 0].lines[0].get_ydata()[0] == pytest.approx(120)
 
 

@@ -10,7 +10,13 @@ from reference import EPOCH, ISS_TLE, LEO
 import jaxorbit as jo
 from jaxorbit import forces
 
-DYNAMICS = jo.Dynamics(forces.Gravity(8), forces.ThirdBody("moon"), forces.Drag(area=1.0), forces.SolarPressure(area=1.0), epoch=EPOCH)
+DYNAMICS = jo.Dynamics(
+    forces.Gravity(8),
+    forces.ThirdBody("moon"),
+    forces.Drag(area=1.0),
+    forces.SolarPressure(area=1.0),
+    epoch=EPOCH,
+)
 CATALOG, TIMES = jo.io.parse_elements(ISS_TLE * 200), np.array([600.0, 1200.0])
 PROGRAMS = {
     "propagate": lambda x: jo.propagate(DYNAMICS, x, TIMES, mass=100.0).states,
@@ -23,6 +29,12 @@ PROGRAMS = {
 
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_it_lowers_for_cuda_with_the_batch_whole_and_nothing_for_the_host(name):
-    text = jax.export.export(jax.jit(PROGRAMS[name]), platforms=["cuda"])(np.tile(LEO, (200, 1))).mlir_module()
-    assert "stablehlo.while" in text and "x200xf64" in text.replace("<", "x") and "x64xf64" not in text
-    assert not re.search(r"custom_call|callback|xla_cpu|inlineable|outfeed", re.sub(r"#loc.*", "", text))
+    text = jax.export.export(jax.jit(PROGRAMS[name]), platforms=["cuda"])(
+        np.tile(LEO, (200, 1))
+    ).mlir_module()
+    assert (
+        "stablehlo.while" in text and "x200xf64" in text.replace("<", "x") and "x64xf64" not in text
+    )
+    assert not re.search(
+        r"custom_call|callback|xla_cpu|inlineable|outfeed", re.sub(r"#loc.*", "", text)
+    )

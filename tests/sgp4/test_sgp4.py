@@ -75,7 +75,10 @@ def test_resonant_orbits_years_from_epoch_under_jit():
 
 
 def test_decay_stays_flagged_and_spares_the_neighbour():
-    decaying = "1 45110U 20007A   23232.80903846 0.00110000  00000-0  32750-2 0    04\n2 45110  69.9913 111.5649 0009740 159.9373 200.0626 15.34502222    06\n"
+    decaying = (
+        "1 45110U 20007A   23232.80903846 0.00110000  00000-0  32750-2 0    04\n"
+        "2 45110  69.9913 111.5649 0009740 159.9373 200.0626 15.34502222    06\n"
+    )
     catalog = jo.io.parse_elements(decaying + ISS_TLE)
     assert np.isfinite(reference([decaying.splitlines()], [850 * DAY])).all()
     for days in (200, 212, 500, 850):
