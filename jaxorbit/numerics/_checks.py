@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxorbit.numerics._compile import traced
+
 Numeric: TypeAlias = Any
 """A number, a nested sequence of numbers, or a NumPy or JAX array."""
 
@@ -30,10 +32,11 @@ def real(value: Numeric, name: str = "value") -> Any:
             "jax.config.update('jax_enable_x64', True)."
         )
     if isinstance(value, jax.Array):
-        if value.dtype == np.float64 and not value.weak_type:
-            return value
+        plain = value.dtype == np.float64 and not value.weak_type
         if isinstance(value, jax.core.Tracer):
-            return jax.lax.convert_element_type(value, np.float64)
+            return value if plain else jax.lax.convert_element_type(value, np.float64)
+        if plain and not traced():  # under jit, arithmetic on it would hide a known value
+            return value
     try:
         if value is None:
             raise TypeError

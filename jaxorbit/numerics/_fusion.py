@@ -48,12 +48,15 @@ def fold(
 def one_kernel(function: Callable[..., jax.Array], *args: Any) -> jax.Array:
     """Compile a function's loops into one CPU kernel, sparing the dispatch of each small step.
 
-    The function may hold no matrix product, scatter or sort, and must not be differentiated.
+    The function may hold no matrix product, scatter or sort, must use every argument, and must
+    not be differentiated.
     """
     inner = jax.jit(function)
 
     def tagged(*args: Any) -> jax.Array:
-        return set_xla_metadata(inner(*args), xla_cpu_small_call="true", inlineable="false")
+        # XLA moves a constant argument into the call, then aborts on the unused parameter.
+        hidden = lax.optimization_barrier(args)
+        return set_xla_metadata(inner(*hidden), xla_cpu_small_call="true", inlineable="false")
 
     return lax.platform_dependent(*args, cpu=tagged, default=inner)
 

@@ -58,14 +58,18 @@ def largest(values: Array) -> Array:
     return fold(jnp.maximum, abs(values))
 
 
+def _late(change: Array, weight: Array) -> Array:
+    """An iterate's error gathers late in the step. One node alone could vanish by chance."""
+    return largest(jnp.maximum(abs(change[-1]), abs(change[-4])) * weight)
+
+
 def _relax_approximation(
     system: System, y: Array, h: Array, rates: Array, defect: Any, weight: Array, active: Array
 ) -> tuple[Array, Array, Array]:
     def update(rates: Array) -> Array:
         return system.approximation(node_states(y, h, rates, system.positions or None)) + defect
 
-    # The error of an iterate gathers at the end of the step, so the last node speaks for all.
-    return _relax(update, rates, lambda change, _: largest(change[-1] * weight), active)
+    return _relax(update, rates, lambda change, _: _late(change, weight), active)
 
 
 def _weight(system: System, y: Array, h: Array) -> Array:
@@ -88,11 +92,11 @@ def solve(
     times, weight = t + TAU * h, _weight(system, y, h)
     tolerance = jnp.maximum(rtol, _ROUNDING)
     if not system.has_approximation:
-        exact = system.coupled == system.positions  # second order: the last node speaks for all
+        exact = system.coupled == system.positions  # purely second order
 
         def size(change: Array, rates: Array) -> Array:
             if exact:
-                return largest(change[-1] * weight) * (0.02 / tolerance)
+                return _late(change, weight) * (0.02 / tolerance)
             return largest(change * weight) / (tolerance + _ROUNDING * largest(rates * weight))
 
         def states(rates: Array) -> Array:

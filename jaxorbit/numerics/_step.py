@@ -19,6 +19,7 @@ from jaxorbit.numerics._system import Mode, System
 from jaxorbit.status import Status
 
 RUNNING = -1
+_FIRST_PACE = 3.0
 _OVERREACH = 1e-3  # how far past its end a step may be stretched to meet a root
 _SHORTEST = 1e-6  # a step to a nearer target is this long, relative to a full one, and cut
 
@@ -87,8 +88,8 @@ def begin(system: System, t: Array, y: Array, leg: Leg, status: Array, counts: A
     status = jnp.where(
         (status == RUNNING) & ((t0 < first) | (t0 > last)), Status.OUTSIDE_TABLE, status
     )
-    steps = jnp.zeros(t.shape, jnp.int32)
-    return Cursor(t, y, jnp.ones(t.shape), passed, sides, status.astype(jnp.int32), steps, counts)
+    steps, pace = jnp.zeros(t.shape, jnp.int32), jnp.full(t.shape, _FIRST_PACE)
+    return Cursor(t, y, pace, passed, sides, status.astype(jnp.int32), steps, counts)
 
 
 def _next_target(system: System, at: Cursor, leg: Leg) -> tuple[Array, Array, Array, Array]:
@@ -175,6 +176,9 @@ def plan(system: System, at: Cursor, leg: Leg, control: Control) -> tuple[Plan, 
     accepted = active & sound & (~adaptive | ((error <= 1) & (length <= 1.1 * longest)))
 
     growth = jnp.clip(0.9 * jnp.exp(-jnp.log(error + 1e-30) / (NODES - 2)), 0.2, 3.0)
+    # The estimate swings with the phase of an orbit. Believing each dip would get the next step
+    # rejected, so small gains are taken slowly.
+    growth = jnp.where(growth > 1, jnp.maximum(0.75 + 0.25 * growth, 0.8 * growth), growth)
     growth = jnp.minimum(growth, jnp.maximum(0.8, 0.6 / (solved.effort + 1e-9)))
     growth = jnp.where(accepted, growth, jnp.minimum(growth, 0.8))
     after = jnp.where(sound, jnp.minimum(growth * length, longest), 0.4 * length)

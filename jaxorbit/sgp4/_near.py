@@ -148,6 +148,9 @@ def drag(c: Secular, mean: Mean, t: Array) -> tuple[Mean, Array]:
     )
 
 
+_ROUND = 0.02  # the eccentricity up to which the series for Kepler's equation holds
+
+
 def _kepler(x: Array, u: Array, ax: Array, ay: Array) -> Array:
     sine, cosine = sincos(x)
     return x - ax * sine + ay * cosine - u
@@ -168,7 +171,18 @@ def _eccentric_longitude(u: Array, ax: Array, ay: Array) -> Array:
             count + 1,
         )
 
-    start = (u, jnp.ones_like(u), jnp.array(0))
+    # Most orbits are nearly circular. For them the gap from u is small, so series in it replace the
+    # sines, and each of three corrections gains three digits: the loop then has nothing to do.
+    sine, cosine = store(sincos(u))
+    bend, lift = ax * sine - ay * cosine, ax * cosine + ay * sine
+    inverse = store(1 / (1 - lift))
+    gap = bend * inverse
+    for _ in range(3):
+        square = gap * gap
+        curve = bend * horner((-1 / 2, 1 / 24, -1 / 720), square)
+        gap = inverse * (bend + square * (curve + lift * gap * horner((-1 / 6, 1 / 120), square)))
+    oval = ax * ax + ay * ay > _ROUND**2
+    start = (jnp.where(oval, u, u + gap), store(jnp.where(oval, 1.0, 0.0)), jnp.array(0))
     return lax.while_loop(lambda c: (c[1].sum() > 0) & (c[2] < 20), step, start)[0]
 
 
@@ -187,7 +201,7 @@ def state(
     sine, cosine = store(sincos(longitude))
 
     e_cos, e_sin, beta2 = ax * cosine + ay * sine, ax * sine - ay * cosine, 1 - ax * ax - ay * ay
-    beta, closeness, root = store((jnp.sqrt(abs(beta2)), 1 / (1 - e_cos), lax.rsqrt(a)))
+    beta, closeness, root = store((jnp.sqrt(abs(beta2)), 1 / (1 - e_cos), jnp.sqrt(a) / a))
     skew, flat = store((e_sin / (1 + beta), root * root / beta2))
     sin_u, cos_u = store(
         (closeness * (sine - ay - ax * skew), closeness * (cosine - ax + ay * skew))

@@ -25,6 +25,7 @@ from jaxorbit.status import Status
 from jaxorbit.time._epoch import Epoch, EpochLike
 from jaxorbit.time._leap import MJD_ZERO
 
+_BLOCK = 2**16  # states in one call of the compiled program
 _TILE = 2048  # states computed together
 _DEEP_MOTION = 2 * math.pi / (224 * 60)  # a little above any deep-space orbit's
 _STAND_IN = np.array([1e-3, 0.01, 1.0, 0.0, 0.0, 0.0, 0.0, 60000.0])
@@ -66,14 +67,16 @@ def _finish(
     )
     code = store(jnp.where(sunk, Status.DECAYED, code))
 
-    def cut(failed: Array) -> tuple[Array, Array]:
+    def cut() -> tuple[Array, Array]:
+        failed = code > 0
         after = jnp.min(jnp.where(failed & (t >= 0), t, jnp.inf), axis=1, keepdims=True)
         before = jnp.max(jnp.where(failed & (t <= 0), t, -jnp.inf), axis=1, keepdims=True)
         first = jnp.argmin(jnp.where(failed, abs(t), jnp.inf), axis=1, keepdims=True)
-        return (t >= after) | (t <= before), jnp.take_along_axis(code, first, axis=1)[:, 0]
+        lost = jnp.where((t >= after) | (t <= before), 1.0, 0.0)
+        return lost, jnp.take_along_axis(code, first, axis=1)[:, 0]
 
-    lost, status = lax.cond(code.sum() > 0, cut, lambda failed: (failed, code[:, 0]), code > 0)
-    planes = store(jnp.stack(store([jnp.where(lost, jnp.nan, x) for x in components])))
+    lost, status = lax.cond(code.sum() > 0, cut, lambda: (code, code[:, 0]))
+    planes = store(jnp.stack(store([jnp.where(lost > 0, jnp.nan, x) for x in components])))
     return jnp.moveaxis(planes, 0, -1), status
 
 
@@ -158,7 +161,7 @@ def fly(
     )
     check_memory(batch, times.shape[-1], 2)
     args, valid = _arguments(elements, lead, times, batch)
-    block = int(np.clip(2 ** round(math.log2(2**16 / times.shape[-1])), 1, 4096))
+    block = int(np.clip(2 ** round(math.log2(_BLOCK / times.shape[-1])), 1, 4096))
     states, status = _primitive.run(_Sgp4(earth, block, any_deep), args)
     if (known := _checks.concrete(valid)) is None or not known.all():
         states = jnp.where(valid[:, None, None], states, jnp.nan)
