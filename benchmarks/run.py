@@ -7,12 +7,14 @@ import sys
 
 # name: (module, whether it is held to one core)
 BENCHMARKS = {
+    "accuracy": ("accuracy", False),
     "j2": ("peers", True),
     "harmonics": ("peers", True),
     "full_model": ("costs", True),
     "derivatives": ("costs", True),
     "mixed_catalog": ("costs", True),
     "batch_sizes": ("costs", False),
+    "kernels": ("kernels", False),
     "cores": ("scale", False),
     "first_call": ("scale", False),
     "large_jobs": ("scale", False),

@@ -11,7 +11,7 @@ start = entry.FlightState(altitude=100.0, speed=7.3, flight_path_angle=np.radian
 planet = entry.Planet(
     398600.4418, 6378.137, 7.292115e-5, jo.atmosphere.Exponential(1.225, 0.0, 7.2)
 )
-nodes, times, limit = np.linspace(0, 1800, 7), np.arange(0, 4000.0, 5), 7.5e5  # s, s, W/m²
+nodes, times, limit = np.linspace(0, 1800, 7), np.arange(0, 4000.0, 5), 4.8e5  # s, s, W/m²
 
 
 def objective(bank):

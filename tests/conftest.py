@@ -3,7 +3,7 @@ import os
 from hypothesis import settings
 
 # Compilation is nearly all of the suite's time, and XLA's older CPU emitters halve it. Set
-# JAXORBIT_TEST_DEFAULT_XLA=1, as CI does for its second run, to compile as users do.
+# JAXORBIT_TEST_DEFAULT_XLA=1, as CI does for the slow tests, to compile as users do.
 if not os.environ.get("JAXORBIT_TEST_DEFAULT_XLA"):
     os.environ["XLA_FLAGS"] = (
         "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"

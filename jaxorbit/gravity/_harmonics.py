@@ -80,13 +80,13 @@ def _recursion(orders: int, terms: int) -> np.ndarray:
 def _advance(
     factors: Array, b: Array, z: Array, q: Array, this: Any, last: Any
 ) -> tuple[Array, Array, Array, Array]:
-    """Sum ``factors (2, outputs, terms)`` against Q, starting from two of its values."""
-    real, imaginary = factors[0, :, :1] * this, factors[1, :, :1] * this
+    """Sum ``factors (2, outputs, ..., terms)`` against Q, starting from two of its values."""
+    real, imaginary = factors[0, ..., :1] * this, factors[1, ..., :1] * this
     for j in range(1, factors.shape[-1] + 1):
         this, last = z * this - b[j] * q * last, this
         if j < factors.shape[-1]:
-            real = real + factors[0, :, j : j + 1] * this
-            imaginary = imaginary + factors[1, :, j : j + 1] * this
+            real = real + factors[0, ..., j : j + 1] * this
+            imaginary = imaginary + factors[1, ..., j : j + 1] * this
     return real, imaginary, this, last
 
 
@@ -127,10 +127,40 @@ def _sum(series: Array, points: Array) -> Array:
     return lax.scan(add_piece, (total, q, q), steps)[0][0]
 
 
+def _sum_wide(series: Array, points: Array) -> Array:
+    """The same sum with all orders side by side: more arithmetic in far fewer GPU kernels."""
+    _, outputs, orders, terms = series.shape
+    inverse = lax.rsqrt(points[0] ** 2 + points[1] ** 2 + points[2] ** 2)
+    q = inverse * inverse
+    x, y, z = points * q
+    cosines, sines = inverse + jnp.zeros((orders, 1)), jnp.zeros((orders, len(q)))
+    for bit in range((orders - 1).bit_length()):  # powers by squaring
+        used = (np.arange(orders)[:, None] >> bit) % 2 == 1
+        c, s = jnp.where(used, x, 1.0), jnp.where(used, y, 0.0)
+        cosines, sines = cosines * c - sines * s, cosines * s + sines * c
+        x, y = x * x - y * y, 2 * x * y
+
+    count = -(-terms // _UNROLLED)
+    length = -(-terms // count)
+    padded = jnp.pad(series, [(0, 0)] * 3 + [(0, count * length - terms)])
+    factors = jnp.moveaxis(padded.reshape(2, outputs, orders, count, length), 3, 0)
+    columns = length * np.arange(count)[:, None] + np.arange(length + 1)
+    b = _recursion(orders, count * length + 1).T[columns][..., None]
+
+    def add_piece(carry: Any, piece: Any) -> tuple[Any, None]:
+        (total, this, last), (factors, b) = carry, piece
+        real, imaginary, this, last = _advance(factors, b, z, q, this, last)
+        return (total + jnp.sum(real * cosines + imaginary * sines, axis=1), this, last), None
+
+    start = jnp.zeros((outputs, len(q))), jnp.ones_like(sines), jnp.zeros_like(sines)
+    return lax.scan(add_piece, start, (factors, b), unroll=count == 1)[0][0]
+
+
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def evaluate(rank: int, series: Array, points: Array) -> Array:
     """Values ``(outputs, points)`` of a series of some rank at ``points (3, points)``."""
-    return one_kernel(_sum, series, points)
+    on_cpu = functools.partial(one_kernel, _sum)
+    return lax.platform_dependent(series, points, cpu=on_cpu, default=_sum_wide)
 
 
 def _evaluate_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:

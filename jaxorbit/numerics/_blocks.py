@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit.numerics._compile import tuned_jit
+from jaxorbit.numerics._compile import SMALL, tuned_jit
 from jaxorbit.numerics._kernels import Kernel, select, substitute
 
 
@@ -37,15 +37,16 @@ def _fill(xp: Any, block: Any, real: Any, linear: bool) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def compiled(kernel: Kernel) -> Any:
-    return tuned_jit(lambda *args: kernel.call(args))
+def compiled(kernel: Kernel, small: bool = False) -> Any:
+    return tuned_jit(lambda *args: kernel.call(args), small=small)
 
 
 def run_now(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
     """Run on concrete arrays. One block's program serves any batch, from one thread a core."""
-    function, (lanes, linear, lanes_out) = compiled(kernel), kernel.signature
+    lanes, linear, lanes_out = kernel.signature
     count = args[0].shape[0]
     size = _block_size(kernel, count)
+    function = compiled(kernel, size <= SMALL < kernel.block)
     devices = {device for arg in args if isinstance(arg, Array) for device in arg.devices()}
     if count == size or any(d.platform != "cpu" for d in devices or jax.devices()):
         return function(*args)

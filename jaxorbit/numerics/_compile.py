@@ -11,6 +11,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 # XLA otherwise leaves half of an AVX-512 register idle. Other processors ignore the preference.
 # Optimisation level 1 compiles these kernels a fifth faster, and they run no slower.
 _CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1}
+# For a few orbits, compiling takes far longer than running, and the older emitters halve it.
+_SMALL_OPTIONS = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
+SMALL = 8  # members of a batch
 _probe = jax.jit(lambda: jax.numpy.zeros(()))
 
 
@@ -20,10 +23,11 @@ def traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((trees, probe)))
 
 
-def tuned_jit(function: F, static_argnames: Sequence[str] = ()) -> F:
+def tuned_jit(function: F, static_argnames: Sequence[str] = (), small: bool = False) -> F:
     """Compile with the CPU options when outermost; JAX refuses them on a nested ``jit``."""
     nested = jax.jit(function, static_argnames=static_argnames)
-    outermost = jax.jit(function, static_argnames=static_argnames, compiler_options=_CPU_OPTIONS)
+    options = _SMALL_OPTIONS if small else _CPU_OPTIONS
+    outermost = jax.jit(function, static_argnames=static_argnames, compiler_options=options)
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:

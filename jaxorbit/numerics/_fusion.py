@@ -46,19 +46,14 @@ def fold(
 
 
 def one_kernel(function: Callable[..., jax.Array], *args: Any) -> jax.Array:
-    """Compile a function's loops into one CPU kernel, sparing the dispatch of each small step.
+    """Compile a function's loops into one kernel, sparing the dispatch of each small step.
 
-    The function may hold no matrix product, scatter or sort, must use every argument, and must
-    not be differentiated.
+    This is for a CPU only. The function may hold no matrix product, scatter or sort, must use
+    every argument, and must not be differentiated.
     """
-    inner = jax.jit(function)
-
-    def tagged(*args: Any) -> jax.Array:
-        # XLA moves a constant argument into the call, then aborts on the unused parameter.
-        hidden = lax.optimization_barrier(args)
-        return set_xla_metadata(inner(*hidden), xla_cpu_small_call="true", inlineable="false")
-
-    return lax.platform_dependent(*args, cpu=tagged, default=inner)
+    # XLA would move a constant argument into the call, then abort on the unused parameter.
+    result = jax.jit(function)(*lax.optimization_barrier(args))
+    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
 
 def _boundary(x: Any) -> Any:

@@ -13,7 +13,7 @@ from jaxorbit.constants import G0
 from jaxorbit.forces import Impulse, Thrust
 from jaxorbit.numerics import _checks, _safe
 from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._compile import tuned_jit
+from jaxorbit.numerics._compile import SMALL, tuned_jit
 from jaxorbit.numerics._kernels import select, substitute
 from jaxorbit.numerics._model import Model, batch_shapes, flatten_batch, per_orbit, ranks, static
 from jaxorbit.optimize._minimize import (
@@ -287,7 +287,7 @@ def burns(
         problem = jax.tree.unflatten(tree, substitute(leaves, varies, own))
         guess, scale, low, high = problem.variables(free_end)
 
-        def objective(params: dict[str, Array]) -> Objective:
+        def objective(params: dict[str, Array]) -> tuple[Objective, Any]:
             flight, delta_v = problem.fly(params, samples, options)
             misses = [target._miss(flight) for target in problem.targets]
             finish = flight.path.times[-1]
@@ -304,26 +304,26 @@ def burns(
                 "time": finish - problem.start,
             }
             value = cost(flight.path, flight.burns) if callable(cost) else costs[cost]
-            return Objective(
-                value, [m.zero for m in misses], [m.nonpositive for m in misses] + [late]
-            )
+            limits = [m.nonpositive for m in misses] + [late]
+            extra = flight.path, flight.burns, delta_v(), problem.spent(flight)
+            return Objective(value, [m.zero for m in misses], limits), extra
 
-        best = solve(objective, guess, scale, low, high, optimizer, limit, tolerance)
-        flight, delta_v = problem.fly(best.params, samples, options)
+        best, (path, found, *used) = solve(
+            objective, guess, scale, low, high, optimizer, limit, tolerance
+        )
         residuals = tuple(
             jnp.concatenate([jnp.ravel(x) for x in (*zero, *(jnp.maximum(x, 0.0) for x in rest))])
             for zero, rest in zip(best.objective.zero, best.objective.nonpositive, strict=False)
         )
-        totals = flight.path.times[-1], best.objective.cost, delta_v(), problem.spent(flight)
-        status = jnp.where(flight.path.ok, best.status, flight.path.status)
-        return Plan(
-            flight.burns, *totals, residuals, flight.path, best.iterations, best.history, status
-        )
+        totals = path.times[-1], best.objective.cost, used[0], used[1]
+        status = jnp.where(path.ok, best.status, path.status)
+        return Plan(found, *totals, residuals, path, best.iterations, best.history, status)
 
     if not batch:
-        return tuned_jit(one)([])
+        return tuned_jit(one, small=True)([])
     own = [
         flatten_batch(leaf, rank or 0, batch)
         for leaf, rank in select(list(zip(leaves, kinds, strict=True)), varies)
     ]
-    return jax.tree.map(lambda x: x.reshape(batch + x.shape[1:]), tuned_jit(jax.vmap(one))(own))
+    plans = tuned_jit(jax.vmap(one), small=len(own[0]) <= SMALL)(own)
+    return jax.tree.map(lambda x: x.reshape(batch + x.shape[1:]), plans)

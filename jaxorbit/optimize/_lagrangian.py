@@ -25,6 +25,7 @@ class Point(NamedTuple):
     x: Array
     values: Array  # the cost, the equalities, then the inequalities (at most zero)
     jacobian: Array
+    extra: Any  # whatever else the function returned there
 
 
 class State(NamedTuple):
@@ -36,6 +37,7 @@ class State(NamedTuple):
     direction: Array
     length: Array
     phase: Array
+    settled: Array  # whether the search ended at a minimum
     inner: Array
     outer: Array
     last_violation: Array
@@ -64,7 +66,7 @@ def _scaling(jacobian: Array, equalities: int) -> Array:
 class Solver:
     def __init__(
         self,
-        function: Callable[[Array], Array],
+        function: Callable[[Array], tuple[Array, Any]],
         equalities: int,
         optimizer: Any,
         limit: int,
@@ -82,8 +84,13 @@ class Solver:
 
     def _evaluate(self, x: Array, rows: int) -> Point:
         mode = jax.jacfwd if len(x) <= 3 * rows + 6 else jax.jacrev
-        jacobian, values = mode(lambda x: (self.function(x),) * 2, has_aux=True)(x)
-        return Point(x, values, jacobian)
+
+        def twice(x: Array) -> tuple[Array, Any]:
+            values, extra = self.function(x)
+            return values, (values, extra)
+
+        jacobian, (values, extra) = mode(twice, has_aux=True)(x)
+        return Point(x, values, jacobian, extra)
 
     def _is_equality(self, s: State) -> Array:
         return jnp.arange(len(s.multipliers)) < self.equalities
@@ -119,7 +126,11 @@ class Solver:
         x, gradient = s.point.x, self._gradient(s, s.point)
         extra = {"value": self._merit(s, s.point.values), "grad": gradient}
         direction, state = self.optimizer.update(
-            gradient, s.optimizer, x, **extra, value_fn=lambda x: self._merit(s, self.function(x))
+            gradient,
+            s.optimizer,
+            x,
+            **extra,
+            value_fn=lambda x: self._merit(s, self.function(x)[0]),
         )
         if self.searches:
             fresh = (
@@ -146,7 +157,8 @@ class Solver:
             last_violation=violation,
         )
         settled = (violation < self.tolerance) & (self.stationarity(s) < self.tolerance)
-        return s._replace(phase=jnp.where(settled | (s.outer >= 30), _FINISHING, _SEARCHING))
+        phase = jnp.where(settled | (s.outer >= 30), _FINISHING, _SEARCHING)
+        return s._replace(phase=phase, settled=settled)
 
     def _step(self, s: State) -> State:
         first, finishing = s.iteration == 0, s.phase == _FINISHING
@@ -195,24 +207,25 @@ class Solver:
         )
         return s._replace(phase=jnp.where(over | (s.iteration >= self.limit), _DONE, phase))
 
-    def run(self, x: Array, rows: int) -> tuple[State, Array, Array]:
+    def run(self, x: Array, rows: int, extra: Any) -> tuple[State, Array, Array]:
         """The last state, whether it meets the constraints, and whether it is a minimum."""
         zero = jnp.array(0)
         start = State(
-            Point(x, jnp.zeros(rows), jnp.zeros((rows, len(x)))),
-            jnp.eye(rows),
-            jnp.zeros(rows - 1),
-            jnp.array(10.0),
-            self.optimizer.init(x),
-            0 * x,
-            jnp.array(0.0),
-            zero,
-            zero,
-            zero,
-            jnp.array(jnp.inf),
-            zero,
-            jnp.full((self.limit, 2), jnp.nan),
+            point=Point(x, jnp.zeros(rows), jnp.zeros((rows, len(x))), extra),
+            mixing=jnp.eye(rows),
+            multipliers=jnp.zeros(rows - 1),
+            penalty=jnp.array(10.0),
+            optimizer=self.optimizer.init(x),
+            direction=0 * x,
+            length=jnp.array(0.0),
+            phase=jnp.array(_SEARCHING),
+            settled=jnp.array(False),
+            inner=zero,
+            outer=zero,
+            last_violation=jnp.array(jnp.inf),
+            iteration=zero,
+            history=jnp.full((self.limit, 2), jnp.nan),
         )
         s = lax.while_loop(lambda s: s.phase != _DONE, self._step, start)
         feasible = (self.violation(s, s.point.values) < _FEASIBLE) & jnp.isfinite(s.point.values[0])
-        return s, feasible, self.stationarity(s) < 10 * self.tolerance
+        return s, feasible, s.settled | (self.stationarity(s) < 10 * self.tolerance)

@@ -88,50 +88,45 @@ def solve(
     optimizer: Any,
     limit: int,
     tolerance: float,
-) -> Minimum:
-    """``minimize`` for one problem, uncompiled,
-    with ``scale`` and the bounds shaped like ``guess``.
+) -> tuple[Minimum, Any]:
+    """``minimize`` for one problem, uncompiled, with ``scale`` and bounds shaped like ``guess``.
+
+    ``function`` also returns anything else that is wanted at the minimum, which spares compiling
+    it a second time.
     """
     flat, unravel = ravel_pytree(guess)
 
     def spread(tree: Any) -> Array:
         return ravel_pytree(jax.tree.map(lambda x, like: x + jnp.zeros_like(like), tree, guess))[0]
 
-    def objective(params: Any) -> Objective:
-        result = function(params)
-        return jax.tree.map(
-            _checks.real, result if isinstance(result, Objective) else Objective(result)
-        )
+    def objective(params: Any) -> tuple[Objective, Any]:
+        result, extra = function(params)
+        result = result if isinstance(result, Objective) else Objective(result)
+        return jax.tree.map(_checks.real, result), extra
 
-    example = jax.tree.map(lambda s: jnp.zeros(s.shape), jax.eval_shape(objective, guess))
+    def flat_objective(z: Array) -> tuple[Array, Any]:
+        result, extra = objective(unravel(place(z)))
+        return ravel_pytree(result)[0], extra
+
+    shapes = jax.eval_shape(objective, guess)
+    example, extra = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
     if jnp.shape(example.cost) != ():
         raise ValueError(f"The cost must be one number; got shape {jnp.shape(example.cost)}.")
-    (values, restore), (place, start) = (
-        ravel_pytree(example),
-        _bounded(flat, *map(spread, (scale, low, high))),
-    )
+    values, restore = ravel_pytree(example)
+    place, start = _bounded(flat, *map(spread, (scale, low, high)))
     equalities = sum(leaf.size for leaf in jax.tree.leaves(example.zero))
-    solver = Solver(
-        lambda z: ravel_pytree(objective(unravel(place(z))))[0],
-        equalities,
-        optimizer,
-        limit,
-        tolerance,
-    )
-    end, feasible, stationary = lax.stop_gradient(solver.run(start, len(values)))
-    status = jnp.where(
-        feasible, jnp.where(stationary, Status.OK, Status.NO_CONVERGENCE), Status.NO_SOLUTION
-    )
-    status = jnp.where(jnp.isfinite(end.point.values).all(), status, Status.INVALID_INPUT).astype(
-        jnp.int32
-    )
+    solver = Solver(flat_objective, equalities, optimizer, limit, tolerance)
+    end, feasible, stationary = lax.stop_gradient(solver.run(start, len(values), extra))
+    status = jnp.where(stationary, Status.OK, Status.NO_CONVERGENCE)
+    status = jnp.where(feasible, status, Status.NO_SOLUTION)
+    status = jnp.where(jnp.isfinite(end.point.values).all(), status, Status.INVALID_INPUT)
     return Minimum(
         unravel(place(end.point.x)),
         restore(end.point.values),
         end.iteration,
         History(*end.history.T),
-        status,
-    )
+        status.astype(jnp.int32),
+    ), end.point.extra
 
 
 def minimize(
@@ -172,6 +167,7 @@ def minimize(
     limit = _checks.count(max_iterations, "max_iterations", 20)
 
     def run(guess: Any, scale: Any, low: Any, high: Any) -> Minimum:
-        return solve(function, guess, scale, low, high, optimizer, limit, tolerance)
+        settings = optimizer, limit, tolerance
+        return solve(lambda p: (function(p), ()), guess, scale, low, high, *settings)[0]
 
-    return tuned_jit(run)(guess, like(scale), low, high)
+    return tuned_jit(run, small=True)(guess, like(scale), low, high)

@@ -64,7 +64,7 @@ def low_thrust(
     burn = Thrust(force=force, isp=isp, start=start, duration=duration, steering=law, shadow=shadow)
     settings: dict[str, Any] = {
         "formulation": "equinoctial",
-        "rtol": 1e-10,
+        "rtol": 1e-8,
         "tolerance": 2e-3,
         "samples": 1000,
     } | options

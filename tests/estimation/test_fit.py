@@ -122,4 +122,4 @@ def test_two_days_of_the_iss_against_nasa():
         )[:3]
     )
     print(f"ISS: {gap:.1f} km after two days")
-    assert gap < 50  # drag alone moves it some 150 km, and NASA forecast the weather
+    assert gap < 5  # NASA's figures rest on a forecast of the weather

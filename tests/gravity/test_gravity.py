@@ -73,5 +73,8 @@ def test_bundled_jgm3_matches_the_printed_excerpt():
 
 def test_a_field_that_is_a_constant_of_the_program_compiles():
     field, point = gravity.load().truncate(20), np.array([7000.0, 100.0, 900.0])
-    for result in (jax.jit(field.acceleration)(point), jax.jit(lambda: field.acceleration(point))()):
+    for result in (
+        jax.jit(field.acceleration)(point),
+        jax.jit(lambda: field.acceleration(point))(),
+    ):
         np.testing.assert_allclose(result, field.acceleration(point), rtol=1e-13)

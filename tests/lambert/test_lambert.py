@@ -97,21 +97,17 @@ def test_derivatives_even_beside_a_failure():
 @pytest.mark.slow
 def test_shooting_hits_through_real_forces_and_differentiates():
     dynamics = jo.Dynamics(jo.forces.Gravity(4), jo.forces.ThirdBody("moon"), epoch=EPOCH)
-    r1, r2, tof = (
-        np.array([7000.0, 0, 1000]),
-        np.array([-1000.0, 8000, 2000]),
-        np.array([2000.0, 9000.0, 100.0]),
-    )
-    arc = lambert.shoot(dynamics, r1, r2, tof, revs=[0, 1, 1])
-    assert list(arc.status) == [0, 0, Status.NO_SOLUTION]
-    flown = jo.propagate(dynamics, np.c_[np.tile(r1, (3, 1)), arc.v1], tof[:, None]).states[:2, 0]
-    assert (
-        distance(flown, r2) < 1e-6
-        and abs(arc.v1 - lambert.solve(r1, r2, tof, revs=[0, 1, 1]).v1)[:2].max() > 1e-3
-    )
+    r1, r2 = np.array([7000.0, 0, 1000]), np.array([-1000.0, 8000, 2000])
+    tof = np.array([2000.0, 9000.0, 9000.0, 100.0])
+    kinds = {"revs": [0, 1, 1, 1], "long_period": [False, True, False, False]}
+    arc, conic = lambert.shoot(dynamics, r1, r2, tof, **kinds), lambert.solve(r1, r2, tof, **kinds)
+    assert jo.elements.Conic.from_state(np.r_[r1, conic.v1[2]]).periapsis < 6350
+    assert list(arc.status) == [0, 0, Status.IMPACT, Status.NO_SOLUTION]
+    flown = jo.propagate(dynamics, np.c_[np.tile(r1, (4, 1)), arc.v1], tof[:, None]).states[:2, 0]
+    assert distance(flown, r2) < 1e-6 and abs(arc.v1 - conic.v1)[:2].max() > 1e-3
 
     def first(x):
-        return lambert.shoot(dynamics, r1, r2 * x, tof, revs=[0, 1, 1], tolerance=1e-8).v1[0]
+        return lambert.shoot(dynamics, r1, r2 * x, tof, tolerance=1e-8, **kinds).v1[0]
 
     np.testing.assert_allclose(
         jax.jacfwd(first)(1.0), central_difference(first, 1.0, 1e-3), rtol=1e-6

@@ -38,3 +38,15 @@ def test_it_lowers_for_cuda_with_the_batch_whole_and_nothing_for_the_host(name):
     assert not re.search(
         r"custom_call|callback|xla_cpu|inlineable|outfeed", re.sub(r"#loc.*", "", text)
     )
+
+
+@pytest.mark.parametrize("degree", [8, 70])
+def test_the_cuda_form_of_gravity_and_its_gradient_gives_the_same_numbers(degree):
+    field, points = jo.gravity.load().truncate(degree), np.array([LEO[:3], [0, 0, 6400.0]])
+
+    def both(points):
+        return jax.jvp(field.acceleration, (points,), (np.ones((2, 3)),))
+
+    anywhere = [jax.export.DisabledSafetyCheck.platform()]
+    exported = jax.export.export(jax.jit(both), platforms=["cuda"], disabled_checks=anywhere)
+    np.testing.assert_allclose(exported(points).call(points), both(points), rtol=1e-11, atol=1e-18)

@@ -116,10 +116,11 @@ def test_gradient_of_a_transition_matrix_entry():
 def test_shared_weights_over_many_blocks_and_a_flight_longer_than_the_tape():
     states = LEO * np.linspace(1, 1.05, 70)[:, None]
 
+    def push(t, x, mass, weights):
+        return 1e-9 * jnp.tanh(weights * x[3:])
+
     def loss(weights):
-        dynamics = J2.with_forces(
-            forces.Custom(lambda t, x, m, w: 1e-9 * jnp.tanh(w * x[3:]), weights)
-        )
+        dynamics = J2.with_forces(forces.Custom(push, weights))
         path = jo.propagate(dynamics, states, [1e4, 4e4], step=250.0, rtol=1e-15)
         return path.states[..., 0].sum()
 
