@@ -101,6 +101,7 @@ def test_quaternion_feedback_through_wheels_arrives_and_differentiates():
     )
 
 
+@pytest.mark.slow
 def test_pitch_librates_along_a_real_orbit_and_the_other_torques_have_their_sizes():
     moments, orbit = np.array([2600.0, 2700, 200]), jo.elements.Classical(6900.0)
     n, times = orbit.conic().mean_motion, np.arange(0, 6001.0, 60)

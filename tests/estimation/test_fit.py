@@ -10,6 +10,7 @@ def model(cd):
     return jo.Dynamics(forces.Zonal(), forces.Drag(cd=cd, area=10.0), epoch=EPOCH)
 
 
+@pytest.mark.slow
 def test_noisy_tracking_gives_the_truth_within_its_covariance():
     rng, site, times = (
         np.random.default_rng(0),
@@ -51,6 +52,7 @@ def test_noisy_tracking_gives_the_truth_within_its_covariance():
         estimation.fit(model(2.0), LEO, sets, parameters=["cd"], mass=100.0)
 
 
+@pytest.mark.slow
 def test_linear_covariance_matches_monte_carlo_and_sensitivities_match_differences():
     times, start = [0.0, 6000.0], np.diag(np.array([0.01, 0.1, 0.02, 1e-5, 1e-5, 0, 0.3]) ** 2)
     options = {"parameters": ["Drag.cd"], "frame": "RTN", "mass": 100.0}

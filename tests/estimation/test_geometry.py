@@ -84,7 +84,8 @@ def test_herrick_gibbs_and_gauss_recover_an_orbit():
     assert (
         estimation.gibbs(jo.kepler.propagate(LEO, times / 10)[:, :3]).status == jo.Status.SINGULAR
     )
-    assert estimation.gibbs(flown[:, :3].at[2, 1].add(900)).status == jo.Status.NO_SOLUTION
+    aside = np.cross(LEO[:3], LEO[3:]) / 100
+    assert estimation.gibbs(flown[:, :3].at[2].add(aside)).status == jo.Status.NO_SOLUTION
     states, times = np.array([LEO, MOLNIYA]), np.array([[-90.0, 0, 120], [-1500, 0, 1200]])
     under = estimation.ground_track(states, EPOCH)
     fixed = jo.frames.from_geodetic(under.latitude - 0.1, under.longitude + 0.1)[:, None]
