@@ -38,6 +38,7 @@ def _plain(value: Any) -> Any:
 def _describe(key: str) -> tuple[str, str, int]:
     ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
     label = key.removesuffix(ending).replace("_", " ").replace("dv", "Δv")
+    label = {"raan": "Node", "argp": "Arg. periapsis", "c3": "C3"}.get(label, label)
     return (label if len(label) < 3 else label[0].upper() + label[1:]), *_UNITS.get(ending, ("", 7))
 
 

@@ -103,8 +103,8 @@ class Node(Event):
 
 
 class Eclipse(Event):
-    """Entering (``direction=-1``) or leaving (1) the "umbra",
-    "penumbra" or "cylindrical" shadow.
+    """Entering (``direction=-1``) or leaving (1) a shadow:
+    "umbra", "penumbra" or "cylindrical".
     """
 
     edge: str = static()

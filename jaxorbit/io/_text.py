@@ -47,7 +47,7 @@ class FormatError(ValueError):
         return f"{self.path}{'' if self.line is None else f', line {self.line}'}: {self.cause}."
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes, path: PathLike) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     head = raw[:400]
     if encoding is None and 4 * head.count(0) > len(head):
@@ -57,7 +57,16 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:  # a legacy code page; the guess can only affect names
-        return raw.decode("cp1252", "replace")
+        if declared := re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", head):
+            with contextlib.suppress(LookupError, UnicodeError):
+                return raw.decode(declared[1].decode())
+        if re.search(rb"[\x80-\xff]{3}", raw):
+            warn(f"{path} is not UTF-8, so its names may be garbled; save it as UTF-8.")
+        return re.sub(
+            "[\udc80-\udcff]",
+            lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"),
+            raw.decode("utf-8", "surrogateescape"),
+        )
 
 
 class Text:
@@ -85,7 +94,7 @@ class Text:
                     raise FormatError(
                         path, f"it is over the limit of {MAX_BYTES >> 20} MB; split it"
                     )
-                return cls(_decode(raw), path, skip_bad=skip_bad)
+                return cls(_decode(raw, path), path, skip_bad=skip_bad)
             except (UnicodeError, EOFError, zlib.error, gzip.BadGzipFile) as error:
                 raise FormatError(path, f"it is cut short or damaged ({error})") from None
 
@@ -101,9 +110,7 @@ class Text:
     def at(
         self, line: int | None = None, *, record: bool = False, prefix: str = ""
     ) -> Iterator[None]:
-        """Turn a failure into a FormatError,
-        or into a warning if it is a ``record`` to be skipped.
-        """
+        """Turn a failure into a FormatError, or a warning if it is a ``record`` to be skipped."""
         try:
             yield
         except _DAMAGE as error:

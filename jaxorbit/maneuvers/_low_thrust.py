@@ -143,8 +143,9 @@ def low_thrust_plane_change(
     isp: Numeric,
     mu: Numeric = EARTH_MU,
 ) -> rocket.Burn:
-    """The cost of turning a circle of fixed ``radius`` (km) by ``plane_change`` (rad); N,
-    kg and s.
+    """The cost of turning a circle of fixed ``radius`` (km) by ``plane_change`` (rad).
+
+    The engine is given in N, kg and s.
     """
     turn = abs(_checks.angle(plane_change, "plane_change", -np.pi, np.pi))
     return rocket.burn(np.pi / 2 * turn * circular_speed(radius, mu=mu), mass, isp, force)

@@ -32,13 +32,10 @@ def porkchop(
     x, y = (mdates.date2num(Epoch(dates).to_datetime()) for dates in (departures, arrivals))
     levels = MaxNLocator(12).tick_values(c3.min(), 3 * c3.min() + 10) if levels is None else levels
     ax.figure.colorbar(ax.contourf(x, y, c3, levels, cmap="viridis_r"), ax=ax, label="C3 (km²/s²)")
-    ax.clabel(
-        ax.contour(
-            x, y, np.asarray(grid.tof).T / DAY, colors="0.3", linewidths=0.6, linestyles="solid"
-        ),
-        fmt="%d days",
-        fontsize=8,
-    )
+    days = np.asarray(grid.tof).T / DAY
+    lines = ax.contour(x, y, days, colors="0.3", linewidths=0.6, linestyles="solid")
+    for label in ax.clabel(lines, fmt="%d days", fontsize=8):
+        label.set_bbox({"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1})
     row, column = np.unravel_index(c3.argmin(), c3.shape)
     ax.plot(x[column], y[row], "r+", markersize=10, label=f"Least C3: {c3.min():.2f}")
     for axis in (ax.xaxis, ax.yaxis):

@@ -54,7 +54,8 @@ def orbit_3d(states: Numeric, *, radius: float = EARTH_RADIUS, ax: Any = None, *
     ax.plot_surface(*sphere, color=_BODY, alpha=0.5, linewidth=0)
     for path in paths:
         ax.plot(*path.T[:3], **{"linewidth": 1.2} | style)
-    ax.set(xlabel="x (km)", ylabel="y (km)", zlabel="z (km)")
+    for name in "xyz":
+        getattr(ax, f"set_{name}label")(f"{name} (km)", labelpad=16)
     ax.locator_params(nbins=4)
     ax.set_box_aspect(None, zoom=0.88)
     ax.set_aspect("equal", adjustable="datalim")

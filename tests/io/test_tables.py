@@ -282,3 +282,12 @@ def test_real_tables():
         for w in weathers
     )
     assert io.read_states(real_file("catalog_states.csv")).states.shape == (14869, 6)
+
+
+def test_a_foreign_code_page_warns_and_a_stray_byte_spares_the_rest(tmp_path):
+    file, table = tmp_path / "names.csv", "name,x,y,z,vx,vy,vz\n{},7000,0,0,0,7.5,0\n"
+    file.write_bytes(table.format("Спутник").encode("cp1251"))
+    with pytest.warns(UserWarning, match="save it as UTF-8"):
+        assert io.read_states(file).states[0, 0] == 7000
+    file.write_bytes(table.format("Zo? Müller").encode().replace(b"?", b"\xeb"))
+    assert io.read_states(file).names[0] == "Zoë Müller"
