@@ -22,7 +22,7 @@ print(*best(lambda: run(1e-11), lambda: staged(states), rounds=4))
 FIRST = """
 from common import *
 states = low_orbits(1024)[:64]
-print(once(lambda: flight(full_model(), states)(1e-12)))
+print(once(lambda: flight(MODEL, states)(1e-12)))
 """
 
 
@@ -48,8 +48,9 @@ def first_call():
             "JAX_COMPILATION_CACHE_DIR": folder,
             "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
         }
-        for label in ("full model, cold", "full model, from the cache"):
-            show(label, f"{python(FIRST, **cache)[0]:.1f} s")
+        for model in ("jo.Dynamics(forces.Zonal())", "gravity(20)", "full_model()"):
+            cold, warm = (python(FIRST.replace("MODEL", model), **cache)[0] for _ in range(2))
+            show(model, f"{cold:.1f} s cold, {warm:.1f} s from the cache")
 
 
 def command(label, folder, *arguments):

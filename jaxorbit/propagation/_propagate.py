@@ -132,8 +132,8 @@ def propagate(
         mass: kg at the start; needed by drag, solar pressure and thrust.
         start: the time of each state, in seconds from the epoch.
         events: from ``jo.events``.
-        rtol: relative error allowed in a step. The default keeps a low orbit within about a
-            centimetre a day.
+        rtol: relative error allowed in a step. The default keeps a low orbit within a few
+            centimetres a day.
         step: a fixed step in seconds, which turns the error control off.
         max_steps: steps after which an orbit gives up, with ``Status.STEP_LIMIT``.
         min_altitude: km above the ellipsoid at which an orbit stops, with ``Status.IMPACT``. By
