@@ -1,4 +1,4 @@
-"""The examples from a cold start, and the cost of a long gradient."""
+"""The optimiser's examples from a cold start, and the cost of a long gradient."""
 
 import subprocess
 import sys
@@ -14,7 +14,8 @@ import jaxorbit as jo
 
 def optimizers():
     with tempfile.TemporaryDirectory() as folder:
-        for script in sorted(Path(__file__).parents[1].glob("examples/*.py")):
+        for name in ("hohmann_by_optimiser", "finite_burn", "rendezvous", "low_thrust"):
+            script = Path(__file__).parents[1] / "examples" / f"{name}.py"
             taken = once(
                 lambda script=script: subprocess.check_output([sys.executable, script], cwd=folder)
             )

@@ -15,7 +15,7 @@ WARM = """
 import os, sys
 os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[1])])
 from common import *
-run, states = flight(gravity(20), low_orbits(4096)), low_orbits(4096)
+run, states = flight(gravity(20), low_orbits(2048)), low_orbits(2048)
 staged = jax.jit(lambda x: flight(gravity(20), x)(1e-11))
 print(*best(lambda: run(1e-11), lambda: staged(states), rounds=4))
 """

@@ -1,11 +1,11 @@
-"""Spiral up 1,500 km and turn the plane by 5°, over some 80 revolutions, with 216 controls."""
+"""Spiral up 1,500 km and turn the plane by 5°, over 53 revolutions, with 216 controls."""
 
 import numpy as np
 
 import jaxorbit as jo
 
 start = jo.elements.to_state(jo.elements.Classical(7000.0, i=np.radians(28.5)))
-engine = {"mass": 500.0, "force": 1.1, "isp": 3000.0}
+engine = {"mass": 500.0, "force": 1.6, "isp": 3000.0}
 plan = jo.optimize.low_thrust(
     jo.Dynamics(jo.forces.PointMass()), start, a=8500.0, i=np.radians(23.5), **engine
 )
