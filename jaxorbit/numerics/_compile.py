@@ -10,7 +10,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # XLA otherwise leaves half of an AVX-512 register idle. Other processors ignore the preference.
 # Optimisation level 1 compiles these kernels a fifth faster, and they run no slower.
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1}
+# Blocks already fill the cores, so splitting a kernel among threads only costs time.
+_CPU_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_backend_optimization_level": 1,
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
 # For a few orbits, compiling takes far longer than running, and the older emitters halve it.
 _SMALL_OPTIONS = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
 SMALL = 8  # members of a batch

@@ -65,7 +65,7 @@ def low_thrust(
     settings: dict[str, Any] = {
         "formulation": "equinoctial",
         "rtol": 1e-8,
-        "tolerance": 2e-3,
+        "tolerance": 5e-3,
         "samples": 1000,
     } | options
     free, goal = Free(burn, "duration", "steering"), Elements(a=a, e=e, i=i)
