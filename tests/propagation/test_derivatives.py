@@ -52,7 +52,7 @@ def test_every_parameter_of_a_full_model_through_shadow_and_burn():
 
     x = [2.4e-6, 2.2, 60.0, 1.4, 1.01, 5.0, 300.0, 800.0, 500.0, 0.3, 100.0]
     assert_both_modes(
-        fly, x, [1e-6, 0.1, 0.3, 0.1, 1e-3, 0.01, 1.0, 1.0, 1.0, 1e-3, 0.1], rtol=1e-5
+        fly, x, [1e-6, 0.1, 0.3, 0.1, 5e-3, 0.01, 1.0, 1.0, 1.0, 1e-3, 0.1], rtol=1e-5
     )
 
 
