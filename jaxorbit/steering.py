@@ -10,14 +10,15 @@ from typing import Any
 
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.math import elementary, lanes
+from jaxorbit._core.model import per_orbit, shared
+from jaxorbit._core.typing import Numeric
 from jaxorbit.elements._equinoctial import axes
 from jaxorbit.forces._context import Context
 from jaxorbit.forces._steering import AlongVelocity, Progress, Steering
-from jaxorbit.numerics import _checks, _lanes, _trig
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._closure import Closure, capture
-from jaxorbit.numerics._fusion import store
-from jaxorbit.numerics._model import per_orbit, shared
 
 __all__ = [
     "RTN",
@@ -32,8 +33,8 @@ __all__ = [
 
 
 def _from_angles(context: Context, pitch: Array, yaw: Array) -> Array:
-    (up, level), (side, ahead) = _trig.sincos(pitch), _trig.sincos(yaw)
-    return context.from_rtn(*store((up, level * ahead, level * side)))
+    (up, level), (side, ahead) = elementary.sincos(pitch), elementary.sincos(yaw)
+    return context.from_rtn(*materialize((up, level * ahead, level * side)))
 
 
 class Inertial(Steering):
@@ -42,11 +43,11 @@ class Inertial(Steering):
     direction: Numeric = per_orbit(1)
 
     def __post_init__(self) -> None:
-        self._set(direction=_checks.vectors(self.direction, 3, "direction"))
-        _checks.positive(abs(self.direction).max(axis=-1), "The length of direction")
+        self._set(direction=validate.vectors(self.direction, 3, "direction"))
+        validate.positive(abs(self.direction).max(axis=-1), "The length of direction")
 
     def _direction(self, context: Context, progress: Progress) -> Array:
-        return _lanes.unit(self.direction)
+        return lanes.unit(self.direction)
 
 
 class LocalHorizontal(Steering):
@@ -63,7 +64,7 @@ class RTN(Steering):
     yaw: Numeric = 0.0
 
     def __post_init__(self) -> None:
-        self._set(pitch=_checks.real(self.pitch, "pitch"), yaw=_checks.real(self.yaw, "yaw"))
+        self._set(pitch=validate.real(self.pitch, "pitch"), yaw=validate.real(self.yaw, "yaw"))
 
     def _direction(self, context: Context, progress: Progress) -> Array:
         return _from_angles(context, self.pitch, self.yaw)
@@ -77,7 +78,7 @@ class LinearPitch(Steering):
     yaw: Numeric = 0.0
 
     def __post_init__(self) -> None:
-        self._set(**{name: _checks.real(value, name) for name, value in vars(self).items()})
+        self._set(**{name: validate.real(value, name) for name, value in vars(self).items()})
 
     def _direction(self, context: Context, progress: Progress) -> Array:
         return _from_angles(
@@ -97,9 +98,9 @@ class Nodes(Steering):
     throttle: Numeric = per_orbit(1, default=1.0)
 
     def __post_init__(self) -> None:
-        tables = {name: _checks.real(value, name) for name, value in vars(self).items()}
+        tables = {name: validate.real(value, name) for name, value in vars(self).items()}
         self._set(**{name: table if table.ndim else table[None] for name, table in tables.items()})
-        _checks.non_negative(self.throttle, "throttle")
+        validate.non_negative(self.throttle, "throttle")
         counts = {table.shape[-1] for table in vars(self).values()}
         if len(counts - {1}) > 1 or 0 in counts:
             raise ValueError(
@@ -130,7 +131,7 @@ class Fourier(Steering):
     coefficients: Numeric = per_orbit(3)
 
     def __post_init__(self) -> None:
-        self._set(coefficients=_checks.vectors(self.coefficients, 3, "coefficients"))
+        self._set(coefficients=validate.vectors(self.coefficients, 3, "coefficients"))
         if self.coefficients.ndim < 3 or self.coefficients.shape[-2] % 2 == 0:
             raise ValueError(
                 "coefficients must have shape (..., nodes, 1 + 2 * harmonics, 3); "
@@ -142,15 +143,15 @@ class Fourier(Steering):
         return max(len(self.coefficients), 2) - 1
 
     def _direction(self, context: Context, progress: Progress) -> Array:
-        x, y, z = _lanes.split(context.rtn[2])
+        x, y, z = lanes.split(context.rtn[2])
         first, second, _ = axes(-y / (1 + z), x / (1 + z), 1.0)
-        turn = [_lanes.dot(context.rtn[0], _lanes.join(*axis)) for axis in (first, second)]
+        turn = [lanes.dot(context.rtn[0], lanes.join(*axis)) for axis in (first, second)]
         terms = [progress.interpolate(table) for table in self.coefficients.swapaxes(0, 1)]
         total, (cosine, sine) = terms[0], turn
         for k in range(1, len(terms), 2):
             total = total + terms[k] * cosine + terms[k + 1] * sine
             cosine, sine = cosine * turn[0] - sine * turn[1], sine * turn[0] + cosine * turn[1]
-        return context.from_rtn(*_lanes.split(_lanes.unit(store(total))))
+        return context.from_rtn(*lanes.split(lanes.unit(materialize(total))))
 
 
 class Custom(Steering):
@@ -167,4 +168,4 @@ class Custom(Steering):
         self._set(_function=capture(function, params, [(), (6,), ()], (3,), usage))
 
     def _direction(self, context: Context, progress: Progress) -> Array:
-        return _lanes.unit(context.call(self._function))
+        return lanes.unit(context.call(self._function))

@@ -7,15 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.model import batch_shapes
+from jaxorbit._core.ode.pointwise import Pointwise
+from jaxorbit._core.ode.solve import integrate
+from jaxorbit._core.ode.system import Mode, Root
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.atmosphere import US76
 from jaxorbit.atmosphere._base import Layered
 from jaxorbit.constants import DAY, EARTH_MU, EARTH_RADIUS, EARTH_ROTATION
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import blank, integrate
-from jaxorbit.numerics._model import batch_shapes
-from jaxorbit.numerics._pointwise import Pointwise
-from jaxorbit.numerics._system import Mode, Root
 from jaxorbit.status import Status
 
 # Gauss's rule over half a revolution in eccentric anomaly; its points crowd towards periapsis.
@@ -90,11 +92,11 @@ def _model(
         raise TypeError(
             "Averaged decay takes atmosphere.US76 or Exponential; fly others with jo.propagate."
         )
-    ballistic = _checks.positive(ballistic, "ballistic_coefficient")
+    ballistic = validate.positive(ballistic, "ballistic_coefficient")
     model = _Decay(
-        _checks.inclination(i, "i"), ballistic, atmosphere or US76(), *map(_checks.real, rest)
+        validate.inclination(i, "i"), ballistic, atmosphere or US76(), *map(validate.real, rest)
     )
-    return model, _safe.stack(_checks.positive(a, "a"), _checks.closed(e))
+    return model, safe.stack(validate.positive(a, "a"), validate.closed(e))
 
 
 def decay_rate(
@@ -113,7 +115,7 @@ def decay_rate(
     ``ballistic_coefficient`` is mass / (cd × area) in kg/m².
     """
     model, y = _model(a, e, i, ballistic_coefficient, atmosphere, mu, radius, rotation, 0.0)
-    batch = _checks.common_shape({"a and e": y.shape[:-1]} | batch_shapes(model))
+    batch = validate.common_shape({"a and e": y.shape[:-1]} | batch_shapes(model))
     y = jnp.moveaxis(jnp.broadcast_to(y, (*batch, 2)), -1, 0)
     return Decay(*jax.jit(_Decay.derivatives)(model, 0.0, y, None))
 
@@ -142,4 +144,4 @@ def lifetime(
     perigee = run.end_state[..., 0] * (1 - run.end_state[..., 1]) - model.radius
     down = (run.status == Status.IMPACT) | ((run.status == Status.NO_CONVERGENCE) & (perigee < 200))
     status = jnp.where(down, Status.OK, run.status).astype(jnp.int32)
-    return Lifetime(blank(jnp.where(down, run.end_time, jnp.inf), status == Status.OK), status)
+    return Lifetime(nan_unless(jnp.where(down, run.end_time, jnp.inf), status == Status.OK), status)

@@ -11,12 +11,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
 from jaxorbit.elements import Classical, Conic, from_state, to_state
 from jaxorbit.elements._conic import shape_of
 from jaxorbit.frames import rtn
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 
 
 def _generator(states: Array, mu: Array, oblateness: Array) -> Array:
@@ -36,7 +37,7 @@ def _flow(states: Array, mu: Array, oblateness: Array) -> Array:
 
     def rate(states: Array) -> Array:
         slope = jax.grad(_generator)(states, mu, oblateness)
-        return _safe.join(-slope[..., 3:], slope[..., :3])
+        return safe.join(-slope[..., 3:], slope[..., :3])
 
     def stage(last: Array, fraction: Array) -> tuple[Array, Array]:
         return (rate(states + fraction * last),) * 2
@@ -47,10 +48,10 @@ def _flow(states: Array, mu: Array, oblateness: Array) -> Array:
 
 def _convert(orbit: Any, mu: Numeric, oblateness: Numeric) -> Any:
     states = (
-        to_state(orbit, mu) if isinstance(orbit, Classical) else _checks.vectors(orbit, 6, "orbit")
+        to_state(orbit, mu) if isinstance(orbit, Classical) else validate.vectors(orbit, 6, "orbit")
     )
-    _checks.closed(Conic.from_state(states, mu=mu).e)
-    states = _flow(states, _checks.real(mu), oblateness)
+    validate.closed(Conic.from_state(states, mu=mu).e)
+    states = _flow(states, validate.real(mu), oblateness)
     return from_state(states, mu) if isinstance(orbit, Classical) else states
 
 
@@ -61,11 +62,11 @@ def to_mean(
 
     ``orbit`` is ``Classical`` elements or inertial states ``(..., 6)``, and so is the result.
     """
-    return _convert(orbit, mu, -_checks.real(j2) * _checks.real(radius) ** 2)
+    return _convert(orbit, mu, -validate.real(j2) * validate.real(radius) ** 2)
 
 
 def to_osculating(
     orbit: Any, *, mu: Numeric = EARTH_MU, radius: Numeric = EARTH_RADIUS, j2: Numeric = EARTH_J2
 ) -> Any:
     """The inverse of ``to_mean``, for ``Classical`` elements or inertial states ``(..., 6)``."""
-    return _convert(orbit, mu, _checks.real(j2) * _checks.real(radius) ** 2)
+    return _convert(orbit, mu, validate.real(j2) * validate.real(radius) ** 2)

@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import Classical, Equinoctial, _equinoctial
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
 
 
 class ElementRates(NamedTuple):
@@ -25,7 +25,7 @@ class ElementRates(NamedTuple):
 
 
 def _regular(elements: Classical) -> None:
-    _checks.require(
+    validate.require(
         (elements.e > 0) & (elements.e < 1) & (elements.i > 0) & (elements.i < jnp.pi),
         "Classical rates need an inclined, non-circular ellipse; use equinoctial_rates",
     )
@@ -37,7 +37,7 @@ def gauss_rates(
     """Gauss's equations, for a perturbing ``acceleration`` ``(..., 3)`` in RTN and km/s²."""
     _regular(elements)
     radial, transverse, normal = jnp.moveaxis(
-        _checks.vectors(acceleration, 3, "acceleration"), -1, 0
+        validate.vectors(acceleration, 3, "acceleration"), -1, 0
     )
     conic, e, p, u = elements.conic(mu), elements.e, elements.p, elements.argp + elements.nu
     h, r, sine, cosine = (
@@ -66,7 +66,7 @@ def lagrange_rates(
     The potential's gradient is the perturbing acceleration. It must broadcast over its elements.
     """
     _regular(elements)
-    values = _checks.reals(
+    values = validate.reals(
         elements.a, elements.e, elements.i, elements.raan, elements.argp, elements.mean_anomaly
     )
     by = ElementRates(
@@ -91,7 +91,7 @@ def equinoctial_rates(
     """Each element's rate per second, for a perturbing ``acceleration`` ``(..., 3)`` in RTN,
     km/s².
     """
-    push = jnp.moveaxis(_checks.vectors(acceleration, 3, "acceleration"), -1, 0)
-    elements = Equinoctial(*_checks.reals(*elements))
-    rates = _equinoctial.gauss_rates(elements, push, _checks.positive(mu, "mu"))
+    push = jnp.moveaxis(validate.vectors(acceleration, 3, "acceleration"), -1, 0)
+    elements = Equinoctial(*validate.reals(*elements))
+    rates = _equinoctial.gauss_rates(elements, push, validate.positive(mu, "mu"))
     return Equinoctial._make([*rates, 0 * elements.sense])

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY, EARTH_J2, EARTH_MU, EARTH_RADIUS, EARTH_ROTATION
 from jaxorbit.elements import Classical, Conic, mean_to_true
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 
 CRITICAL_INCLINATION = math.acos(math.sqrt(0.2))
 """The inclination (rad) at which J2 leaves the periapsis still; so does its supplement."""
@@ -36,8 +37,8 @@ def _strength(
     a: Numeric, e: Numeric, mu: Numeric, radius: Numeric, j2: Numeric
 ) -> tuple[Array, Array]:
     """The mean motion, and 1.5 J2 (R/p)²."""
-    conic = Conic(a, _checks.closed(e), mu=mu)
-    return conic.mean_motion, 1.5 * _checks.real(j2) * (radius / conic.p) ** 2
+    conic = Conic(a, validate.closed(e), mu=mu)
+    return conic.mean_motion, 1.5 * validate.real(j2) * (radius / conic.p) ** 2
 
 
 def j2_drift(
@@ -50,7 +51,7 @@ def j2_drift(
     j2: Numeric = EARTH_J2,
 ) -> Drift:
     """First-order drift under J2, from mean ``a`` (km), ``e`` and ``i`` (rad)."""
-    (n, k), cosine = _strength(a, e, mu, radius, j2), jnp.cos(_checks.inclination(i, "i"))
+    (n, k), cosine = _strength(a, e, mu, radius, j2), jnp.cos(validate.inclination(i, "i"))
     return Drift(-n * k * cosine, 0.5 * n * k * (5 * cosine**2 - 1))
 
 
@@ -59,7 +60,7 @@ def _kozai_rates(
 ) -> tuple[Array, ...]:
     """Rates of the mean anomaly, the node and the periapsis."""
     n, k = _strength(a, e, mu, radius, j2)
-    gain = 1 + k * jnp.sqrt(1 - _checks.real(e) ** 2) * (1 - 1.5 * jnp.sin(_checks.real(i)) ** 2)
+    gain = 1 + k * jnp.sqrt(1 - validate.real(e) ** 2) * (1 - 1.5 * jnp.sin(validate.real(i)) ** 2)
     return n * gain, *(gain * rate for rate in j2_drift(a, e, i, mu=mu, radius=radius, j2=j2))
 
 
@@ -74,12 +75,12 @@ def periods(
 ) -> Periods:
     """Average periods under J2, from mean ``a`` (km), ``e`` and ``i`` (rad); see ``to_mean``."""
     anomaly, _, argp = _kozai_rates(a, e, i, mu, radius, j2)
-    return Periods(_safe.TWO_PI / (anomaly + argp), _safe.TWO_PI / anomaly)
+    return Periods(safe.TWO_PI / (anomaly + argp), safe.TWO_PI / anomaly)
 
 
 def _advanced(elements: Classical, dt: Numeric, rates: tuple[Array, ...]) -> Classical:
-    dt, angles = _checks.real(dt, "dt"), (elements.mean_anomaly, elements.raan, elements.argp)
-    anomaly, raan, argp = (_safe.wrap(x + rate * dt) for x, rate in zip(angles, rates, strict=True))
+    dt, angles = validate.real(dt, "dt"), (elements.mean_anomaly, elements.raan, elements.argp)
+    anomaly, raan, argp = (safe.wrap(x + rate * dt) for x, rate in zip(angles, rates, strict=True))
     return Classical._of(
         elements.p, elements.e, elements.i, raan, argp, mean_to_true(anomaly, elements.e)
     )
@@ -106,7 +107,7 @@ def kozai(
     )
     if sidereal_time is None:
         return later
-    return later._with(raan=_safe.wrap(later.raan - sidereal_time - rotation * _checks.real(dt)))
+    return later._with(raan=safe.wrap(later.raan - sidereal_time - rotation * validate.real(dt)))
 
 
 def markley_jeletic(
@@ -121,7 +122,7 @@ def markley_jeletic(
 
     Only ``a`` gets its short-period term, so a low orbit is good to tens of km: enough to draw.
     """
-    squash = 1 - _checks.closed(elements.e) ** 2
+    squash = 1 - validate.closed(elements.e) ** 2
 
     def bulge(x: Classical) -> Array:
         height = jnp.sin(x.i) * jnp.sin(x.argp + x.nu)
@@ -144,7 +145,7 @@ def sun_synchronous_inclination(
 ) -> Array:
     """The inclination (rad) at which the node of mean ``a`` (km) turns at ``rate`` (rad/s)."""
     cosine = rate / j2_drift(a, e, 0.0, mu=mu, radius=radius, j2=j2).raan
-    _checks.require(~(abs(cosine) > 1), "J2 cannot turn the node that fast at this size; lower a")
+    validate.require(~(abs(cosine) > 1), "J2 cannot turn the node that fast at this size; lower a")
     return jnp.arccos(cosine)
 
 
@@ -161,7 +162,7 @@ def sun_synchronous_radius(
     at ``rate``.
     """
     ratio = j2_drift(radius, e, i, mu=mu, radius=radius, j2=j2).raan / rate
-    _checks.require(~(ratio <= 0), "The node turns the other way; a sun-synchronous i is over 90°")
+    validate.require(~(ratio <= 0), "The node turns the other way; a sun-synchronous i is over 90°")
     return radius * ratio ** (2 / 7)
 
 
@@ -169,6 +170,6 @@ def third_body_drift(body: str, a: Numeric, i: Numeric, *, mu: Numeric = EARTH_M
     """Mean drift of a near-circular Earth orbit of ``a`` (km) and ``i`` (rad) by "moon"
     or "sun".
     """
-    rate = math.radians(_THIRD_BODY[_checks.choice(body, _THIRD_BODY, "body")]) / DAY
-    size, cosine = rate * Conic(a, mu=mu).period / DAY, jnp.cos(_checks.inclination(i, "i"))
+    rate = math.radians(_THIRD_BODY[validate.choice(body, _THIRD_BODY, "body")]) / DAY
+    size, cosine = rate * Conic(a, mu=mu).period / DAY, jnp.cos(validate.inclination(i, "i"))
     return Drift(-size * cosine, 0.5 * size * (5 * cosine**2 - 1))

@@ -7,10 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.backend.tracing import concrete, namespace
+from jaxorbit._core.model import Model, batch_shapes
+from jaxorbit._core.typing import Numeric
 from jaxorbit.atmosphere._weather import ConstantWeather, SpaceWeather, Weather
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model, batch_shapes
 from jaxorbit.time._eop import date_text
 from jaxorbit.time._epoch import Epoch, EpochLike, civil_date, julian_day
 
@@ -51,7 +52,7 @@ class Layered(Atmosphere):
 
     def density_at(self, altitude: Numeric) -> Array:
         """Density in kg/m³ at geometric altitudes in km."""
-        return self._profile(_checks.real(altitude, "altitude"))
+        return self._profile(validate.real(altitude, "altitude"))
 
 
 class Exponential(Layered):
@@ -63,9 +64,9 @@ class Exponential(Layered):
 
     def __post_init__(self) -> None:
         self._set(
-            density=_checks.non_negative(self.density, "density"),
-            altitude=_checks.real(self.altitude, "altitude"),
-            scale_height=_checks.positive(self.scale_height, "scale_height"),
+            density=validate.non_negative(self.density, "density"),
+            altitude=validate.real(self.altitude, "altitude"),
+            scale_height=validate.positive(self.scale_height, "scale_height"),
         )
 
     def _profile(self, altitude: Array) -> Array:
@@ -96,17 +97,17 @@ class Thermosphere(Atmosphere):
     ) -> Any:
         day, seconds = Epoch(epoch)._clock("UTC")
         first, end = self.weather._days()
-        known = _checks.concrete(day)
-        if known is not None and _checks.namespace(first) is np:
+        known = concrete(day)
+        if known is not None and namespace(first) is np:
             if ((known < first) | (known >= end)).any():
                 raise ValueError(
                     f"The space weather covers {date_text(first)} to {date_text(end - 1)}; give a "
                     "file that covers the date, or atmosphere.ConstantWeather."
                 )
             self.weather._review(known)
-        longitude = _checks.angle(longitude, "longitude", -2 * np.pi, 2 * np.pi)
+        longitude = validate.angle(longitude, "longitude", -2 * np.pi, 2 * np.pi)
         return _evaluate(
-            self, _checks.real(altitude), _checks.latitude(latitude), longitude, day, seconds
+            self, validate.real(altitude), validate.latitude(latitude), longitude, day, seconds
         )
 
     def density_at(

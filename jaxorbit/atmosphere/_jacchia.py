@@ -7,12 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import elementary, safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.atmosphere._base import Place, Thermosphere
 from jaxorbit.atmosphere._us76 import GAS, RADIUS
 from jaxorbit.atmosphere._weather import Weather
 from jaxorbit.constants import DAY, G0
-from jaxorbit.numerics import _checks, _safe, _trig
-from jaxorbit.numerics._checks import Numeric
 from jaxorbit.time._epoch import J2000_MJD, EpochLike
 
 _AVOGADRO = 6.02257e26
@@ -44,45 +45,52 @@ class JacchiaAir(NamedTuple):
 
 
 def _power(x: Array, exponent: float) -> Array:
-    return jnp.exp(exponent * _trig.log(jnp.maximum(x, 1e-100)))
+    return jnp.exp(exponent * elementary.log(jnp.maximum(x, 1e-100)))
 
 
 def _sun(place: Place) -> tuple[Array, Array]:
     """The Sun's declination and local hour angle."""
     days = place.day - J2000_MJD + place.seconds / DAY
     mean, anomaly = np.radians(280.46) + 0.017202792 * days, np.radians(357.528) + 0.01720197 * days
-    sine, cosine = _trig.sincos(
-        mean + 0.033423 * _trig.sin(anomaly) + 3.49e-4 * _trig.sin(2 * anomaly)
+    sine, cosine = elementary.sincos(
+        mean + 0.033423 * elementary.sin(anomaly) + 3.49e-4 * elementary.sin(2 * anomaly)
     )
     height = np.sin(_OBLIQUITY) * sine
-    ascension = _trig.atan2(np.cos(_OBLIQUITY) * sine, cosine)
-    sidereal = mean + _safe.TWO_PI * (place.seconds / DAY - 0.5)
-    hour = sidereal + _trig.atan2(place.sin_lon, place.cos_lon) - ascension
-    return _trig.atan2(height, jnp.sqrt(1 - height**2)), hour
+    ascension = elementary.atan2(np.cos(_OBLIQUITY) * sine, cosine)
+    sidereal = mean + safe.TWO_PI * (place.seconds / DAY - 0.5)
+    hour = sidereal + elementary.atan2(place.sin_lon, place.cos_lon) - ascension
+    return elementary.atan2(height, jnp.sqrt(1 - height**2)), hour
 
 
 def _exosphere(
     place: Place, latitude: Array, declination: Array, hour: Array, weather: tuple[Array, ...]
 ) -> Array:
     f107, mean, ap = weather
-    night = _power(abs(_trig.sin((latitude + declination) / 2)), 2.5)
-    noon = _power(_trig.cos((latitude - declination) / 2), 2.5)
-    bulge = abs(_trig.cos((hour - 0.6457718 + 0.1047198 * _trig.sin(hour + 0.7504916)) / 2)) ** 3
+    night = _power(abs(elementary.sin((latitude + declination) / 2)), 2.5)
+    noon = _power(elementary.cos((latitude - declination) / 2), 2.5)
+    bulge = (
+        abs(elementary.cos((hour - 0.6457718 + 0.1047198 * elementary.sin(hour + 0.7504916)) / 2))
+        ** 3
+    )
     diurnal = (383 + 3.32 * mean + 1.8 * (f107 - mean)) * (
         1 + 0.31 * (night + (noon - night) * bulge)
     )
-    season = _safe.TWO_PI * (place.day_of_year - 1) / 365.2422
-    season += _safe.TWO_PI * 0.1145 * (_power(0.5 + 0.5 * _trig.sin(season + 5.974262), 2.16) - 0.5)
-    semiannual = (0.349 + 0.206 * _trig.sin(season + 3.9531708)) * _trig.sin(2 * season + 4.3214352)
+    season = safe.TWO_PI * (place.day_of_year - 1) / 365.2422
+    season += (
+        safe.TWO_PI * 0.1145 * (_power(0.5 + 0.5 * elementary.sin(season + 5.974262), 2.16) - 0.5)
+    )
+    semiannual = (0.349 + 0.206 * elementary.sin(season + 3.9531708)) * elementary.sin(
+        2 * season + 4.3214352
+    )
     return diurnal + ap + 100 * (1 - jnp.exp(-0.08 * ap)) + 2.41 + mean * semiannual
 
 
 def _temperature(z: Array, exosphere: Array) -> Array:
     knee = 444.3807 + 0.02385 * exosphere - 392.8292 * jnp.exp(-0.0021357 * exosphere)
     rise, room, u = knee - 183, (exosphere - knee) * (2 / np.pi), (z - 125) / 35
-    above = 1.9 * rise * u * (1 + 4.5e-6 * (z - 125) ** 2 * _safe.sqrt(z - 125))
+    above = 1.9 * rise * u * (1 + 4.5e-6 * (z - 125) ** 2 * safe.sqrt(z - 125))
     below = rise * u * (1.9 - u * u * (1.7 + 0.8 * u))
-    return knee + jnp.where(u > 0, room * _trig.atan2(above, room), below)
+    return knee + jnp.where(u > 0, room * elementary.atan2(above, room), below)
 
 
 def _gravity(z: Array) -> Array:
@@ -107,8 +115,8 @@ def _numbers(z: Array, exosphere: Array) -> list[Array]:
         return lower + _integral(pull, 125.0, jnp.maximum(z, 125), 24)
 
     top = jnp.minimum(z, 105)
-    weight, base = _trig.horner(_MIXED_WEIGHT, top - 100), _temperature(top, exosphere)
-    column = _integral(lambda z: _trig.horner(_MIXED_WEIGHT, z - 100) * pull(z), 90.0, top, 10)
+    weight, base = elementary.horner(_MIXED_WEIGHT, top - 100), _temperature(top, exosphere)
+    column = _integral(lambda z: elementary.horner(_MIXED_WEIGHT, z - 100) * pull(z), 90.0, top, 10)
     total, share = _AVOGADRO * 3.46e-6 * 183 / (28.878 * base) * jnp.exp(-column), weight / 28.96
     mixed = 0.7811 * share, 1.20955 * share - 1, 2 * (1 - share), 0.009343 * share, 1.289e-5 * share
     here, fall = _temperature(z, exosphere), depth(z)
@@ -117,7 +125,9 @@ def _numbers(z: Array, exosphere: Array) -> list[Array]:
     ]
     numbers[4] *= _power(base / here, -0.38)
     warm = _temperature(500 + 0 * z, exosphere)
-    hydrogen = jnp.exp(np.log(10) * _trig.horner((79.13, -39.4, 5.5), _trig.log(warm) / np.log(10)))
+    hydrogen = jnp.exp(
+        np.log(10) * elementary.horner((79.13, -39.4, 5.5), elementary.log(warm) / np.log(10))
+    )
     hydrogen *= warm / here * jnp.exp(-_WEIGHTS[5] * (fall - depth(500 + 0 * z)))
     return [*numbers, jnp.where(z > 500, hydrogen, 1e6)]
 
@@ -135,7 +145,7 @@ class Jacchia70(Thermosphere):
         super().__init__(weather)
 
     def _air(self, place: Place) -> JacchiaAir:
-        latitude, (declination, hour) = _trig.atan2(place.sin_lat, place.cos_lat), _sun(place)
+        latitude, (declination, hour) = elementary.atan2(place.sin_lat, place.cos_lat), _sun(place)
         exosphere = _exosphere(place, latitude, declination, hour, self.weather._on(place.day))
         z = jnp.maximum(place.altitude, 90.0) + 0 * exosphere
         numbers, temperature = _numbers(z, exosphere), _temperature(z, exosphere)
@@ -143,13 +153,17 @@ class Jacchia70(Thermosphere):
 
         # Seasonal changes with latitude: helium's winter bulge, faired in from 440 to 500 km,
         # and the density of the lower thermosphere.
-        tilt = _trig.sin(0.7854 - jnp.where(declination < 0, -0.5, 0.5) * latitude) ** 3 - 0.35356
-        fairing = _trig.sin(np.pi / 120 * jnp.clip(z - 440, 0, 60)) ** 2
+        tilt = (
+            elementary.sin(0.7854 - jnp.where(declination < 0, -0.5, 0.5) * latitude) ** 3 - 0.35356
+        )
+        fairing = elementary.sin(np.pi / 120 * jnp.clip(z - 440, 0, 60)) ** 2
         numbers[4] *= jnp.exp(np.log(10) * 0.65 * abs(declination) / _OBLIQUITY * tilt * fairing)
         lower = (
             0.014 * (z - 90) * jnp.exp(-0.0013 * (z - 90) ** 2) * place.sin_lat * abs(place.sin_lat)
         )
-        lower = jnp.where(z > 170, 0.0, lower * _trig.sin(0.0172 * (place.day_of_year - 1) + 1.72))
+        lower = jnp.where(
+            z > 170, 0.0, lower * elementary.sin(0.0172 * (place.day_of_year - 1) + 1.72)
+        )
         density = sum(n * m for n, m in zip(numbers, _WEIGHTS, strict=True)) / _AVOGADRO
         density *= jnp.exp(np.log(10) * lower + jnp.maximum(90 - place.altitude, 0) / 7)
 
@@ -165,5 +179,5 @@ class Jacchia70(Thermosphere):
         self, altitude: Numeric, latitude: Numeric, longitude: Numeric, epoch: EpochLike
     ) -> JacchiaAir:
         """Every output, at a geodetic altitude (km), latitude and east longitude (rad)."""
-        altitude = _checks.checked(altitude, "altitude", lambda z: z >= 90, "90 km or more")
+        altitude = validate.checked(altitude, "altitude", lambda z: z >= 90, "90 km or more")
         return self._air_at(altitude, latitude, longitude, epoch)

@@ -12,13 +12,13 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import data
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.math import elementary
+from jaxorbit._core.math.elementary import log
+from jaxorbit._core.typing import Numeric
 from jaxorbit.atmosphere._base import Place, Thermosphere
 from jaxorbit.atmosphere._msis_waves import YEARLY, Waves
 from jaxorbit.atmosphere._weather import Weather
-from jaxorbit.numerics import _trig
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._fusion import store
-from jaxorbit.numerics._trig import log
 from jaxorbit.time._epoch import EpochLike
 
 _GAS = 831.4
@@ -85,7 +85,7 @@ class _Layer:
         self.bends: list[Any] = [0.0]
         for factor, value in sweep[:0:-1]:
             self.bends.insert(0, value - factor * self.bends[0])
-        self.x, self.y, self.bends = store((self.x, self.y, self.bends[:-1]))
+        self.x, self.y, self.bends = materialize((self.x, self.y, self.bends[:-1]))
 
     def at(self, z: Array) -> tuple[Array, Array]:
         """1/T, and the integral of g/RT from the top, at altitudes held inside the layer."""
@@ -98,8 +98,8 @@ class _Layer:
             u = u if k == len(self.nodes) - 2 else jnp.minimum(u, 1.0)
             rise = self.y[k + 1] - self.y[k] - width**2 * (2 * low + high) / 6
             cubic = self.y[k], rise, width**2 * low / 2, width**2 * (high - low) / 6
-            inverse = inverse + u * _trig.horner(cubic[1:], u)
-            area += width * u * _trig.horner([c / (n + 1) for n, c in enumerate(cubic)], u)
+            inverse = inverse + u * elementary.horner(cubic[1:], u)
+            area += width * u * elementary.horner([c / (n + 1) for n, c in enumerate(cubic)], u)
         return inverse, self.earth.pull(self.nodes[0]) * area
 
 
@@ -185,7 +185,7 @@ def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
     layer = _Layer(earth, (joint, 110.0, 100.0, 90.0, 72.5), [at_joint, *nodes], slope, gradient)
 
     # The profile at the point itself and at each gas's turbopause.
-    season = _trig.cos(YEARLY * (place.day_of_year - c["pt"][13]))
+    season = elementary.cos(YEARLY * (place.day_of_year - c["pt"][13]))
     turbopause = pdl[1, 24] * (1 + pdl[0, 24] * place.sin_lat * season)
     heights = jnp.concatenate(
         [z[None], each(pdm[:7, 2]) * jnp.where(each(_MASSES) == 28, turbopause + 0 * z, 1.0)]
@@ -195,7 +195,7 @@ def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
     )
     inverse, extra = layer.at(heights)
     warmth = jnp.where(heights < joint, 1 / inverse, warmth)
-    warmth, cooling, depth = store((warmth, log(near / warmth), depth + extra))
+    warmth, cooling, depth = materialize((warmth, log(near / warmth), depth + extra))
 
     masses, thermal = each(_MASSES), each(_THERMAL)
     start = each(np.log(pdm[:7, 0] * pd[_ROWS, 0])) + upper[np.array(_ROWS)]

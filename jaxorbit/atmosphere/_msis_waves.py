@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import legendre
 
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.math import elementary
 from jaxorbit.atmosphere._base import Place
-from jaxorbit.numerics import _trig
-from jaxorbit.numerics._fusion import store
 
 # The model's own roundings of 2π a year, a day (in hours and in seconds) and a degree.
 YEARLY, _HOURLY, _SECONDLY, _DEGREE = 1.72142e-2, 0.2618, 7.2722e-5, 1.74533e-2
@@ -35,10 +35,10 @@ class Waves:
         self.place, (f107, mean, self.ap) = place, weather
         self.daily_flux, self.mean_flux = f107 - mean, mean - 150
         longitude = place.sin_lon, place.cos_lon
-        universal = _trig.sincos(_SECONDLY * place.seconds)
-        local = _sum_of(_trig.sincos(np.pi / 43200 * place.seconds), longitude)
-        year = _trig.sincos(YEARLY * place.day_of_year)
-        self.longitude, self.universal, local, self.year = store(
+        universal = elementary.sincos(_SECONDLY * place.seconds)
+        local = _sum_of(elementary.sincos(np.pi / 43200 * place.seconds), longitude)
+        year = elementary.sincos(YEARLY * place.day_of_year)
+        self.longitude, self.universal, local, self.year = materialize(
             (longitude, universal, local, year)
         )
         self.half_year, twice = _sum_of(self.year, self.year), _sum_of(local, local)
@@ -47,7 +47,7 @@ class Waves:
 
     def _legendre(self, order: int, degree: int) -> Array:
         powers = legendre.leg2poly(legendre.Legendre.basis(degree).deriv(order).coef)
-        return _trig.horner(list(powers), self.place.sin_lat) * self.place.cos_lat**order
+        return elementary.horner(list(powers), self.place.sin_lat) * self.place.cos_lat**order
 
     def columns(self, rows: np.ndarray) -> np.ndarray:
         return rows.T.reshape(rows.shape[::-1] + (1,) * self.place.altitude.ndim)
@@ -110,7 +110,7 @@ class Waves:
         )
         storm += band(1, 1, 115, 116, 117) * annual * _wave(self.longitude, _DEGREE * p[118])
         storm += band(0, 1, 83, 84, 85) * _wave(self.universal, _SECONDLY * p[75])
-        return store(total + self.activity(p) * storm)
+        return materialize(total + self.activity(p) * storm)
 
     def lower(self, rows: np.ndarray, activity: Array) -> Array:
         """The shorter expansion used for the temperatures under 120 km."""
@@ -135,4 +135,4 @@ class Waves:
         east = (band(1, 2, 64, 65, 66) + band(1, 1, 74, 75, 76)) * self.longitude[1]
         west = (band(1, 2, 90, 91, 92) + band(1, 1, 77, 78, 79)) * self.longitude[0]
         gain = 1 + self.legendre(0, 1) * swing(80, 85) + swing(83, 87)
-        return store(total + gain * (east + west))
+        return materialize(total + gain * (east + west))

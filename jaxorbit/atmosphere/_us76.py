@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math.elementary import horner
+from jaxorbit._core.math.interpolation import lagrange
+from jaxorbit._core.typing import Numeric
 from jaxorbit.atmosphere._base import Layered
 from jaxorbit.constants import G0
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._tables import lagrange
-from jaxorbit.numerics._trig import horner
 
 RADIUS = 6356.766  # km, for geopotential height
 GAS = 8314.32  # J/(kmol K)
@@ -164,7 +164,7 @@ class US76(Layered):
         """The air at geometric altitudes from -5 to 1000 km."""
         wanted = "from -5 to 1000 km"
         return _air(
-            _checks.checked(altitude, "altitude", lambda z: (z >= -5) & (z <= 1000), wanted)
+            validate.checked(altitude, "altitude", lambda z: (z >= -5) & (z <= 1000), wanted)
         )
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import data
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model, shared
+from jaxorbit._core import validate
+from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.model import Model, shared
+from jaxorbit._core.typing import Numeric
 from jaxorbit.time._eop import date_text
 
 MEAN_AP = 13.0  # the long-term mean, for forecasts that give no Ap
@@ -25,9 +26,9 @@ class ConstantWeather(Model):
 
     def __post_init__(self) -> None:
         self._set(
-            f107=_checks.positive(self.f107, "f107"), f107a=_checks.positive(self.f107a, "f107a")
+            f107=validate.positive(self.f107, "f107"), f107a=validate.positive(self.f107a, "f107a")
         )
-        self._set(ap=_checks.non_negative(self.ap, "ap"))
+        self._set(ap=validate.non_negative(self.ap, "ap"))
 
     def _days(self) -> tuple[Any, Any]:
         return -np.inf, np.inf
@@ -86,9 +87,9 @@ class SpaceWeather(Model):
         return before[..., 0], today[..., 1], today[..., 2]
 
     def _review(self, mjd: np.ndarray) -> None:
-        observed = _checks.concrete(self._observed_until)
+        observed = concrete(self._observed_until)
         if observed is not None and ((mjd > observed + 1) & (mjd < observed + 6000)).any():
-            _checks.warn(
+            validate.warn(
                 f"The bundled space weather is observed until {date_text(float(observed))} and "
                 "forecast after that. For measured values, read CelesTrak's current file with "
                 "jo.io.read_space_weather."

@@ -6,12 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.stumpff import stumpff
+from jaxorbit._core.model import per_orbit
+from jaxorbit._core.typing import Numeric
 from jaxorbit.attitude._dynamics import Torque
 from jaxorbit.attitude._rotations import conjugate, product, quaternions
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import per_orbit
-from jaxorbit.numerics._stumpff import stumpff
 
 
 class Gains(NamedTuple):
@@ -27,13 +28,13 @@ class Gains(NamedTuple):
     @property
     def settling_time(self) -> Array:
         """The usual estimate for 2 %, 4 / (damping × frequency), in s."""
-        return _safe.divide(4.0, self.damping * self.frequency, jnp.inf)
+        return safe.divide(4.0, self.damping * self.frequency, jnp.inf)
 
     @property
     def poles(self) -> Array:
         """The closed loop's two poles ``(..., 2)``, in 1/s."""
         root = jnp.sqrt(self.damping**2 - 1 + 0j)
-        return self.frequency[..., None] * _safe.stack(root - self.damping, -root - self.damping)
+        return self.frequency[..., None] * safe.stack(root - self.damping, -root - self.damping)
 
 
 class Response(NamedTuple):
@@ -58,29 +59,30 @@ def pd_gains(
     if sum(x is not None for x in (frequency, settling_time, kp)) != 1:
         raise ValueError("Give exactly one of frequency=, settling_time= and kp=.")
     inertia, damping = (
-        _checks.positive(inertia, "inertia"),
-        _checks.non_negative(damping, "damping"),
+        validate.positive(inertia, "inertia"),
+        validate.non_negative(damping, "damping"),
     )
     if settling_time is not None:
         frequency = 4 / (
-            _checks.positive(damping, "damping") * _checks.positive(settling_time, "settling_time")
+            validate.positive(damping, "damping")
+            * validate.positive(settling_time, "settling_time")
         )
     rate = (
-        _checks.positive(frequency, "frequency")
+        validate.positive(frequency, "frequency")
         if kp is None
-        else jnp.sqrt(_checks.positive(kp, "kp") / inertia)
+        else jnp.sqrt(validate.positive(kp, "kp") / inertia)
     )
-    return Gains(*_checks.reals(inertia * rate**2, 2 * damping * rate * inertia, damping, rate))
+    return Gains(*validate.reals(inertia * rate**2, 2 * damping * rate * inertia, damping, rate))
 
 
 def pd_response(
     gains: Gains, t: Numeric, reference: Numeric, *, angle: Numeric = 0.0, rate: Numeric = 0.0
 ) -> Response:
     """The motion ``t`` seconds after a step to ``reference`` (rad), at any damping."""
-    t, error, rate = _checks.reals(t, _checks.real(angle) - _checks.real(reference), rate)
+    t, error, rate = validate.reals(t, validate.real(angle) - validate.real(reference), rate)
     decay, z = gains.damping * gains.frequency, (gains.frequency * t) ** 2 * (1 - gains.damping**2)
     # Far into an overdamped decay only the slow pole is left, and cosh alone would overflow.
-    excess = _safe.sqrt(-z) - _safe.sqrt(-jnp.maximum(z, -900.0))
+    excess = safe.sqrt(-z) - safe.sqrt(-jnp.maximum(z, -900.0))
     (c0, c1, _, _), fade = stumpff(jnp.maximum(z, -900.0)), jnp.exp(excess - decay * t)
     c1 = c1 * t * 30 / (30 + excess)
     turning = rate * c0 - (decay * rate + gains.frequency**2 * error) * c1
@@ -109,10 +111,10 @@ class QuaternionFeedback(Torque):
         max_torque: Numeric = np.inf,
     ) -> None:
         for name, value in {"kp": kp, "kd": kd, "max_torque": max_torque}.items():
-            value = _checks.non_negative(value, name)
+            value = validate.non_negative(value, name)
             self._set(
                 **{
-                    name: _checks.vectors(
+                    name: validate.vectors(
                         value * np.ones(3) if value.shape[-1:] in ((), (1,)) else value, 3, name
                     )
                 }
@@ -123,5 +125,5 @@ class QuaternionFeedback(Torque):
         error = product(conjugate(self.target), quaternions(quaternion))
         wanted = -2 * self.kp * jnp.where(error[..., :1] < 0, -1, 1) * error[
             ..., 1:
-        ] - self.kd * _checks.real(rate)
+        ] - self.kd * validate.real(rate)
         return jnp.clip(wanted, -self.max_torque, self.max_torque)

@@ -7,15 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.math import safe
+from jaxorbit._core.model import Model, per_orbit, shared
+from jaxorbit._core.ode.pointwise import Pointwise
+from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, integrate
+from jaxorbit._core.ode.system import Mode
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.attitude._inertia import inertias
 from jaxorbit.attitude._rotations import product, quaternions
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._closure import Closure, capture
-from jaxorbit.numerics._integrate import DEFAULT_MAX_STEPS, DEFAULT_RTOL, blank, integrate
-from jaxorbit.numerics._model import Model, per_orbit, shared
-from jaxorbit.numerics._pointwise import Pointwise
-from jaxorbit.numerics._system import Mode
 from jaxorbit.status import Status
 
 
@@ -68,11 +70,11 @@ def _laws(torque: Any) -> tuple[Torque, ...]:
         )
     if isinstance(torque, Sequence) and any(map(callable, torque)):
         return tuple(law for item in torque for law in _laws(item))
-    return (_Constant(_checks.vectors(torque, 3, "torque")),)
+    return (_Constant(validate.vectors(torque, 3, "torque")),)
 
 
 def _net(inertia: Array, rate: Array, torque: Array, wheels: Array) -> Array:
-    return torque - jnp.cross(rate, _safe.apply(inertia, rate) + wheels)
+    return torque - jnp.cross(rate, safe.apply(inertia, rate) + wheels)
 
 
 def angular_acceleration(
@@ -85,9 +87,9 @@ def angular_acceleration(
     and the momentum that wheels hold (N m s)."""
     named = {"rate": rate, "torque": torque, "wheel_momentum": wheel_momentum}
     inertia = inertias(inertia)
-    return _safe.apply(
+    return safe.apply(
         jnp.linalg.inv(inertia),
-        _net(inertia, *(_checks.vectors(v, 3, k) for k, v in named.items())),
+        _net(inertia, *(validate.vectors(v, 3, k) for k, v in named.items())),
     )
 
 
@@ -103,15 +105,15 @@ class _Rigid(Pointwise):
             sum((law(t, q, rate) for law in laws), jnp.zeros(3))
             for laws in (self.outside, self.wheels)
         )
-        spin_up = _safe.apply(self.inverse, _net(self.inertia, rate, outside + inside, y[7:]))
+        spin_up = safe.apply(self.inverse, _net(self.inertia, rate, outside + inside, y[7:]))
         return [*product(q, jnp.append(0.0, rate) / 2), *spin_up, *-inside]
 
     def sizes(self, y: Array) -> list[Any]:
-        rate = _safe.norm(y[4:7]) + 1e-3
-        return [1.0] * 4 + [rate] * 3 + [rate * jnp.trace(self.inertia) + _safe.norm(y[7:])] * 3
+        rate = safe.norm(y[4:7]) + 1e-3
+        return [1.0] * 4 + [rate] * 3 + [rate * jnp.trace(self.inertia) + safe.norm(y[7:])] * 3
 
     def first_step(self, y: Array) -> Any:
-        return 1 / (_safe.norm(y[4:7]) + _safe.norm(_safe.apply(self.inverse, y[7:])) + 0.1)
+        return 1 / (safe.norm(y[4:7]) + safe.norm(safe.apply(self.inverse, y[7:])) + 0.1)
 
     def window(self) -> tuple[Numeric, Numeric]:
         spans = jnp.array(
@@ -143,11 +145,11 @@ def propagate(
     """
     inertia = inertias(inertia)
     model = _Rigid(inertia, jnp.linalg.inv(inertia), _laws(torque), _laws(wheel_torque))
-    y = _safe.join(
+    y = safe.join(
         quaternions(quaternion),
-        _checks.vectors(rate, 3, "rate"),
-        _checks.vectors(wheel_momentum, 3, "wheel_momentum"),
+        validate.vectors(rate, 3, "rate"),
+        validate.vectors(wheel_momentum, 3, "wheel_momentum"),
     )
     run = integrate(model, y, times, rtol=rtol, max_steps=max_steps)
-    parts = _safe.unit(run.states[..., :4]), run.states[..., 4:7], run.states[..., 7:]
-    return Trajectory(*(blank(part, run.reached) for part in parts), run.status)  # type: ignore[call-arg]
+    parts = safe.unit(run.states[..., :4]), run.states[..., 4:7], run.states[..., 7:]
+    return Trajectory(*(nan_unless(part, run.reached) for part in parts), run.status)  # type: ignore[call-arg]

@@ -9,10 +9,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.attitude._inertia import moments_of
 from jaxorbit.attitude._rotations import from_euler
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 
 
 class Coning(NamedTuple):
@@ -45,29 +46,29 @@ def coning(moments: Numeric, rate: Numeric) -> Coning:
     """From the ``moments`` ``(..., 3)`` (kg m², the first two equal) and a body
     ``rate`` (rad/s).
     """
-    (side, other, axial), rate = moments_of(moments), _checks.vectors(rate, 3, "rate")
-    _checks.require(
+    (side, other, axial), rate = moments_of(moments), validate.vectors(rate, 3, "rate")
+    validate.require(
         ~(abs(side - other) > 1e-9 * side),
         "The first two moments must be equal; see free_rates for others",
     )
-    across, spin = _safe.norm(rate[..., :2]), rate[..., 2]
+    across, spin = safe.norm(rate[..., :2]), rate[..., 2]
     size, angles = (
-        _safe.hypot(side * across, axial * spin),
-        (_safe.atan2(side * across, axial * spin), _safe.atan2(across, spin)),
+        safe.hypot(side * across, axial * spin),
+        (safe.atan2(side * across, axial * spin), safe.atan2(across, spin)),
     )
     return Coning(size, *angles, (axial - side) / side * spin, size / side)
 
 
 def free_motion(moments: Numeric, rate: Numeric, t: Numeric) -> FreeMotion:
     """A body that is symmetric about z, ``t`` seconds on from a first precession angle of zero."""
-    cone, rate, t = coning(moments, rate), _checks.real(rate), _checks.real(t, "t")
+    cone, rate, t = coning(moments, rate), validate.real(rate), validate.real(t, "t")
     across, spin = (
-        _safe.norm(rate[..., :2]),
-        _safe.atan2(rate[..., 0], rate[..., 1]) - cone.coning_rate * t,
+        safe.norm(rate[..., :2]),
+        safe.atan2(rate[..., 0], rate[..., 1]) - cone.coning_rate * t,
     )
-    angles = _safe.stack(_safe.wrap(cone.precession_rate * t), cone.nutation, _safe.wrap(spin))
+    angles = safe.stack(safe.wrap(cone.precession_rate * t), cone.nutation, safe.wrap(spin))
     return FreeMotion(
-        _safe.stack(across * jnp.sin(spin), across * jnp.cos(spin), rate[..., 2]),
+        safe.stack(across * jnp.sin(spin), across * jnp.cos(spin), rate[..., 2]),
         angles,
         from_euler(angles, "313"),
     )
@@ -108,13 +109,13 @@ def _free_rates(moments: Array, rate: Array, t: Array) -> Array:
         handed * (a - b) / c,
     )  # x' = p y z, and so on
     square = -p * (q * z * z - r * y * y)
-    pace = _safe.sqrt(square)
-    m = jnp.clip(_safe.divide(-r * (q * x * x - p * y * y), square), 0.0, 1 - 1e-16)
+    pace = safe.sqrt(square)
+    m = jnp.clip(safe.divide(-r * (q * x * x - p * y * y), square), 0.0, 1 - 1e-16)
     sn, cn, dn = _jacobi(pace * t[..., 0], m)
-    s = _safe.divide(sn, pace, t[..., 0])
+    s = safe.divide(sn, pace, t[..., 0])
     # The addition theorems, which need no elliptic integral for the starting phase.
     below = 1 - p * r * y * y * s * s
-    later = _safe.stack(
+    later = safe.stack(
         x * cn + p * y * z * s * dn, y * cn * dn + q * x * z * s, z * dn + r * x * y * s * cn
     )
     return jnp.take_along_axis(later / below[..., None], jnp.argsort(order, axis=-1), axis=-1)
@@ -125,5 +126,5 @@ def free_rates(moments: Numeric, rate: Numeric, t: Numeric) -> Array:
     by Jacobi's elliptic functions.
     """
     return _free_rates(
-        jnp.stack(moments_of(moments), -1), _checks.vectors(rate, 3, "rate"), _checks.real(t, "t")
+        jnp.stack(moments_of(moments), -1), validate.vectors(rate, 3, "rate"), validate.real(t, "t")
     )

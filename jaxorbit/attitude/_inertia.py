@@ -6,8 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
+from jaxorbit._core import validate
+from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 
 
 class MassProperties(NamedTuple):
@@ -26,25 +28,25 @@ class Principal(NamedTuple):
 
 
 def inertias(value: Numeric) -> Any:
-    matrix = _checks.vectors(value, 3, "inertia")
+    matrix = validate.vectors(value, 3, "inertia")
     matrix = matrix * np.eye(3) if matrix.ndim == 1 else matrix
     if matrix.shape[-2] != 3:
         raise ValueError(
             f"inertia must be (3,) or (..., 3, 3); got {matrix.shape}. Use moments[..., "
             "None] * np.eye(3)."
         )
-    if (known := _checks.concrete(matrix)) is not None and np.isfinite(known).all():
+    if (known := concrete(matrix)) is not None and np.isfinite(known).all():
         sound = (
             np.allclose(known, known.swapaxes(-1, -2), atol=1e-4 * abs(known).max())
             and np.linalg.eigvalsh(known).min() > 0
         )
-        _checks.require(sound, "inertia must be symmetric and positive definite")
+        validate.require(sound, "inertia must be symmetric and positive definite")
     return matrix
 
 
 def moments_of(value: Numeric) -> list[Array]:
     return list(
-        jnp.moveaxis(_checks.vectors(_checks.positive(value, "moments"), 3, "moments"), -1, 0)
+        jnp.moveaxis(validate.vectors(validate.positive(value, "moments"), 3, "moments"), -1, 0)
     )
 
 
@@ -52,9 +54,9 @@ def box_inertia(mass: Numeric, sides: Numeric) -> Array:
     """Inertia (kg m²) about the centre of a uniform box of ``mass`` (kg) and ``sides``
     ``(..., 3)`` (m).
     """
-    squares = _checks.vectors(sides, 3, "sides") ** 2
+    squares = validate.vectors(sides, 3, "sides") ** 2
     moments = (
-        _checks.positive(mass, "mass")[..., None]
+        validate.positive(mass, "mass")[..., None]
         / 12
         * (squares.sum(axis=-1, keepdims=True) - squares)
     )
@@ -63,13 +65,13 @@ def box_inertia(mass: Numeric, sides: Numeric) -> Array:
 
 def cylinder_inertia(mass: Numeric, radius: Numeric, height: Numeric) -> Array:
     """Inertia (kg m²) about the centre of a uniform cylinder along z; kg and m."""
-    side = np.sqrt(3) * _checks.real(radius)
-    return box_inertia(mass, _safe.stack(side, side, _checks.real(height)))
+    side = np.sqrt(3) * validate.real(radius)
+    return box_inertia(mass, safe.stack(side, side, validate.real(height)))
 
 
 def sphere_inertia(mass: Numeric, radius: Numeric) -> Array:
     """Inertia (kg m²) about the centre of a uniform sphere; kg and m."""
-    return box_inertia(mass, np.sqrt(2.4) * _checks.real(radius)[..., None] * np.ones(3))
+    return box_inertia(mass, np.sqrt(2.4) * validate.real(radius)[..., None] * np.ones(3))
 
 
 def composite(
@@ -81,19 +83,21 @@ def composite(
     is about the centre of mass, or ``about`` another point.
     """
     masses, positions = (
-        _checks.non_negative(masses, "masses")[..., None],
-        _checks.vectors(positions, 3, "positions"),
+        validate.non_negative(masses, "masses")[..., None],
+        validate.vectors(positions, 3, "positions"),
     )
     total = jnp.sum(masses, axis=-2)
     center = jnp.sum(masses * positions, axis=-2) / total
     arms = (
-        positions - (center if about is None else _checks.vectors(about, 3, "about"))[..., None, :]
+        positions - (center if about is None else validate.vectors(about, 3, "about"))[..., None, :]
     )
     shifts = (
-        _safe.dot(arms, arms)[..., None, None] * np.eye(3) - arms[..., :, None] * arms[..., None, :]
+        safe.dot(arms, arms)[..., None, None] * np.eye(3) - arms[..., :, None] * arms[..., None, :]
     )
     return MassProperties(
-        total[..., 0], center, jnp.sum(_checks.real(inertias) + masses[..., None] * shifts, axis=-3)
+        total[..., 0],
+        center,
+        jnp.sum(validate.real(inertias) + masses[..., None] * shifts, axis=-3),
     )
 
 
@@ -105,9 +109,9 @@ def principal_axes(inertia: Numeric) -> Principal:
 
 def momentum(inertia: Numeric, rate: Numeric) -> Array:
     """Angular momentum ``(..., 3)`` on body axes, N m s, at a body ``rate`` (rad/s)."""
-    return _safe.apply(inertias(inertia), _checks.vectors(rate, 3, "rate"))
+    return safe.apply(inertias(inertia), validate.vectors(rate, 3, "rate"))
 
 
 def energy(inertia: Numeric, rate: Numeric) -> Array:
     """Kinetic energy of rotation, J, at a body ``rate`` ``(..., 3)`` (rad/s)."""
-    return 0.5 * _safe.dot(momentum(inertia, rate), _checks.real(rate))
+    return 0.5 * safe.dot(momentum(inertia, rate), validate.real(rate))

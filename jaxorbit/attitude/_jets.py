@@ -12,10 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.attitude._dynamics import angular_acceleration
 from jaxorbit.attitude._inertia import inertias
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 
 
 class BangBang(NamedTuple):
@@ -51,10 +52,10 @@ def bang_bang(error: Numeric, rate: Numeric, acceleration: Numeric) -> BangBang:
     """From an ``error`` (angle less reference, rad) and ``rate`` to rest,
     at ± ``acceleration`` (rad/s²).
     """
-    error, rate, size = _checks.reals(error, rate, _checks.positive(acceleration, "acceleration"))
+    error, rate, size = validate.reals(error, rate, validate.positive(acceleration, "acceleration"))
     signal = _switching(error, rate, size)
     sign = jnp.where(signal == 0, jnp.sign(rate), jnp.sign(signal))
-    peak = _safe.sqrt(0.5 * rate**2 - sign * size * error)
+    peak = safe.sqrt(0.5 * rate**2 - sign * size * error)
     time = (peak - sign * rate) / size
     return BangBang(sign, -sign * peak**2 / (2 * size), sign * peak, time, time + peak / size)
 
@@ -93,18 +94,18 @@ def jet_slew(
     The jets rest while the switching signal is within ``dead_zone`` (rad²/s²), which at rest is an
     error of ``dead_zone`` × inertia / torque.
     """
-    values = _checks.positive(inertia, "inertia"), _checks.positive(torque, "torque"), error, rate
+    values = validate.positive(inertia, "inertia"), validate.positive(torque, "torque"), error, rate
     inertia, torque, error, rate, zone = (
-        x[..., None] for x in _checks.reals(*values, _checks.non_negative(dead_zone, "dead_zone"))
+        x[..., None] for x in validate.reals(*values, validate.non_negative(dead_zone, "dead_zone"))
     )
 
     def advance(y: Array) -> tuple[Array, Array]:
         applied = torque * _relay(_switching(y[..., :1], y[..., 1:], torque / inertia), zone)
         gain = step * applied / inertia
-        return y + _safe.join(step * (y[..., 1:] + gain / 2), gain), applied
+        return y + safe.join(step * (y[..., 1:] + gain / 2), gain), applied
 
     times = _clock(duration, step)
-    states, torques = _sampled(advance, _safe.join(error, rate), len(times))
+    states, torques = _sampled(advance, safe.join(error, rate), len(times))
     return JetHistory(jnp.asarray(times), states[..., 0], states[..., 1], torques[..., 0])
 
 
@@ -121,11 +122,11 @@ def nutation_control(
 
     ``rate`` ``(..., 3)`` and ``dead_zone`` are in rad/s; the histories are ``(..., T, 3)``.
     """
-    inertia, zone = inertias(inertia), _checks.non_negative(dead_zone, "dead_zone")[..., None]
-    sizes = _safe.join(
-        _checks.vectors(_checks.non_negative(torques, "torques"), 2, "torques"), np.zeros(1)
+    inertia, zone = inertias(inertia), validate.non_negative(dead_zone, "dead_zone")[..., None]
+    sizes = safe.join(
+        validate.vectors(validate.non_negative(torques, "torques"), 2, "torques"), np.zeros(1)
     )
-    rate = _checks.vectors(rate, 3, "rate") + 0 * (sizes + zone + inertia[..., 0])
+    rate = validate.vectors(rate, 3, "rate") + 0 * (sizes + zone + inertia[..., 0])
 
     def advance(w: Array) -> tuple[Array, Array]:
         applied, slopes = -sizes * _relay(w, zone), [0 * w]

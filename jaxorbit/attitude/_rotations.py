@@ -4,22 +4,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
+from jaxorbit._core import validate
+from jaxorbit._core.backend.tracing import namespace
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 
 
 def quaternions(value: Numeric, name: str = "quaternion") -> Array:
-    q = _checks.vectors(value, 4, name)
-    size = _checks.namespace(q).sqrt((q * q).sum(axis=-1, keepdims=True))
-    _checks.require(size != 0, f"{name} is all zeros; no rotation is (1, 0, 0, 0)")
+    q = validate.vectors(value, 4, name)
+    size = namespace(q).sqrt((q * q).sum(axis=-1, keepdims=True))
+    validate.require(size != 0, f"{name} is all zeros; no rotation is (1, 0, 0, 0)")
     return jnp.asarray(q / size)
 
 
 def product(a: Array, b: Array) -> Array:
     vector = a[..., :1] * b[..., 1:] + b[..., :1] * a[..., 1:] + jnp.cross(a[..., 1:], b[..., 1:])
-    return _safe.join(
-        a[..., :1] * b[..., :1] - _safe.dot(a[..., 1:], b[..., 1:])[..., None], vector
-    )
+    return safe.join(a[..., :1] * b[..., :1] - safe.dot(a[..., 1:], b[..., 1:])[..., None], vector)
 
 
 def multiply(a: Numeric, b: Numeric) -> Array:
@@ -34,7 +34,7 @@ def conjugate(quaternion: Numeric) -> Array:
 
 def rotate(quaternion: Numeric, vectors: Numeric) -> Array:
     """Body ``vectors`` ``(..., 3)`` on the reference axes."""
-    q, v = quaternions(quaternion), _checks.vectors(vectors, 3, "vectors")
+    q, v = quaternions(quaternion), validate.vectors(vectors, 3, "vectors")
     return v + 2 * jnp.cross(q[..., 1:], jnp.cross(q[..., 1:], v) + q[..., :1] * v)
 
 
@@ -45,37 +45,37 @@ def to_matrix(quaternion: Numeric) -> Array:
 
 def from_matrix(matrix: Numeric) -> Array:
     """Quaternions ``(..., 4)``, with w at least zero, of rotation matrices ``(..., 3, 3)``."""
-    m = jnp.asarray(_checks.vectors(matrix, 3, "matrix"))
-    _checks.require(m.shape[-2:] == (3, 3), "matrix must have shape (..., 3, 3)")
+    m = jnp.asarray(validate.vectors(matrix, 3, "matrix"))
+    validate.require(m.shape[-2:] == (3, 3), "matrix must have shape (..., 3, 3)")
     error = abs(jnp.cross(m[..., 0], m[..., 1]) - m[..., 2]).max(-1) + abs(
         m @ m.swapaxes(-1, -2) - np.eye(3)
     ).max((-1, -2))
-    _checks.require(
+    validate.require(
         ~(error > 1e-3), "matrix is not a rotation; its columns must be right-handed unit axes"
     )
     trace, skew = (
         jnp.trace(m, axis1=-2, axis2=-1)[..., None],
         (m - m.swapaxes(-1, -2))[..., (2, 0, 1), (1, 2, 0)],
     )
-    lower = _safe.join(skew[..., None], m + m.swapaxes(-1, -2) + (1 - trace[..., None]) * np.eye(3))
-    outer = jnp.concatenate([_safe.join(1 + trace, skew)[..., None, :], lower], axis=-2)  # 4 q qᵀ
+    lower = safe.join(skew[..., None], m + m.swapaxes(-1, -2) + (1 - trace[..., None]) * np.eye(3))
+    outer = jnp.concatenate([safe.join(1 + trace, skew)[..., None, :], lower], axis=-2)  # 4 q qᵀ
     best = jnp.argmax(jnp.diagonal(outer, axis1=-2, axis2=-1), axis=-1)
-    q = _safe.unit(jnp.take_along_axis(outer, best[..., None, None], axis=-2)[..., 0, :])
+    q = safe.unit(jnp.take_along_axis(outer, best[..., None, None], axis=-2)[..., 0, :])
     return jnp.where(q[..., :1] < 0, -q, q)
 
 
 def from_rotation_vector(vector: Numeric) -> Array:
     """Quaternions ``(..., 4)`` of a turn about ``vector`` ``(..., 3)`` by its length (rad)."""
-    v = _checks.vectors(vector, 3, "vector")
-    half = _safe.norm(v)[..., None] / 2
-    return _safe.join(jnp.cos(half), jnp.sinc(half / np.pi) * v / 2)
+    v = validate.vectors(vector, 3, "vector")
+    half = safe.norm(v)[..., None] / 2
+    return safe.join(jnp.cos(half), jnp.sinc(half / np.pi) * v / 2)
 
 
 def to_rotation_vector(quaternion: Numeric) -> Array:
     """The axis times the angle ``(..., 3)``, in rad, the short way round."""
     q = quaternions(quaternion)
-    q, sine = jnp.where(q[..., :1] < 0, -q, q), _safe.norm(q[..., 1:])[..., None]
-    return 2 * _safe.divide(jnp.arctan2(sine, q[..., :1]), sine, 1.0) * q[..., 1:]
+    q, sine = jnp.where(q[..., :1] < 0, -q, q), safe.norm(q[..., 1:])[..., None]
+    return 2 * safe.divide(jnp.arctan2(sine, q[..., :1]), sine, 1.0) * q[..., 1:]
 
 
 def _axes(sequence: str) -> list[int]:
@@ -92,7 +92,7 @@ def from_euler(angles: Numeric, sequence: str = "321") -> Array:
     ``sequence`` names.
     """
     turns = from_rotation_vector(
-        _checks.vectors(angles, 3, "angles")[..., None] * np.eye(3)[_axes(sequence)]
+        validate.vectors(angles, 3, "angles")[..., None] * np.eye(3)[_axes(sequence)]
     )
     return product(product(turns[..., 0, :], turns[..., 1, :]), turns[..., 2, :])
 
@@ -105,11 +105,11 @@ def to_euler(quaternion: Numeric, sequence: str = "321") -> Array:
     if last != i:  # a quarter turn about the middle axis makes the sequence a symmetric one
         a, b, c, d = a - c, b - d, c + a, d + b
     total, gap, middle = (
-        _safe.atan2(b, a),
-        _safe.atan2(d, c),
-        2 * _safe.atan2(_safe.hypot(c, d), _safe.hypot(a, b)),
+        safe.atan2(b, a),
+        safe.atan2(d, c),
+        2 * safe.atan2(safe.hypot(c, d), safe.hypot(a, b)),
     )
     third = total - gap if last == i else sign * (gap - total)
-    return _safe.stack(
-        _safe.wrap_signed(total + gap), middle - (last != i) * np.pi / 2, _safe.wrap_signed(third)
+    return safe.stack(
+        safe.wrap_signed(total + gap), middle - (last != i) * np.pi / 2, safe.wrap_signed(third)
     )

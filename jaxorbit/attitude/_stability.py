@@ -5,9 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.attitude._inertia import moments_of
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 
 
 class SpinStability(NamedTuple):
@@ -51,12 +52,12 @@ def spin_stability(
     """For a ``spin`` (rad/s) about one body axis,
     with a rotor's ``wheel_momentum`` (N m s) along it.
     """
-    values, k = moments_of(moments), "xyz".index(_checks.choice(axis, ("x", "y", "z"), "axis"))
+    values, k = moments_of(moments), "xyz".index(validate.choice(axis, ("x", "y", "z"), "axis"))
     own, first, second = (values[(k + n) % 3] for n in range(3))
-    total = own * _checks.real(spin) + _checks.real(wheel_momentum)
+    total = own * validate.real(spin) + validate.real(wheel_momentum)
     a, b = total - first * spin, total - second * spin
     return SpinStability(
-        a * b > 0, (a * total > 0) & (b * total > 0), _safe.sqrt(abs(a * b) / (first * second))
+        a * b > 0, (a * total > 0) & (b * total > 0), safe.sqrt(abs(a * b) / (first * second))
     )
 
 
@@ -65,28 +66,28 @@ def settled_spin(moments: Numeric, rate: Numeric) -> SettledSpin:
     from a body ``rate`` ``(..., 3)`` in rad/s.
     """
     moments, rate = jnp.broadcast_arrays(
-        jnp.stack(moments_of(moments), -1), _checks.vectors(rate, 3, "rate")
+        jnp.stack(moments_of(moments), -1), validate.vectors(rate, 3, "rate")
     )
     h, axis, major = moments * rate, jnp.argmax(moments, axis=-1), moments.max(axis=-1)
-    size, along = _safe.norm(h), jnp.take_along_axis(h, axis[..., None], axis=-1)[..., 0]
+    size, along = safe.norm(h), jnp.take_along_axis(h, axis[..., None], axis=-1)[..., 0]
     return SettledSpin(
         axis,
         size / major,
         size,
-        _safe.dot(h, rate) / 2,
+        safe.dot(h, rate) / 2,
         size**2 / (2 * major),
-        _safe.arccos(abs(_safe.divide(along, size, 1.0))),
+        safe.arccos(abs(safe.divide(along, size, 1.0))),
     )
 
 
 def libration(moments: Numeric, mean_motion: Numeric) -> Libration:
     """Small swings on a circular orbit (rad/s), with ``moments`` in roll, pitch and yaw order."""
-    (roll, pitch, yaw), n = moments_of(moments), _checks.positive(mean_motion, "mean_motion")
+    (roll, pitch, yaw), n = moments_of(moments), validate.positive(mean_motion, "mean_motion")
     k1, k3 = (pitch - yaw) / roll, (pitch - roll) / yaw
     b = 1 + 3 * k1 + k1 * k3
     root = jnp.sqrt(b * b - 16 * k1 * k3)
     modes, swing = (
-        n[..., None] * jnp.sqrt(_safe.stack(b + root, b - root) / 2),
+        n[..., None] * jnp.sqrt(safe.stack(b + root, b - root) / 2),
         n * jnp.sqrt(3 * (roll - yaw) / pitch),
     )
     return Libration(swing, modes, (swing > 0) & (modes > 0).all(axis=-1))

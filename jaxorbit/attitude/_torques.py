@@ -10,6 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import constants, ephemeris, forces, frames
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.model import per_orbit, shared
+from jaxorbit._core.typing import Numeric
 from jaxorbit.atmosphere import US76
 from jaxorbit.atmosphere._base import Layered
 from jaxorbit.attitude._dynamics import Torque
@@ -17,9 +21,6 @@ from jaxorbit.attitude._inertia import inertias
 from jaxorbit.attitude._rotations import conjugate, rotate
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.ephemeris._samples import interpolate
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import per_orbit, shared
 
 _DIPOLE = 1e-9 * np.array([-1450.9, 4652.5, -29404.8])  # IGRF 2020's g11, h11 and g10, in tesla
 _DIPOLE_RADIUS = 6371.2
@@ -38,19 +39,17 @@ def gravity_gradient_torque(
     inertia: Numeric, position: Numeric, *, mu: Numeric = EARTH_MU
 ) -> Array:
     """N m, from an inertia (kg m²) and the orbital ``position`` ``(..., 3)`` in km on body axes."""
-    r = _checks.vectors(position, 3, "position")
-    return (3 * mu / _safe.norm(r) ** 5)[..., None] * jnp.cross(
-        r, _safe.apply(inertias(inertia), r)
-    )
+    r = validate.vectors(position, 3, "position")
+    return (3 * mu / safe.norm(r) ** 5)[..., None] * jnp.cross(r, safe.apply(inertias(inertia), r))
 
 
 def aerodynamic_torque(
     arm: Numeric, velocity: Numeric, density: Numeric, area: Numeric, cd: Numeric = 2.2
 ) -> Array:
     """N m, from the ``velocity`` through the air (km/s, body axes), ``density`` (kg/m³) and m²."""
-    v = 1e3 * _checks.vectors(velocity, 3, "velocity")
+    v = 1e3 * validate.vectors(velocity, 3, "velocity")
     return jnp.cross(
-        _checks.vectors(arm, 3, "arm"), (-0.5 * density * _safe.norm(v) * cd * area)[..., None] * v
+        validate.vectors(arm, 3, "arm"), (-0.5 * density * safe.norm(v) * cd * area)[..., None] * v
     )
 
 
@@ -65,10 +64,10 @@ def solar_torque(
     """N m, from the direction of the ``sun`` (body axes),
     an ``area`` (m²) and a ``pressure`` (N/m²).
     """
-    size = _checks.real(pressure) * _checks.real(cr) * _checks.real(area)
+    size = validate.real(pressure) * validate.real(cr) * validate.real(area)
     return jnp.cross(
-        _checks.vectors(arm, 3, "arm"),
-        -size[..., None] * _safe.unit(_checks.vectors(sun, 3, "sun")),
+        validate.vectors(arm, 3, "arm"),
+        -size[..., None] * safe.unit(validate.vectors(sun, 3, "sun")),
     )
 
 
@@ -77,10 +76,10 @@ def dipole_field(positions: Numeric, *, dipole: Numeric = _DIPOLE) -> Array:
 
     The torque on a magnetic moment m (A m²) is m × B.
     """
-    r, dipole = _checks.vectors(positions, 3, "positions"), _checks.vectors(dipole, 3, "dipole")
-    out = _safe.unit(r)
-    return (_DIPOLE_RADIUS / _safe.norm(r)[..., None]) ** 3 * (
-        3 * _safe.dot(dipole, out)[..., None] * out - dipole
+    r, dipole = validate.vectors(positions, 3, "positions"), validate.vectors(dipole, 3, "dipole")
+    out = safe.unit(r)
+    return (_DIPOLE_RADIUS / safe.norm(r)[..., None]) ** 3 * (
+        3 * safe.dot(dipole, out)[..., None] * out - dipole
     )
 
 
@@ -126,11 +125,11 @@ class Environment(Torque):
         field = dipole_field(frames.transform(states[:, :3], "GCRF", "ITRF", epochs))
         self._set(
             inertia=inertias(inertia),
-            area=_checks.non_negative(area, "area"),
-            arm=_checks.vectors(arm, 3, "arm"),
-            cd=_checks.non_negative(cd, "cd"),
-            cr=_checks.non_negative(cr, "cr"),
-            magnetic_moment=_checks.vectors(magnetic_moment, 3, "magnetic_moment"),
+            area=validate.non_negative(area, "area"),
+            arm=validate.vectors(arm, 3, "arm"),
+            cd=validate.non_negative(cd, "cd"),
+            cr=validate.non_negative(cr, "cr"),
+            magnetic_moment=validate.vectors(magnetic_moment, 3, "magnetic_moment"),
             atmosphere=atmosphere or US76(),
             _times=orbit.times,
             _tables=(
@@ -145,8 +144,8 @@ class Environment(Torque):
 
     def torques(self, t: Numeric, quaternion: Numeric) -> Disturbances:
         """Each disturbance at ``t`` seconds and an attitude ``(..., 4)``; they broadcast."""
-        t, back = jnp.asarray(_checks.real(t, "t")), conjugate(quaternion)
-        _checks.require(
+        t, back = jnp.asarray(validate.real(t, "t")), conjugate(quaternion)
+        validate.require(
             ~((t < self._times[0]) | (t > self._times[-1])), "t lies outside the orbit's samples"
         )
         tables = zip(self._tables, (4, 2, 6), strict=True)
@@ -159,7 +158,7 @@ class Environment(Torque):
         pressure = (
             constants.SOLAR_PRESSURE
             * forces.sunlight(r, sun)
-            * (constants.AU / _safe.norm(sun - r)) ** 2
+            * (constants.AU / safe.norm(sun - r)) ** 2
         )
         return Disturbances(
             gravity_gradient_torque(self.inertia, rotate(back, r)),

@@ -6,13 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.model import Model
+from jaxorbit._core.ode.pointwise import Pointwise
+from jaxorbit._core.ode.solve import integrate
+from jaxorbit._core.ode.system import Mode, Root
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.attitude._control import Gains, pd_gains
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import blank, integrate
-from jaxorbit.numerics._model import Model
-from jaxorbit.numerics._pointwise import Pointwise
-from jaxorbit.numerics._system import Mode, Root
 from jaxorbit.status import Status
 
 
@@ -47,11 +49,11 @@ def inertia_from_spin_up(wheel_inertia: Numeric, wheel_rate: Numeric, body_rate:
 
     ``wheel_rate`` is relative to the body, in any unit that ``body_rate`` shares.
     """
-    ratio = -_checks.real(wheel_rate) / _checks.checked(
+    ratio = -validate.real(wheel_rate) / validate.checked(
         body_rate, "body_rate", lambda x: x != 0, "other than zero"
     )
-    _checks.require(~(ratio <= 1), "The body must turn against the wheel, and more slowly")
-    return jnp.asarray(_checks.positive(wheel_inertia, "wheel_inertia") * ratio)
+    validate.require(~(ratio <= 1), "The body must turn against the wheel, and more slowly")
+    return jnp.asarray(validate.positive(wheel_inertia, "wheel_inertia") * ratio)
 
 
 class Wheel(Model):
@@ -68,16 +70,16 @@ class Wheel(Model):
     def __post_init__(self) -> None:
         for name, value in dict(vars(self)).items():
             check = (
-                _checks.non_negative
+                validate.non_negative
                 if name in ("friction", "back_emf_constant")
-                else _checks.positive
+                else validate.positive
             )
             self._set(**{name: check(value, name)})
 
     def holding(self, wheel_rate: Numeric) -> Holding:
         """The steady state at a rate (rad/s) relative to the body."""
         torque, emf = (
-            k * jnp.asarray(_checks.real(wheel_rate))
+            k * jnp.asarray(validate.real(wheel_rate))
             for k in (self.friction, self.back_emf_constant)
         )
         current = torque / self.torque_constant
@@ -112,18 +114,18 @@ class Wheel(Model):
         """
         model = _Slew(
             self,
-            _checks.positive(body_inertia, "body_inertia"),
+            validate.positive(body_inertia, "body_inertia"),
             gains.kp,
             gains.kd,
-            _checks.real(reference),
+            validate.real(reference),
         )
         run = integrate(
-            model, _safe.stack(*_checks.reals(angle, rate, wheel_rate)), times, rtol=1e-10
+            model, safe.stack(*validate.reals(angle, rate, wheel_rate)), times, rtol=1e-10
         )
         rows = jnp.moveaxis(run.states, (-1, -2), (0, 1))
         volts = jnp.clip(model.demand(rows), -self.max_voltage, self.max_voltage)
         return WheelSlew(
-            *(blank(jnp.moveaxis(x, 0, -1), run.reached) for x in (*rows, volts)), run.status
+            *(nan_unless(jnp.moveaxis(x, 0, -1), run.reached) for x in (*rows, volts)), run.status
         )  # type: ignore[call-arg]
 
 

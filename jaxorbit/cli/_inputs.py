@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jaxorbit import elements, frames, sgp4
+from jaxorbit._core.validate import count
 from jaxorbit.constants import EARTH_RADIUS
 from jaxorbit.io import States
 from jaxorbit.io._elements import ELEMENT_KINDS, catalog_of
 from jaxorbit.io._messages import kind_of
 from jaxorbit.io._states import states_of
 from jaxorbit.io._text import Text
-from jaxorbit.numerics._checks import count
 from jaxorbit.sgp4 import Catalog
 from jaxorbit.time import Epoch
 

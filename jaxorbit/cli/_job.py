@@ -13,13 +13,13 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 import jaxorbit
+from jaxorbit._core.backend.blocks import cores
+from jaxorbit._core.validate import count
 from jaxorbit.cli import _inputs
 from jaxorbit.cli._model import Model
 from jaxorbit.cli._options import seconds
 from jaxorbit.cli._report import picture, report
 from jaxorbit.cli._store import BYTES_A_STATE, Layout, Store
-from jaxorbit.numerics._blocks import cores
-from jaxorbit.numerics._checks import count
 from jaxorbit.status import Status
 
 _CHUNK_STATES, _CHUNK_ORBITS = 1_000_000, 8192

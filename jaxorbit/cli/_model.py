@@ -8,11 +8,11 @@ import jax
 import numpy as np
 
 from jaxorbit import atmosphere, constants, ephemeris, forces, frames, gravity, io, sgp4, steering
+from jaxorbit._core.validate import choice, positive
 from jaxorbit.cli import _inputs
 from jaxorbit.cli._options import fields
 from jaxorbit.cli._propagate import BURN, EXPONENTIAL, IMPULSE
 from jaxorbit.io import States
-from jaxorbit.numerics._checks import choice, positive
 from jaxorbit.propagation import Dynamics, propagate
 from jaxorbit.time import Epoch
 

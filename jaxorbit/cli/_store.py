@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxorbit._core.validate import warn
 from jaxorbit.ephemeris import Samples
 from jaxorbit.io import write_oem
 from jaxorbit.io._table import csv_text
 from jaxorbit.io._text import replacing
-from jaxorbit.numerics._checks import warn
 from jaxorbit.status import Status
 from jaxorbit.time import Epoch
 

@@ -16,8 +16,8 @@ _MOST_STATES = 20_000_000
 
 def _sampled(orbits: Any, epoch: Any, times: Any) -> tuple[Any, str]:
     """Trajectories about the Earth and their frame: by SGP4, or under 20x20 gravity."""
+    from jaxorbit._core.validate import warn
     from jaxorbit.cli._inputs import labels
-    from jaxorbit.numerics._checks import warn
 
     path: Any
     if isinstance(orbits, jo.sgp4.Catalog):

@@ -9,20 +9,22 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.elements import _equation
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 
 
 def _arguments(anomaly: Numeric, e: Numeric) -> tuple[Array, Array]:
-    return _checks.real(anomaly, "anomaly"), _checks.non_negative(e, "e")
+    return validate.real(anomaly, "anomaly"), validate.non_negative(e, "e")
 
 
 def check_reachable(nu: Numeric, e: Numeric) -> None:
     """Refuse a known true anomaly that lies beyond an open orbit's asymptotes."""
-    if (shape := _checks.concrete(e)) is not None and (shape > 1).any():
+    if (shape := concrete(e)) is not None and (shape > 1).any():
         wanted = "between the hyperbola's asymptotes, |nu| < arccos(-1/e), in radians"
-        _checks.checked(nu, "nu", lambda x: ~(1 + shape * np.cos(x) <= 0), wanted)
+        validate.checked(nu, "nu", lambda x: ~(1 + shape * np.cos(x) <= 0), wanted)
 
 
 def _factors(e: Array) -> tuple[Array, Array]:
@@ -33,7 +35,7 @@ def _factors(e: Array) -> tuple[Array, Array]:
 
 def _stretch(angle: Array, factor: Array) -> Array:
     """The angle whose half has ``factor`` times the tangent, in the same revolution."""
-    half = _safe.wrap_signed(angle) / 2
+    half = safe.wrap_signed(angle) / 2
     return angle - 2 * half + 2 * jnp.arctan2(factor * jnp.sin(half), jnp.cos(half))
 
 
@@ -75,7 +77,7 @@ def mean_to_eccentric(mean_anomaly: Numeric, e: Numeric, *, method: str = "mikko
     ``method`` is "mikkola" (Danby's iteration from Mikkola's start), "danby" (from his own start),
     "gooding" (two iterations; ellipses) or "stumpff" (the near-parabolic form).
     """
-    method = _checks.choice(method, _equation.METHODS, "method")
+    method = validate.choice(method, _equation.METHODS, "method")
     return _equation.eccentric_anomaly(*_arguments(mean_anomaly, e), method)
 
 

@@ -6,16 +6,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.math import safe
+from jaxorbit._core.model import Model
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements._anomalies import check_reachable, true_to_mean
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model
 
 
 def circular_speed(radius: Numeric, *, mu: Numeric = EARTH_MU) -> Array:
     """Speed (km/s) of a circular orbit of this radius (km)."""
-    return jnp.sqrt(_checks.positive(mu, "mu") / _checks.positive(radius, "radius"))
+    return jnp.sqrt(validate.positive(mu, "mu") / validate.positive(radius, "radius"))
 
 
 def escape_speed(radius: Numeric, *, mu: Numeric = EARTH_MU) -> Array:
@@ -28,11 +30,11 @@ def semi_latus(a: Numeric | None, p: Numeric | None, e: Any) -> Any:
     if (a is None) == (p is None):
         raise ValueError("Give the size of the orbit as either a= or p= (km).")
     if p is not None:
-        return _checks.positive(p, "p")
-    a = _checks.real(a, "a")
-    if (shape := _checks.concrete(e)) is not None:
+        return validate.positive(p, "p")
+    a = validate.real(a, "a")
+    if (shape := concrete(e)) is not None:
         wanted = "positive for e < 1 and negative for e > 1 (give a parabola's size as p=)"
-        _checks.checked(a, "a", lambda x: ~(x * (1 - shape) <= 0) & ~np.isinf(x), wanted)
+        validate.checked(a, "a", lambda x: ~(x * (1 - shape) <= 0) & ~np.isinf(x), wanted)
     return a * (1 - e) * (1 + e)
 
 
@@ -67,15 +69,15 @@ class Conic(Model):
         mu: Numeric = EARTH_MU,
     ) -> None:
         if e is None and a is not None and p is not None:
-            square = _checks.non_negative(1 - _checks.real(p) / _checks.real(a), "1 - p/a")
-            a, e = None, _safe.sqrt(square)
-        e = _checks.non_negative(0.0 if e is None else e, "e")
-        self._set(p=semi_latus(a, p, e), e=e, mu=_checks.positive(mu, "mu"))
+            square = validate.non_negative(1 - validate.real(p) / validate.real(a), "1 - p/a")
+            a, e = None, safe.sqrt(square)
+        e = validate.non_negative(0.0 if e is None else e, "e")
+        self._set(p=semi_latus(a, p, e), e=e, mu=validate.positive(mu, "mu"))
 
     @classmethod
     def _of(cls, p: Any, e: Any, mu: Any) -> "Conic":
         conic = object.__new__(cls)
-        conic._set(p=p, e=e, mu=_checks.positive(mu, "mu"))
+        conic._set(p=p, e=e, mu=validate.positive(mu, "mu"))
         return conic
 
     @classmethod
@@ -83,7 +85,10 @@ class Conic(Model):
         cls, periapsis: Numeric, apoapsis: Numeric, *, mu: Numeric = EARTH_MU
     ) -> "Conic":
         """The ellipse with these two radii (km), in either order."""
-        low, high = _checks.positive(periapsis, "periapsis"), _checks.positive(apoapsis, "apoapsis")
+        low, high = (
+            validate.positive(periapsis, "periapsis"),
+            validate.positive(apoapsis, "apoapsis"),
+        )
         return cls._of(2 * low * high / (low + high), abs(high - low) / (low + high), mu)
 
     @classmethod
@@ -96,10 +101,10 @@ class Conic(Model):
         mu: Numeric = EARTH_MU,
     ) -> "Conic":
         """The conic through a radius (km) at a speed (km/s) and flight-path angle (rad)."""
-        angle = _checks.latitude(flight_path_angle, "flight_path_angle")
-        radius, cosine = _checks.positive(radius, "radius"), jnp.cos(angle)
-        ratio = (_checks.real(speed, "speed") / circular_speed(radius, mu=mu)) ** 2
-        e = _safe.hypot(ratio * cosine**2 - 1, ratio * cosine * jnp.sin(angle))
+        angle = validate.latitude(flight_path_angle, "flight_path_angle")
+        radius, cosine = validate.positive(radius, "radius"), jnp.cos(angle)
+        ratio = (validate.real(speed, "speed") / circular_speed(radius, mu=mu)) ** 2
+        e = safe.hypot(ratio * cosine**2 - 1, ratio * cosine * jnp.sin(angle))
         return cls._of(radius * ratio * cosine**2, e, mu)
 
     @classmethod
@@ -107,26 +112,29 @@ class Conic(Model):
         cls, excess_speed: Numeric, periapsis: Numeric, *, mu: Numeric = EARTH_MU
     ) -> "Conic":
         """The hyperbola with this speed at infinity (km/s) and periapsis radius (km)."""
-        periapsis = _checks.positive(periapsis, "periapsis")
-        e = 1 + (_checks.real(excess_speed, "excess_speed") / circular_speed(periapsis, mu=mu)) ** 2
+        periapsis = validate.positive(periapsis, "periapsis")
+        e = (
+            1
+            + (validate.real(excess_speed, "excess_speed") / circular_speed(periapsis, mu=mu)) ** 2
+        )
         return cls._of(periapsis * (1 + e), e, mu)
 
     @classmethod
     def from_period(cls, period: Numeric, e: Numeric = 0.0, *, mu: Numeric = EARTH_MU) -> "Conic":
         """The ellipse with this period (s)."""
-        rate = _safe.TWO_PI / _checks.positive(period, "period")
-        return cls(jnp.cbrt(_checks.real(mu) / rate**2), e, mu=mu)
+        rate = safe.TWO_PI / validate.positive(period, "period")
+        return cls(jnp.cbrt(validate.real(mu) / rate**2), e, mu=mu)
 
     @classmethod
     def from_state(cls, states: Numeric, *, mu: Numeric = EARTH_MU) -> "Conic":
         """The osculating conic of inertial ``states`` ``(..., 6)``."""
-        p, e_cos, e_sin = shape_of(_checks.vectors(states, 6, "states"), _checks.real(mu))
-        return cls._of(p, _safe.hypot(e_cos, e_sin), mu)
+        p, e_cos, e_sin = shape_of(validate.vectors(states, 6, "states"), validate.real(mu))
+        return cls._of(p, safe.hypot(e_cos, e_sin), mu)
 
     @property
     def a(self) -> Array:
         """Semi-major axis, km."""
-        return _safe.divide(self.p, (1 - self.e) * (1 + self.e), jnp.inf)
+        return safe.divide(self.p, (1 - self.e) * (1 + self.e), jnp.inf)
 
     @property
     def energy(self) -> Array:
@@ -146,7 +154,7 @@ class Conic(Model):
     @property
     def apoapsis(self) -> Array:
         """Greatest radius, km."""
-        return _safe.divide(self.p, jnp.maximum(1 - self.e, 0.0), jnp.inf)
+        return safe.divide(self.p, jnp.maximum(1 - self.e, 0.0), jnp.inf)
 
     @property
     def mean_motion(self) -> Array:
@@ -157,17 +165,17 @@ class Conic(Model):
     @property
     def period(self) -> Array:
         """Orbital period, s."""
-        return jnp.where(self.e >= 1, jnp.inf, _safe.TWO_PI / self.mean_motion)
+        return jnp.where(self.e >= 1, jnp.inf, safe.TWO_PI / self.mean_motion)
 
     @property
     def excess_speed(self) -> Array:
         """Speed at infinity, km/s."""
-        return jnp.where(self.e < 1, jnp.nan, _safe.sqrt(2 * self.energy))
+        return jnp.where(self.e < 1, jnp.nan, safe.sqrt(2 * self.energy))
 
     @property
     def asymptote_anomaly(self) -> Array:
         """True anomaly of the outgoing asymptote, rad."""
-        return jnp.where(self.e < 1, jnp.nan, _safe.arccos(-1 / jnp.maximum(self.e, 1.0)))
+        return jnp.where(self.e < 1, jnp.nan, safe.arccos(-1 / jnp.maximum(self.e, 1.0)))
 
     @property
     def turn_angle(self) -> Array:
@@ -181,25 +189,25 @@ class Conic(Model):
 
     def at(self, nu: Numeric) -> ConicPoint:
         """The motion at true anomaly ``nu`` (rad)."""
-        nu = _checks.real(nu, "nu")
+        nu = validate.real(nu, "nu")
         check_reachable(nu, self.e)
         scale, closeness = jnp.sqrt(self.mu / self.p), 1 + self.e * jnp.cos(nu)
         radial, transverse = scale * self.e * jnp.sin(nu), scale * closeness
         motion = (
-            _safe.hypot(radial, transverse),
+            safe.hypot(radial, transverse),
             radial,
             transverse,
-            _safe.atan2(radial, transverse),
+            safe.atan2(radial, transverse),
         )
         return ConicPoint(*jnp.broadcast_arrays(nu, self.p / closeness, *motion))
 
     def at_radius(self, radius: Numeric, *, outbound: bool = True) -> ConicPoint:
         """The motion where the orbit climbs (or falls, with negative ``nu``) through a radius."""
-        radius = _checks.real(radius, "radius")
+        radius = validate.real(radius, "radius")
         beyond = abs(self.p / radius - 1) - self.e
-        if (miss := _checks.concrete(beyond > 1e-12)) is not None:
-            _checks.checked(radius, "radius", lambda _: ~miss, "between periapsis and apoapsis")
-        nu = _safe.arccos(_safe.divide(self.p / radius - 1, self.e, 1.0))
+        if (miss := concrete(beyond > 1e-12)) is not None:
+            validate.checked(radius, "radius", lambda _: ~miss, "between periapsis and apoapsis")
+        nu = safe.arccos(safe.divide(self.p / radius - 1, self.e, 1.0))
         return self.at(jnp.where(beyond > 1e-12, jnp.nan, jnp.where(outbound, nu, -nu)))
 
     def flight_time(self, start: Numeric, end: Numeric) -> Array:
@@ -207,9 +215,9 @@ class Conic(Model):
 
         On an ellipse this is the next arrival. On an open orbit it is negative if ``end`` is past.
         """
-        start, end = _checks.reals(start, end)
-        whole = (self.e < 1) * _safe.TWO_PI * jnp.floor((end - start) / _safe.TWO_PI)
-        first = _safe.wrap_signed(start)
+        start, end = validate.reals(start, end)
+        whole = (self.e < 1) * safe.TWO_PI * jnp.floor((end - start) / safe.TWO_PI)
+        first = safe.wrap_signed(start)
         last = end - whole - (start - first)
         return (true_to_mean(last, self.e) - true_to_mean(first, self.e)) / self.mean_motion
 
@@ -217,6 +225,6 @@ class Conic(Model):
 def shape_of(states: Array, mu: Array) -> tuple[Array, Array, Array]:
     """p, e cos(nu) and e sin(nu) of states."""
     r, v = states[..., :3], states[..., 3:]
-    radius, momentum = _safe.norm(r), _safe.norm(jnp.cross(r, v))
+    radius, momentum = safe.norm(r), safe.norm(jnp.cross(r, v))
     p = momentum**2 / mu
-    return p, p / radius - 1, momentum * _safe.dot(r, v) / (mu * radius)
+    return p, p / radius - 1, momentum * safe.dot(r, v) / (mu * radius)

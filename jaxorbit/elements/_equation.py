@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit.numerics import _safe
-from jaxorbit.numerics._roots import danby_step, implicit, iterate
-from jaxorbit.numerics._stumpff import stumpff
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.roots import danby_step, implicit, iterate
+from jaxorbit._core.math.stumpff import stumpff
 
 
 def _expansion(anomaly: Array, e: Array) -> tuple[Array, Array, Array, Array]:
@@ -24,7 +24,7 @@ def mean_anomaly(anomaly: Array, e: Array) -> Array:
 def _cubic(p: Array, q: Array) -> Array:
     """The real root of x³ + 3px = 2q, for p and q of at least zero."""
     w = jnp.cbrt(q + jnp.sqrt(q * q + p**3)) ** 2
-    return _safe.divide(2 * q * w, w * w + p * w + p * p)
+    return safe.divide(2 * q * w, w * w + p * w + p * p)
 
 
 def _refine(anomaly: Array, mean: Array, e: Array) -> Array:
@@ -52,7 +52,7 @@ def _gooding(mean: Array, e: Array) -> Array:
     """Two iterations, each a Halley step and a Newton step on the same sine and cosine."""
     anomaly = jnp.where(mean < 1 / 6, jnp.cbrt(6 * mean), jnp.pi - _gooding_arc(jnp.pi - mean))
     anomaly = mean + (anomaly - mean) * e
-    cubic = _cubic(_safe.divide(2 * (1 - e), e), _safe.divide(3 * mean, e))
+    cubic = _cubic(safe.divide(2 * (1 - e), e), safe.divide(3 * mean, e))
     anomaly = jnp.where((e > 0.5) & (cubic < 1), cubic, anomaly)
     for _ in range(2):
         value, f1, f2, f3 = _expansion(anomaly, e)
@@ -87,7 +87,7 @@ METHODS = {"mikkola": _mikkola, "danby": _danby, "gooding": _gooding, "stumpff":
 @jax.jit(static_argnums=2)
 def eccentric_anomaly(mean: Array, e: Array, method: str) -> Array:
     mean, e = jnp.broadcast_arrays(mean, e)
-    reduced = jnp.where(e < 1, _safe.wrap_signed(mean), mean)
+    reduced = jnp.where(e < 1, safe.wrap_signed(mean), mean)
     size, shape = lax.stop_gradient((abs(reduced), e))
     root = METHODS[method](size, jnp.where(shape == 1, 0.0, shape))
     if method == "gooding":  # it is for ellipses; hyperbolas go the default way

@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import elementary, safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements._conic import shape_of
-from jaxorbit.numerics import _checks, _safe, _trig
-from jaxorbit.numerics._checks import Numeric
 
 _RETROGRADE = -0.996  # the cosine of about 175°
 
@@ -42,7 +43,7 @@ def axes(h: Any, k: Any, sense: Any) -> tuple[list[Array], list[Array], list[Arr
 def cartesian(elements: Equinoctial, mu: Any) -> list[Array]:
     """The six components of the state."""
     p, f, g, h, k, longitude, sense = elements
-    (first, second, _), (sine, cosine) = axes(h, k, sense), _trig.sincos(longitude)
+    (first, second, _), (sine, cosine) = axes(h, k, sense), elementary.sincos(longitude)
     radius, speed = p / (1 + f * cosine + g * sine), jnp.sqrt(mu / p)
     plane = list(zip(first, second, strict=True))
     position = [radius * (cosine * a + sine * b) for a, b in plane]
@@ -53,7 +54,7 @@ def gauss_rates(elements: Equinoctial, push: Any, mu: Any) -> list[Array]:
     """Rates of p, f, g, h, k and L under a perturbing acceleration in RTN components."""
     p, f, g, h, k, longitude, sense = elements
     radial, transverse, normal = push
-    sine, cosine = _trig.sincos(longitude)
+    sine, cosine = elementary.sincos(longitude)
     w, root = 1 + f * cosine + g * sine, jnp.sqrt(p / mu)
     along, out = root * transverse / w, root * normal / w
     turn, tilt = (sense * h * sine - k * cosine) * out, 0.5 * (1 + h * h + k * k) * out
@@ -70,13 +71,13 @@ def gauss_rates(elements: Equinoctial, push: Any, mu: Any) -> list[Array]:
 @jax.jit
 def _from_state(states: Array, mu: Array, retrograde: Array | None) -> Equinoctial:
     r = states[..., :3]
-    x, y, z = jnp.moveaxis(_safe.unit(jnp.cross(r, states[..., 3:])), -1, 0)
+    x, y, z = jnp.moveaxis(safe.unit(jnp.cross(r, states[..., 3:])), -1, 0)
     sense = jnp.where(z < _RETROGRADE if retrograde is None else retrograde, -1.0, 1.0)
     h, k = -y / (1 + sense * z), x / (1 + sense * z)
-    cosine, sine = (_safe.dot(_safe.unit(r), _safe.stack(*axis)) for axis in axes(h, k, sense)[:2])
+    cosine, sine = (safe.dot(safe.unit(r), safe.stack(*axis)) for axis in axes(h, k, sense)[:2])
     p, e_cos, e_sin = shape_of(states, mu)
     f, g = e_cos * cosine + e_sin * sine, e_cos * sine - e_sin * cosine
-    longitude = _safe.wrap(_safe.atan2(sine, cosine))
+    longitude = safe.wrap(safe.atan2(sine, cosine))
     return Equinoctial(*jnp.broadcast_arrays(p, f, g, h, k, longitude, sense))
 
 
@@ -87,4 +88,6 @@ def equinoctial_from_state(
 
     By default the retrograde form is used above an inclination of 175°.
     """
-    return _from_state(_checks.vectors(states, 6, "states"), _checks.positive(mu, "mu"), retrograde)
+    return _from_state(
+        validate.vectors(states, 6, "states"), validate.positive(mu, "mu"), retrograde
+    )

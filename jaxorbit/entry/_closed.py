@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.model import Model
+from jaxorbit._core.typing import Numeric
 from jaxorbit.atmosphere import Exponential
 from jaxorbit.constants import G0
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model
 
 AIR = Exponential(1.225, 0.0, 1 / 0.1378)
 GLIDE_RADIUS, SURFACE_GRAVITY = 6375.416, 1e-3 * G0
@@ -42,9 +42,9 @@ class _FirstOrder(Model):
                 "The closed forms need atmosphere.Exponential; fly others with entry.propagate."
             )
         self._set(
-            ballistic_coefficient=_checks.positive(ballistic_coefficient, "ballistic_coefficient")
+            ballistic_coefficient=validate.positive(ballistic_coefficient, "ballistic_coefficient")
         )
-        self._set(atmosphere=atmosphere, friction=_checks.non_negative(friction, "friction"))
+        self._set(atmosphere=atmosphere, friction=validate.non_negative(friction, "friction"))
 
     @property
     def _column_density(self) -> Array:
@@ -67,20 +67,20 @@ class _FirstOrder(Model):
             2.5e5
             * self.friction
             * self.ballistic_coefficient
-            * (initial**2 - _checks.real(final) ** 2)
+            * (initial**2 - validate.real(final) ** 2)
         )
 
 
 def _descending(angle: Numeric) -> Any:
     wanted = "negative, in radians"
-    return _checks.checked(
+    return validate.checked(
         angle, "flight_path_angle", lambda x: (x < 0) & (x >= -np.pi / 2), wanted
     )
 
 
 def upward_lift(lift_to_drag: Numeric, bank: Numeric) -> Array:
-    lift = _checks.real(lift_to_drag) * jnp.cos(_checks.angle(bank, "bank", -np.pi, np.pi))
-    _checks.require(
+    lift = validate.real(lift_to_drag) * jnp.cos(validate.angle(bank, "bank", -np.pi, np.pi))
+    validate.require(
         ~(lift <= 1e-12), "This entry needs upward lift; raise lift_to_drag or bank under 90°"
     )
     return lift
@@ -106,7 +106,8 @@ class Ballistic(_FirstOrder):
     ) -> None:
         self._fill(ballistic_coefficient, atmosphere, friction)
         self._set(
-            speed=_checks.positive(speed, "speed"), flight_path_angle=_descending(flight_path_angle)
+            speed=validate.positive(speed, "speed"),
+            flight_path_angle=_descending(flight_path_angle),
         )
 
     def _through(self, density: Array) -> Point:
@@ -157,8 +158,8 @@ class Glide(_FirstOrder):
         gravity: Numeric = SURFACE_GRAVITY,
     ) -> None:
         self._fill(ballistic_coefficient, atmosphere, friction)
-        self._set(lift=upward_lift(lift_to_drag, bank), radius=_checks.positive(radius, "radius"))
-        self._set(gravity=_checks.positive(gravity, "gravity"))
+        self._set(lift=upward_lift(lift_to_drag, bank), radius=validate.positive(radius, "radius"))
+        self._set(gravity=validate.positive(gravity, "gravity"))
 
     @property
     def _lifting_density(self) -> Array:
@@ -186,15 +187,15 @@ class Glide(_FirstOrder):
     def range(self, initial_speed: Numeric, final_speed: Numeric = 0.0) -> Array:
         """Kilometres flown between two speeds (km/s)."""
         initial, final = (
-            1 - _checks.real(v) ** 2 / (self.gravity * self.radius)
+            1 - validate.real(v) ** 2 / (self.gravity * self.radius)
             for v in (initial_speed, final_speed)
         )
-        _checks.require(~(initial <= 0), "An equilibrium glide starts under circular speed")
+        validate.require(~(initial <= 0), "An equilibrium glide starts under circular speed")
         return 0.5 * self.radius * self.lift * jnp.log(final / initial)
 
     def heat_load(self, initial_speed: Numeric, final_speed: Numeric = 0.0) -> Array:
         """J/m² taken in between two speeds (km/s)."""
-        return self._heat_load(_checks.real(initial_speed), final_speed)
+        return self._heat_load(validate.real(initial_speed), final_speed)
 
 
 class Skip(_FirstOrder):
@@ -220,14 +221,15 @@ class Skip(_FirstOrder):
     ) -> None:
         self._fill(ballistic_coefficient, atmosphere, friction)
         self._set(
-            speed=_checks.positive(speed, "speed"), flight_path_angle=_descending(flight_path_angle)
+            speed=validate.positive(speed, "speed"),
+            flight_path_angle=_descending(flight_path_angle),
         )
         self._set(lift=upward_lift(lift_to_drag, bank))
 
     def at(self, flight_path_angle: Numeric) -> Point:
         """The dip where it has turned to this angle (rad)."""
-        angle = _checks.real(flight_path_angle)
-        _checks.require(
+        angle = validate.real(flight_path_angle)
+        validate.require(
             ~(abs(angle) > -self.flight_path_angle), "The dip never gets steeper than it began"
         )
         density = (

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import G0
 from jaxorbit.entry._closed import GLIDE_RADIUS, SURFACE_GRAVITY, upward_lift
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
@@ -53,18 +53,18 @@ def drag_corridor(
     Sutton and Graves's ``heating`` constant.
     """
     speed, mass = (
-        _checks.positive(speed, "speed"),
-        _checks.positive(ballistic_coefficient, "ballistic_coefficient"),
+        validate.positive(speed, "speed"),
+        validate.positive(ballistic_coefficient, "ballistic_coefficient"),
     )
     glide = jnp.maximum(gravity - speed**2 / radius, 0.0) / upward_lift(lift_to_drag, bank)
-    attack = _checks.latitude(attack, "attack")
-    load = 1e-3 * G0 * _checks.real(max_load) / (lift_to_drag * jnp.cos(attack) + jnp.sin(attack))
-    density = nose_radius * (_checks.real(max_heat_rate) / (heating * (1e3 * speed) ** 3)) ** 2
+    attack = validate.latitude(attack, "attack")
+    load = 1e-3 * G0 * validate.real(max_load) / (lift_to_drag * jnp.cos(attack) + jnp.sin(attack))
+    density = nose_radius * (validate.real(max_heat_rate) / (heating * (1e3 * speed) ** 3)) ** 2
     return Corridor(
         *jnp.broadcast_arrays(
             glide,
             load,
-            1e-3 * _checks.real(max_dynamic_pressure) / mass,
+            1e-3 * validate.real(max_dynamic_pressure) / mass,
             500 * density * speed**2 / mass,
         )
     )
@@ -76,11 +76,11 @@ def range_to_go(drag: Callable[[Array], Array], speeds: Numeric) -> Array:
     ``speeds`` ``(..., n)`` descend from the present one to the last, through any corner of the
     profile. ``drag`` must broadcast.
     """
-    speeds = _checks.non_negative(speeds, "speeds")
-    _checks.require(
+    speeds = validate.non_negative(speeds, "speeds")
+    validate.require(
         speeds.ndim > 0 and speeds.shape[-1] > 1, "speeds needs the present speed and the last"
     )
     spans = speeds[..., :-1] - speeds[..., 1:]
-    _checks.require(~(spans < 0), "speeds must descend")
+    validate.require(~(spans < 0), "speeds must descend")
     v = speeds[..., 1:] + spans * (_POINTS.reshape((-1,) + (1,) * speeds.ndim) + 1) / 2
     return jnp.sum(spans / 2 * jnp.tensordot(_WEIGHTS, v / drag(v), 1), axis=-1)

@@ -11,15 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import elementary, safe
+from jaxorbit._core.model import batch_shapes, in_lanes, static
+from jaxorbit._core.ode.pointwise import Pointwise
+from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, Solution, integrate, time_axis
+from jaxorbit._core.ode.system import Mode, Root
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import G0
 from jaxorbit.entry._state import FlightState, from_fixed, to_fixed
 from jaxorbit.entry._vehicle import EARTH, Feedback, Planet, Schedule, Vehicle
-from jaxorbit.numerics import _checks, _safe, _trig
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import DEFAULT_MAX_STEPS, Solution, blank, integrate, time_axis
-from jaxorbit.numerics._model import batch_shapes, in_lanes, static
-from jaxorbit.numerics._pointwise import Pointwise
-from jaxorbit.numerics._system import Mode, Root
 from jaxorbit.status import Status
 
 
@@ -98,7 +100,7 @@ class _Entry(Pointwise):
             *[Root(status=Status.OUT_OF_PROPELLANT, guard=True)] * (self.vehicle.isp is not None),
         )
 
-    def survey(self, y: Array) -> tuple[Array, Array]:
+    def sort_key(self, y: Array) -> tuple[Array, Array]:
         return y[0] * y[3] + y[1] * y[4] + y[2] * y[5], jnp.sum(y[3:6] ** 2, axis=0) > 0
 
     def next_knot(self, t: Array, direction: Array) -> Numeric:
@@ -119,8 +121,8 @@ class _Entry(Pointwise):
             craft._coefficients(attack, state.speed, state.altitude),
             0.5 * density * speed**2,
         )
-        (sine, cosine), force = _trig.sincos(attack), pressure * craft.area
-        heat = self.planet.heating * _safe.sqrt(density / craft.nose_radius) * speed**3
+        (sine, cosine), force = elementary.sincos(attack), pressure * craft.area
+        heat = self.planet.heating * safe.sqrt(density / craft.nose_radius) * speed**3
         flow = 0.0 * mass if craft.isp is None else thrust / (G0 * craft.isp)
         return Loads(
             1e-3 * (thrust * cosine - force * drag) / mass,
@@ -142,7 +144,7 @@ class _Entry(Pointwise):
         # Bank has no meaning in a vertical flight; within 0.01° of it the lift fades out.
         square = right[0] ** 2 + right[1] ** 2 + right[2] ** 2
         lift = loads.across * lax.rsqrt(jnp.sqrt(square**2 + 1e-15))
-        sine, cosine = _trig.sincos(loads.bank)
+        sine, cosine = elementary.sincos(loads.bank)
         frame = spin * (spin * y[0] + 2 * y[4]), spin * (spin * y[1] - 2 * y[3]), 0.0
         pushes = [
             loads.along * ahead[k]
@@ -205,14 +207,14 @@ def _model(
     stops: tuple[Any, ...],
     planar: bool,
 ) -> _Entry:
-    limits = (("bank", _safe.TWO_PI), ("attack", np.pi), ("thrust", np.inf))
+    limits = (("bank", safe.TWO_PI), ("attack", np.pi), ("thrust", np.inf))
     for control, (name, limit) in zip(controls, limits, strict=True):
         if not isinstance(control, Feedback):
-            _checks.angle(
+            validate.angle(
                 control.values if isinstance(control, Schedule) else control, name, -limit, limit
             )
     plain = tuple(
-        c if isinstance(c, Schedule | Feedback | None) else _checks.real(c)
+        c if isinstance(c, Schedule | Feedback | None) else validate.real(c)
         for c in (*controls, *stops)
     )
     return _Entry(vehicle, planet, plain[:3], plain[3:], planar)  # type: ignore[arg-type]
@@ -224,7 +226,7 @@ def _report(model: _Entry, run: Solution, start: Array, times: Array) -> Traject
     y = jnp.where(kept[..., None], run.states, start[..., None, :])
     loads = Loads(*model.loads_of(times, y[..., :7]))
     rows, end = jnp.moveaxis(y, -1, 0), jnp.moveaxis(run.end_state, -1, 0)
-    load = 1e3 / G0 * _safe.hypot(loads.along, loads.across)
+    load = 1e3 / G0 * safe.hypot(loads.along, loads.across)
     histories = (
         from_fixed(rows[:6], radius[..., None]),
         rows[6],
@@ -234,25 +236,23 @@ def _report(model: _Entry, run: Solution, start: Array, times: Array) -> Traject
         rows[8],
         rows[7],
     )
-    out, left = _safe.unit(start[..., :3]), _safe.unit(jnp.cross(start[..., :3], start[..., 3:6]))
-    x, along, across = (
-        _safe.dot(run.end_state, axis) for axis in (out, jnp.cross(left, out), left)
-    )
-    angle = _safe.atan2(along, x)
-    angle += _safe.TWO_PI * jnp.round((end[7] / radius - angle) / _safe.TWO_PI)
+    out, left = safe.unit(start[..., :3]), safe.unit(jnp.cross(start[..., :3], start[..., 3:6]))
+    x, along, across = (safe.dot(run.end_state, axis) for axis in (out, jnp.cross(left, out), left))
+    angle = safe.atan2(along, x)
+    angle += safe.TWO_PI * jnp.round((end[7] / radius - angle) / safe.TWO_PI)
     ends = (
         run.end_time,
         from_fixed(end[:6], radius),
         end[7],
         end[8],
         radius * angle,
-        radius * _safe.atan2(across, _safe.hypot(x, along)),
+        radius * safe.atan2(across, safe.hypot(x, along)),
     )
     valid = run.status != Status.INVALID_INPUT
     return Trajectory(
         times,
-        *jax.tree.map(lambda x: blank(x, kept), histories),
-        *jax.tree.map(lambda x: blank(x, valid), ends),
+        *jax.tree.map(lambda x: nan_unless(x, kept), histories),
+        *jax.tree.map(lambda x: nan_unless(x, valid), ends),
         run.status,
     )  # type: ignore[call-arg]
 
@@ -286,7 +286,7 @@ def propagate(
         vehicle, planet, (bank, attack, thrust), (stop_altitude, stop_speed, exit_altitude), planar
     )
     start, times = (
-        _safe.join(to_fixed(state, planet.radius), _safe.stack(vehicle.mass, 0.0, 0.0)),
+        safe.join(to_fixed(state, planet.radius), safe.stack(vehicle.mass, 0.0, 0.0)),
         time_axis(times),
     )
     return _report(
@@ -308,14 +308,14 @@ def rates(
     in vertical flight. The arguments are those of ``propagate``."""
     model, t = (
         _model(vehicle, planet, (bank, attack, thrust), (None,) * 3, False),
-        _checks.real(t, "t"),
+        validate.real(t, "t"),
     )
-    y = _safe.join(to_fixed(state, planet.radius), vehicle.mass[..., None])
-    batch = _checks.common_shape({"state": y.shape[:-1], "t": t.shape} | batch_shapes(model))
+    y = safe.join(to_fixed(state, planet.radius), vehicle.mass[..., None])
+    batch = validate.common_shape({"state": y.shape[:-1], "t": t.shape} | batch_shapes(model))
     loads = Loads(
         *model.loads_of(t[..., None], jnp.broadcast_to(y, (*batch, 7))[..., None, :])[..., 0]
     )
-    altitude, v, angle, heading, latitude, _ = _checks.reals(*state)
+    altitude, v, angle, heading, latitude, _ = validate.reals(*state)
     (sg, cg), (sh, ch), (sl, cl) = ((jnp.sin(x), jnp.cos(x)) for x in (angle, heading, latitude))
     r, spin = planet.radius + altitude, planet.rotation
     g, whirl = planet.mu / r**2, spin**2 * r * cl

@@ -7,8 +7,9 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import frames
-from jaxorbit.numerics import _checks, _safe, _trig
-from jaxorbit.numerics._checks import Numeric
+from jaxorbit._core import validate
+from jaxorbit._core.math import elementary, safe
+from jaxorbit._core.typing import Numeric
 
 _Z = np.array([0.0, 0.0, 1.0])
 
@@ -34,31 +35,31 @@ def to_fixed(state: FlightState, radius: Numeric) -> Array:
         raise TypeError(
             "Expected an entry.FlightState; convert inertial states with entry.from_inertial."
         )
-    _checks.latitude(state.flight_path_angle, "flight_path_angle")
-    altitude, speed, angle, heading, latitude, longitude = _checks.reals(*state)
+    validate.latitude(state.flight_path_angle, "flight_path_angle")
+    altitude, speed, angle, heading, latitude, longitude = validate.reals(*state)
     east, north, up = jnp.moveaxis(
-        frames.Station(state.latitude, _safe.wrap_signed(longitude)).axes, -2, 0
+        frames.Station(state.latitude, safe.wrap_signed(longitude)).axes, -2, 0
     )
     level = jnp.sin(heading)[..., None] * east + jnp.cos(heading)[..., None] * north
     velocity = speed[..., None] * (
         jnp.cos(angle)[..., None] * level + jnp.sin(angle)[..., None] * up
     )
-    return _safe.join((radius + altitude)[..., None] * up, velocity)
+    return safe.join((radius + altitude)[..., None] * up, velocity)
 
 
 def from_fixed(components: Any, radius: Numeric) -> FlightState:
     x, y, z, vx, vy, vz = components
-    rho, r = _safe.hypot(x, y), _safe.sqrt(x * x + y * y + z * z)
-    cosine, sine = _safe.divide(x, rho, 1.0), _safe.divide(y, rho)
+    rho, r = safe.hypot(x, y), safe.sqrt(x * x + y * y + z * z)
+    cosine, sine = safe.divide(x, rho, 1.0), safe.divide(y, rho)
     east, outward = cosine * vy - sine * vx, cosine * vx + sine * vy
     north, up = (rho * vz - z * outward) / r, (rho * outward + z * vz) / r
-    angles = _trig.atan2(up, _safe.hypot(east, north)), _safe.wrap(_trig.atan2(east, north))
+    angles = elementary.atan2(up, safe.hypot(east, north)), safe.wrap(elementary.atan2(east, north))
     return FlightState(
         r - radius,
-        _safe.sqrt(vx * vx + vy * vy + vz * vz),
+        safe.sqrt(vx * vx + vy * vy + vz * vz),
         *angles,
-        _trig.atan2(z, rho),
-        _trig.atan2(y, x),
+        elementary.atan2(z, rho),
+        elementary.atan2(y, x),
     )
 
 
@@ -66,9 +67,9 @@ def from_inertial(states: Numeric, planet: Any, *, sidereal_time: Numeric = 0.0)
     """From inertial ``states`` ``(..., 6)``,
     with the prime meridian ``sidereal_time`` (rad) past x.
     """
-    states, turn = _checks.vectors(states, 6, "states"), frames.axis_rotation("z", sidereal_time)
+    states, turn = validate.vectors(states, 6, "states"), frames.axis_rotation("z", sidereal_time)
     relative = states[..., 3:] - planet.rotation[..., None] * jnp.cross(_Z, states[..., :3])
-    fixed = _safe.join(_safe.apply(turn, states[..., :3]), _safe.apply(turn, relative))
+    fixed = safe.join(safe.apply(turn, states[..., :3]), safe.apply(turn, relative))
     return from_fixed(jnp.moveaxis(fixed, -1, 0), planet.radius)
 
 
@@ -76,7 +77,7 @@ def to_inertial(state: FlightState, planet: Any, *, sidereal_time: Numeric = 0.0
     """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``from_inertial``."""
     fixed, turn = (
         to_fixed(state, planet.radius),
-        frames.axis_rotation("z", -_checks.real(sidereal_time)),
+        frames.axis_rotation("z", -validate.real(sidereal_time)),
     )
     velocity = fixed[..., 3:] + planet.rotation[..., None] * jnp.cross(_Z, fixed[..., :3])
-    return _safe.join(_safe.apply(turn, fixed[..., :3]), _safe.apply(turn, velocity))
+    return safe.join(safe.apply(turn, fixed[..., :3]), safe.apply(turn, velocity))

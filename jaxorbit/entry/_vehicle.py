@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit import constants
+from jaxorbit._core import validate
+from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.model import Model, per_orbit, shared, static
+from jaxorbit._core.typing import Numeric
 from jaxorbit.atmosphere import US76, Exponential
 from jaxorbit.atmosphere._base import Layered
 from jaxorbit.entry._state import FlightState
 from jaxorbit.frames._body import SPIN
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._closure import Closure, capture
-from jaxorbit.numerics._model import Model, per_orbit, shared, static
 
 
 class Planet(Model):
@@ -38,11 +38,11 @@ class Planet(Model):
                 "A Planet's atmosphere must be atmosphere.US76() or atmosphere.Exponential(...)."
             )
         self._set(
-            mu=_checks.positive(self.mu, "mu"), radius=_checks.positive(self.radius, "radius")
+            mu=validate.positive(self.mu, "mu"), radius=validate.positive(self.radius, "radius")
         )
         self._set(
-            rotation=_checks.real(self.rotation, "rotation"),
-            heating=_checks.real(self.heating, "heating"),
+            rotation=validate.real(self.rotation, "rotation"),
+            heating=validate.real(self.heating, "heating"),
         )
 
 
@@ -94,13 +94,13 @@ class Vehicle(Model):
     ) -> None:
         usage = "aerodynamics(attack, speed, altitude)"
         self._set(
-            mass=_checks.positive(mass, "mass"),
-            area=_checks.non_negative(area, "area"),
-            cd=_checks.non_negative(cd, "cd"),
-            lift_to_drag=_checks.real(lift_to_drag, "lift_to_drag"),
-            nose_radius=_checks.positive(nose_radius, "nose_radius"),
-            isp=None if isp is None else _checks.positive(isp, "isp"),
-            dry_mass=_checks.non_negative(dry_mass, "dry_mass"),
+            mass=validate.positive(mass, "mass"),
+            area=validate.non_negative(area, "area"),
+            cd=validate.non_negative(cd, "cd"),
+            lift_to_drag=validate.real(lift_to_drag, "lift_to_drag"),
+            nose_radius=validate.positive(nose_radius, "nose_radius"),
+            isp=None if isp is None else validate.positive(isp, "isp"),
+            dry_mass=validate.non_negative(dry_mass, "dry_mass"),
             _aerodynamics=aerodynamics and capture(aerodynamics, None, [()] * 3, (2,), usage),
         )
 
@@ -122,13 +122,13 @@ class Schedule(Model):
     by: str = static()
 
     def __init__(self, nodes: Numeric, values: Numeric, by: str = "time") -> None:
-        nodes = _checks.real(nodes, "nodes")
-        _checks.require(
+        nodes = validate.real(nodes, "nodes")
+        validate.require(
             nodes.ndim > 0 and nodes.shape[-1] > 1, "A Schedule needs two or more nodes"
         )
-        _checks.require(nodes[..., 1:] > nodes[..., :-1], "A Schedule's nodes must ascend")
-        self._set(nodes=nodes, values=_checks.vectors(values, nodes.shape[-1], "values"))
-        self._set(by=_checks.choice(by, ("time", "speed", "altitude"), "by"))
+        validate.require(nodes[..., 1:] > nodes[..., :-1], "A Schedule's nodes must ascend")
+        self._set(nodes=nodes, values=validate.vectors(values, nodes.shape[-1], "values"))
+        self._set(by=validate.choice(by, ("time", "speed", "altitude"), "by"))
 
     def _at(self, t: Array, state: Any) -> Array:
         x = t if self.by == "time" else getattr(state, self.by)

@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import frames
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model, shared, static
+from jaxorbit._core import validate
+from jaxorbit._core.model import Model, shared, static
+from jaxorbit._core.typing import Numeric
 from jaxorbit.time._epoch import Epoch, EpochLike
 
 
@@ -75,7 +75,7 @@ class Samples(Model):
         name: str = "",
         designator: str = "",
     ) -> None:
-        times, states = _checks.real(times, "times"), _checks.real(states, "states")
+        times, states = validate.real(times, "times"), validate.real(states, "states")
         if (
             times.ndim != 1
             or not len(times)
@@ -85,7 +85,7 @@ class Samples(Model):
                 "Samples need times (T,) and states (T, 6) or (T, 3); "
                 f"got {times.shape} and {states.shape}."
             )
-        _checks.require(times[1:] > times[:-1], "times must ascend with no repeats; sort them")
+        validate.require(times[1:] > times[:-1], "times must ascend with no repeats; sort them")
         self._set(
             epoch=Epoch(epoch),
             times=times,
@@ -93,7 +93,7 @@ class Samples(Model):
             center=center.lower(),
             name=name,
         )
-        self._set(frame=_checks.choice(frame, frames.FRAMES, "frame"), designator=designator)
+        self._set(frame=validate.choice(frame, frames.FRAMES, "frame"), designator=designator)
         if self._known == 3 and len(times) < 2:
             raise ValueError("One position gives no velocity; give a state or more positions.")
         self._set(
@@ -107,10 +107,10 @@ class Samples(Model):
 
         It is Hermite's of degree 7, or Lagrange's of degree 10 if only positions were given.
         """
-        t = _checks.real(
+        t = validate.real(
             Epoch(when) - self.epoch if isinstance(when, Epoch | str) else when, "when"
         )
-        _checks.require(
+        validate.require(
             ~((t < self.times[0] - 1e-6) | (t > self.times[-1] + 1e-6)),
             "The time lies outside this ephemeris; propagate from its first or last state instead",
         )
@@ -118,7 +118,7 @@ class Samples(Model):
 
     def in_frame(self, frame: str) -> "Samples":
         """The same ephemeris on other axes, about the same centre."""
-        frame = _checks.choice(frame, frames.FRAMES, "frame")
+        frame = validate.choice(frame, frames.FRAMES, "frame")
         return self._with(
             states=frames.transform(self.states, self.frame, frame, self.epoch + self.times),
             frame=frame,

@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import constants
+from jaxorbit._core.backend.tracing import concrete, namespace
+from jaxorbit._core.math.interpolation import Table, tabulate
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris._sources import Source, source_of
-from jaxorbit.numerics._checks import concrete, namespace
-from jaxorbit.numerics._tables import Table, tabulate
 from jaxorbit.time._eop import date_text
 from jaxorbit.time._epoch import Epoch, EpochLike, single_epoch
 

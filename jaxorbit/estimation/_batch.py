@@ -7,12 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core.backend.tracing import namespace
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.least_squares import gauss_newton
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.estimation._measurements import Measurements
 from jaxorbit.estimation._unknowns import Unknowns
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import blank
-from jaxorbit.numerics._least_squares import gauss_newton
 from jaxorbit.propagation import Dynamics, Trajectory, propagate
 from jaxorbit.status import Status
 
@@ -76,7 +77,7 @@ def fit(
         times = [m.times for m in sets]
         model = unknowns.applied(dynamics, x)
         path = propagate(
-            model, x[..., :6], _checks.namespace(times).concatenate(times), mass=mass, **options
+            model, x[..., :6], namespace(times).concatenate(times), mass=mass, **options
         )
         parts = jnp.split(path.states[..., :3], np.cumsum([len(t) for t in times])[:-1], axis=-2)
         epoch = dynamics.epoch
@@ -86,7 +87,7 @@ def fit(
 
     def weighted(x: Array, dynamics: Dynamics, sets: Any, mass: Any) -> Array:
         each = [d / m.sigma for d, m in zip(compare(x, dynamics, sets, mass)[0], sets, strict=True)]
-        return _safe.join(*(m._flat(d) for m, d in zip(sets, each, strict=True)))
+        return safe.join(*(m._flat(d) for m, d in zip(sets, each, strict=True)))
 
     result = gauss_newton(
         weighted, unknowns.start, dynamics, sets, mass, tolerance=1e-2, limit=max_iterations
@@ -103,12 +104,12 @@ def fit(
         result.x[..., :6],
         unknowns.named(result.x),
         unknowns.applied(dynamics, result.x),
-        blank(result.inverse @ result.inverse.swapaxes(-1, -2), status == Status.OK),
+        nan_unless(result.inverse @ result.inverse.swapaxes(-1, -2), status == Status.OK),
         tuple(
             jnp.where(jnp.isnan(m.values), jnp.nan, d)
             for m, d in zip(sets, differences, strict=True)
         ),
-        _safe.norm(result.residuals) / jnp.sqrt(count),
+        safe.norm(result.residuals) / jnp.sqrt(count),
         result.iterations,
         status,
     )

@@ -8,10 +8,11 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import frames
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_ROTATION
 from jaxorbit.frames import Geodetic, Station
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 from jaxorbit.time._epoch import EpochLike
 
 
@@ -44,16 +45,16 @@ def spherical(local: Array) -> tuple[Array, Array, Array]:
     """Length, azimuth and elevation of east, north and up components."""
     east, north, up = jnp.moveaxis(local, -1, 0)
     return (
-        _safe.norm(local),
-        _safe.wrap(_safe.atan2(east, north)),
-        _safe.atan2(up, _safe.hypot(east, north)),
+        safe.norm(local),
+        safe.wrap(safe.atan2(east, north)),
+        safe.atan2(up, safe.hypot(east, north)),
     )
 
 
 @jax.jit
 def _look(station: Station, fixed: Array) -> Look:
     local = (
-        _safe.apply(station.axes, v) for v in (fixed[..., :3] - station.position, fixed[..., 3:])
+        safe.apply(station.axes, v) for v in (fixed[..., :3] - station.position, fixed[..., 3:])
     )
     position, velocity = jnp.broadcast_arrays(*local)
     values, rates = jax.jvp(spherical, (position,), (velocity,))
@@ -67,7 +68,7 @@ def look_angles(
     appear from a station at ``epoch``.
     """
     return _look(
-        station, frames.transform(_checks.vectors(states, 6, "states"), frame, "ITRF", epoch)
+        station, frames.transform(validate.vectors(states, 6, "states"), frame, "ITRF", epoch)
     )
 
 
@@ -86,22 +87,22 @@ def state_from_look(
     """
     if (epoch is None) == (sidereal_time is None):
         raise ValueError("Say how the Earth is turned, with either epoch= or sidereal_time=.")
-    _checks.latitude(look.elevation, "elevation")
+    validate.latitude(look.elevation, "elevation")
 
     def place(distance: Array, azimuth: Array, elevation: Array) -> Array:
         level = distance * jnp.cos(elevation)
-        local = _safe.stack(
+        local = safe.stack(
             level * jnp.sin(azimuth), level * jnp.cos(azimuth), distance * jnp.sin(elevation)
         )
-        return station.position + _safe.apply(station.axes.swapaxes(-1, -2), local)
+        return station.position + safe.apply(station.axes.swapaxes(-1, -2), local)
 
-    values = _checks.reals(*look)
+    values = validate.reals(*look)
     r, v = jax.jvp(place, values[:3], values[3:])
     if epoch is not None:
-        return frames.transform(_safe.join(r, v), "ITRF", "GCRF", epoch)
-    turn = frames.axis_rotation("z", -_checks.real(sidereal_time))
-    v += _checks.real(rotation)[..., None] * jnp.cross(np.array([0.0, 0.0, 1.0]), r)
-    return _safe.join(_safe.apply(turn, r), _safe.apply(turn, v))
+        return frames.transform(safe.join(r, v), "ITRF", "GCRF", epoch)
+    turn = frames.axis_rotation("z", -validate.real(sidereal_time))
+    v += validate.real(rotation)[..., None] * jnp.cross(np.array([0.0, 0.0, 1.0]), r)
+    return safe.join(safe.apply(turn, r), safe.apply(turn, v))
 
 
 def launch_azimuth(
@@ -112,13 +113,11 @@ def launch_azimuth(
     They are inertial, unless ``orbit_speed`` and the site's eastward ``site_speed`` (km/s) are
     given; then they are relative to the turning ground.
     """
-    sine = jnp.cos(_checks.inclination(i, "i")) / jnp.cos(_checks.latitude(latitude))
+    sine = jnp.cos(validate.inclination(i, "i")) / jnp.cos(validate.latitude(latitude))
     reachable = ~(abs(sine) > 1 + 1e-12)
-    _checks.require(reachable, "An orbit of this inclination never passes that latitude; raise i")
+    validate.require(reachable, "An orbit of this inclination never passes that latitude; raise i")
     east, north = (
         orbit_speed * sine - site_speed,
-        orbit_speed * jnp.where(reachable, _safe.sqrt(1 - sine**2), jnp.nan),
+        orbit_speed * jnp.where(reachable, safe.sqrt(1 - sine**2), jnp.nan),
     )
-    return LaunchAzimuth(
-        _safe.wrap(_safe.atan2(east, north)), _safe.wrap(_safe.atan2(east, -north))
-    )
+    return LaunchAzimuth(safe.wrap(safe.atan2(east, north)), safe.wrap(safe.atan2(east, -north)))

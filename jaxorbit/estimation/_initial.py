@@ -8,11 +8,12 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import kepler
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.least_squares import gauss_newton
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_MU
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import blank
-from jaxorbit.numerics._least_squares import gauss_newton
 from jaxorbit.status import Status
 
 _COPLANAR = 0.0349  # the sine of 2°
@@ -51,7 +52,7 @@ class InitialOrbit(NamedTuple):
 
 
 def _three(vectors: Numeric, name: str) -> Array:
-    array = _checks.vectors(vectors, 3, name)
+    array = validate.vectors(vectors, 3, name)
     if array.ndim < 2 or array.shape[-2] != 3:
         raise ValueError(
             f"{name} must have shape (..., 3, 3), one row an observation; got {array.shape}."
@@ -60,18 +61,20 @@ def _three(vectors: Numeric, name: str) -> Array:
 
 
 def _offsets(times: Numeric) -> Array:
-    times = _checks.vectors(times, 3, "times")
-    _checks.require(~(times[..., 1:] <= times[..., :-1]), "The three times must ascend")
+    times = validate.vectors(times, 3, "times")
+    validate.require(~(times[..., 1:] <= times[..., :-1]), "The three times must ascend")
     return jnp.asarray(times - times[..., 1:2])
 
 
 def _triple(positions: Array, velocity: Array, suitable: Array | bool = True) -> Triple:
     r1, r2, r3 = jnp.moveaxis(positions, -2, 0)
-    coplanarity = _safe.dot(_safe.unit(r1), _safe.unit(jnp.cross(r2, r3)))
+    coplanarity = safe.dot(safe.unit(r1), safe.unit(jnp.cross(r2, r3)))
     status = jnp.where(suitable & jnp.isfinite(velocity).all(axis=-1), Status.OK, Status.SINGULAR)
     status = jnp.where(abs(coplanarity) > _COPLANAR, Status.NO_SOLUTION, status).astype(jnp.int32)
-    apart = _safe.angle_between(positions[..., :2, :], positions[..., 1:, :])
-    return Triple(blank(_safe.join(r2, velocity), status == Status.OK), coplanarity, apart, status)
+    apart = safe.angle_between(positions[..., :2, :], positions[..., 1:, :])
+    return Triple(
+        nan_unless(safe.join(r2, velocity), status == Status.OK), coplanarity, apart, status
+    )
 
 
 def gibbs(positions: Numeric, *, mu: Numeric = EARTH_MU) -> Triple:
@@ -80,14 +83,14 @@ def gibbs(positions: Numeric, *, mu: Numeric = EARTH_MU) -> Triple:
     Positions under 1° apart are SINGULAR; use ``herrick_gibbs``.
     """
     r = _three(positions, "positions")
-    sizes, after, before = _safe.norm(r)[..., None], jnp.roll(r, -1, -2), jnp.roll(r, 1, -2)
+    sizes, after, before = safe.norm(r)[..., None], jnp.roll(r, -1, -2), jnp.roll(r, 1, -2)
     d, n = jnp.cross(after, before).sum(-2), (sizes * jnp.cross(after, before)).sum(-2)
     s = (sizes * (before - after)).sum(-2)
-    velocity = jnp.sqrt(mu / _safe.dot(n, d))[..., None] * (
-        jnp.cross(d, _safe.unit(r[..., 1, :])) + s
+    velocity = jnp.sqrt(mu / safe.dot(n, d))[..., None] * (
+        jnp.cross(d, safe.unit(r[..., 1, :])) + s
     )
     return _triple(
-        r, velocity, _safe.angle_between(r[..., :2, :], r[..., 1:, :]).min(axis=-1) >= np.radians(1)
+        r, velocity, safe.angle_between(r[..., :2, :], r[..., 1:, :]).min(axis=-1) >= np.radians(1)
     )
 
 
@@ -96,15 +99,15 @@ def herrick_gibbs(positions: Numeric, times: Numeric, *, mu: Numeric = EARTH_MU)
     at ``times`` ``(..., 3)`` (s).
     """
     r, (back, _, ahead) = _three(positions, "positions"), jnp.moveaxis(_offsets(times), -1, 0)
-    spans, span = _safe.stack(-ahead, ahead + back, -back), ahead - back
-    weights = -1 / _safe.stack(back * span, back * ahead, -ahead * span)
-    weights += _checks.real(mu)[..., None] / (12 * _safe.norm(r) ** 3)
+    spans, span = safe.stack(-ahead, ahead + back, -back), ahead - back
+    weights = -1 / safe.stack(back * span, back * ahead, -ahead * span)
+    weights += validate.real(mu)[..., None] / (12 * safe.norm(r) ** 3)
     return _triple(r, ((spans * weights)[..., None] * r).sum(axis=-2))
 
 
 def line_of_sight(right_ascension: Numeric, declination: Numeric) -> Array:
     level = jnp.cos(declination)
-    return _safe.stack(
+    return safe.stack(
         level * jnp.cos(right_ascension), level * jnp.sin(right_ascension), jnp.sin(declination)
     )
 
@@ -114,24 +117,24 @@ def _gauss_start(sight: Array, sites: Array, dt: Array, mu: Array) -> tuple[Arra
     """Gauss's first approximation, from the farthest root of his equation, and the root count."""
     back, ahead, span = dt[..., 0], dt[..., 2], dt[..., 2] - dt[..., 0]
     duals = jnp.cross(jnp.roll(sight, -1, -2), jnp.roll(sight, 1, -2))
-    duals = _safe.divide(duals, _safe.dot(sight, duals)[..., None])
+    duals = safe.divide(duals, safe.dot(sight, duals)[..., None])
 
     def ranges(middle: Array) -> tuple[Array, Array]:
-        pull = mu / _safe.norm(sites[..., 1, :] + middle[..., None] * sight[..., 1, :]) ** 3
-        c = _safe.stack(
+        pull = mu / safe.norm(sites[..., 1, :] + middle[..., None] * sight[..., 1, :]) ** 3
+        c = safe.stack(
             ahead / span * (1 + pull * (span**2 - ahead**2) / 6),
             -1.0,
             -back / span * (1 + pull * (span**2 - back**2) / 6),
         )
-        return -_safe.apply(duals, (c[..., None] * sites).sum(axis=-2)) / c, pull
+        return -safe.apply(duals, (c[..., None] * sites).sum(axis=-2)) / c, pull
 
     batch = jnp.broadcast_shapes(sight.shape[:-2], sites.shape[:-2], span.shape, mu.shape)
-    trials = _DISTANCES.reshape((-1,) + (1,) * len(batch)) * _safe.norm(sites[..., 1, :])
+    trials = _DISTANCES.reshape((-1,) + (1,) * len(batch)) * safe.norm(sites[..., 1, :])
     gap = ranges(jnp.asarray(trials))[0][..., 1] - trials
     roots = gap[1:] * gap[:-1] < 0
     middle = jnp.max(
         roots
-        * (trials[1:] - gap[1:] * _safe.divide(jnp.diff(trials, axis=0), jnp.diff(gap, axis=0))),
+        * (trials[1:] - gap[1:] * safe.divide(jnp.diff(trials, axis=0), jnp.diff(gap, axis=0))),
         axis=0,
     )
     distances, pull = ranges(middle)
@@ -140,7 +143,7 @@ def _gauss_start(sight: Array, sites: Array, dt: Array, mu: Array) -> tuple[Arra
     velocity = (f[..., :1] * r[..., 2, :] - f[..., 2:] * r[..., 0, :]) / (
         f[..., :1] * g[..., 2:] - f[..., 2:] * g[..., :1]
     )
-    return _safe.join(r[..., 1, :], velocity), roots.sum(axis=0)
+    return safe.join(r[..., 1, :], velocity), roots.sum(axis=0)
 
 
 def gauss(
@@ -158,18 +161,18 @@ def gauss(
         sites: the observer's inertial positions ``(..., 3, 3)``, km, one row for each time.
         times: ``(..., 3)``, s. The arc should span under about 60°.
     """
-    declination = _checks.latitude(_checks.vectors(declination, 3, "declination"), "declination")
-    sight = line_of_sight(_checks.vectors(right_ascension, 3, "right_ascension"), declination)
-    data = sight, _three(sites, "sites"), _offsets(times), _checks.positive(mu, "mu")
+    declination = validate.latitude(validate.vectors(declination, 3, "declination"), "declination")
+    sight = line_of_sight(validate.vectors(right_ascension, 3, "right_ascension"), declination)
+    data = sight, _three(sites, "sites"), _offsets(times), validate.positive(mu, "mu")
     start, roots = _gauss_start(*data)
 
     def errors(state: Array, sight: Array, sites: Array, dt: Array, mu: Array) -> Array:
         flown = kepler.propagate(state[..., None, :], dt, mu[..., None])
-        return (_safe.unit(flown[..., :3] - sites) - sight).reshape(*flown.shape[:-2], 9)
+        return (safe.unit(flown[..., :3] - sites) - sight).reshape(*flown.shape[:-2], 9)
 
     fit = gauss_newton(errors, start, *data, tolerance=1e-13)
-    status = jnp.where(_safe.norm(fit.residuals) < 1e-11, Status.OK, Status.NO_CONVERGENCE)
+    status = jnp.where(safe.norm(fit.residuals) < 1e-11, Status.OK, Status.NO_CONVERGENCE)
     status = jnp.where(
         roots == 0, Status.NO_SOLUTION, jnp.where(fit.full_rank, status, Status.SINGULAR)
     ).astype(jnp.int32)
-    return InitialOrbit(blank(fit.x, status == Status.OK), roots > 1, status)
+    return InitialOrbit(nan_unless(fit.x, status == Status.OK), roots > 1, status)

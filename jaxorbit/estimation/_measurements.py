@@ -11,12 +11,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit import frames
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.model import Model, shared, static
+from jaxorbit._core.ode.solve import time_axis
+from jaxorbit._core.typing import Numeric
 from jaxorbit.estimation._geometry import spherical
 from jaxorbit.frames import Station
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import time_axis
-from jaxorbit.numerics._model import Model, shared, static
 from jaxorbit.time import Epoch
 
 
@@ -29,8 +30,8 @@ class Measurements(Model):
     def _fill(self, times: Numeric, values: Numeric, sigma: Numeric, size: int | None) -> None:
         self._set(
             times=time_axis(times),
-            values=_checks.real(values, "values"),
-            sigma=_checks.positive(sigma, "sigma"),
+            values=validate.real(values, "values"),
+            sigma=validate.positive(sigma, "sigma"),
         )
         tail = self.times.shape + ((size,) if size else ())
         self._set(_rank=len(tail))
@@ -64,7 +65,7 @@ class Positions(Measurements):
         self, times: Numeric, values: Numeric, sigma: Numeric = 1e-3, *, frame: str = "GCRF"
     ) -> None:
         self._fill(times, values, sigma, 3)
-        self._set(frame=_checks.choice(frame, frames.FRAMES, "frame"))
+        self._set(frame=validate.choice(frame, frames.FRAMES, "frame"))
 
     def _predict(self, positions: Array, epochs: Epoch | None) -> Array:
         return frames.transform(positions, "GCRF", self.frame, epochs)
@@ -89,7 +90,7 @@ class Ranges(_FromStation):
         self._set(station=station)
 
     def _predict(self, positions: Array, epochs: Epoch | None) -> Array:
-        return _safe.norm(self._sight(positions, epochs))
+        return safe.norm(self._sight(positions, epochs))
 
 
 class _Angles(_FromStation):
@@ -98,18 +99,18 @@ class _Angles(_FromStation):
     ) -> None:
         self._fill(times, values, sigma, 2)
         self._set(station=station)
-        _checks.latitude(self.values[..., 1], "The second angle")
+        validate.latitude(self.values[..., 1], "The second angle")
 
     def _difference(self, positions: Array, epochs: Epoch | None) -> Array:
-        return _safe.wrap_signed(super()._difference(positions, epochs))
+        return safe.wrap_signed(super()._difference(positions, epochs))
 
 
 class AzEl(_Angles):
     """Azimuth and elevation ``(..., T, 2)`` from a station at ``times`` (s); all angles in rad."""
 
     def _predict(self, positions: Array, epochs: Epoch | None) -> Array:
-        return _safe.stack(
-            *spherical(_safe.apply(self.station.axes, self._sight(positions, epochs)))[1:]
+        return safe.stack(
+            *spherical(safe.apply(self.station.axes, self._sight(positions, epochs)))[1:]
         )
 
 
@@ -118,4 +119,4 @@ class RaDec(_Angles):
 
     def _predict(self, positions: Array, epochs: Epoch | None) -> Array:
         sight = positions - frames.transform(self.station.position, "ITRF", "GCRF", epochs)
-        return _safe.stack(*spherical(sight[..., jnp.array([1, 0, 2])])[1:])
+        return safe.stack(*spherical(sight[..., jnp.array([1, 0, 2])])[1:])

@@ -8,13 +8,14 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import frames
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.roots import bracketed, slope
+from jaxorbit._core.ode.solve import time_axis
+from jaxorbit._core.typing import Numeric
 from jaxorbit.ephemeris._samples import interpolate
 from jaxorbit.estimation._geometry import spherical
 from jaxorbit.frames import Station
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import time_axis
-from jaxorbit.numerics._roots import bracketed, slope
 from jaxorbit.status import Status
 from jaxorbit.time._epoch import Epoch, EpochLike
 
@@ -43,7 +44,7 @@ class Passes(NamedTuple):
 
 
 def _sine(t: Array, times: Array, local: Array) -> Array:
-    return _safe.unit(interpolate(times, local, t, 4)[..., :3])[..., 2]
+    return safe.unit(interpolate(times, local, t, 4)[..., :3])[..., 2]
 
 
 def _climb(t: Array, times: Array, local: Array) -> Array:
@@ -53,7 +54,7 @@ def _climb(t: Array, times: Array, local: Array) -> Array:
 def _one(times: Array, local: Array, minimum: Array, size: int) -> Passes:
     # Between these knots, the samples and the turning points, the elevation only rises or falls.
     r, v = local[:, :3], local[:, 3:]
-    rising = v[:, 2] * _safe.dot(r, r) > r[:, 2] * _safe.dot(r, v)
+    rising = v[:, 2] * safe.dot(r, r) > r[:, 2] * safe.dot(r, v)
     turns, sense = rising[:-1] != rising[1:], jnp.where(rising[1:], 1.0, -1.0)
     high = jnp.where(turns, times[1:], times[:-1])
     turn = bracketed(lambda t, s, *a: s * _climb(t, *a), times[:-1], high, sense, times, local)
@@ -97,7 +98,7 @@ def _one(times: Array, local: Array, minimum: Array, size: int) -> Passes:
 @jax.jit(static_argnums=4)
 def _passes(station: Station, fixed: Array, times: Array, minimum: Array, size: int) -> Passes:
     axes, offset = station.axes[..., None, :, :], fixed[..., :3] - station.position[..., None, :]
-    local = _safe.join(_safe.apply(axes, offset), _safe.apply(axes, fixed[..., 3:]))
+    local = safe.join(safe.apply(axes, offset), safe.apply(axes, fixed[..., 3:]))
     signature = "(t),(t,k),()->" + "(n)," * 7 + "(),()"
     each = jnp.vectorize(lambda t, y, low: tuple(_one(t, y, low, size)), signature=signature)
     return Passes(*each(times, local, minimum))
@@ -118,23 +119,23 @@ def passes(
     ``states`` ``(..., T, 6)`` are in ``frame`` at ascending ``times``, seconds from ``epoch``. A
     sample every 60 s finds even the shortest pass of a low orbit.
     """
-    states, times = _checks.vectors(states, 6, "states"), time_axis(times)
+    states, times = validate.vectors(states, 6, "states"), time_axis(times)
     if states.ndim < 2 or states.shape[-2] != times.shape[-1] or times.shape[-1] < 2:
         raise ValueError(
             "states must be (..., T, 6) at two or more times (T,); "
             f"got {states.shape} and {times.shape}."
         )
     gaps = times[..., 1:] - times[..., :-1]
-    _checks.require(gaps > 0, "times must ascend")
+    validate.require(gaps > 0, "times must ascend")
     fixed = frames.transform(states, frame, "ITRF", Epoch(epoch)[..., None] + times)
-    swept = gaps * (_safe.norm(fixed[..., 3:]) / _safe.norm(fixed[..., :3]))[..., 1:]
-    _checks.require(
+    swept = gaps * (safe.norm(fixed[..., 3:]) / safe.norm(fixed[..., :3]))[..., 1:]
+    validate.require(
         ~(swept > 0.5), "The samples are too far apart to show every pass; take one every 60 s"
     )
     return _passes(
         station,
         fixed,
         times,
-        _checks.latitude(minimum, "minimum"),
-        _checks.count(max_count, "max_count", 1),
+        validate.latitude(minimum, "minimum"),
+        validate.count(max_count, "max_count", 1),
     )

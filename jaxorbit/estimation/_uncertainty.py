@@ -9,9 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import frames
+from jaxorbit._core import validate
+from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.typing import Numeric
 from jaxorbit.estimation._unknowns import Unknowns
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
 from jaxorbit.propagation import Dynamics, Trajectory, propagate
 from jaxorbit.propagation._propagate import jacobian
 from jaxorbit.status import Status
@@ -52,21 +53,21 @@ def _blocks(rotation: Array, size: int = 6) -> Array:
 
 
 def _initial(covariance: Numeric, x: Array, frame: str) -> Array:
-    covariance, size = _checks.real(covariance, "covariance"), x.shape[-1]
+    covariance, size = validate.real(covariance, "covariance"), x.shape[-1]
     if covariance.shape[-2:] != (size, size):
         raise ValueError(
             f"covariance must be (..., {size}, {size}): the state, then the parameters. Got "
             f"{covariance.shape}; make one from deviations with np.diag(sigmas**2)."
         )
-    if (known := _checks.concrete(covariance)) is not None and np.isfinite(known).all():
+    if (known := concrete(covariance)) is not None and np.isfinite(known).all():
         sigma = np.sqrt(abs(np.diagonal(known, axis1=-2, axis2=-1))) + 1e-150
         scaled = known / sigma[..., None] / sigma[..., None, :]
         sound = (
             np.allclose(scaled, scaled.swapaxes(-1, -2))
             and np.linalg.eigvalsh(scaled).min() > -1e-8
         )
-        _checks.require(sound, "covariance must be symmetric and positive semi-definite")
-    if _checks.choice(frame, ("inertial", "RTN"), "frame") == "inertial":
+        validate.require(sound, "covariance must be symmetric and positive semi-definite")
+    if validate.choice(frame, ("inertial", "RTN"), "frame") == "inertial":
         return covariance
     turn = _blocks(frames.rtn(x[..., :6]), size)
     return turn.swapaxes(-1, -2) @ covariance @ turn
@@ -126,7 +127,10 @@ def monte_carlo(
     **options: Any,
 ) -> Uncertainty:
     """Like ``linear_covariance``, from Gaussian ``samples`` that are flown as one batch."""
-    unknowns, samples = Unknowns(dynamics, states, parameters), _checks.count(samples, "samples", 2)
+    unknowns, samples = (
+        Unknowns(dynamics, states, parameters),
+        validate.count(samples, "samples", 2),
+    )
     start = _initial(covariance, unknowns.start, frame)
     sigma = jnp.sqrt(jnp.diagonal(start, axis1=-2, axis2=-1))
     unit = jnp.where(sigma > 0, sigma, 1.0)

@@ -5,20 +5,21 @@ from collections.abc import Sequence
 
 from jax import Array
 
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.propagation import Dynamics
 from jaxorbit.propagation._parameters import parameter, with_parameters
 
 
 class Unknowns:
     def __init__(self, dynamics: Dynamics, states: Numeric, names: Sequence[str]) -> None:
-        self.shapes, parts = {}, [_checks.vectors(states, 6, "states")]
+        self.shapes, parts = {}, [validate.vectors(states, 6, "states")]
         for name in [names] if isinstance(names, str) else names:
             value, rank = parameter(dynamics, name)
             self.shapes[name] = value.shape[value.ndim - rank :]
             parts.append(value.reshape(*value.shape[: value.ndim - rank], -1))
-        self.start = _safe.join(*parts)
+        self.start = safe.join(*parts)
 
     def named(self, x: Array) -> dict[str, Array]:
         """The parameters' parts of ``x`` ``(..., unknowns)``."""

@@ -6,15 +6,16 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.math import lanes
+from jaxorbit._core.model import Model, shared, static
+from jaxorbit._core.ode.system import Root
+from jaxorbit._core.typing import Numeric
 from jaxorbit.forces._context import Context, Needs
 from jaxorbit.forces._sunlight import NEEDS_SUN, shadow_edge
 from jaxorbit.frames import Station
-from jaxorbit.numerics import _checks, _lanes
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._closure import Closure, capture
-from jaxorbit.numerics._fusion import store
-from jaxorbit.numerics._model import Model, shared, static
-from jaxorbit.numerics._system import Root
 from jaxorbit.status import Status
 
 
@@ -25,7 +26,7 @@ class Event(Model):
         if direction not in (-1, 0, 1):
             raise ValueError(f"direction must be 1 (rising), -1 (falling) or 0; got {direction!r}.")
         # A terminal event can be met once in each direction of time.
-        capacity = 2 if terminal else _checks.count(max_count, "max_count", 1)
+        capacity = 2 if terminal else validate.count(max_count, "max_count", 1)
         self._set(_root=Root(direction, Status.EVENT if terminal else Status.OK, capacity))
 
     @property
@@ -54,15 +55,15 @@ class Altitude(Event):
         max_count: int = 64,
     ) -> None:
         super().__init__(direction=direction, terminal=terminal, max_count=max_count)
-        self._set(altitude=_checks.real(altitude, "altitude"))
-        self._set(radius=None if radius is None else _checks.non_negative(radius, "radius"))
+        self._set(altitude=validate.real(altitude, "altitude"))
+        self._set(radius=None if radius is None else validate.non_negative(radius, "radius"))
 
     @property
     def _needs(self) -> Needs:
         return Needs(surface=self.radius is None)
 
     def _value(self, context: Context) -> Array:
-        height = context.altitude if self.radius is None else _lanes.norm(context.r) - self.radius
+        height = context.altitude if self.radius is None else lanes.norm(context.r) - self.radius
         return height - self.altitude
 
 
@@ -75,7 +76,7 @@ class _Apsis(Event):
         return Needs(velocity=True)
 
     def _value(self, context: Context) -> Array:
-        return _lanes.dot(context.r, context.v)
+        return lanes.dot(context.r, context.v)
 
 
 class Periapsis(_Apsis):
@@ -118,7 +119,7 @@ class Eclipse(Event):
         max_count: int = 64,
     ) -> None:
         super().__init__(direction=direction, terminal=terminal, max_count=max_count)
-        self._set(edge=_checks.choice(edge, ("umbra", "penumbra", "cylindrical"), "shadow edge"))
+        self._set(edge=validate.choice(edge, ("umbra", "penumbra", "cylindrical"), "shadow edge"))
 
     @property
     def _needs(self) -> Needs:
@@ -150,16 +151,16 @@ class Elevation(Event):
             raise TypeError(
                 f"station must be a jo.frames.Station(latitude, longitude); got {station!r}."
             )
-        self._set(station=station, minimum=_checks.latitude(minimum, "minimum"))
+        self._set(station=station, minimum=validate.latitude(minimum, "minimum"))
 
     @property
     def _needs(self) -> Needs:
         return Needs(rotation=True)
 
     def _value(self, context: Context) -> Array:
-        site, up = store((self.station.position.T, self.station.axes[:, 2].T))
+        site, up = materialize((self.station.position.T, self.station.axes[:, 2].T))
         sight = context.fixed - site
-        return _lanes.dot(sight, up) - jnp.sin(self.minimum) * _lanes.norm(sight)
+        return lanes.dot(sight, up) - jnp.sin(self.minimum) * lanes.norm(sight)
 
 
 class Custom(Event):

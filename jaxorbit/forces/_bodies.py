@@ -7,12 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit import constants
+from jaxorbit._core import validate
+from jaxorbit._core.math import lanes
+from jaxorbit._core.model import static
+from jaxorbit._core.typing import Numeric
 from jaxorbit.ephemeris._sources import Source, source_of
 from jaxorbit.forces._context import Context, Needs
 from jaxorbit.forces._term import Switches, Term
-from jaxorbit.numerics import _checks, _lanes
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import static
 
 
 class ThirdBody(Term):
@@ -36,7 +37,7 @@ class ThirdBody(Term):
         ephemeris: Source | str | PathLike[str] | None = None,
     ) -> None:
         known = constants.body(body)
-        mu = _checks.non_negative(known.mu if mu is None else mu, "mu")
+        mu = validate.non_negative(known.mu if mu is None else mu, "mu")
         self._set(body=known.name, mu=mu, ephemeris=source_of(ephemeris))
 
     @property
@@ -46,10 +47,10 @@ class ThirdBody(Term):
     def _acceleration(self, context: Context, switches: Switches) -> Array:
         # Battin's form, which does not subtract two nearly equal pulls.
         r, s = context.r, context.position(self.body, self.ephemeris)
-        q = _lanes.dot(r, r - 2 * s) / _lanes.dot(s, s)
-        ratio = _lanes.dot(r - s, r - s) / _lanes.dot(s, s)
+        q = lanes.dot(r, r - 2 * s) / lanes.dot(s, s)
+        ratio = lanes.dot(r - s, r - s) / lanes.dot(s, s)
         f = q * (3 + q * (3 + q)) / (1 + ratio * jnp.sqrt(ratio))
-        return -self.mu * _lanes.inverse_norm(r - s) ** 3 * (r + f * s)
+        return -self.mu * lanes.inverse_norm(r - s) ** 3 * (r + f * s)
 
 
 class SolidTides(Term):
@@ -64,7 +65,7 @@ class SolidTides(Term):
     k2: Numeric = 0.301
 
     def __post_init__(self) -> None:
-        self._set(k2=_checks.non_negative(self.k2, "k2"))
+        self._set(k2=validate.non_negative(self.k2, "k2"))
 
     @property
     def _needs(self) -> Needs:
@@ -73,11 +74,11 @@ class SolidTides(Term):
     def _acceleration(self, context: Context, switches: Switches) -> Array:
         if context.world.center != "earth":
             raise ValueError("forces.SolidTides is the Earth's; leave it out about other bodies.")
-        inverse, total = _lanes.inverse_norm(context.r), 0 * context.r
+        inverse, total = lanes.inverse_norm(context.r), 0 * context.r
         for name in ("sun", "moon"):
             s = context.position(name)
-            closeness = _lanes.inverse_norm(s)
-            cosine = _lanes.dot(context.r, s) * inverse * closeness
+            closeness = lanes.inverse_norm(s)
+            cosine = lanes.dot(context.r, s) * inverse * closeness
             shape = (1 - 5 * cosine**2) * inverse * context.r + 2 * cosine * closeness * s
             total += constants.body(name).mu * closeness**3 * shape
         return 1.5 * self.k2 * constants.EARTH_RADIUS**5 * inverse**4 * total
@@ -91,6 +92,6 @@ class Relativity(Term):
         return Needs(velocity=True)
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
-        r, v, mu, inverse = context.r, context.v, context.mu, _lanes.inverse_norm(context.r)
-        shape = (4 * mu * inverse - _lanes.dot(v, v)) * r + 4 * _lanes.dot(r, v) * v
+        r, v, mu, inverse = context.r, context.v, context.mu, lanes.inverse_norm(context.r)
+        shape = (4 * mu * inverse - lanes.dot(v, v)) * r + 4 * lanes.dot(r, v) * v
         return mu * inverse**3 / constants.LIGHT_SPEED**2 * shape

@@ -8,22 +8,23 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit import gravity
+from jaxorbit._core import validate
+from jaxorbit._core.backend.fusion import fold, materialize
+from jaxorbit._core.math import elementary, lanes
+from jaxorbit._core.model import per_orbit, shared
+from jaxorbit._core.ode.collocation import NODES
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
 from jaxorbit.forces._context import Z_AXIS, Context, Needs
 from jaxorbit.forces._term import Switches, Term
 from jaxorbit.gravity import _harmonics
-from jaxorbit.numerics import _checks, _lanes, _trig
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._collocation import NODES
-from jaxorbit.numerics._fusion import fold, store
-from jaxorbit.numerics._model import per_orbit, shared
 
 _J2_FACTORS = np.array([[1.0], [1.0], [3.0]])
 
 
 def oblate_gravity(r: Array, mu: Any, bulge: Any) -> Array:
     """Point mass, plus J2 about the z axis unless ``bulge`` = 1.5 J2 R² is None."""
-    inverse = store(_lanes.inverse_norm(r))
+    inverse = materialize(lanes.inverse_norm(r))
     square = inverse * inverse
     factor = -mu * inverse * square
     if bulge is not None:
@@ -56,7 +57,7 @@ class PointMass(Central):
     mu: Numeric = EARTH_MU
 
     def __post_init__(self) -> None:
-        self._set(mu=_checks.non_negative(self.mu, "mu"))
+        self._set(mu=validate.non_negative(self.mu, "mu"))
 
     @property
     def _gm(self) -> Any:
@@ -80,9 +81,9 @@ class Zonal(Central):
     radius: Numeric = EARTH_RADIUS
 
     def __post_init__(self) -> None:
-        j = _checks.real(self.j, "j")
-        self._set(j=j if j.ndim else j[None], mu=_checks.positive(self.mu, "mu"))
-        self._set(radius=_checks.positive(self.radius, "radius"))
+        j = validate.real(self.j, "j")
+        self._set(j=j if j.ndim else j[None], mu=validate.positive(self.mu, "mu"))
+        self._set(radius=validate.positive(self.radius, "radius"))
         if self.j.shape[-1] == 0:
             raise ValueError("j must hold J2 at least; for no zonals use forces.PointMass.")
 
@@ -101,7 +102,7 @@ class Zonal(Central):
     def _acceleration(self, context: Context, switches: Switches) -> Array:
         if len(self.j) == 1:
             return oblate_gravity(context.r, self.mu, self._bulge)
-        inverse = _lanes.inverse_norm(context.r)
+        inverse = lanes.inverse_norm(context.r)
         sine, ratio = context.r[:, 2:] * inverse, self.radius * inverse
 
         def add(carry: Any, term: Any) -> tuple[Any, None]:
@@ -147,13 +148,13 @@ def _resolving_step(
     Degree n makes up to n + 1 waves a revolution. That spectrum is flat and then stops, so no
     estimate from the nodes can tell whether it is resolved; the Bessel tail of a wave can.
     """
-    (x, y, _), (vx, vy, vz), closeness = _lanes.split(r), _lanes.split(v), _lanes.inverse_norm(r)
+    (x, y, _), (vx, vy, vz), closeness = lanes.split(r), lanes.split(v), lanes.inverse_norm(r)
     rate = fold(
         jnp.maximum, jnp.sqrt((vx + spin * y) ** 2 + (vy - spin * x) ** 2 + vz**2) * closeness
     )
     n, order = degrees[:, None], 2 * NODES - 2
-    margin = _trig.log(rtol / ((n + 1) * sizes + 1e-300))
-    margin -= n * _trig.log(radius * fold(jnp.maximum, closeness))
+    margin = elementary.log(rtol / ((n + 1) * sizes + 1e-300))
+    margin -= n * elementary.log(radius * fold(jnp.maximum, closeness))
     phase = order * jnp.exp(jnp.where(margin < 0, margin / order, jnp.minimum(margin, 20.0)))
     return fold(jnp.minimum, 2 * phase / (n + 1)) / rate
 

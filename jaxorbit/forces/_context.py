@@ -7,16 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.math import lanes, safe
+from jaxorbit._core.math.interpolation import Table
+from jaxorbit._core.model import Model, shared, static
+from jaxorbit._core.typing import Numeric
 from jaxorbit.atmosphere._base import Place
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris._sources import JPL, Source
 from jaxorbit.frames._body import SPIN, BodyFrame
 from jaxorbit.frames._geodetic import meridian
-from jaxorbit.numerics import _lanes, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._fusion import store
-from jaxorbit.numerics._model import Model, shared, static
-from jaxorbit.numerics._tables import Table
 
 Z_AXIS = np.array([[0.0], [0.0], [1.0]])
 
@@ -81,13 +81,13 @@ class Context:
         index = self.world.index(body, source)
         if index not in self._positions:
             position = self.world.positions[index].along(self.t, self.mid)
-            self._positions[index] = store(position)
+            self._positions[index] = materialize(position)
         return self._positions[index]
 
     @cached_property
     def frame(self) -> BodyFrame:
         assert self.world.orientation is not None
-        channels = store(self.world.orientation.along(self.t, self.mid))
+        channels = materialize(self.world.orientation.along(self.t, self.mid))
         return BodyFrame(channels, self.world.spin, self.t)
 
     @cached_property
@@ -95,17 +95,17 @@ class Context:
         """The position in body-fixed axes; without a rotation table, as it is."""
         if self.world.orientation is None:
             return self.r
-        return store(self.frame.to_fixed(self.r))
+        return materialize(self.frame.to_fixed(self.r))
 
     @cached_property
     def air_velocity(self) -> Array:
         """Velocity relative to the turning body."""
         axis = Z_AXIS if self.world.orientation is None else self.frame.spin_axis
-        return self.v - self.world.spin * _lanes.cross(jnp.asarray(axis), self.r)
+        return self.v - self.world.spin * lanes.cross(jnp.asarray(axis), self.r)
 
     def _meridian(self, iterations: int) -> tuple[Array, Array, Array]:
-        x, y, z = _lanes.split(self.fixed)
-        return meridian(_safe.hypot(x, y), z, self.world.radius, self.world.flattening, iterations)
+        x, y, z = lanes.split(self.fixed)
+        return meridian(safe.hypot(x, y), z, self.world.radius, self.world.flattening, iterations)
 
     @cached_property
     def altitude(self) -> Array:
@@ -114,26 +114,26 @@ class Context:
     @cached_property
     def place(self) -> Place:
         """For an atmosphere. Without a rotation table only the altitude means anything."""
-        (sine, cosine, _), (x, y, _) = self._meridian(1), _lanes.split(self.fixed)
-        rho = _safe.hypot(x, y)
+        (sine, cosine, _), (x, y, _) = self._meridian(1), lanes.split(self.fixed)
+        rho = safe.hypot(x, y)
         days, seconds = 0 * self.mid, self.t
         if self.world.orientation is not None:
             lead = self.world.orientation.along(self.mid[None, None], self.mid)[0, 5]
             days = jnp.floor(lax.stop_gradient(self.mid + lead) / DAY)
             seconds = self.frame.ut1 - DAY * days
-        longitude = _safe.divide(y, rho), _safe.divide(x, rho, 1.0)
+        longitude = safe.divide(y, rho), safe.divide(x, rho, 1.0)
         return Place(self.altitude, sine, cosine, *longitude, self.world.day + days, seconds)
 
     @cached_property
     def rtn(self) -> tuple[Array, Array, Array]:
-        radial, normal = _lanes.unit(self.r), _lanes.unit(_lanes.cross(self.r, self.v))
-        radial, normal = store((radial, normal))
-        return radial, _lanes.cross(normal, radial), normal
+        radial, normal = lanes.unit(self.r), lanes.unit(lanes.cross(self.r, self.v))
+        radial, normal = materialize((radial, normal))
+        return radial, lanes.cross(normal, radial), normal
 
     def from_rtn(self, radial: Any, transverse: Any, normal: Any) -> Array:
         return radial * self.rtn[0] + transverse * self.rtn[1] + normal * self.rtn[2]
 
     def call(self, function: Any) -> Array:
         """A user's ``function(t, state, mass)`` at every point."""
-        arrays = self.t, _lanes.join(self.r, self.v), _lanes.join(self.mass)
-        return _lanes.pointwise(lambda t, x, m: jnp.atleast_1d(function(t[0], x, m[0])), *arrays)
+        arrays = self.t, lanes.join(self.r, self.v), lanes.join(self.mass)
+        return lanes.pointwise(lambda t, x, m: jnp.atleast_1d(function(t[0], x, m[0])), *arrays)

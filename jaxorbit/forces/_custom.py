@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.math import lanes
+from jaxorbit._core.model import ranks, shared
 from jaxorbit.forces._context import Context, Needs
 from jaxorbit.forces._term import Switches, Term
-from jaxorbit.numerics import _lanes
-from jaxorbit.numerics._closure import Closure, capture
-from jaxorbit.numerics._model import ranks, shared
 
 
 class Custom(Term):
@@ -73,5 +73,5 @@ class Force(Term):
             return result
 
         axes = [None if rank is None else -1 for rank in ranks(self)]
-        points = _lanes.join(context.t, context.r, context.v, context.mass)
+        points = lanes.join(context.t, context.r, context.v, context.mass)
         return jax.vmap(jax.vmap(one, (axes, -1), -1), (None, 0))(leaves, points)

@@ -5,13 +5,14 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import lanes
+from jaxorbit._core.typing import Numeric
 from jaxorbit.atmosphere import US76, Exponential
 from jaxorbit.atmosphere._base import Atmosphere, Thermosphere
 from jaxorbit.constants import DAY
 from jaxorbit.forces._context import Context, Needs, World
 from jaxorbit.forces._term import Switches, Term
-from jaxorbit.numerics import _checks, _lanes
-from jaxorbit.numerics._checks import Numeric
 
 
 class Drag(Term):
@@ -34,7 +35,7 @@ class Drag(Term):
             raise TypeError(
                 f"atmosphere must be a model such as atmosphere.US76(); got {atmosphere!r}."
             )
-        self._set(cd=_checks.non_negative(cd, "cd"), area=_checks.non_negative(area, "area"))
+        self._set(cd=validate.non_negative(cd, "cd"), area=validate.non_negative(area, "area"))
         self._set(atmosphere=atmosphere or US76())
 
     @property
@@ -49,7 +50,7 @@ class Drag(Term):
                 "use atmosphere.Exponential."
             )
         wind, density = context.air_velocity, self.atmosphere._density(context.place)
-        return -500 * self.cd * self.area / context.mass * density * _lanes.norm(wind) * wind
+        return -500 * self.cd * self.area / context.mass * density * lanes.norm(wind) * wind
 
     def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:
         return world.to_midnight(t, direction) if self._needs.rotation else jnp.inf

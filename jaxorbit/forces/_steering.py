@@ -5,10 +5,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import lanes
+from jaxorbit._core.model import Model
+from jaxorbit._core.typing import Numeric
 from jaxorbit.forces._context import Context
-from jaxorbit.numerics import _checks, _lanes
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model
 
 
 class Progress(NamedTuple):
@@ -21,7 +22,7 @@ class Progress(NamedTuple):
         """Linear interpolation in values ``(n, ..., lanes)`` spread evenly over the burn."""
         gaps = len(table) - 1
         row = jnp.clip(jnp.floor(lax.stop_gradient(self.mid) * gaps), 0, max(gaps - 1, 0))
-        low, high = (_lanes.pick(table, row.astype(jnp.int32) + k) for k in (0, 1))
+        low, high = (lanes.pick(table, row.astype(jnp.int32) + k) for k in (0, 1))
         return low + (high - low) * (self.now * gaps - row)
 
 
@@ -44,7 +45,7 @@ class AlongVelocity(Steering):
     sense: Numeric = 1.0
 
     def __post_init__(self) -> None:
-        self._set(sense=_checks.checked(self.sense, "sense", lambda x: abs(x) == 1, "1 or -1"))
+        self._set(sense=validate.checked(self.sense, "sense", lambda x: abs(x) == 1, "1 or -1"))
 
     def _direction(self, context: Context, progress: Progress) -> Array:
-        return jnp.sign(self.sense) * _lanes.unit(context.v)
+        return jnp.sign(self.sense) * lanes.unit(context.v)

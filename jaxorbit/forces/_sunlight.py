@@ -7,13 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit import constants
+from jaxorbit._core import validate
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.math import elementary, lanes, safe
+from jaxorbit._core.model import static
+from jaxorbit._core.ode.system import Root
+from jaxorbit._core.typing import Numeric
 from jaxorbit.forces._context import Context, Needs, World
 from jaxorbit.forces._term import Switches, Term
-from jaxorbit.numerics import _checks, _lanes, _safe, _trig
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._fusion import store
-from jaxorbit.numerics._model import static
-from jaxorbit.numerics._system import Root
 
 SUN_RADIUS = constants.body("sun").radius
 NEEDS_SUN = (("sun", None),)
@@ -21,31 +22,31 @@ _EDGES = {"conical": ("penumbra", "umbra"), "cylindrical": ("cylindrical",), "no
 
 
 def shadow_model(shadow: str | None) -> str:
-    return _checks.choice(shadow or "none", _EDGES, "shadow")
+    return validate.choice(shadow or "none", _EDGES, "shadow")
 
 
 def _discs(r: Array, sun: Array, radius: Any) -> tuple[Array, ...]:
     """Sine and cosine of the Sun's and the body's apparent radii, and both directions."""
-    sunward, downward = _lanes.inverse_norm(sun - r), _lanes.inverse_norm(r)
+    sunward, downward = lanes.inverse_norm(sun - r), lanes.inverse_norm(r)
     sin_a, sin_b = SUN_RADIUS * sunward, jnp.minimum(radius * downward, 1.0)
-    cos_a, cos_b = _safe.sqrt(1 - sin_a**2), _safe.sqrt(1 - sin_b**2)
+    cos_a, cos_b = safe.sqrt(1 - sin_a**2), safe.sqrt(1 - sin_b**2)
     return sin_a, cos_a, sin_b, cos_b, (sun - r) * sunward, -r * downward
 
 
 def shadow_edge(r: Array, sun: Array, radius: Any, edge: str) -> Array:
     """A smooth function that is negative inside the "penumbra", "umbra" or "cylindrical" shadow."""
     if edge == "cylindrical":
-        return _lanes.dot(r, _lanes.unit(sun)) + _safe.sqrt(_lanes.dot(r, r) - radius**2)
+        return lanes.dot(r, lanes.unit(sun)) + safe.sqrt(lanes.dot(r, r) - radius**2)
     sin_a, cos_a, sin_b, cos_b, sunward, downward = _discs(r, sun, radius)
     sign = 1 if edge == "umbra" else -1
-    return cos_a * cos_b + sign * sin_a * sin_b - _lanes.dot(sunward, downward)
+    return cos_a * cos_b + sign * sin_a * sin_b - lanes.dot(sunward, downward)
 
 
 def _lens(a: Array, b: Array, c: Array) -> tuple[Array, Array, Array]:
     """Half the chord of two discs whose centres are c apart, and half the arc of each inside."""
     x = ((c - b) * (c + b) + a * a) / (2 * jnp.maximum(c, 1e-12))
-    chord = _safe.sqrt((a - x) * (a + x))
-    return chord, _trig.atan2(chord, x), _trig.atan2(chord, c - x)
+    chord = safe.sqrt((a - x) * (a + x))
+    return chord, elementary.atan2(chord, x), elementary.atan2(chord, c - x)
 
 
 @jax.custom_jvp
@@ -64,10 +65,10 @@ def _overlap_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
 def _visible(r: Array, sun: Array, radius: Any) -> Array:
     """The share of the Sun's disc that the body leaves uncovered."""
     sin_a, cos_a, sin_b, cos_b, sunward, downward = _discs(r, sun, radius)
-    apart = _lanes.norm(_lanes.cross(sunward, downward)), _lanes.dot(sunward, downward)
-    sides = _lanes.join(sin_a, sin_b, apart[0]), _lanes.join(cos_a, cos_b, apart[1])
-    a, b, c = _lanes.split(store(_trig.atan2(*store(sides))))
-    return store(
+    apart = lanes.norm(lanes.cross(sunward, downward)), lanes.dot(sunward, downward)
+    sides = lanes.join(sin_a, sin_b, apart[0]), lanes.join(cos_a, cos_b, apart[1])
+    a, b, c = lanes.split(materialize(elementary.atan2(*materialize(sides))))
+    return materialize(
         jnp.where(c <= b - a, 0.0, jnp.clip(1 - _overlap(a, b, c) / (jnp.pi * a * a), 0.0, 1.0))
     )
 
@@ -84,8 +85,8 @@ def sunlight(
     ``positions`` and ``sun`` are in km from the centre of a sphere of this ``radius``, on the same
     axes. ``shadow`` is "conical", "cylindrical" or "none".
     """
-    arrays = _checks.vectors(positions, 3, "positions"), _checks.vectors(sun, 3, "sun")
-    return _sunlight(*arrays, _checks.positive(radius, "radius"), shadow_model(shadow))
+    arrays = validate.vectors(positions, 3, "positions"), validate.vectors(sun, 3, "sun")
+    return _sunlight(*arrays, validate.positive(radius, "radius"), shadow_model(shadow))
 
 
 @jax.jit(static_argnums=3)
@@ -130,11 +131,11 @@ class SolarPressure(Term):
         shadow_scale: Numeric = 1.0,
     ) -> None:
         self._set(
-            cr=_checks.non_negative(cr, "cr"),
-            area=_checks.non_negative(area, "area"),
-            pressure=_checks.non_negative(pressure, "pressure"),
+            cr=validate.non_negative(cr, "cr"),
+            area=validate.non_negative(area, "area"),
+            pressure=validate.non_negative(pressure, "pressure"),
             shadow=shadow_model(shadow),
-            shadow_scale=_checks.positive(shadow_scale, "shadow_scale"),
+            shadow_scale=validate.positive(shadow_scale, "shadow_scale"),
         )
 
     @property
@@ -155,8 +156,8 @@ class SolarPressure(Term):
         elif len(switches.sides) == 2:
             radius = self.shadow_scale * context.world.radius
             # Beyond the tip of the umbra the body no longer covers the Sun.
-            total = radius * _lanes.inverse_norm(context.r) > SUN_RADIUS * _lanes.inverse_norm(sun)
+            total = radius * lanes.inverse_norm(context.r) > SUN_RADIUS * lanes.inverse_norm(sun)
             shaded = jnp.where(total & ~switches.sides[1], 0.0, _visible(context.r, sun, radius))
             light = jnp.where(switches.sides[0], 1.0, shaded)
         size = 1e-3 * self.pressure * constants.AU**2 * self.cr * self.area / context.mass
-        return size * light * _lanes.inverse_norm(context.r - sun) ** 3 * (context.r - sun)
+        return size * light * lanes.inverse_norm(context.r - sun) ** 3 * (context.r - sun)

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core.model import Model
+from jaxorbit._core.ode.system import Root
+from jaxorbit._core.typing import Numeric
 from jaxorbit.forces._context import Context, Needs, World
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model
-from jaxorbit.numerics._system import Root
 
 
 class Switches(NamedTuple):
@@ -19,7 +19,7 @@ class Switches(NamedTuple):
 
 
 class Term(Model):
-    """Base of all forces. Its methods work in lane layout; see ``numerics._lanes``."""
+    """Base of all forces. Its methods work in lane layout; see ``_core.math.lanes``."""
 
     @property
     def _needs(self) -> Needs:

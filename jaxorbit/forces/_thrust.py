@@ -5,15 +5,16 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import lanes, safe
+from jaxorbit._core.model import per_orbit, static
+from jaxorbit._core.ode.system import Root
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import G0
 from jaxorbit.forces._context import Context, Needs, World
 from jaxorbit.forces._steering import AlongVelocity, Progress, Steering
 from jaxorbit.forces._sunlight import NEEDS_SUN, shadow_edge, shadow_edges, shadow_model
 from jaxorbit.forces._term import Switches, Term
-from jaxorbit.numerics import _checks, _lanes, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import per_orbit, static
-from jaxorbit.numerics._system import Root
 from jaxorbit.status import Status
 
 _DRY = Root(status=Status.OUT_OF_PROPELLANT, guard=True)
@@ -59,13 +60,13 @@ class Thrust(Term):
                 f"jo.steering.Custom(function); got {steering!r}."
             )
         self._set(
-            force=_checks.non_negative(force, "force"),
-            isp=None if isp is None else _checks.positive(isp, "isp"),
-            start=_checks.real(start, "start"),
-            duration=_checks.non_negative(duration, "duration"),
+            force=validate.non_negative(force, "force"),
+            isp=None if isp is None else validate.positive(isp, "isp"),
+            start=validate.real(start, "start"),
+            duration=validate.non_negative(duration, "duration"),
             steering=steering or AlongVelocity(),
-            throttle=_checks.non_negative(throttle, "throttle"),
-            dry_mass=_checks.non_negative(dry_mass, "dry_mass"),
+            throttle=validate.non_negative(throttle, "throttle"),
+            dry_mass=validate.non_negative(dry_mass, "dry_mass"),
             shadow=shadow_model(shadow),
         )
 
@@ -101,7 +102,7 @@ class Thrust(Term):
 
     def _progress(self, context: Context) -> Progress:
         return Progress(
-            *(_safe.divide(t - self.start, self.duration) for t in (context.t, context.mid))
+            *(safe.divide(t - self.start, self.duration) for t in (context.t, context.mid))
         )
 
     def _newtons(self, context: Context, switches: Switches) -> Array:
@@ -151,11 +152,11 @@ class Impulse(Term):
         dry_mass: Numeric = 0.0,
     ) -> None:
         self._set(
-            dv=_checks.vectors(dv, 3, "dv"),
-            time=_checks.real(time, "time"),
-            frame=_checks.choice(frame, ("inertial", "RTN"), "frame"),
-            isp=None if isp is None else _checks.positive(isp, "isp"),
-            dry_mass=_checks.non_negative(dry_mass, "dry_mass"),
+            dv=validate.vectors(dv, 3, "dv"),
+            time=validate.real(time, "time"),
+            frame=validate.choice(frame, ("inertial", "RTN"), "frame"),
+            isp=None if isp is None else validate.positive(isp, "isp"),
+            dry_mass=validate.non_negative(dry_mass, "dry_mass"),
         )
 
     @property
@@ -178,13 +179,13 @@ class Impulse(Term):
         dv = jnp.where(crossed[0], self.dv, 0.0)
         mass = context.mass
         if self.isp is not None:
-            mass = mass * jnp.exp(-direction * 1e3 * _lanes.norm(dv) / (G0 * self.isp))
+            mass = mass * jnp.exp(-direction * 1e3 * lanes.norm(dv) / (G0 * self.isp))
         if self.frame == "RTN":
             # Going back, the frame at hand is the one that the impulse turned about the radius.
             sine = jnp.where(
-                direction < 0, _safe.divide(dv[2], _lanes.dot(context.v, context.rtn[1])), 0.0
+                direction < 0, safe.divide(dv[2], lanes.dot(context.v, context.rtn[1])), 0.0
             )
-            cosine = _safe.sqrt(1 - sine**2)
+            cosine = safe.sqrt(1 - sine**2)
             dv = context.from_rtn(
                 dv[0], cosine * dv[1] + sine * dv[2], cosine * dv[2] - sine * dv[1]
             )

@@ -7,12 +7,12 @@ import numpy as np
 from jax import Array
 from jax import numpy as jnp
 
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.math import elementary, lanes
+from jaxorbit._core.math.interpolation import Table, tabulate
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY, EARTH_ROTATION
 from jaxorbit.frames._earth import angles, sources
-from jaxorbit.numerics import _lanes, _trig
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._fusion import store
-from jaxorbit.numerics._tables import Table, tabulate
 from jaxorbit.time._eop import EarthOrientation
 from jaxorbit.time._epoch import J2000_MJD, Epoch
 
@@ -92,19 +92,19 @@ class BodyFrame:
     """Turns the integrator's vectors to and from body-fixed axes."""
 
     def __init__(self, channels: Array, spin: Numeric, t: Array) -> None:
-        self._x, self._y, lag, self._xp, self._yp, lead = _lanes.split(channels)
+        self._x, self._y, lag, self._xp, self._yp, lead = lanes.split(channels)
         self._angle = lag + spin * t
         self.ut1 = t + lead  # seconds since the start of the epoch's day
 
     @cached_property
     def _shared(self) -> list[Array]:
         z = jnp.sqrt(1 - self._x**2 - self._y**2)
-        sine, cosine = _trig.sincos(self._angle)
-        return list(store((z, 1 / (1 + z), sine, cosine)))
+        sine, cosine = elementary.sincos(self._angle)
+        return list(materialize((z, 1 / (1 + z), sine, cosine)))
 
     @property
     def spin_axis(self) -> Array:
-        return _lanes.join(self._x, self._y, self._shared[0])
+        return lanes.join(self._x, self._y, self._shared[0])
 
     def _tilt(self, x: Array, y: Array, z: Array, sign: float) -> tuple[Array, Array, Array]:
         pole_z, a = self._shared[:2]
@@ -122,9 +122,9 @@ class BodyFrame:
         return cosine * x + sine * y, cosine * y - sine * x, z
 
     def to_fixed(self, vector: Array) -> Array:
-        x, y, z = _lanes.split(vector)
-        return _lanes.join(*self._wobble(*self._spin(*self._tilt(x, y, z, 1), 1), 1))
+        x, y, z = lanes.split(vector)
+        return lanes.join(*self._wobble(*self._spin(*self._tilt(x, y, z, 1), 1), 1))
 
     def from_fixed(self, vector: Array) -> Array:
-        x, y, z = _lanes.split(vector)
-        return _lanes.join(*self._tilt(*self._spin(*self._wobble(x, y, z, -1), -1), -1))
+        x, y, z = lanes.split(vector)
+        return lanes.join(*self._tilt(*self._spin(*self._wobble(x, y, z, -1), -1), -1))

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import erfa
 import numpy as np
 
+from jaxorbit._core.backend.tracing import concrete, namespace
+from jaxorbit._core.math.interpolation import lagrange
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY
-from jaxorbit.numerics._checks import Numeric, concrete, namespace
-from jaxorbit.numerics._tables import lagrange
 from jaxorbit.time._eop import EarthOrientation
 from jaxorbit.time._epoch import J2000_MJD, TT_MINUS_TAI, Epoch
 from jaxorbit.time._leap import MJD_ZERO

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.model import Model
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_FLATTENING, EARTH_RADIUS
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model
 
 
 class Geodetic(NamedTuple):
@@ -45,9 +46,9 @@ def to_geodetic(
     positions: Numeric, *, radius: Numeric = EARTH_RADIUS, flattening: Numeric = EARTH_FLATTENING
 ) -> Geodetic:
     """Geodetic coordinates of body-fixed ``positions`` ``(..., 3)`` in km; WGS 84 by default."""
-    x, y, z = jnp.moveaxis(_checks.vectors(positions, 3, "positions"), -1, 0)
-    sine, cosine, altitude = meridian(_safe.hypot(x, y), z, radius, flattening, 3)
-    return Geodetic(_safe.atan2(sine, cosine), _safe.atan2(y, x), altitude)
+    x, y, z = jnp.moveaxis(validate.vectors(positions, 3, "positions"), -1, 0)
+    sine, cosine, altitude = meridian(safe.hypot(x, y), z, radius, flattening, 3)
+    return Geodetic(safe.atan2(sine, cosine), safe.atan2(y, x), altitude)
 
 
 def from_geodetic(
@@ -61,12 +62,12 @@ def from_geodetic(
     """Body-fixed positions ``(..., 3)`` in km,
     from latitude and longitude (rad) and height (km).
     """
-    latitude, longitude, altitude = _checks.reals(_checks.latitude(latitude), longitude, altitude)
-    squash, sine = (1 - _checks.real(flattening)) ** 2, jnp.sin(latitude)
+    latitude, longitude, altitude = validate.reals(validate.latitude(latitude), longitude, altitude)
+    squash, sine = (1 - validate.real(flattening)) ** 2, jnp.sin(latitude)
     across = radius / jnp.sqrt(1 - (1 - squash) * sine**2)
     rho = (across + altitude) * jnp.cos(latitude)
     north = (across * squash + altitude) * sine
-    return _safe.stack(rho * jnp.cos(longitude), rho * jnp.sin(longitude), north)
+    return safe.stack(rho * jnp.cos(longitude), rho * jnp.sin(longitude), north)
 
 
 class Station(Model):
@@ -82,9 +83,9 @@ class Station(Model):
     flattening: Numeric = EARTH_FLATTENING
 
     def __post_init__(self) -> None:
-        self._set(**{name: _checks.real(value, name) for name, value in vars(self).items()})
-        _checks.latitude(self.latitude)
-        _checks.angle(self.longitude, "longitude", -_safe.TWO_PI, _safe.TWO_PI)
+        self._set(**{name: validate.real(value, name) for name, value in vars(self).items()})
+        validate.latitude(self.latitude)
+        validate.angle(self.longitude, "longitude", -safe.TWO_PI, safe.TWO_PI)
 
     @property
     def position(self) -> Array:
@@ -95,7 +96,7 @@ class Station(Model):
     @property
     def axes(self) -> Array:
         """Matrices ``(..., 3, 3)`` whose rows point east, north and up, in body-fixed axes."""
-        latitude, longitude = _checks.reals(self.latitude, self.longitude)
+        latitude, longitude = validate.reals(self.latitude, self.longitude)
         up = from_geodetic(latitude, longitude, radius=1.0, flattening=0.0)
-        east = _safe.stack(-jnp.sin(longitude), jnp.cos(longitude), 0.0)
+        east = safe.stack(-jnp.sin(longitude), jnp.cos(longitude), 0.0)
         return jnp.stack([east, jnp.cross(up, east), up], axis=-2)

@@ -5,8 +5,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit.numerics import _safe
-from jaxorbit.numerics._checks import Numeric, choice, namespace, real, vectors
+from jaxorbit._core.backend.tracing import namespace
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
+from jaxorbit._core.validate import choice, real, vectors
 
 
 def axis_rotation(axis: str, angle: Numeric) -> Any:
@@ -28,6 +30,6 @@ def rtn(states: Numeric) -> Array:
     They turn vectors from the frame of ``states`` ``(..., 6)`` into RTN components.
     """
     states = vectors(states, 6, "states")
-    radial = _safe.unit(states[..., :3])
-    normal = _safe.unit(jnp.cross(states[..., :3], states[..., 3:]))
+    radial = safe.unit(states[..., :3])
+    normal = safe.unit(jnp.cross(states[..., :3], states[..., 3:]))
     return jnp.stack([radial, jnp.cross(normal, radial), normal], axis=-2)

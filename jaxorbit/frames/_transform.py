@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
+from jaxorbit._core.validate import choice, common_shape, real
 from jaxorbit.frames._earth import Angles, Sources, angles, pole_matrix, sources
 from jaxorbit.frames._rotations import axis_rotation
-from jaxorbit.numerics import _safe
-from jaxorbit.numerics._checks import Numeric, choice, common_shape, real
-from jaxorbit.numerics._fusion import store
 from jaxorbit.time._eop import EarthOrientation, default_eop
 from jaxorbit.time._epoch import Epoch, EpochLike
 
@@ -75,11 +76,11 @@ def _turn(
         lambda dt: _matrix(source, target, epoch and epoch + dt, data), (0.0,), (1.0,)
     )
     # Kept from fusing, which would redo the matrices for every state.
-    matrix, turning = store((matrix, turning))
-    position = _safe.apply(matrix, states[..., :3])
+    matrix, turning = materialize((matrix, turning))
+    position = safe.apply(matrix, states[..., :3])
     if states.shape[-1] == 3:
         return position
-    velocity = _safe.apply(matrix, states[..., 3:]) + _safe.apply(turning, states[..., :3])
+    velocity = safe.apply(matrix, states[..., 3:]) + safe.apply(turning, states[..., :3])
     return jnp.concatenate([position, velocity], axis=-1)
 
 
@@ -115,4 +116,4 @@ def sidereal_time(epoch: EpochLike, *, eop: EarthOrientation | None = None) -> A
     epoch, eop = Epoch(epoch), eop or default_eop()
     eop._warn_outside(epoch.mjd("TAI"))
     a = angles(epoch, sources(epoch, eop))
-    return _safe.wrap(a.era - a.era_minus_gmst82)
+    return safe.wrap(a.era - a.era_minus_gmst82)

@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import data
+from jaxorbit._core import validate
+from jaxorbit._core.model import Model, shared
+from jaxorbit._core.typing import Numeric
 from jaxorbit.gravity import _harmonics
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model, shared
 
 MAX_DEGREE = 720  # beyond it the recursion's scale factors leave the range of float64
 _BUNDLED = {"EGM2008": "egm2008", "EGM96": "egm96", "JGM-3": "jgm3", "JGM3": "jgm3"}
@@ -29,13 +29,13 @@ def _norms(shape: tuple[int, ...]) -> np.ndarray:
 
 def unnormalize(coefficients: Numeric) -> Any:
     """Conventional from fully normalised coefficients, indexed ``[..., degree, order]``."""
-    coefficients = _checks.real(coefficients, "coefficients")
+    coefficients = validate.real(coefficients, "coefficients")
     return coefficients * _norms(coefficients.shape)
 
 
 def normalize(coefficients: Numeric) -> Any:
     """Fully normalised from conventional coefficients, indexed ``[..., degree, order]``."""
-    coefficients = _checks.real(coefficients, "coefficients")
+    coefficients = validate.real(coefficients, "coefficients")
     norms = _norms(coefficients.shape)
     return coefficients / np.where(norms > 0, norms, np.inf)
 
@@ -56,9 +56,9 @@ class Field(Model):
     radius: Numeric = shared()
 
     def __post_init__(self) -> None:
-        self._set(c=_checks.real(self.c, "c"), s=_checks.real(self.s, "s"))
+        self._set(c=validate.real(self.c, "c"), s=validate.real(self.s, "s"))
         self._set(
-            mu=_checks.positive(self.mu, "mu"), radius=_checks.positive(self.radius, "radius")
+            mu=validate.positive(self.mu, "mu"), radius=validate.positive(self.radius, "radius")
         )
         if self.c.ndim != 2 or self.c.shape != self.s.shape or self.mu.ndim or self.radius.ndim:
             raise ValueError(
@@ -84,8 +84,8 @@ class Field(Model):
 
     def truncate(self, degree: int, order: int | None = None) -> "Field":
         """The field up to ``degree`` and ``order`` (by default as high as it can go)."""
-        degree = _checks.count(degree, "degree")
-        order = min(degree, self.order) if order is None else _checks.count(order, "order")
+        degree = validate.count(degree, "degree")
+        order = min(degree, self.order) if order is None else validate.count(order, "order")
         if degree > self.degree or order > min(degree, self.order):
             raise ValueError(
                 f"Cannot take degree {degree} and order {order} from a field of degree "
@@ -95,11 +95,11 @@ class Field(Model):
 
     def potential(self, positions: Numeric) -> Array:
         """The potential (positive, km²/s²) at body-fixed ``positions`` ``(..., 3)`` in km."""
-        return _evaluate(self, _checks.vectors(positions, 3, "positions"), 0)[..., 0]
+        return _evaluate(self, validate.vectors(positions, 3, "positions"), 0)[..., 0]
 
     def acceleration(self, positions: Numeric) -> Array:
         """Body-fixed acceleration ``(..., 3)`` in km/s², central term included."""
-        return _evaluate(self, _checks.vectors(positions, 3, "positions"), 1)
+        return _evaluate(self, validate.vectors(positions, 3, "positions"), 1)
 
 
 @jax.jit(static_argnums=2)
@@ -112,4 +112,4 @@ def _evaluate(field: Field, positions: Array, rank: int) -> Array:
 @functools.cache
 def load(name: str = "EGM2008") -> Field:
     """A bundled Earth field: "EGM2008" or "EGM96" (degree 360), or "JGM-3" (degree 70)."""
-    return Field(**data.arrays(_BUNDLED[_checks.choice(name, _BUNDLED, "gravity field")]))
+    return Field(**data.arrays(_BUNDLED[validate.choice(name, _BUNDLED, "gravity field")]))

@@ -21,7 +21,7 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from jaxorbit.numerics._fusion import one_kernel, store
+from jaxorbit._core.backend.fusion import materialize, one_kernel
 
 _UNROLLED = 26  # longest recursion that is compiled as one kernel
 _PIECE = 18  # longer ones run in pieces of this length
@@ -94,7 +94,7 @@ def _sum(series: Array, points: Array) -> Array:
     _, outputs, orders, terms = series.shape
     inverse = lax.rsqrt(points[0] ** 2 + points[1] ** 2 + points[2] ** 2)
     q = inverse * inverse
-    x, y, z, q = store((*(points * q), q))
+    x, y, z, q = materialize((*(points * q), q))
 
     def turn(power: tuple[Array, Array], _: None) -> tuple[Any, Any]:
         return (power[0] * x - power[1] * y, power[0] * y + power[1] * x), power

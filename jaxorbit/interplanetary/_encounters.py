@@ -6,11 +6,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit import constants
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import Body
 from jaxorbit.elements import Conic
 from jaxorbit.maneuvers._single import apse_speed
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 
 
 class Periapsis(NamedTuple):
@@ -40,8 +41,8 @@ def as_body(body: str | Body) -> Body:
 
 
 def _hyperbola(body: str | Body, excess_speed: Numeric, periapsis: Numeric) -> Conic:
-    body, periapsis = as_body(body), _checks.real(periapsis)
-    _checks.require(
+    body, periapsis = as_body(body), validate.real(periapsis)
+    validate.require(
         ~(periapsis < body.radius),
         f"periapsis is inside {body.name}; give a radius, not an altitude",
     )
@@ -79,14 +80,14 @@ def flyby(
     ``velocity`` and ``body_velocity`` ``(..., 3)`` are heliocentric, km/s. The excess velocity
     turns anticlockwise about the part of ``normal`` that is at right angles to it.
     """
-    planet = _checks.vectors(body_velocity, 3, "body_velocity")
-    incoming = _checks.vectors(velocity, 3, "velocity") - planet
-    speed, side = _safe.norm(incoming), jnp.cross(_checks.vectors(normal, 3, "normal"), incoming)
-    _checks.require(
-        _safe.norm(side) != 0,
+    planet = validate.vectors(body_velocity, 3, "body_velocity")
+    incoming = validate.vectors(velocity, 3, "velocity") - planet
+    speed, side = safe.norm(incoming), jnp.cross(validate.vectors(normal, 3, "normal"), incoming)
+    validate.require(
+        safe.norm(side) != 0,
         "normal is in line with the excess velocity, or that is zero; pass another normal=",
     )
     hyperbola = _hyperbola(body, speed, periapsis)
     turn = hyperbola.turn_angle[..., None]
-    outgoing = jnp.cos(turn) * incoming + jnp.sin(turn) * speed[..., None] * _safe.unit(side)
+    outgoing = jnp.cos(turn) * incoming + jnp.sin(turn) * speed[..., None] * safe.unit(side)
     return Flyby(planet + outgoing, jnp.asarray(incoming), outgoing, hyperbola)

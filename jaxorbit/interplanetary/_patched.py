@@ -6,11 +6,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit import maneuvers
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import AU, SUN_MU, Body
 from jaxorbit.elements import Conic, circular_speed
 from jaxorbit.interplanetary._encounters import Periapsis, as_body, capture
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 
 
 class Units(NamedTuple):
@@ -52,7 +53,7 @@ class Hohmann(NamedTuple):
 def canonical_units(length: Numeric = AU, mu: Numeric = SUN_MU) -> Units:
     """The units in which ``mu`` (km³/s²) and ``length`` (km) are both 1."""
     speed = circular_speed(length, mu=mu)
-    return Units(jnp.asarray(_checks.real(length)), length / speed, speed)
+    return Units(jnp.asarray(validate.real(length)), length / speed, speed)
 
 
 def _parent_mu(mu: Numeric | None, *bodies: Body) -> Numeric:
@@ -61,13 +62,13 @@ def _parent_mu(mu: Numeric | None, *bodies: Body) -> Numeric:
         raise ValueError(
             f"{' and '.join(b.name for b in bodies)} must orbit one parent; or pass its mu=."
         )
-    return as_body(str(parents.pop())).mu if mu is None else _checks.positive(mu, "mu")
+    return as_body(str(parents.pop())).mu if mu is None else validate.positive(mu, "mu")
 
 
 def sphere_of_influence(body: str | Body, *, mu: Numeric | None = None) -> Array:
     """Laplace's radius (km). ``mu`` is the parent's, by default from the table of bodies."""
     body = as_body(body)
-    return _checks.real(body.distance) * jnp.power(body.mu / _parent_mu(mu, body), 0.4)
+    return validate.real(body.distance) * jnp.power(body.mu / _parent_mu(mu, body), 0.4)
 
 
 def phasing(
@@ -82,13 +83,13 @@ def phasing(
 
     ``lead`` is the target's longitude less the origin's (rad) at the time from which to wait.
     """
-    origin_rate, target_rate, tof, lead, angle = _checks.reals(
+    origin_rate, target_rate, tof, lead, angle = validate.reals(
         origin_rate, target_rate, tof, lead, transfer_angle
     )
-    gain, phase = target_rate - origin_rate, _safe.wrap_signed(angle - target_rate * tof)
-    _checks.require(gain != 0, "The two rates are equal, so the phase never changes")
+    gain, phase = target_rate - origin_rate, safe.wrap_signed(angle - target_rate * tof)
+    validate.require(gain != 0, "The two rates are equal, so the phase never changes")
     return Phasing(
-        phase, _safe.wrap(jnp.sign(gain) * (phase - lead)) / abs(gain), _safe.TWO_PI / abs(gain)
+        phase, safe.wrap(jnp.sign(gain) * (phase - lead)) / abs(gain), safe.TWO_PI / abs(gain)
     )
 
 

@@ -8,11 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit import lambert
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import SUN_MU
 from jaxorbit.ephemeris import state
 from jaxorbit.ephemeris._sources import Source
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 from jaxorbit.status import Status
 from jaxorbit.time._epoch import Epoch, EpochLike
 
@@ -45,11 +46,11 @@ def _describe(origin: Array, target: Array, tof: Array, arc: lambert.Solution) -
         origin[..., :3],
         target[..., :3],
     )
-    sine = _safe.dot(jnp.cross(r1, r2), _safe.unit(jnp.cross(r1, arc.v1)))
-    angle, tof = _safe.wrap(_safe.atan2(sine, _safe.dot(r1, r2))), jnp.broadcast_to(tof, sine.shape)
+    sine = safe.dot(jnp.cross(r1, r2), safe.unit(jnp.cross(r1, arc.v1)))
+    angle, tof = safe.wrap(safe.atan2(sine, safe.dot(r1, r2))), jnp.broadcast_to(tof, sine.shape)
     return Transfer(
-        _safe.dot(leave, leave),
-        _safe.norm(arrive),
+        safe.dot(leave, leave),
+        safe.norm(arrive),
         leave,
         arrive,
         arc.v1,
@@ -73,10 +74,10 @@ def transfer(
 
     It goes round the way that the first body does.
     """
-    origin, target = _checks.vectors(origin, 6, "origin"), _checks.vectors(target, 6, "target")
+    origin, target = validate.vectors(origin, 6, "origin"), validate.vectors(target, 6, "target")
     pole = jnp.cross(origin[..., :3], origin[..., 3:])
     arc = lambert.solve(origin[..., :3], target[..., :3], tof, mu, revs, True, long_period, pole)
-    return _describe(origin, target, _checks.real(tof), arc)
+    return _describe(origin, target, validate.real(tof), arc)
 
 
 def porkchop(

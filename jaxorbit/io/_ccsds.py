@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxorbit._core.validate import choice
 from jaxorbit.ephemeris import Samples
 from jaxorbit.io._messages import Item, items
 from jaxorbit.io._text import PathLike, Text, number, one_line, replacing
-from jaxorbit.numerics._checks import choice
 from jaxorbit.time._epoch import SCALES, Epoch
 from jaxorbit.time._parse import day_and_seconds
 

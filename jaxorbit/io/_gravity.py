@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from jaxorbit import gravity
+from jaxorbit._core.validate import count, warn
 from jaxorbit.gravity._field import MAX_DEGREE
 from jaxorbit.io._text import PathLike, Text, number
-from jaxorbit.numerics._checks import count, warn
 
 _KNOWN_C20 = (-4.8417e-4, -9.09e-5, -8.75e-4)  # normalised, of the Earth, the Moon and Mars
 _ICGEM = {

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
+from jaxorbit._core.validate import warn
 from jaxorbit.ephemeris import Samples
 from jaxorbit.io._text import PathLike, Text, number
-from jaxorbit.numerics._checks import warn
 from jaxorbit.time import Epoch
 
 # Each time system as one of our scales, and the seconds to add.

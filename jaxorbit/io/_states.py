@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxorbit import constants, elements, frames
+from jaxorbit._core.validate import warn
 from jaxorbit.io._ccsds import frame_named, oem_of, opm_of
 from jaxorbit.io._elements import ELEMENT_KINDS
 from jaxorbit.io._messages import kind_of
@@ -15,7 +16,6 @@ from jaxorbit.io._sp3 import sp3_of
 from jaxorbit.io._table import Table, from_csv_text
 from jaxorbit.io._text import PathLike, Text
 from jaxorbit.io._units import factor, simplified
-from jaxorbit.numerics._checks import warn
 from jaxorbit.time._epoch import SCALES, Epoch
 from jaxorbit.time._parse import day_and_seconds
 

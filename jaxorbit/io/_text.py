@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-from jaxorbit.numerics._checks import warn
+from jaxorbit._core.validate import warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 MAX_BYTES = 512 * 2**20
@@ -99,7 +99,7 @@ class Text:
                 raise FormatError(path, f"it is cut short or damaged ({error})") from None
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """The lines that are not blank, with their numbers."""
+        """The lines that are not nan_unless, with their numbers."""
         found = enumerate(re.finditer(r"[^\n]*\n?", self.content), 1)
         return ((number, line) for number, match in found if (line := match[0].rstrip()))
 

@@ -7,9 +7,9 @@ gives the next arrival. An open orbit gives its only one, which is negative if i
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import from_state
-from jaxorbit.numerics._checks import Numeric
 
 
 def time_to_anomaly(states: Numeric, nu: Numeric, mu: Numeric = EARTH_MU) -> Array:

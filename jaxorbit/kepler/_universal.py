@@ -12,12 +12,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxorbit._core import validate
+from jaxorbit._core.backend.compiler import tuned_jit
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.roots import bracketed, danby_step
+from jaxorbit._core.math.stumpff import series, stumpff
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_MU
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._compile import tuned_jit
-from jaxorbit.numerics._roots import bracketed, danby_step
-from jaxorbit.numerics._stumpff import series, stumpff
 
 Universal = tuple[Array, Array, Array, Array]
 
@@ -82,11 +83,11 @@ _METHODS: dict[str, Callable[[Array, Array], Universal]] = {
 
 def _solve(states: Array, dt: Array, mu: Array, method: str) -> LagrangeCoefficients:
     functions, r, v = _METHODS[method], states[..., :3], states[..., 3:]
-    radius, sigma = _safe.norm(r), _safe.dot(r, v)
-    beta = 2 * mu / radius - _safe.dot(v, v)
+    radius, sigma = safe.norm(r), safe.dot(r, v)
+    beta = 2 * mu / radius - safe.dot(v, v)
     rate = jnp.sqrt(jnp.where(beta == 0, 1.0, abs(beta)))
-    turns = jnp.where(beta > 0, jnp.round(dt * rate**3 / (_safe.TWO_PI * mu)), 0.0)
-    dt = dt - turns * _safe.TWO_PI * mu / jnp.where(turns == 0, 1.0, rate) ** 3
+    turns = jnp.where(beta > 0, jnp.round(dt * rate**3 / (safe.TWO_PI * mu)), 0.0)
+    dt = dt - turns * safe.TWO_PI * mu / jnp.where(turns == 0, 1.0, rate) ** 3
 
     def late(psi: Array, radius: Array, sigma: Array, beta: Array, mu: Array, dt: Array) -> Array:
         _, u1, u2, u3 = functions(psi, beta)
@@ -140,9 +141,9 @@ def _compiled(function: Callable) -> Callable:
 
 
 def _call(function: Callable, states: Numeric, dt: Numeric, mu: Numeric, method: str) -> Array:
-    states, dt = _checks.vectors(states, 6, "states"), _checks.real(dt, "dt")
-    mu, method = _checks.positive(mu, "mu"), _checks.choice(method, _METHODS, "method")
-    _checks.common_shape({"states": states.shape[:-1], "dt": dt.shape, "mu": mu.shape})
+    states, dt = validate.vectors(states, 6, "states"), validate.real(dt, "dt")
+    mu, method = validate.positive(mu, "mu"), validate.choice(method, _METHODS, "method")
+    validate.common_shape({"states": states.shape[:-1], "dt": dt.shape, "mu": mu.shape})
     return _compiled(function)(states, dt, mu, method=method)
 
 

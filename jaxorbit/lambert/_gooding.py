@@ -11,9 +11,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit.numerics import _safe, _trig
-from jaxorbit.numerics._fusion import store
-from jaxorbit.numerics._roots import implicit, slope
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.math import elementary, safe
+from jaxorbit._core.math.roots import implicit, slope
 
 _ARCSINE = [math.comb(2 * k, k) / (4**k * (2 * k + 1)) for k in range(1, 13)]
 
@@ -33,8 +33,10 @@ def flight_time(x: Array, q: Array, gap: Array, revs: Array | None) -> Array:
     near = (abs(square) < 0.04) & (cosine > 0)
     inverse = lax.rsqrt(abs(jnp.where(u == 0, 1.0, u)))
     sine = a * abs(u) * inverse
-    angle = jnp.where(u > 0, _trig.atan2(sine, cosine), _trig.log(sine + abs(cosine)))
-    excess = jnp.where(near, a**3 * _trig.horner(_ARCSINE, square), abs(angle - sine) * inverse**3)
+    angle = jnp.where(u > 0, elementary.atan2(sine, cosine), elementary.log(sine + abs(cosine)))
+    excess = jnp.where(
+        near, a**3 * elementary.horner(_ARCSINE, square), abs(angle - sine) * inverse**3
+    )
     if revs is not None:
         excess += jnp.pi * revs * inverse**3
     rest = jnp.where(x > 0, gap, z - x) / jnp.where(x > 0, z + x, u)
@@ -49,7 +51,7 @@ def _halley(
     def step(carry: Any) -> Any:
         x, moving, count = carry
         (f, first), (_, second) = slope(lambda x: slope(function, x), x)  # type: ignore[arg-type,return-value]
-        new = store(
+        new = materialize(
             x - f * first / jnp.maximum(first * first - 0.5 * f * second, 0.2 * first * first)
         )
         new = jnp.where(new <= low, 0.5 * (x + low), jnp.where(new >= high, 0.5 * (x + high), new))
@@ -72,14 +74,16 @@ def _long_start(late: Array, t0: Array, turn: Array, weight: Array | float) -> A
     w = jnp.minimum(x + 1.7 * jnp.sqrt(2 * (1 - turn)), 0.0)
     x -= jnp.sqrt(_eighth_root(-w)) * (x + jnp.sqrt(late / (late + 1.5 * t0)))
     w = 4 / (4 + late)
-    return store(x * (1 + weight * x * (0.5 * w - 0.03 * x * jnp.sqrt(w))))
+    return materialize(x * (1 + weight * x * (0.5 * w - 0.03 * x * jnp.sqrt(w))))
 
 
 def _search(
     time: Array, q: Array, gap: Array, revs: Array | None, right: Array
 ) -> tuple[Array, ...]:
     root = jnp.sqrt(gap)
-    t0, turn = store((2 * (_trig.atan2(root, q) + q * root), _trig.atan2(gap, 2 * q) / jnp.pi))
+    t0, turn = materialize(
+        (2 * (elementary.atan2(root, q) + q * root), elementary.atan2(gap, 2 * q) / jnp.pi)
+    )
     x = jnp.where(
         time <= t0, t0 * (t0 - time) / (4 * time), _long_start(abs(time - t0), t0, turn, 1.0)
     )
@@ -93,8 +97,8 @@ def _search(
         lean = jnp.where(turn < 0.5, _eighth_root(2 * turn), 2 - _eighth_root(2 - 2 * turn))
         fastest = lean / (1.5 * jnp.pi * (many + 0.5))
         fastest = _halley(lambda x: slope(whole, x)[1], fastest, low, -low)[0]
-        (least, _), (_, bend) = store(slope(lambda x: slope(whole, x), fastest))  # type: ignore[arg-type,return-value]
-        spare, t0 = time - least, t0 + _safe.TWO_PI * many
+        (least, _), (_, bend) = materialize(slope(lambda x: slope(whole, x), fastest))  # type: ignore[arg-type,return-value]
+        spare, t0 = time - least, t0 + safe.TWO_PI * many
 
         far = jnp.sqrt(spare / (bend / 2 + spare / (1 - fastest) ** 2))
         w = (fastest + far) * 4 / (4 + spare) + (1 - fastest - far) ** 2

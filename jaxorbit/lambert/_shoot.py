@@ -5,11 +5,12 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.least_squares import gauss_newton
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.lambert._solve import Solution, solve
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import blank
-from jaxorbit.numerics._least_squares import gauss_newton
 from jaxorbit.propagation import Dynamics, Trajectory, propagate
 from jaxorbit.status import Status
 
@@ -35,24 +36,26 @@ def shoot(
     at ``r2``, in km. ``mass`` and any other options go to ``jo.propagate``.
     """
     guess = solve(r1, r2, tof, dynamics.mu, revs, prograde, long_period, normal)
-    start = _checks.real(start, "start")
-    times = (start + _checks.real(tof))[..., None]
-    problem = dynamics, _checks.real(r1), times, start, mass
+    start = validate.real(start, "start")
+    times = (start + validate.real(tof))[..., None]
+    problem = dynamics, validate.real(r1), times, start, mass
 
     def fly(
         v1: Array, dynamics: Dynamics, r1: Array, times: Array, start: Array, mass: Any
     ) -> Trajectory:
-        return propagate(dynamics, _safe.join(r1, v1), times, mass=mass, start=start, **options)
+        return propagate(dynamics, safe.join(r1, v1), times, mass=mass, start=start, **options)
 
     def miss(v1: Array, r2: Array, *problem: Any) -> Array:
         return fly(v1, *problem).states[..., 0, :3] - r2
 
-    fit = gauss_newton(miss, guess.v1, _checks.real(r2), *problem, tolerance=tolerance)
+    fit = gauss_newton(miss, guess.v1, validate.real(r2), *problem, tolerance=tolerance)
     path = fly(fit.x, *problem)
     status = jnp.where(
-        _safe.norm(fit.residuals) <= 1.001 * tolerance, Status.OK, Status.NO_CONVERGENCE
+        safe.norm(fit.residuals) <= 1.001 * tolerance, Status.OK, Status.NO_CONVERGENCE
     )
     status = jnp.where(guess.ok, jnp.where(path.ok, status, path.status), guess.status).astype(
         jnp.int32
     )
-    return Solution(blank(fit.x, status == 0), blank(path.states[..., 0, 3:], status == 0), status)
+    return Solution(
+        nan_unless(fit.x, status == 0), nan_unless(path.states[..., 0, 3:], status == 0), status
+    )

@@ -6,13 +6,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.backend.compiler import tuned_jit
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.tiles import tiled
+from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.math import lanes
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.lambert import _gooding
-from jaxorbit.numerics import _checks, _lanes
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._compile import tuned_jit
-from jaxorbit.numerics._fusion import store
-from jaxorbit.numerics._tiles import tiled
 from jaxorbit.status import Status
 
 _IN_LINE = 1e-12  # the sine of a transfer angle that fixes no plane
@@ -43,41 +45,41 @@ def _solve_tile(
     right: Array,
 ) -> Solution:
     """Vectors are ``(problems, 3)`` outside, and in lane layout within."""
-    r1, r2 = store((r1.T[None], r2.T[None]))
-    up = _STAND_IN[2] if normal is None else store(normal.T[None])
-    sizes = _lanes.dot(r1, r1), _lanes.dot(r2, r2), _lanes.dot(r2 - r1, r2 - r1), tof, mu
-    valid = store(
-        jnp.isfinite(sum(sizes) + _lanes.dot(up, up))
+    r1, r2 = materialize((r1.T[None], r2.T[None]))
+    up = _STAND_IN[2] if normal is None else materialize(normal.T[None])
+    sizes = lanes.dot(r1, r1), lanes.dot(r2, r2), lanes.dot(r2 - r1, r2 - r1), tof, mu
+    valid = materialize(
+        jnp.isfinite(sum(sizes) + lanes.dot(up, up))
         & (jnp.minimum(sizes[0], sizes[1]) > 0)
         & (tof > 0)
         & (mu > 0)
     )
-    apart = store(valid & (sizes[2] > 0))
+    apart = materialize(valid & (sizes[2] > 0))
     # Problems that cannot be solved are swapped for an easy one, to keep NaN out of gradients.
-    r1, r2 = store((jnp.where(apart, r1, _STAND_IN[0]), jnp.where(apart, r2, _STAND_IN[1])))
+    r1, r2 = materialize((jnp.where(apart, r1, _STAND_IN[0]), jnp.where(apart, r2, _STAND_IN[1])))
     tof, mu = jnp.where(apart, tof, 1.0), jnp.where(apart, mu, 1.0)
 
-    size1, size2, chord = store((_lanes.norm(r1), _lanes.norm(r2), _lanes.norm(r2 - r1)))
-    u1, u2 = store((r1 / size1, r2 / size2))
-    across = _lanes.cross(u1, u2)
-    in_line = store(_lanes.dot(across, across) < _IN_LINE**2)
-    pole = store(jnp.where(in_line, up - _lanes.dot(up, u1) * u1, across))
+    size1, size2, chord = materialize((lanes.norm(r1), lanes.norm(r2), lanes.norm(r2 - r1)))
+    u1, u2 = materialize((r1 / size1, r2 / size2))
+    across = lanes.cross(u1, u2)
+    in_line = materialize(lanes.dot(across, across) < _IN_LINE**2)
+    pole = materialize(jnp.where(in_line, up - lanes.dot(up, u1) * u1, across))
     planar = ~in_line | (
-        (normal is not None) & (_lanes.dot(pole, pole) > _IN_LINE**2 * _lanes.dot(up, up))
+        (normal is not None) & (lanes.dot(pole, pole) > _IN_LINE**2 * lanes.dot(up, up))
     )
-    way = store(jnp.where(_lanes.dot(pole, up) < 0, -sense, sense))
-    pole = store(way * _lanes.inverse_norm(pole) * pole)
-    sin_half, sine = store((0.5 * _lanes.norm(u2 - u1), _lanes.dot(across, pole)))
+    way = materialize(jnp.where(lanes.dot(pole, up) < 0, -sense, sense))
+    pole = materialize(way * lanes.inverse_norm(pole) * pole)
+    sin_half, sine = materialize((0.5 * lanes.norm(u2 - u1), lanes.dot(across, pole)))
     cos_half = jnp.where(
-        sin_half > 0.7, sine / (2 * jnp.maximum(sin_half, 0.7)), 0.5 * way * _lanes.norm(u1 + u2)
+        sin_half > 0.7, sine / (2 * jnp.maximum(sin_half, 0.7)), 0.5 * way * lanes.norm(u1 + u2)
     )
     s, mean = 0.5 * (size1 + size2 + chord), jnp.sqrt(size1 * size2)
-    time, q, gap = store((jnp.sqrt(8 * mu / s**3) * tof, mean * cos_half / s, chord / s))
+    time, q, gap = materialize((jnp.sqrt(8 * mu / s**3) * tof, mean * cos_half / s, chord / s))
 
     x, possible, found = _gooding.solve(time, q, gap, revs, right)
     z, _, plus = _gooding.combinations(x, q, gap)
     gamma, tilt = jnp.sqrt(mu * s / 2), (size1 - size2) / chord * (q * z + x)
-    momentum, climb, fall = store(
+    momentum, climb, fall = materialize(
         (
             2 * gamma * mean * sin_half / chord * plus,
             gamma * (q * z - x - tilt),
@@ -89,9 +91,11 @@ def _solve_tile(
         [Status.INVALID_INPUT, Status.PLANE_UNDEFINED, Status.NO_SOLUTION, Status.NO_CONVERGENCE],
     ).astype(jnp.int32)
     v1, v2 = (
-        store(
+        materialize(
             jnp.where(
-                store(status) == 0, (radial * u + momentum * _lanes.cross(pole, u)) / size, jnp.nan
+                materialize(status) == 0,
+                (radial * u + momentum * lanes.cross(pole, u)) / size,
+                jnp.nan,
             )
         )[0].T
         for radial, u, size in ((climb, u1, size1), (fall, u2, size2))
@@ -131,22 +135,22 @@ def solve(
     """
     ends = {"r1": r1, "r2": r2, "normal": normal}
     vectors = {
-        name: v if v is None and name == "normal" else _checks.vectors(v, 3, name)
+        name: v if v is None and name == "normal" else validate.vectors(v, 3, name)
         for name, v in ends.items()
     }
-    tof = _checks.real(tof, "tof")
-    revs = _checks.checked(
+    tof = validate.real(tof, "tof")
+    revs = validate.checked(
         revs, "revs", lambda n: (n >= 0) & (n % 1 == 0), "a whole number, 0 or more"
     )
     scalars = {
-        "tof": tof if tof.ndim else _checks.positive(tof, "tof"),
-        "mu": _checks.positive(mu, "mu"),
+        "tof": tof if tof.ndim else validate.positive(tof, "tof"),
+        "mu": validate.positive(mu, "mu"),
         "revs": revs,
-        "prograde": 2 * _checks.real(prograde) - 1,
-        "long_period": _checks.real(long_period) > 0,
+        "prograde": 2 * validate.real(prograde) - 1,
+        "long_period": validate.real(long_period) > 0,
     }
     shapes = {name: v.shape[:-1] for name, v in vectors.items() if v is not None}
-    batch = _checks.common_shape(shapes | {name: np.shape(x) for name, x in scalars.items()})
-    if (known := _checks.concrete(revs)) is not None and not known.any():
+    batch = validate.common_shape(shapes | {name: np.shape(x) for name, x in scalars.items()})
+    if (known := concrete(revs)) is not None and not known.any():
         scalars["revs"] = None
     return _compiled(list(vectors.values()), list(scalars.values()), batch=batch)

@@ -6,13 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_MU, EARTH_ROTATION
 from jaxorbit.elements import Conic, ConicPoint
 from jaxorbit.forces import Impulse
 from jaxorbit.maneuvers._single import Burn, apse_speed, combined_burn
 from jaxorbit.maneuvers._transfers import Transfer, hohmann
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 
 
 class Deorbit(NamedTuple):
@@ -55,13 +56,13 @@ class Aeroassist(NamedTuple):
 
 def _apse_speed_through(radius: Numeric, low: Numeric, angle: Numeric, mu: Numeric) -> Array:
     """Speed at an apoapsis of the conic that crosses radius ``low`` at a flight-path angle."""
-    ratio = _checks.positive(radius, "radius") / _checks.positive(low, "entry_radius")
-    _checks.require(
+    ratio = validate.positive(radius, "radius") / validate.positive(low, "entry_radius")
+    validate.require(
         ~(ratio <= 1),
         "The orbit must lie above the atmosphere's edge; both are radii, not altitudes",
     )
     return jnp.sqrt(
-        2 * mu / _checks.real(radius) * (ratio - 1) / ((ratio / jnp.cos(angle)) ** 2 - 1)
+        2 * mu / validate.real(radius) * (ratio - 1) / ((ratio / jnp.cos(angle)) ** 2 - 1)
     )
 
 
@@ -77,22 +78,22 @@ def descent(
     rotation: Numeric = EARTH_ROTATION,
 ) -> Deorbit:
     """Where a retro impulse ``dv`` (km/s) at ``radius`` leads; the arguments are ``deorbit``'s."""
-    before, entry_radius = apse_speed(radius, other_apse, mu), _checks.real(entry_radius)
-    burn = combined_burn(before, before - _checks.real(dv))
+    before, entry_radius = apse_speed(radius, other_apse, mu), validate.real(entry_radius)
+    burn = combined_burn(before, before - validate.real(dv))
     arc = Conic.from_flight(radius, burn.speed_after, mu=mu)
-    _checks.require(
+    validate.require(
         ~(arc.periapsis > entry_radius * (1 + 1e-12)),
         "This burn does not reach entry_radius; raise dv",
     )
     entry = arc.at_radius(entry_radius, outbound=False)
-    i, wind = _checks.inclination(i, "i"), rotation * entry_radius
+    i, wind = validate.inclination(i, "i"), rotation * entry_radius
     along = entry.transverse_speed - wind * jnp.cos(i)
-    level = _safe.hypot(along, wind * jnp.sin(i) * jnp.cos(argument_of_latitude + entry.nu))
-    relative = _safe.hypot(level, entry.radial_speed), _safe.atan2(entry.radial_speed, level)
+    level = safe.hypot(along, wind * jnp.sin(i) * jnp.cos(argument_of_latitude + entry.nu))
+    relative = safe.hypot(level, entry.radial_speed), safe.atan2(entry.radial_speed, level)
     return Deorbit(
         burn,
         arc,
-        entry._replace(nu=_safe.wrap(entry.nu)),
+        entry._replace(nu=safe.wrap(entry.nu)),
         arc.flight_time(-np.pi, entry.nu),
         *relative,
     )
@@ -116,7 +117,7 @@ def deorbit(
         other_apse: for an ellipse, its opposite apse (km); the burn is cheapest at apoapsis.
         i, argument_of_latitude: of the burn (rad). They matter only to the relative values.
     """
-    angle = _checks.angle(entry_angle, "entry_angle", -np.pi / 2, 0)
+    angle = validate.angle(entry_angle, "entry_angle", -np.pi / 2, 0)
     dv = apse_speed(radius, other_apse, mu) - _apse_speed_through(radius, entry_radius, angle, mu)
     place = {"other_apse": other_apse, "i": i, "argument_of_latitude": argument_of_latitude}
     return descent(radius, entry_radius, dv, **place, mu=mu, rotation=rotation)
@@ -136,13 +137,13 @@ def aeroassist(
     The air ends at ``entry_radius``; ``entry_angle`` is negative and ``exit_angle`` positive (rad).
     """
     top = _apse_speed_through(
-        r2, entry_radius, _checks.angle(exit_angle, "exit_angle", 0, np.pi / 2), mu
+        r2, entry_radius, validate.angle(exit_angle, "exit_angle", 0, np.pi / 2), mu
     )
     down, leaving = (
         deorbit(r1, entry_radius, entry_angle, mu=mu),
         Conic.from_flight(r2, top, mu=mu).at_radius(entry_radius),
     )
-    _checks.require(
+    validate.require(
         ~(leaving.speed > down.entry.speed),
         "The air can only slow the craft; r2 must be lower than r1",
     )

@@ -8,11 +8,12 @@ from jax import Array
 
 from jaxorbit import forces, kepler, rocket
 from jaxorbit import steering as laws
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import Conic
 from jaxorbit.maneuvers._single import apse_change
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 from jaxorbit.propagation import Dynamics, propagate
 from jaxorbit.status import Status
 
@@ -64,7 +65,7 @@ def finite_burn(
     ``steering`` is "velocity" (along it, a gravity turn), "horizontal", or "linear_pitch" (which
     holds a nearly fixed inertial direction).
     """
-    name = _checks.choice(steering, ("velocity", "horizontal", "linear_pitch"), "steering")
+    name = validate.choice(steering, ("velocity", "horizontal", "linear_pitch"), "steering")
     ideal = apse_change(radius, old_apse, new_apse, mu=mu)
     sized = rocket.burn(ideal.dv, mass, isp, force)
     duration = rocket.burn_time(sized.propellant, force, isp)
@@ -76,7 +77,7 @@ def finite_burn(
     law = laws.AlongVelocity(sense) if name == "velocity" else pitched
     thrust = forces.Thrust(force=force, isp=isp, duration=duration, steering=law)
     state = kepler.propagate(
-        _safe.stack(_checks.real(radius), 0.0, 0.0, 0.0, ideal.speed_before, 0.0), -duration / 2, mu
+        safe.stack(validate.real(radius), 0.0, 0.0, 0.0, ideal.speed_before, 0.0), -duration / 2, mu
     )
 
     dynamics = Dynamics(forces.PointMass(mu), thrust)
@@ -88,8 +89,8 @@ def finite_burn(
         jnp.moveaxis(x, duration.ndim, 0)[:-1] for x in (path.times, path.states, path.mass)
     )
     pull, push = jnp.moveaxis(dynamics.accelerations(t, states, masses), -2, 0)
-    dv = duration / 2 * _safe.norm(jnp.tensordot(_WEIGHTS, push, 1))
-    loss = -duration / 2 * jnp.tensordot(_WEIGHTS, _safe.dot(pull, _safe.unit(states[..., 3:])), 1)
+    dv = duration / 2 * safe.norm(jnp.tensordot(_WEIGHTS, push, 1))
+    loss = -duration / 2 * jnp.tensordot(_WEIGHTS, safe.dot(pull, safe.unit(states[..., 3:])), 1)
     orbit = Conic.from_state(path.states[..., -1, :], mu=mu)
     return FiniteBurn(
         ideal.dv, duration, sized.propellant, dv, loss, rate, orbit, thrust, state, path.status

@@ -7,11 +7,12 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import rocket
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_MU, EARTH_RADIUS
 from jaxorbit.elements import circular_speed
 from jaxorbit.maneuvers._transfers import Transfer, hohmann
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
@@ -46,13 +47,13 @@ class Spiral(NamedTuple):
 
     def at(self, t: Numeric) -> SpiralPoint:
         """The orbit and the steering ``t`` seconds in."""
-        dv = self.acceleration * _checks.real(t, "t")
-        dv = _safe.divide(-jnp.log1p(-self.growth * dv), self.growth, dv)
+        dv = self.acceleration * validate.real(t, "t")
+        dv = safe.divide(-jnp.log1p(-self.growth * dv), self.growth, dv)
         ahead, side = (
             self.initial_speed * jnp.cos(self.initial_yaw) - dv,
             self.initial_speed * jnp.sin(self.initial_yaw),
         )
-        speed, yaw = _safe.hypot(ahead, side), _safe.atan2(side, ahead)
+        speed, yaw = safe.hypot(ahead, side), safe.atan2(side, ahead)
         return SpiralPoint(self.mu / speed**2, speed, 2 / np.pi * (yaw - self.initial_yaw), yaw, dv)
 
 
@@ -95,25 +96,25 @@ def edelbaum(
         force is not None and (mass is None or isp is None)
     ):
         raise ValueError("Give either acceleration=, or force= with mass= and isp=.")
-    turn = np.pi / 2 * abs(_checks.angle(plane_change, "plane_change", -2.0, 2.0))
+    turn = np.pi / 2 * abs(validate.angle(plane_change, "plane_change", -2.0, 2.0))
     v1, v2 = circular_speed(r1, mu=mu), circular_speed(r2, mu=mu)
     ahead, side = v1 - v2 * jnp.cos(turn), v2 * jnp.sin(turn)
-    dv = _safe.hypot(ahead, side)
+    dv = safe.hypot(ahead, side)
     spent: Any = (
         (None, None, None) if mass is None or isp is None else rocket.burn(dv, mass, isp, force)
     )
     if force is None:
-        acceleration = _checks.positive(acceleration, "acceleration")
+        acceleration = validate.positive(acceleration, "acceleration")
         duration, growth = dv / acceleration, jnp.zeros(())
     else:
-        force = _checks.real(force)
+        force = validate.real(force)
         acceleration, duration, growth = (
-            1e-3 * force / _checks.real(mass),
+            1e-3 * force / validate.real(mass),
             spent[2],
             1 / rocket.exhaust_speed(isp),
         )
-    start = _safe.atan2(side, ahead), jnp.asarray(acceleration), force
-    return Spiral(dv, duration, v1, v2, *start, spent[0], spent[1], growth, _checks.real(mu))
+    start = safe.atan2(side, ahead), jnp.asarray(acceleration), force
+    return Spiral(dv, duration, v1, v2, *start, spent[0], spent[1], growth, validate.real(mu))
 
 
 def solar_electric(
@@ -147,7 +148,7 @@ def low_thrust_plane_change(
 
     The engine is given in N, kg and s.
     """
-    turn = abs(_checks.angle(plane_change, "plane_change", -np.pi, np.pi))
+    turn = abs(validate.angle(plane_change, "plane_change", -np.pi, np.pi))
     return rocket.burn(np.pi / 2 * turn * circular_speed(radius, mu=mu), mass, isp, force)
 
 
@@ -156,10 +157,10 @@ def sunlit_fraction(
 ) -> Array:
     """The share of a circular orbit (km) outside a cylindrical shadow, with the Sun ``beta`` (rad)
     out of its plane."""
-    ratio = _checks.real(body_radius) / _checks.positive(radius, "radius")
-    _checks.require(~(ratio > 1), "The orbit lies inside the body; give a radius, not an altitude")
+    ratio = validate.real(body_radius) / validate.positive(radius, "radius")
+    validate.require(~(ratio > 1), "The orbit lies inside the body; give a radius, not an altitude")
     return (
-        1 - _safe.arccos(jnp.sqrt(1 - ratio**2) / jnp.cos(_checks.latitude(beta, "beta"))) / np.pi
+        1 - safe.arccos(jnp.sqrt(1 - ratio**2) / jnp.cos(validate.latitude(beta, "beta"))) / np.pi
     )
 
 
@@ -179,7 +180,7 @@ def eclipsed_spiral(
     ``method="kluever"`` is the textbook's estimate: a small shadow angle, and a mass that goes on
     falling in the dark. It runs several per cent short.
     """
-    textbook = _checks.choice(method, ("exact", "kluever"), "method") == "kluever"
+    textbook = validate.choice(method, ("exact", "kluever"), "method") == "kluever"
     plain = edelbaum(r1, r2, force=force, mass=mass, isp=isp, mu=mu)
     shares = (
         _POINTS.reshape((-1,) + (1,) * max(plain.duration.ndim, np.ndim(body_radius))) + 1
@@ -224,8 +225,8 @@ def chemical_then_electric(
     """
     first = hohmann(r1, handover, chemical_plane_change, mu=mu)
     spent = rocket.burn(first.dv, mass, chemical_isp)
-    left = spent.final_mass - _checks.non_negative(tankage, "tankage") * spent.propellant
-    _checks.require(
+    left = spent.final_mass - validate.non_negative(tankage, "tankage") * spent.propellant
+    validate.require(
         ~(left <= 0), "The chemical stage would outweigh the spacecraft; lower handover"
     )
     second = edelbaum(handover, r2, electric_plane_change, force=force, mass=left, isp=isp, mu=mu)

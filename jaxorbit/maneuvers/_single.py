@@ -7,14 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import Classical, Conic, to_state
 from jaxorbit.elements._classical import orbit_axes
 from jaxorbit.forces import Impulse
 from jaxorbit.frames import rtn
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import blank
 from jaxorbit.status import Status
 
 
@@ -28,17 +29,17 @@ class Burn(NamedTuple):
     @property
     def dv(self) -> Array:
         """Its size, km/s."""
-        return _safe.norm(self.vector)
+        return safe.norm(self.vector)
 
     @property
     def pitch(self) -> Array:
         """Its angle above the local horizontal, rad."""
-        return _safe.atan2(self.vector[..., 0], _safe.norm(self.vector[..., 1:]))
+        return safe.atan2(self.vector[..., 0], safe.norm(self.vector[..., 1:]))
 
     @property
     def yaw(self) -> Array:
         """Its angle from straight ahead towards the orbit's normal, rad."""
-        return _safe.atan2(self.vector[..., 2], self.vector[..., 1])
+        return safe.atan2(self.vector[..., 2], self.vector[..., 1])
 
     def impulses(self, start: Numeric = 0.0, *, isp: Numeric | None = None) -> tuple[Impulse, ...]:
         """As a force that acts ``start`` seconds from the epoch."""
@@ -99,10 +100,12 @@ def combined_burn(
 
     A positive ``plane_change`` turns the velocity towards the orbit's normal.
     """
-    turn = _checks.angle(plane_change, "plane_change", -np.pi, np.pi)
-    v1, v2, turn, g1, g2 = _checks.reals(speed_before, speed_after, turn, angle_before, angle_after)
+    turn = validate.angle(plane_change, "plane_change", -np.pi, np.pi)
+    v1, v2, turn, g1, g2 = validate.reals(
+        speed_before, speed_after, turn, angle_before, angle_after
+    )
     level = v2 * jnp.cos(g2)
-    vector = _safe.stack(
+    vector = safe.stack(
         v2 * jnp.sin(g2) - v1 * jnp.sin(g1),
         level * jnp.cos(turn) - v1 * jnp.cos(g1),
         level * jnp.sin(turn),
@@ -113,7 +116,7 @@ def combined_burn(
 def apse_speed(radius: Numeric, other_apse: Numeric | None, mu: Numeric) -> Array:
     """Speed at one apse of an ellipse; of a circle if there is no other."""
     other = radius if other_apse is None else other_apse
-    return Conic.from_apses(radius, other, mu=mu).angular_momentum / _checks.real(radius)
+    return Conic.from_apses(radius, other, mu=mu).angular_momentum / validate.real(radius)
 
 
 def apse_change(
@@ -131,13 +134,13 @@ def _axes(orbit: Classical) -> tuple[Array, Array, Array]:
 
 def _anomaly(orbit: Classical, direction: Array) -> Array:
     toward, ahead, _ = _axes(orbit)
-    return _safe.wrap(_safe.atan2(_safe.dot(direction, ahead), _safe.dot(direction, toward)))
+    return safe.wrap(safe.atan2(safe.dot(direction, ahead), safe.dot(direction, toward)))
 
 
 def _paired(*arguments: Numeric) -> list[Numeric]:
     """Broadcast, with a last axis for the two places."""
     leaves, tree = jax.tree.flatten(arguments)
-    return jax.tree.unflatten(tree, [x[..., None] for x in _checks.reals(*leaves)])
+    return jax.tree.unflatten(tree, [x[..., None] for x in validate.reals(*leaves)])
 
 
 def _crossings(
@@ -145,24 +148,24 @@ def _crossings(
 ) -> Crossings:
     nu1, nu2 = _anomaly(first, direction), _anomaly(second, direction)
     before, after = to_state(first._with(nu=nu1), mu), to_state(second._with(nu=nu2), mu)
-    meets = (_safe.norm(before[..., :3] - after[..., :3]) <= tolerance) & (
-        _safe.dot(before, direction) > 0
+    meets = (safe.norm(before[..., :3] - after[..., :3]) <= tolerance) & (
+        safe.dot(before, direction) > 0
     )
-    speeds = _safe.norm(before[..., 3:]), _safe.norm(after[..., 3:])
-    burn = Burn(_safe.apply(rtn(before), after[..., 3:] - before[..., 3:]), *speeds)
-    time, radius = first.conic(mu).flight_time(first.nu, nu1), _safe.norm(before[..., :3])
+    speeds = safe.norm(before[..., 3:]), safe.norm(after[..., 3:])
+    burn = Burn(safe.apply(rtn(before), after[..., 3:] - before[..., 3:]), *speeds)
+    time, radius = first.conic(mu).flight_time(first.nu, nu1), safe.norm(before[..., :3])
     found = (
         burn,
         time,
         radius,
         nu1,
         nu2,
-        _safe.wrap(first.argp + nu1),
-        _safe.wrap(second.argp + nu2),
+        safe.wrap(first.argp + nu1),
+        safe.wrap(second.argp + nu2),
     )
-    angle = _safe.angle_between(_axes(first)[2], _axes(second)[2])[..., 0]
+    angle = safe.angle_between(_axes(first)[2], _axes(second)[2])[..., 0]
     status = jnp.where(meets, Status.OK, Status.NO_SOLUTION).astype(jnp.int32)
-    return Crossings(*jax.tree.map(lambda x: blank(x, meets), found), angle, status)  # type: ignore[call-arg]
+    return Crossings(*jax.tree.map(lambda x: nan_unless(x, meets), found), angle, status)  # type: ignore[call-arg]
 
 
 _BOTH_WAYS = np.array([[1.0], [-1.0]])
@@ -173,7 +176,7 @@ def _plane_change(orbit: Classical, i: Array, raan: Array, mu: Array) -> Crossin
     orbit, i, raan, mu = _paired(orbit, i, raan, mu)
     plane = orbit._with(i=i, raan=raan, argp=0 * i)
     line = jnp.cross(_axes(orbit)[2], _axes(plane)[2])
-    line = jnp.where(_safe.norm(line)[..., None] < 1e-12, _axes(plane)[0], _safe.unit(line))
+    line = jnp.where(safe.norm(line)[..., None] < 1e-12, _axes(plane)[0], safe.unit(line))
     turned = plane._with(argp=_anomaly(plane, line) - _anomaly(orbit, line))
     return _crossings(orbit, turned, _BOTH_WAYS * line, jnp.array(jnp.inf), mu)
 
@@ -186,7 +189,7 @@ def plane_change(
     The first place lies along the old normal crossed with the new.
     """
     return _plane_change(
-        orbit, _checks.inclination(i, "i"), orbit.raan if raan is None else _checks.real(raan), mu
+        orbit, validate.inclination(i, "i"), orbit.raan if raan is None else validate.real(raan), mu
     )
 
 
@@ -196,15 +199,15 @@ def _intersections(first: Classical, second: Classical, tolerance: Array, mu: Ar
     (toward, ahead, normal), (other, _, other_normal) = _axes(first), _axes(second)
     # In one plane, equal radii along a direction u means u · w = p2 - p1.
     w = (first.p * second.e)[..., None] * other - (second.p * first.e)[..., None] * toward
-    spread = _safe.arccos(_safe.divide(second.p - first.p, _safe.norm(w)))
-    nu = _safe.atan2(_safe.dot(w, ahead), _safe.dot(w, toward)) + spread * _BOTH_WAYS[:, 0]
+    spread = safe.arccos(safe.divide(second.p - first.p, safe.norm(w)))
+    nu = safe.atan2(safe.dot(w, ahead), safe.dot(w, toward)) + spread * _BOTH_WAYS[:, 0]
     level, line = (
         orbit_axes(first.i, first.raan, first.argp + nu)[0],
         jnp.cross(normal, other_normal),
     )
-    coplanar = (_safe.norm(line) * first.p < 0.1 * tolerance)[..., None]
+    coplanar = (safe.norm(line) * first.p < 0.1 * tolerance)[..., None]
     return _crossings(
-        first, second, jnp.where(coplanar, level, _BOTH_WAYS * _safe.unit(line)), tolerance, mu
+        first, second, jnp.where(coplanar, level, _BOTH_WAYS * safe.unit(line)), tolerance, mu
     )
 
 
@@ -215,5 +218,5 @@ def intersections(
     and the impulse from the first to the second.
     """
     return _intersections(
-        first, second, _checks.positive(tolerance, "tolerance"), _checks.positive(mu, "mu")
+        first, second, validate.positive(tolerance, "tolerance"), validate.positive(mu, "mu")
     )

@@ -7,13 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.roots import bracketed, slope
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import Conic, circular_speed
 from jaxorbit.forces import Impulse
 from jaxorbit.maneuvers._single import Burn, apse_speed, combined_burn
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._roots import bracketed, slope
 
 
 class Transfer(NamedTuple):
@@ -44,7 +45,7 @@ class Transfer(NamedTuple):
 
 def _cost(first: Array, total: Array, v1: Array, v2: Array, v3: Array, v4: Array) -> Array:
     def dv(a: Array, b: Array, turn: Array) -> Array:
-        return _safe.sqrt((a - b) ** 2 + 4 * a * b * jnp.sin(turn / 2) ** 2)
+        return safe.sqrt((a - b) ** 2 + 4 * a * b * jnp.sin(turn / 2) ** 2)
 
     return dv(v1, v2, first) + dv(v3, v4, total - first)
 
@@ -79,9 +80,9 @@ def hohmann(
         other_apse1, other_apse2: make either orbit an ellipse with this opposite apse (km).
     """
     r1, r2, total = (
-        _checks.positive(r1, "r1"),
-        _checks.positive(r2, "r2"),
-        _checks.angle(plane_change, "plane_change", -np.pi, np.pi),
+        validate.positive(r1, "r1"),
+        validate.positive(r2, "r2"),
+        validate.angle(plane_change, "plane_change", -np.pi, np.pi),
     )
     v = [
         apse_speed(r, other, mu)
@@ -90,7 +91,7 @@ def hohmann(
     if first_change is None and isinstance(total, np.ndarray) and not total.any():
         first_change = total
     first = (
-        _best_split(total, *v) if first_change is None else jnp.asarray(_checks.real(first_change))
+        _best_split(total, *v) if first_change is None else jnp.asarray(validate.real(first_change))
     )
     burns, arc = (
         (combined_burn(v[0], v[1], first), combined_burn(v[2], v[3], first - total)),
@@ -124,7 +125,7 @@ def bielliptic(
 
 def coplanar_transfer(r1: Numeric, r2: Numeric, arc: Conic) -> Transfer:
     """Between circles of radius ``r1`` and ``r2`` (km), along any conic that crosses both."""
-    r1, r2 = _checks.reals(r1, r2)
+    r1, r2 = validate.reals(r1, r2)
     leave, arrive = (arc.at_radius(r, outbound=r2 >= r1) for r in (r1, r2))
     burns = (
         combined_burn(

@@ -9,13 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.backend.compiler import SMALL, tuned_jit
+from jaxorbit._core.backend.kernels import select, substitute
+from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.math import safe
+from jaxorbit._core.model import Model, batch_shapes, flatten_batch, per_orbit, ranks, static
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import G0
 from jaxorbit.forces import Impulse, Thrust
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._compile import SMALL, tuned_jit
-from jaxorbit.numerics._kernels import select, substitute
-from jaxorbit.numerics._model import Model, batch_shapes, flatten_batch, per_orbit, ranks, static
 from jaxorbit.optimize._minimize import (
     DEFAULT_ITERATIONS,
     DEFAULT_TOLERANCE,
@@ -71,13 +73,15 @@ class Free(Model):
             _bounds={},
         )
         for name, (low, high) in (bounds or {}).items():
-            _checks.require(
+            validate.require(
                 set(named(name)) <= set(self._leaves), f"{name!r} has bounds but is not free"
             )
-            _checks.require(
-                _checks.real(low) <= high, f"The bounds of {name!r} must run from low to high"
+            validate.require(
+                validate.real(low) <= high, f"The bounds of {name!r} must run from low to high"
             )
-            self._bounds.update(dict.fromkeys(named(name), (_checks.real(low), _checks.real(high))))
+            self._bounds.update(
+                dict.fromkeys(named(name), (validate.real(low), validate.real(high)))
+            )
 
 
 class Plan(NamedTuple):
@@ -118,7 +122,7 @@ def _span(burn: Burn) -> tuple[Any, Any]:
 
 def _delta_v(burn: Burn, before: Any, after: Any, smoothing: Any) -> Array:
     if isinstance(burn, Impulse):
-        return _safe.sqrt(jnp.sum(burn.dv**2) + smoothing**2)
+        return safe.sqrt(jnp.sum(burn.dv**2) + smoothing**2)
     if burn.isp is not None:
         return 1e-3 * G0 * burn.isp * jnp.log(before / after)
     levels = getattr(burn.steering, "throttle", np.ones(1))
@@ -139,10 +143,10 @@ class _Problem(Model):
 
     def variables(self, free_end: bool) -> tuple[Any, ...]:
         """The guess, scale and bounds of each free number."""
-        speed = _safe.norm(self.state[3:])
-        radian = _safe.divide(_safe.norm(self.state[:3]), speed, 100.0)
+        speed = safe.norm(self.state[3:])
+        radian = safe.divide(safe.norm(self.state[:3]), speed, 100.0)
         last = jnp.inf if self.end is None or free_end else self.end
-        pushes = [_safe.norm(free.burn.dv) for free in self.burns if isinstance(free.burn, Impulse)]
+        pushes = [safe.norm(free.burn.dv) for free in self.burns if isinstance(free.burn, Impulse)]
         kick = functools.reduce(jnp.maximum, pushes, 1e-3 * speed + 1e-9)
         table: dict[str, tuple[Any, ...]] = (
             {"end": (self.end, radian, self.start, jnp.inf)} if free_end else {}
@@ -249,25 +253,23 @@ def burns(
     goals = tuple([targets] if isinstance(targets, Target) else targets)
     if not all(isinstance(goal, Target) for goal in goals):
         raise TypeError("targets must come from jo.optimize, such as Elements(a=42164, e=0).")
-    _checks.require(
+    validate.require(
         any(free._leaves for free in plan),
         'Nothing is free; wrap a burn, as in Free(impulse, "dv")',
     )
-    _checks.require(end is not None or not free_end, "free_end needs a first guess; pass end=")
+    validate.require(end is not None or not free_end, "free_end needs a first guess; pass end=")
     if not callable(cost):
-        cost = _checks.choice(cost, ("delta_v", "propellant", "time"), "cost")
+        cost = validate.choice(cost, ("delta_v", "propellant", "time"), "cost")
     spends = any(free.burn.isp is not None for free in plan)
-    _checks.require(cost != "propellant" or spends, "No burn spends propellant; give them an isp")
+    validate.require(cost != "propellant" or spends, "No burn spends propellant; give them an isp")
     limit, samples = (
-        _checks.count(max_iterations, "max_iterations", 20),
-        _checks.count(samples, "samples", 2),
+        validate.count(max_iterations, "max_iterations", 20),
+        validate.count(samples, "samples", 2),
     )
 
     # Times are traced inside the loop, so the tables must already reach well past the guess.
     known = [
-        _checks.concrete(t)
-        for t in (start, end, *(_span(free.burn)[1] for free in plan))
-        if t is not None
+        concrete(t) for t in (start, end, *(_span(free.burn)[1] for free in plan)) if t is not None
     ]
     reach = [
         2 * f(t) for t in known if t is not None and np.isfinite(t).all() for f in (np.min, np.max)
@@ -275,10 +277,10 @@ def burns(
     dynamics = dynamics._with(
         _window=_world.covering(min(*reach, *dynamics._window), max(*reach, *dynamics._window))
     )
-    times = [None if x is None else _checks.real(x) for x in (mass, start, end)]
-    whole = _Problem(dynamics, _checks.vectors(state, 6, "state"), *times, plan, goals)  # type: ignore[call-arg,arg-type]
+    times = [None if x is None else validate.real(x) for x in (mass, start, end)]
+    whole = _Problem(dynamics, validate.vectors(state, 6, "state"), *times, plan, goals)  # type: ignore[call-arg,arg-type]
     (leaves, tree), kinds = jax.tree.flatten(whole), ranks(whole)
-    batch = _checks.common_shape(batch_shapes(whole))
+    batch = validate.common_shape(batch_shapes(whole))
     varies = [
         rank is not None and np.ndim(leaf) > rank for leaf, rank in zip(leaves, kinds, strict=True)
     ]
@@ -299,7 +301,7 @@ def burns(
                 ]
             )
             costs = {
-                "delta_v": delta_v(1e-7 * _safe.norm(problem.state[3:])),
+                "delta_v": delta_v(1e-7 * safe.norm(problem.state[3:])),
                 "propellant": problem.spent(flight),
                 "time": finish - problem.start,
             }

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from jaxorbit.numerics import _safe
+from jaxorbit._core.math import safe
 
 _LONGEST_STEP = 0.5
 _INNER_LIMIT = 150
@@ -51,7 +51,7 @@ def _choose(condition: Array, yes: Any, no: Any) -> Any:
 
 def _scaling(jacobian: Array, equalities: int) -> Array:
     """Unit gradients, with those of the equalities also made nearly orthogonal."""
-    lengths = _safe.norm(jacobian)
+    lengths = safe.norm(jacobian)
     mixing = jnp.diag(1 / jnp.where(lengths > 1e-150, lengths, 1.0))
     if equalities < 2:
         return mixing
@@ -108,7 +108,7 @@ class Solver:
 
     def violation(self, s: State, values: Array) -> Array:
         c = (s.mixing @ values)[1:]
-        return _safe.norm(jnp.where(self._is_equality(s), c, jnp.maximum(c, 0.0)))
+        return safe.norm(jnp.where(self._is_equality(s), c, jnp.maximum(c, 0.0)))
 
     def _active(self, s: State) -> tuple[Array, Array]:
         """The scaled values and gradients of the constraints that bind."""
@@ -119,7 +119,7 @@ class Solver:
     def stationarity(self, s: State) -> Array:
         """What is left of the cost's gradient along the constraints."""
         gradient, rows = (s.mixing @ s.point.jacobian)[0], self._active(s)[1]
-        return _safe.norm(gradient - jnp.linalg.pinv(rows, 1e-7) @ rows @ gradient)
+        return safe.norm(gradient - jnp.linalg.pinv(rows, 1e-7) @ rows @ gradient)
 
     def _descend(self, s: State) -> State:
         """Ask the optimiser for a step; start it afresh if that would lead uphill."""
@@ -146,7 +146,7 @@ class Solver:
 
     def _next_round(self, s: State) -> State:
         multipliers = self._pressure(s, s.point.values)
-        violation = _safe.norm(multipliers - s.multipliers) / s.penalty
+        violation = safe.norm(multipliers - s.multipliers) / s.penalty
         slow = (violation > 0.25 * s.last_violation) & (violation > 0.01 * self.tolerance)
         s = s._replace(
             multipliers=multipliers,
@@ -176,7 +176,7 @@ class Solver:
         closer = self.violation(s, trial.values) < self.violation(s, s.point.values)
         accepted = first | (finite & jnp.where(finishing, closer, lower))
         stalled = ~accepted & (
-            s.length * _safe.norm(s.direction) < jnp.where(finishing, 1e-10, 1e-8)
+            s.length * safe.norm(s.direction) < jnp.where(finishing, 1e-10, 1e-8)
         )
         s = s._replace(point=_choose(accepted, trial, s.point), iteration=s.iteration + 1)
         violation = self.violation(s, s.point.values)
@@ -185,7 +185,7 @@ class Solver:
         )
 
         goal = jnp.maximum(0.3 * self.tolerance, 0.03 * 0.2**s.outer)
-        solved = (_safe.norm(self._gradient(s, s.point)) < goal) | (s.inner >= _INNER_LIMIT)
+        solved = (safe.norm(self._gradient(s, s.point)) < goal) | (s.inner >= _INNER_LIMIT)
         s = _choose(~finishing & (stalled | (accepted & solved)), self._next_round(s), s)
         phase = jnp.where(s.iteration >= self.limit - 12, _FINISHING, s.phase)
         over = (

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._compile import tuned_jit
+from jaxorbit._core import validate
+from jaxorbit._core.backend.compiler import tuned_jit
 from jaxorbit.optimize._lagrangian import Solver
 from jaxorbit.status import Status
 
@@ -102,7 +102,7 @@ def solve(
     def objective(params: Any) -> tuple[Objective, Any]:
         result, extra = function(params)
         result = result if isinstance(result, Objective) else Objective(result)
-        return jax.tree.map(_checks.real, result), extra
+        return jax.tree.map(validate.real, result), extra
 
     def flat_objective(z: Array) -> tuple[Array, Any]:
         result, extra = objective(unravel(place(z)))
@@ -154,17 +154,17 @@ def minimize(
         max_iterations: evaluations of the function and its derivatives.
         tolerance: on the gradient along the constraints, relative to the first gradient.
     """
-    guess = jax.tree.map(lambda x: _checks.real(x, "guess"), guess)
+    guess = jax.tree.map(lambda x: validate.real(x, "guess"), guess)
 
     def like(value: Any) -> Any:
-        return jax.tree.map(lambda _: _checks.real(value), guess) if jnp.isscalar(value) else value
+        return jax.tree.map(lambda _: validate.real(value), guess) if jnp.isscalar(value) else value
 
     if scale is None:
         scale = jax.tree.map(lambda x: jnp.where(jnp.any(x != 0), jnp.max(abs(x)), 1.0), guess)
     low, high = like(-jnp.inf if low is None else low), like(jnp.inf if high is None else high)
     for bottom, top in zip(jax.tree.leaves(low), jax.tree.leaves(high), strict=True):
-        _checks.require(_checks.real(bottom) <= top, "low must not exceed high")
-    limit = _checks.count(max_iterations, "max_iterations", 20)
+        validate.require(validate.real(bottom) <= top, "low must not exceed high")
+    limit = validate.count(max_iterations, "max_iterations", 20)
 
     def run(guess: Any, scale: Any, low: Any, high: Any) -> Minimum:
         settings = optimizer, limit, tolerance

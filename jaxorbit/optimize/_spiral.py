@@ -6,9 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxorbit import elements, maneuvers, steering
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.forces import Thrust
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 from jaxorbit.optimize._burns import Free, Plan, burns
 from jaxorbit.optimize._targets import Elements
 from jaxorbit.propagation import Dynamics
@@ -43,22 +44,22 @@ def low_thrust(
         options: for ``optimize.burns``.
     """
     now = elements.from_state(state, dynamics.mu)
-    change = 0 * now.i if i is None else _checks.inclination(i, "i") - now.i
+    change = 0 * now.i if i is None else validate.inclination(i, "i") - now.i
     spiral = maneuvers.edelbaum(
         now.a, a, abs(change), force=force, mass=mass, isp=isp, mu=dynamics.mu
     )
-    shares = np.linspace(0, 1, _checks.count(nodes, "nodes", 2)).reshape(
+    shares = np.linspace(0, 1, validate.count(nodes, "nodes", 2)).reshape(
         (-1,) + (1,) * spiral.duration.ndim
     )
     yaw = jnp.moveaxis(spiral.at(shares * spiral.duration).yaw, 0, -1)
 
     # Edelbaum's yaw flips at the antinodes; a cosine of the same mean effect stands in for that.
     swing = 1.4 * jnp.sin(yaw) * jnp.sign(change)[..., None]
-    terms = [_safe.stack(0.0, jnp.cos(yaw), 0.0)]
+    terms = [safe.stack(0.0, jnp.cos(yaw), 0.0)]
     terms += [
-        _safe.stack(0.0, 0.0, swing * wave(now.raan)[..., None]) for wave in (jnp.cos, jnp.sin)
+        safe.stack(0.0, 0.0, swing * wave(now.raan)[..., None]) for wave in (jnp.cos, jnp.sin)
     ]
-    terms += [0 * terms[0]] * (2 * _checks.count(harmonics, "harmonics", 1) - 2)
+    terms += [0 * terms[0]] * (2 * validate.count(harmonics, "harmonics", 1) - 2)
     law = steering.Fourier(jnp.stack(jnp.broadcast_arrays(*terms), axis=-2))
     duration = spiral.duration * (1.0 if shadow in (None, "none") else 1.3)
     burn = Thrust(force=force, isp=isp, start=start, duration=duration, steering=law, shadow=shadow)

@@ -8,10 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.math import safe
+from jaxorbit._core.model import Model, per_orbit, static
+from jaxorbit._core.typing import Numeric
 from jaxorbit.elements import Conic, from_state
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model, per_orbit, static
 from jaxorbit.propagation import Dynamics, Trajectory
 
 
@@ -37,12 +39,12 @@ class Miss(NamedTuple):
     nonpositive: list[Array]
 
 
-def _goal(value: Any, name: str, convert: Callable[[Any, str], Any] = _checks.real) -> Any:
+def _goal(value: Any, name: str, convert: Callable[[Any, str], Any] = validate.real) -> Any:
     if not isinstance(value, Between):
         return None if value is None else convert(value, name)
     if value.low is not None and value.high is not None:
-        _checks.require(
-            _checks.real(value.low) <= value.high, f"The range of {name} must run from low to high"
+        validate.require(
+            validate.real(value.low) <= value.high, f"The range of {name} must run from low to high"
         )
     return Between(*(None if end is None else convert(end, name) for end in value))
 
@@ -70,8 +72,8 @@ class State(Target):
     state: Numeric = per_orbit(1)
 
     def __post_init__(self) -> None:
-        state = _checks.real(self.state, "state")
-        self._set(state=_checks.vectors(state, 3 if state.shape[-1:] == (3,) else 6, "state"))
+        state = validate.real(self.state, "state")
+        self._set(state=validate.vectors(state, 3 if state.shape[-1:] == (3,) else 6, "state"))
 
     def _miss(self, flight: Flight) -> Miss:
         return Miss([flight.path.states[-1, : len(self.state)] - self.state], [])
@@ -101,15 +103,15 @@ class Elements(Target):
     ) -> None:
         self._set(
             a=_goal(a, "a"),
-            e=_goal(e, "e", _checks.non_negative),
-            i=_goal(i, "i", _checks.inclination),
+            e=_goal(e, "e", validate.non_negative),
+            i=_goal(i, "i", validate.inclination),
         )
         self._set(raan=_goal(raan, "raan"), argp=_goal(argp, "argp"), nu=_goal(nu, "nu"))
         if not jax.tree.leaves(list(vars(self).values())):
             raise ValueError("Elements needs at least one of a=, e=, i=, raan=, argp= and nu=.")
 
         def always(goal: Any, *values: float) -> bool:
-            known = None if goal is None or isinstance(goal, Between) else _checks.concrete(goal)
+            known = None if goal is None or isinstance(goal, Between) else concrete(goal)
             return known is not None and bool(np.isin(known, values).all())
 
         self._set(_round=always(self.e, 0.0), _flat=always(self.i, 0.0, np.pi))
@@ -129,7 +131,7 @@ class Elements(Target):
             (lambda e: now.e - e, None if self._round else self.e),
             (lambda i: now.i - i, None if self._flat else self.i),
             *(
-                (lambda x, k=k: _safe.wrap_signed(getattr(now, k) - x), getattr(self, k))
+                (lambda x, k=k: safe.wrap_signed(getattr(now, k) - x), getattr(self, k))
                 for k in ("raan", "argp", "nu")
             ),
         )
@@ -138,13 +140,13 @@ class Elements(Target):
             miss.zero.append(
                 jnp.stack(
                     [
-                        now.p / _safe.norm(state[:3]) - 1,
-                        _safe.dot(state[:3], state[3:]) / _safe.norm(h),
+                        now.p / safe.norm(state[:3]) - 1,
+                        safe.dot(state[:3], state[3:]) / safe.norm(h),
                     ]
                 )
             )
         if self._flat:
-            miss.zero.append(2 * h[:2] / (_safe.norm(h) + jnp.cos(self.i) * h[2]))
+            miss.zero.append(2 * h[:2] / (safe.norm(h) + jnp.cos(self.i) * h[2]))
         return miss
 
 
@@ -154,7 +156,7 @@ class _AtAltitude(Target):
 
     def __init__(self, altitude: Any, *, radius: Numeric | None = None) -> None:
         self._set(altitude=_goal(altitude, "altitude"))
-        self._set(radius=None if radius is None else _checks.non_negative(radius, "radius"))
+        self._set(radius=None if radius is None else validate.non_negative(radius, "radius"))
 
     def _surface(self, flight: Flight) -> Any:
         return flight.dynamics._world.radius if self.radius is None else self.radius
@@ -199,17 +201,17 @@ class Entry(_AtAltitude):
         *,
         radius: Numeric | None = None,
     ) -> None:
-        super().__init__(_checks.real(altitude, "altitude"), radius=radius)
+        super().__init__(validate.real(altitude, "altitude"), radius=radius)
         angle = _goal(
             flight_path_angle,
             "flight_path_angle",
-            lambda x, name: _checks.angle(x, name, -np.pi / 2, 0),
+            lambda x, name: validate.angle(x, name, -np.pi / 2, 0),
         )
-        self._set(flight_path_angle=angle, speed=_goal(speed, "speed", _checks.positive))
+        self._set(flight_path_angle=angle, speed=_goal(speed, "speed", validate.positive))
 
     def _miss(self, flight: Flight) -> Miss:
         conic, r = flight.conic, self._surface(flight) + self.altitude
-        speed = _safe.sqrt(2 * (conic.energy + conic.mu / r))
+        speed = safe.sqrt(2 * (conic.energy + conic.mu / r))
 
         def shallower(
             angle: Array,

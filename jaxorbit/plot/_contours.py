@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from jaxorbit import threebody
+from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY
-from jaxorbit.numerics._checks import Numeric
 from jaxorbit.plot._axes import axes
 from jaxorbit.time._epoch import Epoch, EpochLike
 

@@ -6,10 +6,10 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 
+from jaxorbit._core.typing import Numeric
 from jaxorbit.attitude import to_euler
 from jaxorbit.constants import DAY, EARTH_MU
 from jaxorbit.elements import from_state
-from jaxorbit.numerics._checks import Numeric
 
 
 def _panels(

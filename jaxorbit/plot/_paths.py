@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.patches import Circle
 
 from jaxorbit import data, estimation
+from jaxorbit._core.typing import Numeric
+from jaxorbit._core.validate import choice
 from jaxorbit.constants import EARTH_RADIUS
-from jaxorbit.numerics._checks import Numeric, choice
 from jaxorbit.plot._axes import axes
 from jaxorbit.time._epoch import EpochLike
 

@@ -9,14 +9,15 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import constants
+from jaxorbit._core import validate
+from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.model import Model, batch_shapes, flatten_batch, in_lanes, shared, static
+from jaxorbit._core.typing import Numeric
 from jaxorbit.events._kinds import Event
 from jaxorbit.forces import Custom, ThirdBody
 from jaxorbit.forces._central import Central
 from jaxorbit.forces._context import World
 from jaxorbit.forces._term import Term
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model, batch_shapes, flatten_batch, in_lanes, shared, static
 from jaxorbit.propagation import _world
 from jaxorbit.propagation._motion import Cartesian, Motion
 from jaxorbit.propagation._world import Window
@@ -82,7 +83,7 @@ class Dynamics(Model):
         self._set(forces=terms, _window=_world.covering(*sorted(window or (0, 0))), _eop=eop)
         self._set(epoch=None if epoch is None else single_epoch(epoch, "Dynamics"))
         self._set(_world=self._build(center, self.epoch, (), self._window))
-        _checks.common_shape(batch_shapes(self))
+        validate.common_shape(batch_shapes(self))
 
     @property
     def center(self) -> str | None:
@@ -123,10 +124,10 @@ class Dynamics(Model):
     def _world_for(self, events: Sequence[Event], *times: Numeric) -> World:
         """The world that covers these times, as far as they are known, and serves these events."""
         needs = [force._needs for force in self.forces] + [event._needs for event in events]
-        known = [t[np.isfinite(t)] for t in map(_checks.concrete, times) if t is not None]
+        known = [t[np.isfinite(t)] for t in map(concrete, times) if t is not None]
         span = np.array([f(t, initial=0.0) for t in known for f in (np.min, np.max)] or [0.0])
         turning = any(need.rotation or need.surface for need in needs)
-        epoch = jax.tree.map(_checks.concrete, self.epoch)
+        epoch = jax.tree.map(concrete, self.epoch)
         if epoch is None or (epoch._day is not None and epoch._seconds is not None):
             dated = epoch is not None and (turning or any(need.bodies for need in needs))
             if dated and abs(span).max() > 400 * 365 * constants.DAY:
@@ -154,10 +155,10 @@ class Dynamics(Model):
         ``t`` (seconds from the epoch), ``states`` ``(..., 6)`` and ``mass`` (kg) broadcast. The
         result is NaN outside the tables.
         """
-        t, states = _checks.real(t, "t"), _checks.vectors(states, 6, "states")
+        t, states = validate.real(t, "t"), validate.vectors(states, 6, "states")
         motion = Cartesian(self.forces, (), self._world_for((), t), self._mass(mass), None)
         shapes = {"t": t.shape, "states": states.shape[:-1]} | batch_shapes(motion)
-        return _accelerations(motion, t, states, _checks.common_shape(shapes))
+        return _accelerations(motion, t, states, validate.common_shape(shapes))
 
     def acceleration(self, t: Numeric, states: Numeric, mass: Numeric | None = None) -> Array:
         """The total acceleration ``(..., 3)`` in km/s²; see ``accelerations``."""
@@ -165,8 +166,8 @@ class Dynamics(Model):
 
     def _mass(self, mass: Numeric | None) -> Any:
         if mass is not None:
-            array = _checks.real(mass, "mass")
-            return array if array.ndim else _checks.positive(array, "mass")
+            array = validate.real(mass, "mass")
+            return array if array.ndim else validate.positive(array, "mass")
         for force in self.forces:
             if force._needs.mass:
                 raise ValueError(

@@ -7,16 +7,16 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxorbit._core.backend.fusion import concatenate, fold, materialize
+from jaxorbit._core.math import elementary, lanes, safe
+from jaxorbit._core.ode.system import Mode, Root, System
+from jaxorbit._core.typing import Numeric
 from jaxorbit.elements import _equinoctial
 from jaxorbit.events._kinds import Event
 from jaxorbit.forces._central import Central, Gravity, oblate_gravity
 from jaxorbit.forces._context import Context, World
 from jaxorbit.forces._term import Switches, Term
 from jaxorbit.forces._thrust import Impulse
-from jaxorbit.numerics import _lanes, _safe, _trig
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._fusion import concatenate, fold, store
-from jaxorbit.numerics._system import Mode, Root, System
 from jaxorbit.status import Status
 
 
@@ -77,7 +77,7 @@ class Motion(System):
         context = self.context(t[None, None], y[None], t)
         passed = jnp.array([time <= t for time in self.breaks()], bool).reshape(-1, len(t))
         values = [value for force in self.forces for value in force._root_values(context)]
-        sides = _lanes.join(t, *values)[0, 1:] >= 0
+        sides = lanes.join(t, *values)[0, 1:] >= 0
         each = [force._acceleration(context, s) for force, s in self._switched(passed, sides)]
         return concatenate([0 * context.r + (0.0 if a is None else a) for a in each])
 
@@ -92,13 +92,13 @@ class Motion(System):
         values = [value for force in self.forces for value in force._root_values(context)]
         values += [event._value(context) for event in self.events]
         values += [] if self.floor is None else [context.altitude - self.floor]
-        return _lanes.join(*(value + 0 * t for value in values))
+        return lanes.join(*(value + 0 * t for value in values))
 
     def near_root(self, y: Array) -> Array:
         if self.floor is None or len(self.roots) > 1:
             return super().near_root(y)
         r = self.cartesian(y)[0]
-        lowest = fold(jnp.minimum, _lanes.dot(r, r))
+        lowest = fold(jnp.minimum, lanes.dot(r, r))
         return lowest < (1.03 * jnp.maximum(self.world.radius + self.floor, 0.0)) ** 2
 
     def breaks(self) -> list[Array]:
@@ -109,7 +109,7 @@ class Motion(System):
             context = self.context(0 * y[None, :1], y[None], 0 * y[0])
             if (after := force._jump(context, switches.passed, direction)) is not None:
                 parts = [self.with_velocity(y[None], after[0]), *[after[1]] * self.spends_mass]
-                y = jnp.where(switches.passed[0], _lanes.join(*parts)[0], y)
+                y = jnp.where(switches.passed[0], lanes.join(*parts)[0], y)
         return y
 
     def next_knot(self, t: Array, direction: Array) -> Numeric:
@@ -130,18 +130,18 @@ class Motion(System):
 
     def timescale(self, y: Array) -> Array:
         r = self.cartesian(y[None])[0]
-        inverse, mu = _lanes.inverse_norm(r)[0, 0], self.central._gm
+        inverse, mu = lanes.inverse_norm(r)[0, 0], self.central._gm
         return jnp.where(mu > 0, lax.rsqrt(mu * inverse**3), 1e3)
 
-    def survey(self, y: Array) -> tuple[Array, Array]:
+    def sort_key(self, y: Array) -> tuple[Array, Array]:
         r, v = self.cartesian(y[None])
         mu, radius, h = (
             self.central._gm,
-            _lanes.norm(r)[0, 0],
-            _lanes.norm(_lanes.cross(r, v))[0, 0],
+            lanes.norm(r)[0, 0],
+            lanes.norm(lanes.cross(r, v))[0, 0],
         )
-        e = _safe.sqrt(1 + _safe.divide(h, mu) ** 2 * (_lanes.dot(v, v)[0, 0] - 2 * mu / radius))
-        periapsis = _safe.divide(h * h, mu * (1 + e))
+        e = safe.sqrt(1 + safe.divide(h, mu) ** 2 * (lanes.dot(v, v)[0, 0] - 2 * mu / radius))
+        periapsis = safe.divide(h * h, mu * (1 + e))
         usable = ((radius > 0) | (mu == 0)) & (True if self.mass is None else self.mass > 0)
         # Steps in a day go as the mean motion; orbits that graze the air come first.
         return jnp.nan_to_num(periapsis * jnp.where(e > 0.05, 100 + 100 * e, 1.0)), usable
@@ -177,7 +177,7 @@ class Cartesian(Motion):
         return y[:, :3], y[:, 3:6]
 
     def with_velocity(self, y: Array, v: Array) -> Array:
-        return _lanes.join(y[:, :3], v)
+        return lanes.join(y[:, :3], v)
 
     def rates(self, t: Array, y: Array, mode: Mode) -> Array:
         return self.rough_rates(t, y, mode)[0]
@@ -185,25 +185,25 @@ class Cartesian(Motion):
     def rough_rates(self, t: Array, y: Array, mode: Mode) -> tuple[Array, Array | None]:
         central, others, flow = self._forcing(self.context(t, y, mode.mid), mode)
         if others is None:
-            return _lanes.join(central, *flow), None
-        rough = store(_lanes.join(others + 0 * central, *flow))
-        return _lanes.join(central + rough[:, :3], *flow), rough
+            return lanes.join(central, *flow), None
+        rough = materialize(lanes.join(others + 0 * central, *flow))
+        return lanes.join(central + rough[:, :3], *flow), rough
 
     def _with_flow(self, acceleration: Array) -> Array:
-        return _lanes.join(acceleration, *[0.0] * self.spends_mass)
+        return lanes.join(acceleration, *[0.0] * self.spends_mass)
 
     def approximation(self, y: Array) -> Array:
         return self._with_flow(oblate_gravity(y[:, :3], self.central._gm, self.central._bulge))
 
     def first_guess(self, y: Array, dt: Array) -> Array:
         # Harmonic motion at the local circular rate: exact for a circular orbit.
-        rate = store(_safe.sqrt(self.central._gm * _lanes.inverse_norm(y[:3]) ** 3))
-        sine, cosine = store(_trig.sincos(rate * dt))
+        rate = materialize(safe.sqrt(self.central._gm * lanes.inverse_norm(y[:3]) ** 3))
+        sine, cosine = materialize(elementary.sincos(rate * dt))
         return self._with_flow(-rate * (rate * cosine * y[:3] + sine * y[3:6]))
 
     def scale(self, y: Array) -> Array:
-        length, speed = _lanes.norm(y[:3]), _lanes.norm(y[3:6])
-        speed = jnp.maximum(speed, _safe.sqrt(_safe.divide(self.central._gm, length)))
+        length, speed = lanes.norm(y[:3]), lanes.norm(y[3:6])
+        speed = jnp.maximum(speed, safe.sqrt(safe.divide(self.central._gm, length)))
         sizes = [length] * 3 + [jnp.maximum(speed, 1e-6)] * 3 + [abs(y[6:])]
         return concatenate(sizes) + 1e-9
 
@@ -218,16 +218,16 @@ class Equinoctial(Motion):
         return True
 
     def _elements(self, y: Array) -> _equinoctial.Equinoctial:
-        return _equinoctial.Equinoctial._make([*_lanes.split(y[:, :6]), self.sense])
+        return _equinoctial.Equinoctial._make([*lanes.split(y[:, :6]), self.sense])
 
     def cartesian(self, y: Array) -> tuple[Array, Any]:
-        state = _lanes.join(*_equinoctial.cartesian(self._elements(y), self.central._gm))
-        state = store(state)
+        state = lanes.join(*_equinoctial.cartesian(self._elements(y), self.central._gm))
+        state = materialize(state)
         return state[:, :3], state[:, 3:]
 
     def with_velocity(self, y: Array, v: Array) -> Array:
-        state = _lanes.join(self.cartesian(y)[0], v)[0].T
-        return _lanes.join(*_equinoctial._from_state(state, self.central._gm, self.sense < 0)[:6])
+        state = lanes.join(self.cartesian(y)[0], v)[0].T
+        return lanes.join(*_equinoctial._from_state(state, self.central._gm, self.sense < 0)[:6])
 
     def rates(self, t: Array, y: Array, mode: Mode) -> Array:
         return self.rough_rates(t, y, mode)[0]
@@ -237,8 +237,8 @@ class Equinoctial(Motion):
         central, others, flow = self._forcing(context, mode)
 
         def gauss(push: Array) -> Array:
-            parts = store([_lanes.dot(push, axis) for axis in context.rtn])
-            return _lanes.join(
+            parts = materialize([lanes.dot(push, axis) for axis in context.rtn])
+            return lanes.join(
                 *_equinoctial.gauss_rates(self._elements(y), parts, context.mu), *flow
             )
 
@@ -249,7 +249,7 @@ class Equinoctial(Motion):
 
     def approximation(self, y: Array) -> Array:
         p, f, g, _, _, longitude, _ = self._elements(y)
-        sine, cosine = _trig.sincos(longitude)
+        sine, cosine = elementary.sincos(longitude)
         rate = (1 + f * cosine + g * sine) ** 2 * jnp.sqrt(self.central._gm / p**3)
         return rate * (jnp.arange(y.shape[1]) == 5)[:, None]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import jax
 
-from jaxorbit.numerics._model import Model, ranks
+from jaxorbit._core.model import Model, ranks
 from jaxorbit.propagation._dynamics import Dynamics
 
 

@@ -7,21 +7,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.model import batch_shapes
+from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Solution, integrate, time_axis
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.elements import _equinoctial
 from jaxorbit.events import Record
 from jaxorbit.events._kinds import Event
 from jaxorbit.forces import Drag
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import (
-    DEFAULT_MAX_STEPS,
-    DEFAULT_RTOL,
-    Solution,
-    blank,
-    integrate,
-    time_axis,
-)
-from jaxorbit.numerics._model import batch_shapes
 from jaxorbit.propagation._dynamics import Dynamics
 from jaxorbit.propagation._motion import Cartesian, Equinoctial, Motion
 from jaxorbit.status import Status
@@ -63,8 +58,8 @@ def _pose(motion: Motion, states: Array, equinoctial: bool) -> tuple[Motion, Arr
     motion = motion.prepared()
     if equinoctial:
         *six, sense = _equinoctial._from_state(states, motion.central._gm, None)
-        motion, states = Equinoctial(**vars(motion), sense=sense), _safe.stack(*six)
-    return motion, _safe.join(states, motion.mass[..., None]) if motion.spends_mass else states
+        motion, states = Equinoctial(**vars(motion), sense=sense), safe.stack(*six)
+    return motion, safe.join(states, motion.mass[..., None]) if motion.spends_mass else states
 
 
 @jax.jit
@@ -75,15 +70,15 @@ def _trajectory(motion: Motion, solution: Solution, times: Array) -> Trajectory:
         if isinstance(motion, Equinoctial):
             six = jnp.moveaxis(jnp.where(kept[..., None], states, 0.5), -1, 0)
             elements = _equinoctial.Equinoctial._make([*six, motion.sense[..., None]])
-            states = _safe.stack(*_equinoctial.cartesian(elements, motion.central._gm[..., None]))
+            states = safe.stack(*_equinoctial.cartesian(elements, motion.central._gm[..., None]))
         if motion.mass is None:
-            return blank(states, kept), None
+            return nan_unless(states, kept), None
         mass = y[..., 6] if motion.spends_mass else motion.mass[..., None]
-        return blank(states, kept), blank(jnp.broadcast_to(mass, kept.shape), kept)
+        return nan_unless(states, kept), nan_unless(jnp.broadcast_to(mass, kept.shape), kept)
 
     events = tuple(
         Record(
-            blank(r.times, r.direction != 0),
+            nan_unless(r.times, r.direction != 0),
             *unpack(r.states, r.direction != 0),
             r.direction,
             r.number,
@@ -97,7 +92,7 @@ def _trajectory(motion: Motion, solution: Solution, times: Array) -> Trajectory:
         times,
         solution.status,
         solution.steps,
-        blank(solution.end_time, valid),
+        nan_unless(solution.end_time, valid),
         end_state[..., 0, :],
         None if end_mass is None else end_mass[..., 0],
         events,
@@ -146,21 +141,21 @@ def propagate(
         raise TypeError(
             f"The first argument must be a jo.Dynamics(...); got {type(dynamics).__name__}."
         )
-    states, times = _checks.vectors(states, 6, "states"), time_axis(times)
-    start = _checks.real(start, "start")
+    states, times = validate.vectors(states, 6, "states"), time_axis(times)
+    start = validate.real(start, "start")
     events = (events,) if isinstance(events, Event) else tuple(events)
     if not all(isinstance(event, Event) for event in events):
         raise TypeError("events must come from jo.events; wrap a function in jo.events.Custom.")
     solid = dynamics._central._reference_radius is not None
     if min_altitude is None and (solid or any(isinstance(f, Drag) for f in dynamics.forces)):
         min_altitude = 0.0
-    floor = None if min_altitude is None else _checks.real(min_altitude, "min_altitude")
+    floor = None if min_altitude is None else validate.real(min_altitude, "min_altitude")
     world = dynamics._world_for(events, times, start)
     motion = jax.tree.map(
-        _checks.real, Cartesian(dynamics.forces, events, world, dynamics._mass(mass), floor)
+        validate.real, Cartesian(dynamics.forces, events, world, dynamics._mass(mass), floor)
     )
-    _checks.common_shape({"states": states.shape[:-1]} | batch_shapes(motion))
-    formulation = _checks.choice(formulation, ("cartesian", "equinoctial"), "formulation")
+    validate.common_shape({"states": states.shape[:-1]} | batch_shapes(motion))
+    formulation = validate.choice(formulation, ("cartesian", "equinoctial"), "formulation")
     motion, y = _pose(motion, states, formulation == "equinoctial")
     solution = integrate(
         motion, y, times, start=start, rtol=rtol, step=step, max_steps=max_steps, devices=devices
@@ -174,7 +169,7 @@ def stm(dynamics: Dynamics, states: Numeric, times: Numeric, **options: Any) -> 
     Entry ``[i, j]`` is the derivative of component i at that time by component j at the start. It
     takes the arguments of ``propagate``, and is NaN wherever the states would be.
     """
-    states = _checks.vectors(states, 6, "states")
+    states = validate.vectors(states, 6, "states")
     return jacobian(lambda x: propagate(dynamics, x, times, **options), states)[0]
 
 

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from jaxorbit import constants
+from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.math.interpolation import Table
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris._sources import JPL, Source
 from jaxorbit.ephemeris._state import body_table
 from jaxorbit.forces._central import Central
 from jaxorbit.forces._context import Needs, World
 from jaxorbit.frames._body import SPIN, orientation_table
-from jaxorbit.numerics._checks import concrete
-from jaxorbit.numerics._tables import Table
 from jaxorbit.time._eop import EarthOrientation, default_eop
 from jaxorbit.time._epoch import Epoch
 

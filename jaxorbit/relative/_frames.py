@@ -6,35 +6,36 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
 from jaxorbit.frames import rtn
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
 
 
 def _frame(target: Array) -> tuple[Array, Array, Array]:
     """The RTN axes, their spin vector, and the target's radius and its rate, along x."""
     axes = rtn(target)
-    radius, velocity = _safe.norm(target[..., :3]), _safe.apply(axes, target[..., 3:])
-    own = _safe.stack(radius, 0.0, 0.0, velocity[..., 0], 0.0, 0.0)
-    return axes, _safe.stack(0.0, 0.0, velocity[..., 1] / radius), own
+    radius, velocity = safe.norm(target[..., :3]), safe.apply(axes, target[..., 3:])
+    own = safe.stack(radius, 0.0, 0.0, velocity[..., 0], 0.0, 0.0)
+    return axes, safe.stack(0.0, 0.0, velocity[..., 1] / radius), own
 
 
 def _to_arcs(position: Array, radius: Array) -> Array:
     x, y, z = jnp.moveaxis(position, -1, 0)
-    return _safe.stack(
-        _safe.norm(position), radius * _safe.atan2(y, x), radius * _safe.atan2(z, _safe.hypot(x, y))
+    return safe.stack(
+        safe.norm(position), radius * safe.atan2(y, x), radius * safe.atan2(z, safe.hypot(x, y))
     )
 
 
 def _from_arcs(arcs: Array, radius: Array) -> Array:
     size, along, across = arcs[..., 0], arcs[..., 1] / radius, arcs[..., 2] / radius
-    return size[..., None] * _safe.stack(
+    return size[..., None] * safe.stack(
         jnp.cos(along) * jnp.cos(across), jnp.sin(along) * jnp.cos(across), jnp.sin(across)
     )
 
 
 def _mapped(function: Callable[[Array, Array], Array], state: Array, own: Array) -> Array:
-    return _safe.join(
+    return safe.join(
         *jax.jvp(function, (state[..., :3], own[..., 0]), (state[..., 3:], own[..., 3]))
     )
 
@@ -46,18 +47,18 @@ def from_inertial(chaser: Numeric, target: Numeric, *, curvilinear: bool = False
     the linear equations then hold much farther along the track.
     """
     chaser, (axes, spin, own) = (
-        _checks.vectors(chaser, 6, "chaser"),
-        _frame(_checks.vectors(target, 6, "target")),
+        validate.vectors(chaser, 6, "chaser"),
+        _frame(validate.vectors(target, 6, "target")),
     )
-    r = _safe.apply(axes, chaser[..., :3])
-    state = _safe.join(r, _safe.apply(axes, chaser[..., 3:]) - jnp.cross(spin, r))
+    r = safe.apply(axes, chaser[..., :3])
+    state = safe.join(r, safe.apply(axes, chaser[..., 3:]) - jnp.cross(spin, r))
     return (_mapped(_to_arcs, state, own) if curvilinear else state) - own
 
 
 def to_inertial(states: Numeric, target: Numeric, *, curvilinear: bool = False) -> Array:
     """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``from_inertial``."""
-    axes, spin, own = _frame(_checks.vectors(target, 6, "target"))
-    state = _checks.vectors(states, 6, "states") + own
+    axes, spin, own = _frame(validate.vectors(target, 6, "target"))
+    state = validate.vectors(states, 6, "states") + own
     state, back = _mapped(_from_arcs, state, own) if curvilinear else state, axes.swapaxes(-1, -2)
     r = state[..., :3]
-    return _safe.join(_safe.apply(back, r), _safe.apply(back, state[..., 3:] + jnp.cross(spin, r)))
+    return safe.join(safe.apply(back, r), safe.apply(back, state[..., 3:] + jnp.cross(spin, r)))

@@ -6,11 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.roots import bracketed
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.forces import Impulse
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import blank
-from jaxorbit.numerics._roots import bracketed
 from jaxorbit.status import Status
 
 
@@ -28,7 +29,7 @@ class Rendezvous(NamedTuple):
     @property
     def dv(self) -> Array:
         """The total, km/s."""
-        return _safe.norm(self.dv1) + _safe.norm(self.dv2)
+        return safe.norm(self.dv1) + safe.norm(self.dv2)
 
     @property
     def ok(self) -> Array:
@@ -42,11 +43,11 @@ class Rendezvous(NamedTuple):
 
 
 def _matrix(*rows: tuple[Numeric, ...]) -> Array:
-    return jnp.stack(jnp.broadcast_arrays(*(_safe.stack(*row) for row in rows)), axis=-2)
+    return jnp.stack(jnp.broadcast_arrays(*(safe.stack(*row) for row in rows)), axis=-2)
 
 
 def _phase(mean_motion: Numeric, dt: Numeric) -> tuple[Array, ...]:
-    n, t = _checks.reals(_checks.positive(mean_motion, "mean_motion"), dt)
+    n, t = validate.reals(validate.positive(mean_motion, "mean_motion"), dt)
     return n, n * t, jnp.sin(n * t), 2 * jnp.sin(n * t / 2) ** 2
 
 
@@ -70,25 +71,25 @@ def propagate(
     under a constant RTN ``acceleration`` (km/s²).
     """
     matrix = stm(dt, mean_motion)
-    result = _safe.apply(matrix, _checks.vectors(states, 6, "states"))
+    result = safe.apply(matrix, validate.vectors(states, 6, "states"))
     if acceleration is None:
         return result
     (n, angle, s, v), push = (
         _phase(mean_motion, dt),
-        _checks.vectors(acceleration, 3, "acceleration"),
+        validate.vectors(acceleration, 3, "acceleration"),
     )
     swept = _matrix(
         (v, 2 * (angle - s), 0), (2 * (s - angle), 4 * v - 1.5 * angle**2, 0), (0, 0, v)
     )
-    return result + _safe.join(
-        _safe.apply(swept, push) / n[..., None] ** 2, _safe.apply(matrix[..., :3, 3:], push)
+    return result + safe.join(
+        safe.apply(swept, push) / n[..., None] ** 2, safe.apply(matrix[..., :3, 3:], push)
     )
 
 
 def drifting(x: Numeric, y: Numeric, mean_motion: Numeric) -> Array:
     """The relative state ``(..., 6)`` on a circular orbit ``x`` km higher and ``y`` km ahead."""
-    x, y, n = _checks.reals(x, y, mean_motion)
-    return _safe.stack(x, y, 0.0, 0.0, -1.5 * n * x, 0.0)
+    x, y, n = validate.reals(x, y, mean_motion)
+    return safe.stack(x, y, 0.0, 0.0, -1.5 * n * x, 0.0)
 
 
 def rendezvous(
@@ -98,20 +99,20 @@ def rendezvous(
 
     It is singular at ``singular_times``, and at every half period if z must change.
     """
-    states, goal = _checks.vectors(states, 6, "states"), _checks.vectors(goal, 6, "goal")
-    tof = _checks.positive(tof, "tof")
+    states, goal = validate.vectors(states, 6, "states"), validate.vectors(goal, 6, "goal")
+    tof = validate.positive(tof, "tof")
     matrix, (n, angle, s, v) = stm(tof, mean_motion), _phase(mean_motion, tof)
-    x, y, z = jnp.moveaxis(goal[..., :3] - _safe.apply(matrix[..., :3, :3], states[..., :3]), -1, 0)
+    x, y, z = jnp.moveaxis(goal[..., :3] - safe.apply(matrix[..., :3, :3], states[..., :3]), -1, 0)
     determinant, small = 8 * v - 3 * angle * s, 1e-7 * jnp.minimum(angle**2, angle)
     in_plane, across = abs(determinant) > small, abs(s) > small
     scale = n / jnp.where(in_plane, determinant, 1.0)
     sideways = jnp.where(across, n * z / jnp.where(across, s, 1.0), states[..., 5])
-    v1 = _safe.stack(
+    v1 = safe.stack(
         scale * ((4 * s - 3 * angle) * x - 2 * v * y), scale * (2 * v * x + s * y), sideways
     )
-    v2 = _safe.apply(matrix, _safe.join(states[..., :3], v1))[..., 3:]
+    v2 = safe.apply(matrix, safe.join(states[..., :3], v1))[..., 3:]
     ok = in_plane & (across | (abs(z) < 1e-9))
-    vectors = (blank(u, ok) for u in (v1 - states[..., 3:], goal[..., 3:] - v2, v1, v2))
+    vectors = (nan_unless(u, ok) for u in (v1 - states[..., 3:], goal[..., 3:] - v2, v1, v2))
     return Rendezvous(
         *vectors, jnp.asarray(tof), jnp.where(ok, Status.OK, Status.SINGULAR).astype(jnp.int32)
     )  # type: ignore[call-arg]
@@ -119,7 +120,7 @@ def rendezvous(
 
 def singular_times(mean_motion: Numeric, count: int = 6) -> Array:
     """The first ``count`` flight times ``(..., count)``, in s, with no in-plane rendezvous."""
-    turns = np.pi * np.arange(1, _checks.count(count, "count", 1) + 1)
+    turns = np.pi * np.arange(1, validate.count(count, "count", 1) + 1)
     sign = np.cos(turns)
     between = bracketed(
         lambda x, s: s * (4 * jnp.sin(x) - 3 * x * jnp.cos(x)), turns, turns + np.pi / 2, sign
@@ -127,5 +128,5 @@ def singular_times(mean_motion: Numeric, count: int = 6) -> Array:
     return (
         2
         * jnp.stack([turns, between], axis=-1).ravel()[:count]
-        / _checks.positive(mean_motion, "mean_motion")[..., None]
+        / validate.positive(mean_motion, "mean_motion")[..., None]
     )

@@ -6,15 +6,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core import validate
+from jaxorbit._core.math import lanes, safe
+from jaxorbit._core.model import per_orbit
+from jaxorbit._core.ode.pointwise import Pointwise
+from jaxorbit._core.ode.solve import integrate
+from jaxorbit._core.ode.system import Mode, Root
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.atmosphere import US76
 from jaxorbit.atmosphere._base import Layered
 from jaxorbit.constants import EARTH_MU, EARTH_RADIUS, EARTH_ROTATION, G0
-from jaxorbit.numerics import _checks, _lanes, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import blank, integrate
-from jaxorbit.numerics._model import per_orbit
-from jaxorbit.numerics._pointwise import Pointwise
-from jaxorbit.numerics._system import Mode, Root
 from jaxorbit.rocket._engine import burn_time, mass_flow
 from jaxorbit.rocket._staging import staging
 from jaxorbit.status import Status
@@ -64,7 +66,7 @@ class _GravityTurn(Pointwise):
 
     def jump(self, y: Array, crossed: Array, direction: Array) -> Array:
         dropped = jnp.sum(crossed[1:] * self.structure[:-1], axis=0)
-        return y - _lanes.join(0.0, crossed[0] * self.kick_angle, 0.0, 0.0, dropped, 0.0, 0.0)[0]
+        return y - lanes.join(0.0, crossed[0] * self.kick_angle, 0.0, 0.0, dropped, 0.0, 0.0)[0]
 
     def derivatives(self, t: Array, y: Array, mode: Mode) -> list[Any]:
         (speed, angle, altitude, _, mass, *_), stage = y, mode.passed[1:].sum()
@@ -124,27 +126,35 @@ def ascent(
     """
     stages = staging(isp, structure, propellant, payload)
     times = jnp.cumsum(burn_time(stages.propellant, force, isp), axis=-1)
-    force, flow, structure, times = _checks.reals(
+    force, flow, structure, times = validate.reals(
         force, mass_flow(force, isp), stages.structure, times
     )
     mass = stages.initial_mass[..., 0]
-    _checks.require(
-        ~(1e-3 * force[..., 0] <= mass * mu / _checks.real(radius) ** 2),
+    validate.require(
+        ~(1e-3 * force[..., 0] <= mass * mu / validate.real(radius) ** 2),
         "The first stage's thrust is under the rocket's weight",
     )
     kick = (
-        _checks.positive(kick_time, "kick_time"),
-        _checks.angle(kick_angle, "kick_angle", 0, np.pi / 2),
+        validate.positive(kick_time, "kick_time"),
+        validate.angle(kick_angle, "kick_angle", 0, np.pi / 2),
     )
     air = atmosphere or US76()
     model = _GravityTurn(
-        force, flow, structure, times, *kick, _checks.real(cd) * _checks.real(area), air, mu, radius
+        force,
+        flow,
+        structure,
+        times,
+        *kick,
+        validate.real(cd) * validate.real(area),
+        air,
+        mu,
+        radius,
     )
-    times = times[..., -1:] * np.linspace(0, 1, _checks.count(samples, "samples", 2))
-    run = integrate(model, _safe.stack(0.0, np.pi / 2, 0.0, 0.0, mass, 0.0, 0.0), times, rtol=rtol)
+    times = times[..., -1:] * np.linspace(0, 1, validate.count(samples, "samples", 2))
+    run = integrate(model, safe.stack(0.0, np.pi / 2, 0.0, 0.0, mass, 0.0, 0.0), times, rtol=rtol)
     rows = jnp.moveaxis(run.states, -1, 0)
     pressure = jnp.moveaxis(5e5 * air._profile(jnp.moveaxis(rows[2], -1, 0)), 0, -1) * rows[0] ** 2
-    histories = (blank(x, run.reached) for x in (*rows, pressure))
+    histories = (nan_unless(x, run.reached) for x in (*rows, pressure))
     return Ascent(jnp.broadcast_to(times, run.reached.shape), *histories, run.status)  # type: ignore[call-arg]
 
 
@@ -155,8 +165,8 @@ def gravity_loss(
 
     ``gravity`` is in km/s².
     """
-    sines = jnp.sin(_checks.latitude(flight_path_angle, "flight_path_angle"))
-    return jnp.trapezoid(gravity * sines, _checks.real(times), axis=-1)
+    sines = jnp.sin(validate.latitude(flight_path_angle, "flight_path_angle"))
+    return jnp.trapezoid(gravity * sines, validate.real(times), axis=-1)
 
 
 def rotation_speed(
@@ -165,4 +175,4 @@ def rotation_speed(
     """The eastward speed (km/s) that the body's turning gives at a latitude (rad) and
     radius (km).
     """
-    return _checks.real(rotation) * _checks.real(radius) * jnp.cos(_checks.latitude(latitude))
+    return validate.real(rotation) * validate.real(radius) * jnp.cos(validate.latitude(latitude))

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core.typing import Numeric
+from jaxorbit._core.validate import checked, non_negative, positive, real, require
 from jaxorbit.constants import EARTH_MU, G0
 from jaxorbit.elements import escape_speed
-from jaxorbit.numerics._checks import Numeric, checked, non_negative, positive, real, require
 
 
 class Burn(NamedTuple):

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._roots import bracketed
+from jaxorbit._core import validate
+from jaxorbit._core.math.roots import bracketed
+from jaxorbit._core.typing import Numeric
 from jaxorbit.rocket._engine import exhaust_speed
 
 
@@ -41,18 +41,18 @@ def staging(
     and a payload (kg).
     """
     masses = (
-        _checks.non_negative(structure, "structure"),
-        _checks.positive(propellant, "propellant"),
+        validate.non_negative(structure, "structure"),
+        validate.positive(propellant, "propellant"),
     )
-    speed, structure, propellant = map(jnp.atleast_1d, _checks.reals(exhaust_speed(isp), *masses))
+    speed, structure, propellant = map(jnp.atleast_1d, validate.reals(exhaust_speed(isp), *masses))
     own = structure + propellant
     initial = (
         jnp.cumsum(own[..., ::-1], axis=-1)[..., ::-1]
-        + _checks.non_negative(payload, "payload")[..., None]
+        + validate.non_negative(payload, "payload")[..., None]
     )
     ratio = initial / (initial - propellant)
     ideal = speed * jnp.log(ratio)
-    dv = ideal - _checks.real(losses)
+    dv = ideal - validate.real(losses)
     return Staging(
         structure,
         propellant,
@@ -71,14 +71,14 @@ def optimal_staging(
 ) -> Staging:
     """The lightest rocket that gives a payload (kg) ``dv`` (km/s), for each stage's ``isp`` (s) and
     ``structural_ratio``."""
-    ratio = _checks.checked(
+    ratio = validate.checked(
         structural_ratio, "structural_ratio", lambda x: (x > 0) & (x < 1), "between 0 and 1"
     )
     (speed, ratio), dv = (
-        map(jnp.atleast_1d, _checks.reals(exhaust_speed(isp), ratio)),
-        _checks.positive(dv, "dv"),
+        map(jnp.atleast_1d, validate.reals(exhaust_speed(isp), ratio)),
+        validate.positive(dv, "dv"),
     )
-    _checks.require(
+    validate.require(
         ~(dv >= -(speed * jnp.log(ratio)).sum(axis=-1)),
         "No rocket with these stages reaches dv; add a stage",
     )
@@ -90,10 +90,10 @@ def optimal_staging(
         return dv - (speed * jnp.log(ratios(price, speed, ratio))).sum(axis=-1)
 
     n = ratios(bracketed(short, 0.0, speed.max(axis=-1), dv, speed, ratio), speed, ratio)
-    _checks.require(~(n <= 1), "One stage is worth nothing at this dv; leave the weakest out")
+    validate.require(~(n <= 1), "One stage is worth nothing at this dv; leave the weakest out")
     growth = 1 + (n - 1) / (1 - ratio * n)
     own = (
-        _checks.real(payload)[..., None]
+        validate.real(payload)[..., None]
         * jnp.cumprod(growth[..., ::-1], axis=-1)[..., ::-1]
         * (1 - 1 / growth)
     )

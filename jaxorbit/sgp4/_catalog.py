@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxorbit.numerics import _checks
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model, static
+from jaxorbit._core import validate
+from jaxorbit._core.backend.tracing import namespace
+from jaxorbit._core.model import Model, static
+from jaxorbit._core.typing import Numeric
 from jaxorbit.time import Epoch
 from jaxorbit.time._epoch import EpochLike
 
@@ -77,17 +78,17 @@ class Catalog(Model):
         numbers: Sequence[int] | None = None,
     ) -> None:
         wanted = "in rad/s (multiply revolutions a day by 2π/86400)"
-        mean_motion = _checks.checked(
+        mean_motion = validate.checked(
             mean_motion, "mean_motion", lambda n: (n > 0) & (n < 0.01), wanted
         )
-        e = _checks.checked(e, "e", lambda x: (x >= 0) & (x < 1), "from 0 to under 1")
-        values = mean_motion, e, _checks.inclination(i, "i"), raan, argp, mean_anomaly, bstar
-        fields = {name: _checks.real(x, name) for name, x in zip(ELEMENTS, values, strict=True)}
+        e = validate.checked(e, "e", lambda x: (x >= 0) & (x < 1), "from 0 to under 1")
+        values = mean_motion, e, validate.inclination(i, "i"), raan, argp, mean_anomaly, bstar
+        fields = {name: validate.real(x, name) for name, x in zip(ELEMENTS, values, strict=True)}
         fields["epoch"] = Epoch(epoch)
-        shape = _checks.common_shape({"": (1,)} | {name: x.shape for name, x in fields.items()})
+        shape = validate.common_shape({"": (1,)} | {name: x.shape for name, x in fields.items()})
         if len(shape) != 1:
             raise ValueError(f"A Catalog's elements must be numbers or of shape (N,); got {shape}.")
-        self._set(**jax.tree.map(lambda x: _checks.namespace(x).broadcast_to(x, shape), fields))
+        self._set(**jax.tree.map(lambda x: namespace(x).broadcast_to(x, shape), fields))
         names = [""] * shape[0] if names is None else names
         numbers = range(1, shape[0] + 1) if numbers is None else numbers
         if isinstance(names, str) or not len(names) == len(numbers) == shape[0]:

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit.numerics import _safe
-from jaxorbit.numerics._fusion import store
-from jaxorbit.numerics._trig import atan2, sin, sincos
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.elementary import atan2, sin, sincos
 from jaxorbit.sgp4._near import Mean, Secular
 
 # Each has the Sun, then the Moon, on a first axis.
@@ -28,18 +28,18 @@ class Lunisolar(NamedTuple):
 
 def _bodies(day: Array, raan: Array) -> tuple[Any, Any, Any, Array]:
     """Sines and cosines of each body's perigee, inclination and node from the satellite's."""
-    sin_n, cos_n = store(sincos(4.5236020 - 9.2422029e-4 * day))
+    sin_n, cos_n = materialize(sincos(4.5236020 - 9.2422029e-4 * day))
     cos_i = 0.91375164 - 0.03568096 * cos_n
     sin_i = jnp.sqrt(1 - cos_i**2)
     sin_h = 0.089683511 * sin_n / sin_i
     cos_h = jnp.sqrt(1 - sin_h**2)
     perigee = 5.8351514 + 0.0019443680 * day
     turn = atan2(_SIN_TILT * sin_n / sin_i, cos_h * cos_n + _COS_TILT * sin_h * sin_n)
-    sin_g, cos_g = sincos(store(perigee + turn - (4.5236020 - 9.2422029e-4 * day)))
+    sin_g, cos_g = sincos(materialize(perigee + turn - (4.5236020 - 9.2422029e-4 * day)))
     sin_o, cos_o = sincos(raan)
 
     def pair(sun: Any, moon: Array) -> Array:
-        return store(jnp.stack(store([sun + 0 * moon, moon])))
+        return materialize(jnp.stack(materialize([sun + 0 * moon, moon])))
 
     return (
         (pair(-0.98088458, sin_g), pair(0.1945905, cos_g)),
@@ -51,19 +51,21 @@ def _bodies(day: Array, raan: Array) -> tuple[Any, Any, Any, Array]:
 
 def initialise(c: Secular, mjd: Array) -> Lunisolar:
     (sg, cg), (si, ci), (sh, ch), phase = _bodies(mjd - 15019.5, c.start.raan)
-    (sin_i, cos_i), (sin_w, cos_w), e = c.tilt, store(sincos(c.start.argp)), c.start.e
+    (sin_i, cos_i), (sin_w, cos_w), e = c.tilt, materialize(sincos(c.start.argp)), c.start.e
     e2 = e * e
     beta = jnp.sqrt(1 - e2)
 
     # The body's two in-plane axes, on a new first axis, in the satellite's nodal frame.
-    p, q = store((jnp.stack([cg, -sg]), jnp.stack([sg, cg])))
-    node, level = store(p * ch + q * ci * sh), q * ci * ch - p * sh
-    apex, normal = store((cos_i * level + sin_i * q * si, cos_i * q * si - sin_i * level))
-    toward, ahead = store((node * cos_w + apex * sin_w, apex * cos_w - node * sin_w))
+    p, q = materialize((jnp.stack([cg, -sg]), jnp.stack([sg, cg])))
+    node, level = materialize(p * ch + q * ci * sh), q * ci * ch - p * sh
+    apex, normal = materialize((cos_i * level + sin_i * q * si, cos_i * q * si - sin_i * level))
+    toward, ahead = materialize((node * cos_w + apex * sin_w, apex * cos_w - node * sin_w))
 
     def form(u: Array, v: Array) -> Array:
         """The factors of cos², cos sin and sin² of the body's anomaly in the product of u and v."""
-        return store(jnp.stack(store([u[0] * v[0], u[0] * v[1] + u[1] * v[0], u[1] * v[1]])))
+        return materialize(
+            jnp.stack(materialize([u[0] * v[0], u[0] * v[1] + u[1] * v[0], u[1] * v[1]]))
+        )
 
     apsis = 12 * form(toward, toward) - 3 * form(ahead, ahead)
     energy = 6 * (form(node, node) + form(apex, apex)) + (1 + e2) * apsis
@@ -80,39 +82,41 @@ def initialise(c: Secular, mjd: Array) -> Lunisolar:
         strength * beta * apsis,
         -side * swing,
     ]
-    terms = store(jnp.stack(store(rows), axis=1))
-    steady = store(
+    terms = materialize(jnp.stack(materialize(rows), axis=1))
+    steady = materialize(
         jnp.stack([0 * side, 0 * side, strength * (14 + 6 * e2), -6 * strength * beta, 0 * side])
     )
-    de, di, dl, dgh, dh = store((_RATE * (terms[0] + terms[2] + steady)).sum(axis=1))
+    de, di, dl, dgh, dh = materialize((_RATE * (terms[0] + terms[2] + steady)).sum(axis=1))
     flat = (c.start.i < 5.2359877e-2) | (c.start.i > math.pi - 5.2359877e-2)
-    dh = jnp.where(flat, 0.0, _safe.divide(dh, sin_i))
-    waves = jnp.stack(store([2 * terms[1], 2 * (terms[2] - terms[0]), 3 * _ECCENTRICITY * steady]))
+    dh = jnp.where(flat, 0.0, safe.divide(dh, sin_i))
+    waves = jnp.stack(
+        materialize([2 * terms[1], 2 * (terms[2] - terms[0]), 3 * _ECCENTRICITY * steady])
+    )
     return Lunisolar(Mean(0 * e, de, di, dh, dgh - cos_i * dh, dl), phase, waves)
 
 
 def _truncated(angle: Array) -> Array:
     """C's fmod by 2π; Lyddane's formula depends on which turn the node is in."""
-    return angle - _safe.TWO_PI * jnp.trunc(angle / _safe.TWO_PI)
+    return angle - safe.TWO_PI * jnp.trunc(angle / safe.TWO_PI)
 
 
 def periodic(deep: Lunisolar, mean: Mean, t: Array) -> Mean:
     """Add the long-period lunar and solar terms."""
     anomaly = deep.phase + _RATE * t
-    sine, cosine = store(sincos(store(anomaly + 2 * _ECCENTRICITY * sin(anomaly))))
+    sine, cosine = materialize(sincos(materialize(anomaly + 2 * _ECCENTRICITY * sin(anomaly))))
     sums = (
         deep.waves[0] * (0.5 * sine * sine - 0.25)
         - deep.waves[1] * 0.5 * sine * cosine
         + deep.waves[2] * sine
     )
-    de, di, dl, dgh, dh = store(sums[:, 0] + sums[:, 1])
-    i, raan = mean.i + di, store(_truncated(mean.raan))
-    (sin_i, cos_i), (sin_o, cos_o) = store((sincos(i), sincos(raan)))
+    de, di, dl, dgh, dh = materialize(sums[:, 0] + sums[:, 1])
+    i, raan = mean.i + di, materialize(_truncated(mean.raan))
+    (sin_i, cos_i), (sin_o, cos_o) = materialize((sincos(i), sincos(raan)))
 
     # Under 0.2 rad of inclination, Lyddane's form avoids dividing by its sine.
     reach = sin_i + di * cos_i
-    node = store(atan2(reach * sin_o + dh * cos_o, reach * cos_o - dh * sin_o))
-    node += jnp.where(abs(raan - node) > math.pi, jnp.where(node < raan, 1, -1) * _safe.TWO_PI, 0.0)
+    node = materialize(atan2(reach * sin_o + dh * cos_o, reach * cos_o - dh * sin_o))
+    node += jnp.where(abs(raan - node) > math.pi, jnp.where(node < raan, 1, -1) * safe.TWO_PI, 0.0)
     low = mean.argp + dgh + cos_i * (raan - node) - di * raan * sin_i
     turn = dh / jnp.where(i >= 0.2, sin_i, 1.0)
     raan, argp = (
@@ -120,4 +124,6 @@ def periodic(deep: Lunisolar, mean: Mean, t: Array) -> Mean:
         jnp.where(i >= 0.2, mean.argp + dgh - cos_i * turn, low),
     )
     flip = jnp.where(i < 0, math.pi, 0.0)
-    return store(Mean(mean.n, mean.e + de, abs(i), raan + flip, argp - flip, mean.anomaly + dl))
+    return materialize(
+        Mean(mean.n, mean.e + de, abs(i), raan + flip, argp - flip, mean.anomaly + dl)
+    )

@@ -8,10 +8,12 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import elements, frames
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import blank, time_axis
-from jaxorbit.numerics._least_squares import gauss_newton
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.least_squares import gauss_newton
+from jaxorbit._core.ode.solve import time_axis
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.sgp4._catalog import Catalog
 from jaxorbit.sgp4._propagate import earth_model, epoch_date, fly
 from jaxorbit.status import Status
@@ -40,15 +42,15 @@ def _regular(states: Array, mu: float) -> tuple[Array, Array]:
     own, regular = elements.from_state(states, mu), elements.equinoctial_from_state(states, mu)
     longitude = regular.L + own.mean_anomaly - own.nu
     motion = jnp.where(own.e < 1, own.conic(mu).mean_motion, jnp.nan)
-    return _safe.stack(motion, *regular[1:5], longitude), regular.sense
+    return safe.stack(motion, *regular[1:5], longitude), regular.sense
 
 
 @jax.jit
 def _classical(x: Array, sense: Array) -> list[Array]:
     n, f, g, h, k, longitude = jnp.moveaxis(x[..., :6], -1, 0)
-    raan, perigee, tilt = _safe.atan2(k, h), _safe.atan2(g, f), 2 * jnp.arctan(_safe.hypot(h, k))
-    angles = (_safe.wrap(a) for a in (raan, perigee - sense * raan, longitude - perigee))
-    return [n, _safe.hypot(f, g), jnp.where(sense > 0, tilt, jnp.pi - tilt), *angles]
+    raan, perigee, tilt = safe.atan2(k, h), safe.atan2(g, f), 2 * jnp.arctan(safe.hypot(h, k))
+    angles = (safe.wrap(a) for a in (raan, perigee - sense * raan, longitude - perigee))
+    return [n, safe.hypot(f, g), jnp.where(sense > 0, tilt, jnp.pi - tilt), *angles]
 
 
 def fit(
@@ -71,7 +73,7 @@ def fit(
         bstar: held at this value if given. Otherwise it is fitted to an arc, and 0 for one state.
         names, numbers: labels for the catalog.
     """
-    states, epoch, earth = _checks.vectors(states, 6, "states"), Epoch(epoch), earth_model(gravity)
+    states, epoch, earth = validate.vectors(states, 6, "states"), Epoch(epoch), earth_model(gravity)
     if times is None:
         states, times = states[..., None, :], np.zeros(1)
     times = time_axis(times)
@@ -87,7 +89,7 @@ def fit(
     x, sense = _regular(states[nearest], earth.mu)
     x = x.at[:, 5].add(-x[:, 0] * times[nearest])
     free = bstar is None and times.shape[1] > 1
-    held = _checks.real(0.0 if bstar is None else bstar, "bstar") + 0 * sense
+    held = validate.real(0.0 if bstar is None else bstar, "bstar") + 0 * sense
     weights = np.repeat([1.0, _VELOCITY_WEIGHT], 3)
 
     def errors(
@@ -110,11 +112,11 @@ def fit(
         )
         x = result.x
     rms = jnp.sqrt(
-        jnp.mean(_safe.norm(result.residuals.reshape(states.shape)[..., :3]) ** 2, axis=1)
+        jnp.mean(safe.norm(result.residuals.reshape(states.shape)[..., :3]) ** 2, axis=1)
     )
-    good = result.converged & ((times.shape[1] > 1) | (_safe.norm(result.residuals) < 1e-6))
+    good = result.converged & ((times.shape[1] > 1) | (safe.norm(result.residuals) < 1e-6))
     status = jnp.where(
         jnp.isfinite(rms), jnp.where(good, Status.OK, Status.NO_CONVERGENCE), Status.NO_SOLUTION
     )
-    values = [blank(value, good) for value in (*_classical(x, sense), held + free * x[:, 6])]
+    values = [nan_unless(value, good) for value in (*_classical(x, sense), held + free * x[:, 6])]
     return Fit(Catalog(epoch, *values, names=names, numbers=numbers), rms, status.astype(jnp.int32))

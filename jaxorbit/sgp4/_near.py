@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit.numerics import _safe
-from jaxorbit.numerics._fusion import store
-from jaxorbit.numerics._roots import implicit
-from jaxorbit.numerics._trig import horner, sin, sincos
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.elementary import horner, sin, sincos
+from jaxorbit._core.math.roots import implicit
 
 
 class Earth(NamedTuple):
@@ -61,27 +61,27 @@ class Secular(NamedTuple):
 
 
 def initialise(kozai: Mean, bstar: Array, earth: Earth) -> Secular:
-    j2, e, (sine, cosine) = earth.j2, kozai.e, store(sincos(kozai.i))
+    j2, e, (sine, cosine) = earth.j2, kozai.e, materialize(sincos(kozai.i))
     c2, beta2 = cosine * cosine, 1 - e * e
     beta, p2 = jnp.sqrt(beta2), 3 * c2 - 1
-    a = store(jnp.cbrt(earth.ke / kozai.n) ** 2)
-    d = store(0.75 * j2 * p2 / (beta * beta2))
+    a = materialize(jnp.cbrt(earth.ke / kozai.n) ** 2)
+    d = materialize(0.75 * j2 * p2 / (beta * beta2))
     a *= horner((1, -1 / 3, -1, -134 / 81), d / (a * a))
-    n = store(kozai.n / (1 + d / (a * a)))
-    a = store(jnp.cbrt(earth.ke / n) ** 2)
+    n = materialize(kozai.n / (1 + d / (a * a)))
+    a = materialize(jnp.cbrt(earth.ke / n) ** 2)
 
-    perigee, deep = (a * (1 - e) - 1) * earth.radius, _safe.TWO_PI / n >= 225
+    perigee, deep = (a * (1 - e) - 1) * earth.radius, safe.TWO_PI / n >= 225
     floor = jnp.clip(perigee - 78, 20, 78)  # of the density function, km
-    s = store(1 + floor / earth.radius)
-    xi = store(1 / (a - s))
-    eta = store(a * e * xi)
+    s = materialize(1 + floor / earth.radius)
+    xi = materialize(1 / (a - s))
+    eta = materialize(a * e * xi)
     eta2, e_eta, psi = eta * eta, e * eta, abs(1 - eta * eta)
-    weight = store(((120 - floor) / earth.radius * xi) ** 4)
-    heavy = store(weight / (psi**3 * jnp.sqrt(psi)))
+    weight = materialize(((120 - floor) / earth.radius * xi) ** 4)
+    heavy = materialize(weight / (psi**3 * jnp.sqrt(psi)))
     c1 = a * (1 + 1.5 * eta2 + e_eta * (4 + eta2)) + 0.375 * j2 * xi / psi * p2 * (
         8 + 3 * eta2 * (8 + eta2)
     )
-    c1 = store(bstar * heavy * n * c1)
+    c1 = materialize(bstar * heavy * n * c1)
     oblate = -3 * p2 * (1 - 2 * e_eta + eta2 * (1.5 - 0.5 * e_eta))
     oblate += 0.75 * (1 - c2) * (2 * eta2 - e_eta * (1 + eta2)) * sincos(2 * kozai.argp)[1]
     c4 = (
@@ -95,7 +95,7 @@ def initialise(kozai: Mean, bstar: Array, earth: Earth) -> Secular:
     c5 = 2 * heavy * a * beta2 * (1 + 2.75 * (eta2 + e_eta) + e_eta * eta2)
 
     p = 1 / (a * beta2) ** 2
-    first = store(1.5 * j2 * p * n)
+    first = materialize(1.5 * j2 * p * n)
     second, fourth = 0.5 * first * j2 * p, -0.46875 * earth.j4 * p * p * n
     anomaly = n + 0.5 * first * beta * p2 + 0.0625 * second * beta * horner((13, -78, 137), c2)
     argp = (
@@ -106,11 +106,11 @@ def initialise(kozai: Mean, bstar: Array, earth: Earth) -> Secular:
     raan = (0.5 * second * (4 - 19 * c2) + 2 * fourth * (3 - 7 * c2) - first) * cosine
 
     # Deep and very low orbits drop the higher drag terms, and round ones those that divide by e.
-    full = store(jnp.where(deep | (perigee < 220), 0.0, 1.0))
+    full = materialize(jnp.where(deep | (perigee < 220), 0.0, 1.0))
     oval = jnp.where(e > 1e-4, full * bstar * weight / jnp.maximum(e, 1e-4), 0.0)
-    d2 = store(4 * a * xi * c1 * c1)
-    d3 = store((17 * a + s) * d2 * xi * c1 / 3)
-    d4 = store(d2 * a * (xi * c1) ** 2 * (221 * a + 31 * s) / 6)
+    d2 = materialize(4 * a * xi * c1 * c1)
+    d3 = materialize((17 * a + s) * d2 * xi * c1 / 3)
+    d4 = materialize(d2 * a * (xi * c1) ** 2 * (221 * a + 31 * s) / 6)
     lead = d2 + 2 * c1 * c1, 0.25 * (3 * d3 + c1 * (12 * d2 + 10 * c1 * c1))
     last = 0.2 * (3 * d4 + 12 * c1 * d3 + 6 * d2 * d2 + 15 * c1 * c1 * (2 * d2 + c1 * c1))
     return Secular(
@@ -138,12 +138,12 @@ def drift(c: Secular, t: Array) -> Mean:
 
 def drag(c: Secular, mean: Mean, t: Array) -> tuple[Mean, Array]:
     """The mean elements after drag, and the factor by which the root of ``a`` has shrunk."""
-    sine, cosine = store(sincos(c.start.anomaly))
+    sine, cosine = materialize(sincos(c.start.anomaly))
     swing = (1 + c.eta * sincos(mean.anomaly)[1]) ** 3 - (1 + c.eta * cosine) ** 3
-    shift = store(c.argp_drag * t + c.anomaly_drag * swing)
+    shift = materialize(c.argp_drag * t + c.anomaly_drag * swing)
     e = mean.e - c.e_drag * t - c.e_wave * (sin(mean.anomaly + shift) - sine)
     anomaly = mean.anomaly + shift + c.start.n * t * t * horner(c.lead, t)
-    return mean._replace(e=store(e), argp=mean.argp - shift, anomaly=anomaly), 1 - t * horner(
+    return mean._replace(e=materialize(e), argp=mean.argp - shift, anomaly=anomaly), 1 - t * horner(
         c.shrink, t
     )
 
@@ -163,7 +163,7 @@ def _eccentric_longitude(u: Array, ax: Array, ay: Array) -> Array:
         bend, rate = ax * sine - ay * cosine, 1 - ax * cosine - ay * sine
         f = x - bend - u
         move = f * rate / jnp.maximum(rate * rate - 0.5 * f * bend, 0.5 * rate * rate)
-        move = store(moving * jnp.clip(move, -0.95, 0.95))
+        move = materialize(moving * jnp.clip(move, -0.95, 0.95))
         # Halley's step leaves about e times its cube.
         return (
             x - move,
@@ -173,16 +173,16 @@ def _eccentric_longitude(u: Array, ax: Array, ay: Array) -> Array:
 
     # Most orbits are nearly circular. For them the gap from u is small, so series in it replace the
     # sines, and each of three corrections gains three digits: the loop then has nothing to do.
-    sine, cosine = store(sincos(u))
+    sine, cosine = materialize(sincos(u))
     bend, lift = ax * sine - ay * cosine, ax * cosine + ay * sine
-    inverse = store(1 / (1 - lift))
+    inverse = materialize(1 / (1 - lift))
     gap = bend * inverse
     for _ in range(3):
         square = gap * gap
         curve = bend * horner((-1 / 2, 1 / 24, -1 / 720), square)
         gap = inverse * (bend + square * (curve + lift * gap * horner((-1 / 6, 1 / 120), square)))
     oval = ax * ax + ay * ay > _ROUND**2
-    start = (jnp.where(oval, u, u + gap), store(jnp.where(oval, 1.0, 0.0)), jnp.array(0))
+    start = (jnp.where(oval, u, u + gap), materialize(jnp.where(oval, 1.0, 0.0)), jnp.array(0))
     return lax.while_loop(lambda c: (c[1].sum() > 0) & (c[2] < 20), step, start)[0]
 
 
@@ -193,33 +193,33 @@ def state(
     sin_i, cos_i = tilt
     c2, j3 = cos_i * cos_i, earth.j3 / earth.j2
     sine, cosine = sincos(mean.argp)
-    ax, inverse = store((mean.e * cosine, 1 / (a * (1 - mean.e**2))))
-    ay = store(mean.e * sine - 0.5 * j3 * sin_i * inverse)
-    lag = store(-0.25 * j3 * sin_i * (3 + 5 * cos_i) / jnp.maximum(1 + cos_i, 1.5e-12))
-    u = store(mean.anomaly + mean.argp + inverse * lag * ax)
+    ax, inverse = materialize((mean.e * cosine, 1 / (a * (1 - mean.e**2))))
+    ay = materialize(mean.e * sine - 0.5 * j3 * sin_i * inverse)
+    lag = materialize(-0.25 * j3 * sin_i * (3 + 5 * cos_i) / jnp.maximum(1 + cos_i, 1.5e-12))
+    u = materialize(mean.anomaly + mean.argp + inverse * lag * ax)
     longitude = implicit(_kepler, _eccentric_longitude(*lax.stop_gradient((u, ax, ay))), u, ax, ay)
-    sine, cosine = store(sincos(longitude))
+    sine, cosine = materialize(sincos(longitude))
 
     e_cos, e_sin, beta2 = ax * cosine + ay * sine, ax * sine - ay * cosine, 1 - ax * ax - ay * ay
-    beta, closeness, root = store((jnp.sqrt(abs(beta2)), 1 / (1 - e_cos), jnp.sqrt(a) / a))
-    skew, flat = store((e_sin / (1 + beta), root * root / beta2))
-    sin_u, cos_u = store(
+    beta, closeness, root = materialize((jnp.sqrt(abs(beta2)), 1 / (1 - e_cos), jnp.sqrt(a) / a))
+    skew, flat = materialize((e_sin / (1 + beta), root * root / beta2))
+    sin_u, cos_u = materialize(
         (closeness * (sine - ay - ax * skew), closeness * (cosine - ax + ay * skew))
     )
     sin_2u, cos_2u = 2 * sin_u * cos_u, 1 - 2 * sin_u * sin_u
     first = 0.5 * earth.j2 * flat
     second = first * flat
 
-    radius = store(
+    radius = materialize(
         a * (1 - e_cos) * (1 - 1.5 * second * beta * (3 * c2 - 1)) + 0.5 * first * (1 - c2) * cos_2u
     )
-    radial = store(root * (e_sin * closeness - root * root * first * (1 - c2) * sin_2u))
-    along = store(
+    radial = materialize(root * (e_sin * closeness - root * root * first * (1 - c2) * sin_2u))
+    along = materialize(
         root * (beta * closeness + root * root * first * ((1 - c2) * cos_2u + 1.5 * (3 * c2 - 1)))
     )
     sin_u, cos_u = _nudge(sin_u, cos_u, -0.25 * second * (7 * c2 - 1) * sin_2u)
     sin_i, cos_i = _nudge(sin_i, cos_i, 1.5 * second * cos_i * sin_i * cos_2u)
-    sin_node, cos_node = store(sincos(mean.raan + 1.5 * second * tilt[1] * sin_2u))
+    sin_node, cos_node = materialize(sincos(mean.raan + 1.5 * second * tilt[1] * sin_2u))
 
     def rotated(x: Array, y: Array) -> list[Array]:
         return [x * cos_node - y * cos_i * sin_node, x * sin_node + y * cos_i * cos_node, y * sin_i]
@@ -232,4 +232,4 @@ def state(
 def _nudge(sine: Array, cosine: Array, angle: Array) -> tuple[Array, Array]:
     """Sine and cosine after adding an angle of the order of J2."""
     s, c = angle * horner((1, -1 / 6, 1 / 120), angle**2), horner((1, -1 / 2, 1 / 24), angle**2)
-    return store((sine * c + cosine * s, cosine * c - sine * s))
+    return materialize((sine * c + cosine * s, cosine * c - sine * s))

@@ -10,14 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit.numerics import _checks, _primitive
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._fusion import store
-from jaxorbit.numerics._integrate import check_memory, time_axis
-from jaxorbit.numerics._kernels import Mask, Shape, Signature, select
-from jaxorbit.numerics._model import flatten_batch
-from jaxorbit.numerics._tiles import in_pieces
-from jaxorbit.numerics._trig import sincos
+from jaxorbit._core import validate
+from jaxorbit._core.backend import primitive
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.kernels import Mask, Shape, Signature, select
+from jaxorbit._core.backend.tiles import in_pieces
+from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.math.elementary import sincos
+from jaxorbit._core.model import flatten_batch
+from jaxorbit._core.ode.solve import check_memory, time_axis
+from jaxorbit._core.typing import Numeric
 from jaxorbit.sgp4 import _deep, _near, _resonance
 from jaxorbit.sgp4._catalog import ELEMENTS, Catalog
 from jaxorbit.sgp4._near import EARTHS, Earth, Mean, Secular
@@ -52,20 +54,22 @@ def _finish(
     """States and statuses from the secular elements."""
     mean, shrink = _near.drag(c, mean, t)
     # Past decay the drag polynomial changes sign, and its square would put the orbit back.
-    a = store(a * shrink * abs(shrink))
+    a = materialize(a * shrink * abs(shrink))
     bad = ~((mean.e < 1) & (mean.e >= -0.001) & (mean.n > 0))
     mean, tilt = mean._replace(e=jnp.maximum(mean.e, 1e-6)), c.tilt
     if deep is not None:
         perturbed = _deep.periodic(deep, mean, t)
-        mean = jax.tree.map(lambda new, old: store(jnp.where(c.deep, new, old)), perturbed, mean)
-        bad, tilt = bad | (mean.e < 0) | (mean.e > 1), store(sincos(mean.i))
+        mean = jax.tree.map(
+            lambda new, old: materialize(jnp.where(c.deep, new, old)), perturbed, mean
+        )
+        bad, tilt = bad | (mean.e < 0) | (mean.e > 1), materialize(sincos(mean.i))
     sunk = ~(a >= 0.95)
     mean = mean._replace(e=jnp.where(bad, 0.01, mean.e))
     components, beta2, radius = _near.state(mean, jnp.where(sunk, 1.0, a), tilt, earth)
     code = jnp.where(
         bad | (beta2 < 0), Status.BAD_ELEMENTS, jnp.where(radius >= 1, 0.0, Status.DECAYED)
     )
-    code = store(jnp.where(sunk, Status.DECAYED, code))
+    code = materialize(jnp.where(sunk, Status.DECAYED, code))
 
     def cut() -> tuple[Array, Array]:
         failed = code > 0
@@ -76,7 +80,9 @@ def _finish(
         return lost, jnp.take_along_axis(code, first, axis=1)[:, 0]
 
     lost, status = lax.cond(code.sum() > 0, cut, lambda: (code, code[:, 0]))
-    planes = store(jnp.stack(store([jnp.where(lost > 0, jnp.nan, x) for x in components])))
+    planes = materialize(
+        jnp.stack(materialize([jnp.where(lost > 0, jnp.nan, x) for x in components]))
+    )
     return jnp.moveaxis(planes, 0, -1), status
 
 
@@ -94,14 +100,14 @@ class _Sgp4:
 
     def call(self, args: Sequence[Array]) -> list[Array]:
         _, elements, t = args
-        n, *others, bstar, mjd = store(elements.T)[..., None]
-        constants = store(_near.initialise(Mean(60 * n, *others), bstar, self.earth))
+        n, *others, bstar, mjd = materialize(elements.T)[..., None]
+        constants = materialize(_near.initialise(Mean(60 * n, *others), bstar, self.earth))
 
         def near(c: Secular, mjd: Array, t: Array) -> tuple[Array, Array]:
             return _finish(c, _near.drift(c, t), c.a, t, None, self.earth)
 
         def mixed(c: Secular, mjd: Array, t: Array) -> tuple[Array, Array]:
-            deep = store(_deep.initialise(c, mjd))
+            deep = materialize(_deep.initialise(c, mjd))
             mean = Mean(
                 *(
                     x + c.deep * rate * t
@@ -109,10 +115,10 @@ class _Sgp4:
                 )
             )
             mean = _resonance.integrate(
-                store(_resonance.initialise(c, deep.rates, mjd)), c, mean, t
+                materialize(_resonance.initialise(c, deep.rates, mjd)), c, mean, t
             )
             return _finish(
-                c, store(mean), jnp.cbrt(self.earth.ke / mean.n) ** 2, t, deep, self.earth
+                c, materialize(mean), jnp.cbrt(self.earth.ke / mean.n) ** 2, t, deep, self.earth
             )
 
         def tile(c: Secular, mjd: Array, t: Array) -> tuple[Array, Array]:
@@ -156,14 +162,14 @@ def fly(
     elements: list[Any], lead: Any, times: Any, earth: Earth, any_deep: bool = True
 ) -> Trajectory:
     """States at ``lead + times`` seconds after the epochs, whose UTC dates end ``elements``."""
-    batch = _checks.common_shape(
+    batch = validate.common_shape(
         {"catalog": np.shape(lead), "times": times.shape[:-1], "elements": np.shape(elements[0])}
     )
     check_memory(batch, times.shape[-1], 2)
     args, valid = _arguments(elements, lead, times, batch)
     block = int(np.clip(2 ** round(math.log2(_BLOCK / times.shape[-1])), 1, 4096))
-    states, status = _primitive.run(_Sgp4(earth, block, any_deep), args)
-    if (known := _checks.concrete(valid)) is None or not known.all():
+    states, status = primitive.run(_Sgp4(earth, block, any_deep), args)
+    if (known := concrete(valid)) is None or not known.all():
         states = jnp.where(valid[:, None, None], states, jnp.nan)
         status = jnp.where(valid, status, Status.INVALID_INPUT)
     if len(batch) != 1:
@@ -180,7 +186,7 @@ def epoch_date(epoch: Epoch) -> Any:
 
 
 def earth_model(name: str) -> Earth:
-    return EARTHS[_checks.choice(str(name).replace("-", ""), EARTHS, "gravity model")]
+    return EARTHS[validate.choice(str(name).replace("-", ""), EARTHS, "gravity model")]
 
 
 def propagate(
@@ -202,12 +208,12 @@ def propagate(
     if not len(catalog):
         raise ValueError("The catalog is empty; there is nothing to propagate.")
     lead = np.zeros(catalog.epoch.shape) if epoch is None else Epoch(epoch) - catalog.epoch
-    elements = [_checks.real(getattr(catalog, name)) for name in ELEMENTS]
-    motion = _checks.concrete(elements[0])
+    elements = [validate.real(getattr(catalog, name)) for name in ELEMENTS]
+    motion = concrete(elements[0])
     any_deep = motion is None or bool((motion < _DEEP_MOTION).any())
     return fly(
         [*elements, epoch_date(catalog.epoch)],
-        _checks.real(lead),
+        validate.real(lead),
         time_axis(times),
         earth_model(gravity),
         any_deep,

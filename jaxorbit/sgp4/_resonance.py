@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit.numerics import _safe
-from jaxorbit.numerics._fusion import store
-from jaxorbit.numerics._trig import horner, sincos
+from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.elementary import horner, sincos
 from jaxorbit.sgp4._near import Mean, Secular
 
 _STEP = 720.0  # minutes
@@ -118,11 +118,11 @@ def initialise(c: Secular, lunisolar: Mean, mjd: Array) -> Resonance:
     ]
     centuries = (mjd - 51544.5) / 36525
     seconds = horner((67310.54841, 876600 * 3600 + 8640184.812866, 0.093104, -6.2e-6), centuries)
-    order, sidereal = 1.0 * daily + 2.0 * half_daily, _safe.wrap(seconds * math.pi / 43200)
+    order, sidereal = 1.0 * daily + 2.0 * half_daily, safe.wrap(seconds * math.pi / 43200)
     rates = Mean(*(a + b for a, b in zip(c.rates, lunisolar, strict=True)))
     return Resonance(
         order,
-        3 * (n * inverse) ** 2 * store(jnp.stack(store(sizes))),
+        3 * (n * inverse) ** 2 * materialize(jnp.stack(materialize(sizes))),
         c.start.anomaly + _offset(order, c.start, sidereal),
         rates.anomaly + _offset(order, rates, _SPIN) - n,
         sidereal,
@@ -143,7 +143,9 @@ def integrate(r: Resonance, c: Secular, mean: Mean, t: Array) -> Mean:
         k, longitude, n, found = carry
         angle = _ARGP * (c.start.argp + c.rates.argp * k * h) + _LONGITUDE * longitude - _PHASE
         (sine, cosine), rate = sincos(angle), n + r.drift
-        push, jerk = store(((r.sizes * sine).sum(0), (r.sizes * _LONGITUDE * cosine).sum(0) * rate))
+        push, jerk = materialize(
+            ((r.sizes * sine).sum(0), (r.sizes * _LONGITUDE * cosine).sum(0) * rate)
+        )
         # Each time keeps the values of the step in which it falls.
         found = [
             jnp.where(abs(steps) == k, jnp.where(t > 0, x[:, :1], x[:, 1:]), old)

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._integrate import DEFAULT_MAX_STEPS, DEFAULT_RTOL, blank, integrate
-from jaxorbit.numerics._pointwise import Pointwise
-from jaxorbit.numerics._system import Mode, Root
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.ode.pointwise import Pointwise
+from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, integrate
+from jaxorbit._core.ode.system import Mode, Root
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.propagation._propagate import jacobian
 from jaxorbit.status import Status
 from jaxorbit.threebody._potential import ratio_of
@@ -54,7 +56,7 @@ class _Restricted(Pointwise):
         return [along, y[1] - 2 * y[3] - (a + b) * y[1], -(a + b) * y[2]]
 
     def sizes(self, y: Array) -> list[Any]:
-        return [jnp.maximum(_safe.norm(y[:3]), 1.0)] * 3 + [jnp.maximum(_safe.norm(y[3:]), 1.0)] * 3
+        return [jnp.maximum(safe.norm(y[:3]), 1.0)] * 3 + [jnp.maximum(safe.norm(y[3:]), 1.0)] * 3
 
     def first_step(self, y: Array) -> Any:
         return lax.rsqrt(1 + sum(self._pulls(y)))
@@ -79,22 +81,22 @@ def propagate(
     With the two bodies' scaled ``radii``, a flight that hits one stops with ``Status.IMPACT``.
     """
     model = _Restricted(
-        ratio_of(mass_ratio), () if radii is None else tuple(map(_checks.real, radii))
+        ratio_of(mass_ratio), () if radii is None else tuple(map(validate.real, radii))
     )
     run = integrate(
-        model, _checks.vectors(states, 6, "states"), times, rtol=rtol, max_steps=max_steps
+        model, validate.vectors(states, 6, "states"), times, rtol=rtol, max_steps=max_steps
     )
     valid = run.status != Status.INVALID_INPUT
     return Trajectory(
-        blank(run.states, run.reached),
+        nan_unless(run.states, run.reached),
         run.status,
-        blank(run.end_time, valid),
-        blank(run.end_state, valid),
+        nan_unless(run.end_time, valid),
+        nan_unless(run.end_state, valid),
     )
 
 
 def stm(states: Numeric, times: Numeric, mass_ratio: Numeric, **options: Any) -> Array:
     """Scaled transition matrices ``(..., T, 6, 6)``; it takes the arguments of ``propagate``."""
     return jacobian(
-        lambda x: propagate(x, times, mass_ratio, **options), _checks.vectors(states, 6, "states")
+        lambda x: propagate(x, times, mass_ratio, **options), validate.vectors(states, 6, "states")
     )[0]

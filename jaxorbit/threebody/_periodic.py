@@ -6,11 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._compile import repeat
-from jaxorbit.numerics._integrate import blank
-from jaxorbit.numerics._least_squares import gauss_newton
+from jaxorbit._core import validate
+from jaxorbit._core.backend.compiler import repeat
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.least_squares import gauss_newton
+from jaxorbit._core.results import nan_unless
+from jaxorbit._core.typing import Numeric
 from jaxorbit.status import Status
 from jaxorbit.threebody._flight import propagate, stm
 from jaxorbit.threebody._potential import jacobi, lagrange_points, ratio_of
@@ -87,19 +88,19 @@ def _start(m: Array, gap: Array, size: Array, side: float, planar: bool) -> Arra
         for n in (2, 3, 4)
     )
     x, speed, frequency = _richardson(c2, c3, c4, size / gap, side, planar)
-    return _safe.stack(1 - m + gap * (side + x), gap * speed, jnp.pi / frequency)
+    return safe.stack(1 - m + gap * (side + x), gap * speed, jnp.pi / frequency)
 
 
 def _family(mass_ratio: Numeric, point: int, size: Array, planar: bool) -> PeriodicOrbit:
     if point not in (1, 2):
         raise ValueError(f"point must be 1 or 2, for L1 or L2; got {point!r}.")
-    (m, size), side = _checks.reals(ratio_of(mass_ratio), size), 2.0 * point - 3
+    (m, size), side = validate.reals(ratio_of(mass_ratio), size), 2.0 * point - 3
     center = lagrange_points(m)[..., point - 1, 0]
     gap = abs(center - 1 + m)
 
     def state(x: Array, size: Array, center: Array) -> Array:
         place = (center + side * size, 0.0, 0.0) if planar else (x[..., 0], 0.0, size)
-        return _safe.stack(*place, 0.0, x[..., 1], 0.0)
+        return safe.stack(*place, 0.0, x[..., 1], 0.0)
 
     def skew(x: Array, size: Array, center: Array, m: Array) -> Array:
         """Zero for a flight that crosses the xz plane squarely again, and so is periodic."""
@@ -124,8 +125,11 @@ def _family(mass_ratio: Numeric, point: int, size: Array, planar: bool) -> Perio
     last = jnp.minimum(steps.max(), 200)
     guess = repeat(lambda carry: carry[0] <= last, grow, (jnp.array(1), empty, empty), fixed)[1]
     fit = gauss_newton(skew, guess, size, center, m, tolerance=1e-12)
-    closed = (_safe.norm(fit.residuals) < 1e-10) & (fit.x[..., 2] > 0.1)
-    start, period = blank(state(fit.x, size, center), closed), blank(2 * fit.x[..., 2], closed)
+    closed = (safe.norm(fit.residuals) < 1e-10) & (fit.x[..., 2] > 0.1)
+    start, period = (
+        nan_unless(state(fit.x, size, center), closed),
+        nan_unless(2 * fit.x[..., 2], closed),
+    )
     monodromy = stm(
         start, period[..., None] + jnp.zeros((1, 1)), m, rtol=1e-13, max_steps=500
     ).reshape(*m.shape, 6, 6)
@@ -135,7 +139,7 @@ def _family(mass_ratio: Numeric, point: int, size: Array, planar: bool) -> Perio
 
 def lyapunov(mass_ratio: Numeric, point: int, amplitude: Numeric) -> PeriodicOrbit:
     """The planar orbit about L1 or L2 that crosses the x axis ``amplitude`` (scaled) from it."""
-    return _family(mass_ratio, point, _checks.positive(amplitude, "amplitude"), True)
+    return _family(mass_ratio, point, validate.positive(amplitude, "amplitude"), True)
 
 
 def halo(mass_ratio: Numeric, point: int, height: Numeric) -> PeriodicOrbit:
@@ -143,6 +147,6 @@ def halo(mass_ratio: Numeric, point: int, height: Numeric) -> PeriodicOrbit:
     return _family(
         mass_ratio,
         point,
-        _checks.checked(height, "height", lambda z: z != 0, "other than zero"),
+        validate.checked(height, "height", lambda z: z != 0, "other than zero"),
         False,
     )

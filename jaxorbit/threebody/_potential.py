@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._roots import bracketed
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.roots import bracketed
+from jaxorbit._core.typing import Numeric
 
 
 class Stability(NamedTuple):
@@ -22,7 +23,7 @@ class Stability(NamedTuple):
 
 
 def ratio_of(mass_ratio: Numeric) -> Any:
-    return _checks.checked(
+    return validate.checked(
         mass_ratio, "mass_ratio", lambda m: (m > 0) & (m <= 0.5), "over 0 and at most 0.5"
     )
 
@@ -33,7 +34,7 @@ def zero_velocity(positions: Numeric, mass_ratio: Numeric) -> Array:
     Its contours are the zero-velocity curves: a body reaches only where this is at least its own.
     """
     (x, y, z), m = (
-        jnp.moveaxis(_checks.vectors(positions, 3, "positions"), -1, 0),
+        jnp.moveaxis(validate.vectors(positions, 3, "positions"), -1, 0),
         ratio_of(mass_ratio),
     )
     off = y * y + z * z
@@ -47,8 +48,8 @@ def zero_velocity(positions: Numeric, mass_ratio: Numeric) -> Array:
 
 def jacobi(states: Numeric, mass_ratio: Numeric) -> Array:
     """The Jacobi constant of scaled ``states`` ``(..., 6)``, without the term μ(1 - μ)."""
-    states = _checks.vectors(states, 6, "states")
-    return zero_velocity(states[..., :3], mass_ratio) - _safe.dot(states[..., 3:], states[..., 3:])
+    states = validate.vectors(states, 6, "states")
+    return zero_velocity(states[..., :3], mass_ratio) - safe.dot(states[..., 3:], states[..., 3:])
 
 
 @jax.jit
@@ -56,9 +57,9 @@ def _points(m: Array) -> Array:
     def pull(x: Array, m: Array) -> Array:
         return x - (1 - m) * (x + m) / abs(x + m) ** 3 - m * (x - 1 + m) / abs(x - 1 + m) ** 3
 
-    low, high, m = _safe.stack(-m, 1 - m, -2.0), _safe.stack(1 - m, 2.0, -m), m[..., None]
-    x = _safe.join(bracketed(pull, low, high, m), 0.5 - m, 0.5 - m)
-    return _safe.stack(x, np.sqrt(0.75) * np.array([0, 0, 0, 1, -1]), 0.0)
+    low, high, m = safe.stack(-m, 1 - m, -2.0), safe.stack(1 - m, 2.0, -m), m[..., None]
+    x = safe.join(bracketed(pull, low, high, m), 0.5 - m, 0.5 - m)
+    return safe.stack(x, np.sqrt(0.75) * np.array([0, 0, 0, 1, -1]), 0.0)
 
 
 def lagrange_points(mass_ratio: Numeric) -> Array:
@@ -76,5 +77,5 @@ def stability(mass_ratio: Numeric) -> Stability:
         jnp.where(collinear, (1 + 2 * vertical) * (1 - vertical), 6.75 * m * (1 - m)),
     )
     root = jnp.sqrt(b * b - 4 * c + 0j)
-    halves = jnp.sqrt(_safe.stack((root - b) / 2, (-root - b) / 2, -vertical + 0j))
-    return Stability(_safe.join(halves, -halves), jnp.asarray(~collinear & (b * b > 4 * c)))
+    halves = jnp.sqrt(safe.stack((root - b) / 2, (-root - b) / 2, -vertical + 0j))
+    return Stability(safe.join(halves, -halves), jnp.asarray(~collinear & (b * b > 4 * c)))

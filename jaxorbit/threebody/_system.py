@@ -5,9 +5,10 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import constants, frames
-from jaxorbit.numerics import _checks, _safe
-from jaxorbit.numerics._checks import Numeric
-from jaxorbit.numerics._model import Model
+from jaxorbit._core import validate
+from jaxorbit._core.math import safe
+from jaxorbit._core.model import Model
+from jaxorbit._core.typing import Numeric
 
 _Z = np.array([0.0, 0.0, 1.0])
 
@@ -23,8 +24,8 @@ class System(Model):
     distance: Numeric
 
     def __post_init__(self) -> None:
-        self._set(**{name: _checks.positive(value, name) for name, value in vars(self).items()})
-        _checks.require(self.mu2 <= self.mu1, "Give the larger body first")
+        self._set(**{name: validate.positive(value, name) for name, value in vars(self).items()})
+        validate.require(self.mu2 <= self.mu1, "Give the larger body first")
 
     @classmethod
     def of(cls, body: str) -> "System":
@@ -46,7 +47,7 @@ class System(Model):
 
     def _origin(self, center: str) -> Array:
         shifts = {"primary": -self.mass_ratio, "secondary": 1 - self.mass_ratio, "barycenter": 0.0}
-        return _safe.stack(shifts[_checks.choice(center, shifts, "center")], 0.0, 0.0)
+        return safe.stack(shifts[validate.choice(center, shifts, "center")], 0.0, 0.0)
 
     def to_rotating(self, states: Numeric, t: Numeric = 0.0, *, center: str = "primary") -> Array:
         """Scaled states ``(..., 6)`` from inertial ones (km, km/s) at ``t`` seconds.
@@ -54,19 +55,19 @@ class System(Model):
         ``center`` is where those count from: "primary", "secondary" or "barycenter".
         """
         states, turn = (
-            _checks.vectors(states, 6, "states"),
-            frames.axis_rotation("z", self.rate * _checks.real(t)),
+            validate.vectors(states, 6, "states"),
+            frames.axis_rotation("z", self.rate * validate.real(t)),
         )
-        r = _safe.apply(turn, states[..., :3]) / self.distance[..., None]
-        v = _safe.apply(turn, states[..., 3:]) / (self.distance * self.rate)[..., None]
-        return _safe.join(r + self._origin(center), v - jnp.cross(_Z, r))
+        r = safe.apply(turn, states[..., :3]) / self.distance[..., None]
+        v = safe.apply(turn, states[..., 3:]) / (self.distance * self.rate)[..., None]
+        return safe.join(r + self._origin(center), v - jnp.cross(_Z, r))
 
     def to_inertial(self, states: Numeric, t: Numeric = 0.0, *, center: str = "primary") -> Array:
         """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``to_rotating``."""
         states, turn = (
-            _checks.vectors(states, 6, "states"),
-            frames.axis_rotation("z", -self.rate * _checks.real(t)),
+            validate.vectors(states, 6, "states"),
+            frames.axis_rotation("z", -self.rate * validate.real(t)),
         )
         r = states[..., :3] - self._origin(center)
         v = (states[..., 3:] + jnp.cross(_Z, r)) * self.rate[..., None]
-        return _safe.join(_safe.apply(turn, r), _safe.apply(turn, v)) * self.distance[..., None]
+        return safe.join(safe.apply(turn, r), safe.apply(turn, v)) * self.distance[..., None]

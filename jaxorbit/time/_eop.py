@@ -8,9 +8,11 @@ from typing import Any
 import astropy_iers_data
 import numpy as np
 
-from jaxorbit.numerics._checks import Numeric, concrete, namespace, warn
-from jaxorbit.numerics._model import Model, shared
-from jaxorbit.numerics._tables import lagrange
+from jaxorbit._core.backend.tracing import concrete, namespace
+from jaxorbit._core.math.interpolation import lagrange
+from jaxorbit._core.model import Model, shared
+from jaxorbit._core.typing import Numeric
+from jaxorbit._core.validate import warn
 from jaxorbit.time._leap import tai_minus_utc
 
 _ARCSEC = np.pi / 648000

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple, TypeAlias, overload
 
 import numpy as np
 
+from jaxorbit._core.backend.tracing import concrete, namespace
+from jaxorbit._core.model import Model
+from jaxorbit._core.typing import Numeric
+from jaxorbit._core.validate import checked, choice, real
 from jaxorbit.constants import DAY
-from jaxorbit.numerics._checks import Numeric, checked, choice, concrete, namespace, real
-from jaxorbit.numerics._model import Model
 from jaxorbit.time._eop import EarthOrientation, date_text, default_eop
 from jaxorbit.time._leap import MJD_ZERO, tai_minus_utc
 from jaxorbit.time._parse import day_and_seconds

@@ -9,7 +9,8 @@ import astropy_iers_data
 import erfa
 import numpy as np
 
-from jaxorbit.numerics._checks import Numeric, namespace
+from jaxorbit._core.backend.tracing import namespace
+from jaxorbit._core.typing import Numeric
 
 MJD_ZERO = 2400000.5
 

@@ -1,0 +1,1 @@
+"""The only code that touches JAX's extension API or XLA's options."""

@@ -1,0 +1,72 @@
+"""Steer XLA's fusion on a CPU.
+
+XLA's CPU backend recomputes a shared cheap expression in every kernel that reads it, and a fused
+concatenation turns the whole kernel into scalar code. It also drops ``optimization_barrier`` before
+it fuses. A call that may not be inlined is a boundary it does respect.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import jax
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+T = TypeVar("T")
+
+_store_p = Primitive("jaxorbit_store")
+
+
+def materialize(tree: T) -> T:
+    """The same values, computed once and kept in memory. On a GPU it does nothing."""
+    return jax.tree.map(lambda x: _store_p.bind(x) if isinstance(x, jax.core.Tracer) else x, tree)
+
+
+def concatenate(parts: Sequence[Any], axis: int = 0) -> jax.Array:
+    """Concatenate by plain copies, so that the kernels on both sides stay vectorised."""
+    return (
+        parts[0]
+        if len(parts) == 1
+        else materialize(lax.concatenate(materialize(list(parts)), axis))
+    )
+
+
+def fold(
+    combine: Callable[[Any, Any], jax.Array], values: jax.Array, axes: int | None = None
+) -> jax.Array:
+    """Reduce the leading axes (all but the last, by default) with the lanes kept in vectors.
+
+    XLA's own reductions over a leading axis run one lane at a time.
+    """
+    for _ in range(values.ndim - 1 if axes is None else axes):
+        rows = materialize(values) if len(values) > 3 else values
+        values = functools.reduce(
+            combine, [lax.index_in_dim(rows, k, 0, False) for k in range(len(rows))]
+        )
+    return materialize(values)
+
+
+def one_kernel(function: Callable[..., jax.Array], *args: Any) -> jax.Array:
+    """Compile a function's loops into one kernel, sparing the dispatch of each small step.
+
+    This is for a CPU only. The function may hold no matrix product, scatter or sort, must use
+    every argument, and must not be differentiated.
+    """
+    # XLA would move a constant argument into the call, then abort on the unused parameter.
+    result = jax.jit(function)(*lax.optimization_barrier(args))
+    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+
+
+def _boundary(x: Any) -> Any:
+    return set_xla_metadata(jax.jit(lax.optimization_barrier)(x), inlineable="false")
+
+
+_store_p.def_impl(lambda x: x)
+_store_p.def_abstract_eval(lambda x: x)
+ad.deflinear2(_store_p, lambda seed, _: [seed if isinstance(seed, ad.Zero) else materialize(seed)])
+batching.defvectorized(_store_p)
+mlir.register_lowering(_store_p, lambda _, x: [x])
+mlir.register_lowering(_store_p, mlir.lower_fun(_boundary, multiple_results=False), platform="cpu")

@@ -1,0 +1,106 @@
+"""The JAX primitive that runs a kernel, with its rules for ``jit``, ``vmap`` and autodiff.
+
+``vmap`` folds its axis into the lanes, so a mapped call is as fast as a batched one.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+from jax.sharding import Mesh, PartitionSpec
+
+from jaxorbit._core.backend import blocks
+from jaxorbit._core.backend.kernels import Adjoint, Kernel, Mapped, Tangent, select, substitute
+
+_run_p = Primitive("jaxorbit_blocks")
+_run_p.multiple_results = True
+
+
+def run(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
+    return list(_run_p.bind(*args, kernel=kernel))
+
+
+def run_sharded(kernel: Kernel, args: Sequence[Any], devices: Sequence[Any]) -> list[Array]:
+    """Give each device its own loop over a share of the lanes. All results must have lanes."""
+    lanes, count, parts = kernel.signature.lanes_in, args[0].shape[0], len(devices)
+    # Dealt in turn from the sorted batch, so that every device gets the same mix of work.
+    place = np.arange(-(-count // parts) * parts).reshape(-1, parts).T.ravel()
+    order = jnp.argsort(args[0])
+    rows, back = order[np.minimum(place, count - 1)], np.argsort(place)[:count]
+    split, whole = PartitionSpec("orbits"), PartitionSpec()
+    sharded = jax.shard_map(
+        lambda *share: run(kernel, share),
+        mesh=Mesh(np.array(devices), ("orbits",)),
+        in_specs=tuple(split if lane else whole for lane in lanes),
+        out_specs=split,
+        check_vma=False,
+    )
+    results = sharded(*(a[rows] if lane else a for a, lane in zip(args, lanes, strict=True)))
+    return [result[jnp.asarray(back)[jnp.argsort(order)]] for result in results]
+
+
+def _abstract(*avals: Any, kernel: Kernel) -> list[Any]:
+    shapes = kernel.shapes([aval.shape for aval in avals])
+    mesh = avals[0].sharding.mesh
+    sharding = jax.sharding.NamedSharding(mesh, PartitionSpec())
+    return [
+        jax.core.ShapedArray(shape, np.dtype(np.float64), sharding=sharding) for shape in shapes
+    ]
+
+
+def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, kernel: Kernel) -> tuple[Any, Any]:
+    mask = tuple(not isinstance(tangent, ad.Zero) for tangent in tangents)
+    return run(kernel, primals), run(Tangent(kernel, mask), [*primals, *select(tangents, mask)])
+
+
+def _transpose(seeds: Sequence[Any], *args: Any, kernel: Kernel) -> list[Any]:
+    mask = tuple(ad.is_undefined_primal(arg) for arg in args)
+    known = substitute(args, mask, [jnp.zeros(arg.aval.shape) for arg in select(args, mask)])
+    found = run(Adjoint(kernel, mask), [*known, *map(ad.instantiate_zeros, seeds)])
+    return substitute([None] * len(args), mask, found)
+
+
+def _batch(args: Sequence[Any], axes: Sequence[int | None], *, kernel: Kernel) -> tuple[Any, Any]:
+    lanes, linear, lanes_out = kernel.signature
+    mask = tuple(axis is not None for axis in axes)
+    if all(select(linear, mask)):  # directions share the primal work
+        moved = [
+            arg if axis is None else jnp.moveaxis(arg, axis, int(lane))
+            for arg, axis, lane in zip(args, axes, lanes, strict=True)
+        ]
+        return run(Mapped(kernel, mask), moved), [int(lane) for lane in lanes_out]
+
+    front = [
+        a if axis is None else jnp.moveaxis(a, axis, 0) for a, axis in zip(args, axes, strict=True)
+    ]
+    if all(select(lanes, mask)) and all(lanes_out):
+        size = select(front, mask)[0].shape[0]
+        full = [
+            a if m else jnp.broadcast_to(a, (size, *a.shape))
+            for a, m in zip(front, mask, strict=True)
+        ]
+        count = full[0].shape[1]
+        folded = [a.reshape(size * count, *a.shape[2:]) for a in select(full, lanes)]
+        results = run(kernel, substitute(front, lanes, folded))
+        results = [result.reshape(size, count, *result.shape[1:]) for result in results]
+    else:  # the members differ in something that a block shares
+        results = lax.map(
+            lambda some: run(kernel, substitute(front, mask, some)), select(front, mask)
+        )
+    return results, [0] * len(results)
+
+
+_run_p.def_impl(lambda *args, kernel: blocks.run_now(kernel, args))
+_run_p.def_abstract_eval(_abstract)
+ad.primitive_jvps[_run_p] = _jvp
+ad.primitive_transposes[_run_p] = _transpose
+batching.primitive_batchers[_run_p] = _batch
+mlir.register_lowering(_run_p, mlir.lower_fun(lambda *args, kernel: kernel.call(args)))
+mlir.register_lowering(
+    _run_p, mlir.lower_fun(lambda *args, kernel: blocks.run_staged(kernel, args)), platform="cpu"
+)

@@ -1,0 +1,1 @@
+"""Plain maths on arrays, with no knowledge of orbits."""

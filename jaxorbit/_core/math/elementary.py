@@ -1,0 +1,89 @@
+"""Sine, cosine, arc tangent and logarithm as polynomials.
+
+XLA calls the C library one float64 at a time for these on a CPU. The polynomials vectorise, are
+about ten times faster, and are good to a few units in the last place.
+"""
+
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit._core.typing import Numeric
+
+# π in three parts; the first two have few enough bits that multiples up to 2**28 are exact.
+_PI_PARTS = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
+_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
+_COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(12)]
+_ARCTAN = [(-1) ** k / (2 * k + 1) for k in range(12)]
+_ARTANH = [2 / (2 * k + 1) for k in range(11)]
+
+
+def horner(coefficients: Sequence[Numeric] | Array, x: Numeric) -> Array:
+    """The polynomial with these coefficients, constant first."""
+    total = coefficients[-1]
+    for k in range(len(coefficients) - 2, -1, -1):
+        total = total * x + coefficients[k]
+    return total
+
+
+@jax.custom_jvp
+def sincos(x: Numeric) -> tuple[Array, Array]:
+    """Sine and cosine for |x| under about 1e8."""
+    turns = jnp.round(x * (1 / math.pi))
+    for part in _PI_PARTS:
+        x = x - turns * part
+    sign = 1 - 2 * (turns - 2 * jnp.floor(0.5 * turns))
+    return sign * x * horner(_SINE, x * x), sign * horner(_COSINE, x * x)
+
+
+@sincos.defjvp
+def _sincos_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tuple]:
+    sine, cosine = sincos(*primals)
+    return (sine, cosine), (cosine * tangents[0], -sine * tangents[0])
+
+
+def sin(x: Numeric) -> Array:
+    return sincos(x)[0]
+
+
+def cos(x: Numeric) -> Array:
+    return sincos(x)[1]
+
+
+@jax.custom_jvp
+def atan2(y: Numeric, x: Numeric) -> Array:
+    """Angle of (x, y); zero, with zero slope, at the origin."""
+    low, high = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
+    middle, upper = low > math.tan(math.pi / 16) * high, low > math.tan(3 * math.pi / 16) * high
+    slope = jnp.where(upper, 1.0, jnp.where(middle, math.tan(math.pi / 8), 0.0))
+    base = jnp.where(upper, math.pi / 4, jnp.where(middle, math.pi / 8, 0.0))
+    u = (low - slope * high) / jnp.where(high == 0, 1.0, high + slope * low)
+    angle = base + u * horner(_ARCTAN, u * u)
+    angle = jnp.where(abs(y) > abs(x), math.pi / 2 - angle, angle)
+    angle = jnp.where(x < 0, math.pi - angle, angle)
+    return jnp.where(y < 0, -angle, angle)
+
+
+@atan2.defjvp
+def _atan2_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    (y, x), (dy, dx) = primals, tangents
+    square = x * x + y * y
+    inverse = 1 / jnp.where(square == 0, 1.0, square)
+    return atan2(y, x), x * inverse * dy - y * inverse * dx
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """Natural logarithm of a positive, normal float64."""
+    bits = jax.lax.bitcast_convert_type(x * math.sqrt(2), jnp.int64) >> 52
+    scaled = x * jax.lax.bitcast_convert_type((2046 - bits) << 52, jnp.float64)
+    u = (scaled - 1) / (scaled + 1)
+    return (bits - 1023).astype(jnp.float64) * math.log(2) + u * horner(_ARTANH, u * u)
+
+
+@log.defjvp
+def _log_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return log(*primals), tangents[0] / primals[0]

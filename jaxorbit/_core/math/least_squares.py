@@ -1,0 +1,105 @@
+"""Gauss-Newton for a batch of independent problems, with Jacobians by autodiff."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxorbit._core.backend.compiler import repeat
+from jaxorbit._core.backend.tracing import is_tracer, namespace
+from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numeric
+
+
+class Fit(NamedTuple):
+    x: Array  # (..., P)
+    residuals: Array  # (..., M)
+    inverse: Array  # (..., P, M) pseudo-inverse of the Jacobian
+    full_rank: Array
+    converged: Array
+    iterations: Array
+
+
+class _Iterate(NamedTuple):
+    best: Fit
+    damping: Array
+    moving: Array
+
+
+def _pseudo_inverse(jacobian: Array) -> tuple[Array, Array]:
+    jacobian = jnp.nan_to_num(jacobian, posinf=0.0, neginf=0.0)
+    scale = safe.divide(1.0, jnp.linalg.norm(jacobian, axis=-2, keepdims=True))
+    u, s, vt = jnp.linalg.svd(jacobian * scale, full_matrices=False)
+    kept = s > 1e-12 * s[..., :1]
+    inverse = (u * jnp.where(kept, 1 / s, 0.0)[..., None, :]) @ vt * scale
+    return inverse.swapaxes(-1, -2), kept.sum(axis=-1) == jacobian.shape[-1]
+
+
+@jax.jit
+def _trial(state: _Iterate) -> Array:
+    step = safe.apply(state.best.inverse, jnp.nan_to_num(state.best.residuals, posinf=0.0))
+    return state.best.x - (state.damping * state.moving)[..., None] * step
+
+
+@jax.jit
+def _judge(
+    state: _Iterate, x: Array, r: Array, jacobian: Array, tolerance: Array, limit: int
+) -> _Iterate:
+    """Keep a trial that lowers the residuals; otherwise shorten the step."""
+    inverse, full_rank = _pseudo_inverse(jacobian)
+    size, before = safe.norm(r), safe.norm(state.best.residuals)
+    removable = safe.norm(safe.apply(jacobian, safe.apply(inverse, r)))
+    best = Fit(
+        x, r, inverse, full_rank, removable <= tolerance + 1e-4 * size, state.best.iterations
+    )
+    better = state.moving & (size < before)
+    best = jax.tree.map(
+        lambda new, old: jnp.where(
+            better.reshape(better.shape + (1,) * (new.ndim - better.ndim)), new, old
+        ),
+        best,
+        state.best,
+    )
+    best = best._replace(iterations=best.iterations + state.moving)
+    damping = jnp.where(better, jnp.minimum(1.0, 3 * state.damping), state.damping / 3)
+    hopeful = (damping > 1e-4) & jnp.isfinite(best.residuals).all(axis=-1)
+    return _Iterate(
+        best, damping, state.moving & ~best.converged & hopeful & (best.iterations < limit)
+    )
+
+
+def gauss_newton(
+    residuals: Callable[..., Array], x: Array, *args: Any, tolerance: Numeric, limit: int = 40
+) -> Fit:
+    """Minimise ``residuals(x, *args)`` ``(..., M)`` from ``x`` ``(..., P)``, member by member.
+
+    A member has converged once a step could remove under ``tolerance``, or a ten-thousandth, of
+    its residuals. ``x`` gets the first derivatives of the linearised problem with respect to
+    ``args``, which are exact where the residuals vanish.
+    """
+    fixed = jax.tree.map(lambda a: lax.stop_gradient(a) if is_tracer(a) else a, args)
+    x, tolerance = lax.stop_gradient((jnp.asarray(x), tolerance))
+
+    def evaluate(x: Array) -> tuple[Array, Array]:
+        def shifted(offset: Array) -> tuple[Array, Array]:
+            return (residuals(x + offset, *fixed),) * 2
+
+        return jax.jacfwd(shifted, has_aux=True)(jnp.zeros(x.shape[-1]))[::-1]
+
+    def step(state: _Iterate) -> _Iterate:
+        trial = _trial(state)
+        return _judge(state, trial, *evaluate(trial), tolerance, limit)
+
+    shape = jax.eval_shape(lambda: residuals(x, *fixed)).shape
+    batch, no = shape[:-1], jnp.zeros(shape[:-1], bool)
+    x = jnp.broadcast_to(x, batch + x.shape[-1:])
+    first = Fit(
+        x, jnp.full(shape, jnp.inf, float), jnp.zeros(x.shape + shape[-1:]), no, no, no.astype(int)
+    )
+    fit = repeat(lambda s: s.moving.any(), step, _Iterate(first, jnp.ones(batch), ~no), fixed).best
+    if namespace(args) is not jnp:
+        return fit
+    r = jnp.where(fit.converged[..., None], residuals(fit.x, *args), 0.0)
+    return fit._replace(x=fit.x - safe.apply(fit.inverse, r - lax.stop_gradient(r)))

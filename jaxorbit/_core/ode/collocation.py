@@ -1,0 +1,110 @@
+"""Lobatto collocation: the nodes, the integration matrices and the dense output.
+
+The rates at the nodes define a polynomial. Integrating it gives states of order 2 * NODES - 2 at
+the end of the step and of order NODES + 1 inside it.
+"""
+
+from fractions import Fraction
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+from numpy.polynomial import legendre
+
+from jaxorbit._core.backend.fusion import concatenate, materialize
+from jaxorbit._core.backend.product import product
+from jaxorbit._core.math.elementary import horner
+
+NODES = 16
+
+
+def _nodes() -> np.ndarray:
+    slope = legendre.Legendre.basis(NODES - 1).deriv()
+    inner = np.sort(slope.roots().real)
+    inner -= slope(inner) / slope.deriv()(inner)
+    return np.concatenate([[-1.0], inner, [1.0]])
+
+
+def _integral_in_powers(order: int) -> np.ndarray:
+    """Column n: the ``order``-fold integral of P_n over τ**order, in powers of 2τ - 1."""
+    table = np.zeros((NODES, NODES))
+    for n in range(NODES):
+        column = [Fraction(0)] * NODES
+        for k in range(n + 1):
+            term = Fraction((-1) ** (n + k) * comb(n, k) * comb(n + k, k), 2**k * (k + 1))
+            term /= (k + 2) ** (order - 1)
+            for power in range(k + 1):
+                column[power] += term * comb(k, power)
+        table[:, n] = [float(value) for value in column]
+    return table
+
+
+_X = _nodes()
+TAU = (_X[:, None, None] + 1) / 2
+_TO_LEGENDRE = np.linalg.inv(legendre.legvander(_X, NODES - 1))
+_ONCE, _TWICE = (
+    legendre.legval(_X, legendre.legint(_TO_LEGENDRE, order, lbnd=-1, scl=0.5)).T
+    for order in (1, 2)
+)
+_ONCE_POWERS, _TWICE_POWERS = _integral_in_powers(1), _integral_in_powers(2)
+
+
+def _increments(h: Array, rates: Array, k: int, rows: int | None) -> list[Array]:
+    parts = [h * h * product(_TWICE, rates[:, :k])] if k else []
+    if rows != k:
+        parts.append(h * product(_ONCE, rates[:, : rows and rows - k]))
+    return parts
+
+
+def node_increments(h: Array, rates: Array, positions: int, rows: int | None) -> Array:
+    """What the rates add to the first ``rows`` rows of the state at the nodes."""
+    return concatenate(materialize(_increments(h, rates, positions, rows)), axis=1)
+
+
+def node_states(y: Array, h: Array, rates: Array, rows: int | None = None) -> Array:
+    """The first ``rows`` rows of the state at the nodes of a step of length ``h`` from ``y``."""
+    k = y.shape[0] - rates.shape[1]
+    parts = _increments(h, rates, k, rows)
+    if k:
+        parts[0] = y[:k] + (TAU * h * y[k : 2 * k] + parts[0])
+    if rows != k:
+        parts[-1] = y[k:rows] + parts[-1]
+    return concatenate(materialize(parts), axis=1)
+
+
+def tail(rates: Array) -> Array:
+    """Size of the last two Legendre coefficients, as ``(rows, lanes)``."""
+    last = product(_TO_LEGENDRE[-2:], rates)
+    return abs(last[0]) + abs(last[1])
+
+
+class Segment(NamedTuple):
+    """The solution over one step."""
+
+    t: Array
+    h: Array
+    y: Array
+    once: Array
+    twice: Array
+
+    def at(self, tau: Array, rows: int | None = None) -> Array:
+        """The first ``rows`` rows at fractions ``tau`` ``(points, 1, lanes)`` of the step."""
+        k, x, dt = self.twice.shape[1], 2 * tau - 1, self.h * tau
+        rest = self.y[k:] + dt * horner(self.once, x)
+        if not k:
+            return materialize(rest)
+        positions = self.y[:k] + dt * (self.y[k : 2 * k] + dt * horner(self.twice, x))
+        return materialize(positions) if rows == k else concatenate([positions, rest], axis=1)
+
+
+def segment(t: Array, h: Array, y: Array, rates: Array) -> Segment:
+    # Through Legendre coefficients: one matrix from nodes to powers would lose five digits.
+    series = product(_TO_LEGENDRE, rates)
+    k = y.shape[0] - rates.shape[1]
+    return Segment(
+        t,
+        h,
+        y,
+        *materialize((product(_ONCE_POWERS, series), product(_TWICE_POWERS, series[:, :k]))),
+    )
