@@ -68,3 +68,18 @@ def test_close_roots_in_one_step_are_found_earliest_first():
 def test_too_many_events_is_a_status():
     path = jo.propagate(KEPLER, LEO, [86400.0], events=events.Node(max_count=3))
     assert path.status == Status.EVENT_LIMIT and path.events[0].number == 3
+
+
+def test_a_function_that_is_zero_throughout_gives_no_events():
+    e = np.array([0.0, 0.0, 1e-7])
+    orbits = jo.elements.Classical(7000.0, e, np.array([np.pi, 1.0, 1.0]), nu=1.0)
+    watched = [
+        events.Periapsis(max_count=600),
+        events.Node(max_count=1200),
+        events.Custom(lambda t, x, m: jnp.sum(x[:3] ** 2) - 7000.0**2, max_count=1200),
+    ]
+    path = jo.propagate(KEPLER, jo.elements.to_state(orbits), [30 * 86400.0], events=watched)
+    assert path.ok.all() and path.steps[0] < 600
+    numbers = [list(record.number) for record in path.events]
+    # The anomaly runs from 0.16 to 444.87 turns, and the radius is 7000 km at odd quarter turns.
+    assert numbers == [[0, 0, 444], [0, 889, 889], [0, 0, 890]]

@@ -1,4 +1,4 @@
-"""Interpolation of functions that are evaluated once on the host."""
+"""Polynomial interpolation in tables."""
 
 import math
 from collections.abc import Callable
@@ -26,6 +26,40 @@ def lagrange(rows: Numeric, x: Numeric, points: int) -> Any:
     return total
 
 
+def newton(
+    times: Any, values: Any, t: Any, points: int, rates: Any | None = None
+) -> tuple[Any, Any]:
+    """The polynomial through the ``points`` rows of ``values`` nearest to ``t``, and its rate.
+
+    With ``rates`` it has those too, and twice the degree. It uses Newton's divided differences.
+    """
+    xp, points = namespace(times, values, t), min(points, len(times))
+    after = xp.searchsorted(times, t, side="right")
+    first = xp.clip(after - (points + 1) // 2, 0, len(times) - points)
+    offsets = np.repeat(np.arange(points), 1 if rates is None else 2)
+    rows = first + offsets.reshape((-1,) + (1,) * np.ndim(t))
+    nodes, differences = xp.asarray(times)[rows][..., None], xp.asarray(values)[rows]
+    value, rate = differences[0], xp.zeros_like(differences[0])
+    basis, basis_rate = 1.0, 0.0
+    for k in range(1, len(rows)):
+        gap = nodes[k:] - nodes[:-k]
+        differences = (differences[1:] - differences[:-1]) / xp.where(gap == 0, 1.0, gap)
+        if rates is not None and k == 1:  # the difference at a repeated node is the rate
+            differences = xp.where(gap == 0, xp.asarray(rates)[rows[1:]], differences)
+        offset = xp.asarray(t)[..., None] - nodes[k - 1]
+        basis_rate = basis_rate * offset + basis
+        basis = basis * offset
+        value = value + basis * differences[0]
+        rate = rate + basis_rate * differences[0]
+    return value, rate
+
+
+def hermite(times: Any, states: Any, t: Any, points: int) -> Any:
+    """States ``(..., 6)`` at ``t``, from the positions and velocities of the nearest rows."""
+    parts = newton(times, states[:, :3], t, points, states[:, 3:])
+    return namespace(parts).concatenate(parts, axis=-1)
+
+
 class Table(Model):
     """Polynomials in time that overlap, so that one of them covers a whole integration step.
 
@@ -34,17 +68,20 @@ class Table(Model):
 
     first: Array = shared()
     spacing: Array = shared()
-    coefficients: Array = shared()  # (segments, degree + 1, channels)
+    coefficients: Array = shared()  # (segments, degree + 1, channels), perhaps in several layers
     span: Array = shared()  # the first and last valid time
 
-    def _locate(self, t: Array) -> tuple[Array, Array]:
-        index = jnp.clip(jnp.round((t - self.first) / self.spacing), 0, len(self.coefficients) - 1)
-        rows = jnp.take(self.coefficients, index.astype(jnp.int32), axis=0, mode="clip")
+    def _locate(self, t: Array, layer: Array | None = None) -> tuple[Array, Array]:
+        *_, segments, terms, channels = self.coefficients.shape
+        index = jnp.clip(jnp.round((t - self.first) / self.spacing), 0, segments - 1)
+        row = index if layer is None else index + segments * layer
+        table = self.coefficients.reshape(-1, terms, channels)
+        rows = jnp.take(table, row.astype(jnp.int32), axis=0, mode="clip")
         return self.first + index * self.spacing, rows
 
-    def along(self, t: Array, mid: Array) -> Array:
+    def along(self, t: Array, mid: Array, layer: Array | None = None) -> Array:
         """Values ``(nodes, channels, lanes)`` at times ``(nodes, 1, lanes)`` around ``mid``."""
-        centre, rows = self._locate(mid)
+        centre, rows = self._locate(mid, layer)
         return horner(jnp.moveaxis(rows, 0, -1), (t - centre) / self.spacing)
 
     def at(self, t: Array) -> Array:

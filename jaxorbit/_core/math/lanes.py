@@ -4,7 +4,7 @@ A vector has shape ``(nodes, 3, lanes)`` and a scalar ``(nodes, 1, lanes)``. Per
 ``(lanes,)`` or ``(3, lanes)``, broadcast against both.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -20,10 +20,14 @@ def split(a: Array) -> list[Array]:
     return [a[..., k : k + 1, :] for k in range(a.shape[-2])]
 
 
+def _with_three_axes(value: Numeric) -> Array:
+    array = jnp.asarray(value)
+    return array.reshape((1,) * (3 - array.ndim) + array.shape)
+
+
 def join(*parts: Numeric) -> Array:
     """Stack scalars and vectors along the component axis."""
-    arrays = [jnp.asarray(part) for part in parts]
-    arrays = [a.reshape((1,) * (3 - a.ndim) + a.shape) for a in arrays]
+    arrays = [_with_three_axes(part) for part in parts]
     nodes, lanes = (max(a.shape[axis] for a in arrays) for axis in (0, 2))
     return concatenate([jnp.broadcast_to(a, (nodes, a.shape[1], lanes)) for a in arrays], 1)
 
@@ -58,8 +62,26 @@ def pick(table: Array, index: Array) -> Array:
     return jnp.take_along_axis(table, rows, axis=0, mode="clip")[0]
 
 
-def pointwise(function: Callable[..., Any], *arrays: Array) -> Any:
-    """Apply a function written for one point to ``(nodes, size, lanes)`` arrays."""
-    nodes, lanes = (max(a.shape[axis] for a in arrays) for axis in (0, 2))
-    full = [jnp.broadcast_to(a, (nodes, a.shape[1], lanes)) for a in arrays]
-    return jax.vmap(jax.vmap(function, in_axes=-1, out_axes=-1))(*full)
+def pointwise(
+    function: Callable[..., Any], leaves: Sequence[Array], ranks: Sequence[int | None], *points: Any
+) -> Any:
+    """Apply ``function(leaves, *points)``, written for one point, at every node of every lane.
+
+    Args:
+        leaves, ranks: a model's numbers in lane layout, and None for each that the lanes share.
+        points: trees of arrays that broadcast to ``(nodes, size, lanes)``. The function gets
+            ``(size,)`` of each, and its results gain a first axis of nodes and a last of lanes.
+    """
+    points = jax.tree.map(_with_three_axes, points)
+    arrays = jax.tree.leaves(points)
+    own = [leaf for leaf, rank in zip(leaves, ranks, strict=True) if rank is not None]
+    nodes = max((array.shape[0] for array in arrays), default=1)
+    count = max((array.shape[-1] for array in (*arrays, *own)), default=1)
+    points = jax.tree.map(lambda a: jnp.broadcast_to(a, (nodes, a.shape[1], count)), points)
+    axes = [None if rank is None else -1 for rank in ranks]
+
+    def one(leaves: Sequence[Array], points: Any) -> Any:
+        return function(leaves, *points)
+
+    over_lanes = jax.vmap(one, (axes, -1), -1, axis_size=count)
+    return jax.vmap(over_lanes, (None, 0), axis_size=nodes)(list(leaves), points)

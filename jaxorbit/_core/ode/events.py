@@ -4,17 +4,17 @@ Each pass samples a bracket at once and zooms in on its first suspicious interva
 function changes sign, or dips towards zero so that two roots could hide between samples.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import fold, materialize
+from jaxorbit._core.backend.fusion import concatenate, fold, materialize
 from jaxorbit._core.backend.product import product
 from jaxorbit._core.math.roots import implicit
-from jaxorbit._core.ode.collocation import Segment
+from jaxorbit._core.ode.collocation import NODES, Segment
 from jaxorbit._core.ode.system import Mode, System
 
 _INTERVALS = 12
@@ -27,11 +27,41 @@ _SECOND_DIFFERENCES = (
     np.vstack([2 * _SECOND[0] - _SECOND[1], _SECOND]),
     np.vstack([_SECOND, 2 * _SECOND[-1] - _SECOND[-2]]),
 )
+# In units of the second difference, a parabola has its lowest point within an interval if its ends
+# differ by under 1/2, and then sinks at most 1/8 below them. Both get a margin.
+_DIP_TILT = 0.75
+_DIP_DEPTH = 0.5
+# What a parabola's root leaves out: these shares of the cubic term and of the curvature squared.
+_CUBIC_ERROR = 0.05
+_CURVATURE_ERROR = 0.1
+_NEAR_SAMPLE = 0.25  # of an interval; nearer to its start than this, the error falls in proportion
+
+# The relative noise of a state, which gathers over many steps.
+_NOISE_OVER_RTOL = 100.0
+_NOISE_RANGE = (1e-12, 1e-7)
 
 
 class Crossing(NamedTuple):
     tau: Array  # where the step must end; inf if nowhere
     fired: Array  # (roots, lanes), with at most one root marked in a lane
+
+
+class _Interval(NamedTuple):
+    """Each root function over one interval, signed so that it starts positive."""
+
+    left: Array
+    right: Array
+    bend_left: Array  # second differences
+    bend_right: Array
+
+    @property
+    def bend(self) -> Array:
+        return 0.5 * (self.bend_left + self.bend_right)
+
+    @property
+    def dips(self) -> Array:
+        level = abs(self.right - self.left) < _DIP_TILT * self.bend
+        return level & (jnp.minimum(self.left, self.right) < _DIP_DEPTH * self.bend)
 
 
 class _Search(NamedTuple):
@@ -43,69 +73,117 @@ class _Search(NamedTuple):
     found: Crossing
 
 
-def _values(system: System, segment: Segment, mode: Mode, tau: Array) -> Array:
-    return system.root_values(segment.t + segment.h * tau, segment.at(tau, system.root_rows), mode)
+def flat_roots(system: System, times: Array, states: Array, mode: Mode, rtol: Array) -> Array:
+    """``(roots, lanes)``: the events whose function is only noise at every node of a step.
+
+    The distance's rate on a circular orbit is one. The noise is what nudging the state does to it.
+    """
+    rows = system.root_rows or states.shape[1]
+    size = jnp.clip(_NOISE_OVER_RTOL * rtol, *_NOISE_RANGE) * system.scale(states[0])[:rows]
+    nudges = np.eye(rows)[:, :, None] * size
+    start = states[:1, :rows]
+    points = concatenate([states[:, :rows], start + nudges, start - nudges])
+    clock = concatenate([times, jnp.broadcast_to(times[0], (2 * rows, *times.shape[1:]))])
+    values = materialize(system.root_values(clock, points, mode))
+    up, down = jnp.split(abs(values[NODES:] - values[0]), 2)
+    # The lesser side, since the function may jump just beside the start.
+    noise = fold(jnp.add, jnp.minimum(up, down), 1)
+    is_event = np.array([root.capacity > 0 for root in system.roots])[:, None]
+    return is_event & (fold(jnp.maximum, abs(values[:NODES]), 1) <= noise)
 
 
-def _dips(left: Array, right: Array, bend: Array) -> Array:
-    return (abs(right - left) < 0.75 * bend) & (jnp.minimum(left, right) < 0.5 * bend)
+def _values(system: System, path: Segment, mode: Mode, tau: Array) -> Array:
+    return system.root_values(path.t + path.h * tau, path.at(tau, system.root_rows), mode)
+
+
+def _first_suspicious(samples: Array) -> tuple[_Interval, Array, Array]:
+    """The first suspicious interval, its index, and that of the last one (-1 if there is none)."""
+    bends = (materialize(product(matrix, samples)) for matrix in _SECOND_DIFFERENCES)
+    # The start counts as on the right side, so that a root just passed is not met again.
+    every = _Interval(jnp.maximum(samples[:-1], 0.0), samples[1:], *bends)
+    suspicious = materialize(jnp.where((every.right < 0) | every.dips, 1.0, 0.0))
+    index = _GRID[:-1]
+    first = _INTERVALS - fold(jnp.maximum, suspicious * (_INTERVALS - index))
+    last = fold(jnp.maximum, suspicious * (index + 1)) - 1
+    chosen = (fold(jnp.add, jnp.where(index == first, values, 0.0), 1) for values in every)
+    return _Interval(*chosen), first, last
+
+
+def _parabola_root(interval: _Interval) -> tuple[Array, Array]:
+    """Where in the interval each function crosses (inf for none), and the error of that."""
+    crosses, bend = interval.right < 0, interval.bend
+    fall = jnp.where(crosses, interval.left - interval.right, 1.0)
+    secant = interval.left / fall
+    place = jnp.clip(secant + 0.5 * bend * secant * (secant - 1) / fall, 0.0, 1.0)
+    place = jnp.where(crosses, place, jnp.inf)
+    cubic = abs(interval.bend_right - interval.bend_left) / fall
+    error = _CUBIC_ERROR * cubic + _CURVATURE_ERROR * (bend / fall) ** 2
+    # Zooming in next to a sample would reach the rounding of a root passed at the same instant.
+    nearness = jnp.where(abs(bend) < fall, jnp.minimum(1.0, place / _NEAR_SAMPLE), 1.0)
+    return place, error * nearness
 
 
 def first_crossing(
-    system: System, segment: Segment, mode: Mode, reach: Array, accuracy: Any, active: Array
+    system: System,
+    path: Segment,
+    mode: Mode,
+    reach: Array,
+    accuracy: Array | float,
+    active: Array,
+    ignored: Array | None = None,
 ) -> Crossing:
     """Search the fractions of the step from 0 to ``reach``, to within ``accuracy``."""
     sign = jnp.where(mode.sides, 1.0, -1.0)
+    if ignored is not None:
+        sign = jnp.where(ignored, 0.0, sign)
     order = np.arange(len(system.roots))[:, None]
 
     def zoom(search: _Search) -> _Search:
         width = search.width / _INTERVALS
-        f = _values(system, segment, mode, materialize(search.low + _GRID * width))
-        f = materialize(sign * f)
-        before, after = (materialize(product(matrix, f)) for matrix in _SECOND_DIFFERENCES)
-        # The start counts as on the right side, so that a root just passed is not met again.
-        left, right, bend = jnp.maximum(f[:-1], 0.0), f[1:], 0.5 * (before + after)
-        suspicious = materialize(jnp.where((right < 0) | _dips(left, right, bend), 1.0, 0.0))
-        first = _INTERVALS - fold(jnp.maximum, suspicious * (_INTERVALS - _GRID[:-1]))
-        last = fold(jnp.maximum, suspicious * (_GRID[:-1] + 1)) - 1
-        left, right, before, after = (
-            fold(jnp.add, jnp.where(_GRID[:-1] == first, v, 0.0), 1)
-            for v in (left, right, before, after)
-        )
-
-        crosses, bend = right < 0, 0.5 * (before + after)
-        fall = jnp.where(crosses, left - right, 1.0)
-        u = left / fall
-        u = jnp.where(crosses, jnp.clip(u + 0.5 * bend * u * (u - 1) / fall, 0.0, 1.0), jnp.inf)
-        earliest = fold(jnp.minimum, u)
-        fired = crosses & (order == fold(jnp.minimum, jnp.where(u == earliest, order, len(order))))
-        # What the parabola leaves out.
-        error = width * (0.05 * abs(after - before) / fall + 0.1 * (bend / fall) ** 2)
-        # Next to a sample it leaves out little. Zooming in there would reach the rounding of a
-        # root that was passed at the same instant.
-        error *= jnp.where(abs(bend) < fall, jnp.minimum(1.0, 4 * u), 1.0)
+        values = _values(system, path, mode, materialize(search.low + _GRID * width))
+        interval, first, last = _first_suspicious(materialize(sign * values))
+        place, error = _parabola_root(interval)
+        crosses = interval.right < 0
         vague = fold(
-            jnp.logical_or, jnp.where(crosses, ~(error <= accuracy), _dips(left, right, bend))
+            jnp.logical_or, jnp.where(crosses, ~(width * error <= accuracy), interval.dips)
         )
 
-        hit, low = earliest <= 1, search.low + first * width
+        earliest = fold(jnp.minimum, place)
+        winner = fold(jnp.minimum, jnp.where(place == earliest, order, len(order)))
+        low = search.low + first * width
         # A dip that came to nothing hid the rest of the step, so the step ends after it.
         cut = jnp.where(search.more, search.low + search.width, jnp.inf)
-        found = Crossing(jnp.where(hit, low + earliest * width, cut), fired)
-        found = jax.tree.map(lambda a, b: jnp.where(search.moving, a, b), found, search.found)
-        moving = search.moving & (last >= 0) & vague
-        return _Search(low, width, search.more | (last > first), moving, search.passes + 1, found)
+        tau = jnp.where(earliest <= 1, low + earliest * width, cut)
+        found = Crossing(tau, crosses & (order == winner))
+        return _Search(
+            low=low,
+            width=width,
+            more=search.more | (last > first),
+            moving=search.moving & (last >= 0) & vague,
+            passes=search.passes + 1,
+            found=jax.tree.map(lambda a, b: jnp.where(search.moving, a, b), found, search.found),
+        )
+
+    def goes_on(search: _Search) -> Array:
+        return search.moving.any() & (search.passes < _MAX_PASSES)
 
     nothing = Crossing(jnp.full_like(reach, jnp.inf), jnp.zeros_like(mode.sides))
-    start = _Search(0 * reach, reach, jnp.zeros_like(active), active, jnp.array(0), nothing)
-    return lax.while_loop(lambda s: s.moving.any() & (s.passes < _MAX_PASSES), zoom, start).found
+    start = _Search(
+        low=jnp.zeros_like(reach),
+        width=reach,
+        more=jnp.zeros_like(active),
+        moving=active,
+        passes=jnp.array(0),
+        found=nothing,
+    )
+    return lax.while_loop(goes_on, zoom, start).found
 
 
-def _fired_value(tau: Array, system: System, segment: Segment, mode: Mode, fired: Array) -> Array:
-    return jnp.sum(jnp.where(fired, _values(system, segment, mode, tau[None, None])[0], 0.0), 0)
+def _fired_value(tau: Array, system: System, path: Segment, mode: Mode, fired: Array) -> Array:
+    return jnp.sum(jnp.where(fired, _values(system, path, mode, tau[None, None])[0], 0.0), 0)
 
 
-def differentiable(system: System, segment: Segment, mode: Mode, crossing: Any) -> Array:
+def differentiable(system: System, path: Segment, mode: Mode, crossing: Crossing) -> Array:
     """The crossing's ``tau``, moving with the root. A jump across zero (tau = 0) stays put."""
     fired = crossing.fired & (crossing.tau > 0)
-    return implicit(_fired_value, crossing.tau, system, segment, mode, fired)
+    return implicit(_fired_value, crossing.tau, system, path, mode, fired)

@@ -1,26 +1,51 @@
-"""Solve one step's collocation equations by Picard iteration, and differentiate the solution.
+"""Solve one step's collocation equations by Picard iteration.
+
+The idea is that of modified Chebyshev-Picard iteration (Bai and Junkins, J. Astronaut. Sci. 58,
+2011): the rates at all nodes are evaluated at once, integrated, and evaluated again.
 
 With an approximation, the iteration runs on the approximation plus a frozen defect, and the true
-rates are evaluated only to refresh the defect: usually twice a step. Every lane stops iterating
-by itself, so its result does not depend on its neighbours.
+rates are evaluated only to refresh the defect: usually twice a step. This is the variable fidelity
+of Macomber and others (Comput. Model. Eng. Sci. 111, 2016). Every lane stops iterating by itself,
+so its result does not depend on its neighbours.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_derivatives import SymbolicZero
 
 from jaxorbit._core.backend.fusion import fold
-from jaxorbit._core.ode.collocation import TAU, node_increments, node_states, tail
-from jaxorbit._core.ode.system import Mode, System
+from jaxorbit._core.ode.collocation import NODES, TAU, node_states, tail
+from jaxorbit._core.ode.damping import corrected
+from jaxorbit._core.ode.system import Forcing, Mode, System
 
-_MAX_SWEEPS = 24  # of two iterations each
-_MAX_ROUNDS = 10
-_ROUGH_TOLERANCE = 1e-6
-_ROUNDING = 2e-15
+MAX_SWEEPS = 24  # of two iterations each
+_MAX_REFRESHES = 10  # evaluations of the true rates in a step
+_MAX_NEWTON_STEPS = 30  # the same for a stiff lane, which has no cheap iteration between them
+_PREDICTION_TOLERANCE = 1e-6  # the approximation itself is no better than this
+_ROUNDING = 2e-15  # the least relative change that an iteration can be asked for
+# Each iteration shrinks the error at least this much near the end, so a change overstates it.
+_CONTRACTION = 0.02
+# A defect that has just changed by d will next change by about this share of d. Iterating to
+# better than that would be wasted.
+_NEXT_DEFECT = 3e-5
+_DEFECT_MARGIN = 3.0  # on the ratio of the last two changes, which foretells the next
+_LEAST_DEFECT_RATIO = 1e-4  # however small that ratio is, it is not believed below this
+_DIVERGED = 10.0  # a relative change of the state from which no iteration comes back
+_TINY = 1e-300
+
+
+class Attempt(NamedTuple):
+    """A step to be tried in each lane."""
+
+    t: Array
+    y: Array
+    h: Array
+    mode: Mode
+    active: Array
+    stiff: Array  # whether drag is strong enough to need Newton's correction
 
 
 class Solved(NamedTuple):
@@ -28,29 +53,36 @@ class Solved(NamedTuple):
     converged: Array
     effort: Array  # share of the allowed iterations that was used
     rough_tail: Array
+    damping_rate: Array  # at the end of the step
 
 
-def _relax(
+class Relaxed(NamedTuple):
+    values: Array
+    error: Array  # over its allowance
+    sweeps: Array
+
+
+def relax(
     update: Callable[[Array], Array],
-    rates: Array,
-    size: Callable[[Array, Array], Array],
+    values: Array,
+    error_of: Callable[[Array, Array], Array],
     active: Array,
-    limit: int = _MAX_SWEEPS,
-) -> tuple[Array, Array, Array]:
-    """Iterate ``update`` until ``size(change, rates)`` is at most 1."""
+    limit: int = MAX_SWEEPS,
+) -> Relaxed:
+    """Iterate ``update`` until ``error_of(change, values)`` is at most 1."""
 
-    def sweep(carry: Any) -> Any:
-        rates, error, sweeps = carry
-        moving = (error > 1) & (sweeps < limit)
-        half = update(rates)
-        new = jnp.where(moving, update(half), rates)
-        return new, jnp.where(moving, size(new - half, new), error), sweeps + moving
+    def moving(state: Relaxed) -> Array:
+        return (state.error > 1) & (state.sweeps < limit)
 
-    start = (rates, jnp.where(active, 2.0, 0.0), jnp.zeros(active.shape, jnp.int32))
-    rates, error, sweeps = lax.while_loop(
-        lambda c: ((c[1] > 1) & (c[2] < limit)).any(), sweep, start
-    )
-    return rates, error <= 1, sweeps / limit
+    def sweep(state: Relaxed) -> Relaxed:
+        # Two iterations for each test, since the test costs as much as an iteration.
+        half = update(state.values)
+        new = jnp.where(moving(state), update(half), state.values)
+        error = jnp.where(moving(state), error_of(new - half, new), state.error)
+        return Relaxed(new, error, state.sweeps + moving(state))
+
+    start = Relaxed(values, jnp.where(active, 2.0, 0.0), jnp.zeros(active.shape, jnp.int32))
+    return lax.while_loop(lambda state: moving(state).any(), sweep, start)
 
 
 def largest(values: Array) -> Array:
@@ -63,133 +95,120 @@ def _late(change: Array, weight: Array) -> Array:
     return largest(jnp.maximum(abs(change[-1]), abs(change[-4])) * weight)
 
 
-def _relax_approximation(
-    system: System, y: Array, h: Array, rates: Array, defect: Any, weight: Array, active: Array
-) -> tuple[Array, Array, Array]:
-    def update(rates: Array) -> Array:
-        return system.approximation(node_states(y, h, rates, system.positions or None)) + defect
-
-    return _relax(update, rates, lambda change, _: _late(change, weight), active)
-
-
 def _weight(system: System, y: Array, h: Array) -> Array:
     """Turns a change of the rates into a relative change of the state."""
     return abs(h) / system.scale(y)[system.positions :]
 
 
-def predict(system: System, y: Array, h: Array, active: Array) -> Array:
+def _relax_approximation(
+    system: System, step: Attempt, rates: Array, defect: Array | float, tolerance: Array | float
+) -> Relaxed:
+    weight = _weight(system, step.y, step.h) * (_CONTRACTION / tolerance)
+
+    def update(rates: Array) -> Array:
+        states = node_states(step.y, step.h, rates, system.positions or None)
+        return system.approximation(states) + defect
+
+    return relax(update, rates, lambda change, _: _late(change, weight), step.active & ~step.stiff)
+
+
+def _first_guess(system: System, step: Attempt) -> Array:
+    guess = system.first_guess(step.y, TAU * step.h)
+    if not system.is_damped:
+        return guess
+    return jnp.where(step.stiff, system.steady_guess(step.y, TAU * step.h), guess)
+
+
+def predict(system: System, step: Attempt) -> Array:
     """Rates of the approximation alone, roughly."""
-    weight = _weight(system, y, h) * (0.02 / _ROUGH_TOLERANCE)
-    return _relax_approximation(system, y, h, system.first_guess(y, TAU * h), 0.0, weight, active)[
-        0
-    ]
+    guess = _first_guess(system, step)
+    return _relax_approximation(system, step, guess, 0.0, _PREDICTION_TOLERANCE).values
 
 
-def solve(
-    system: System, t: Array, y: Array, h: Array, mode: Mode, rtol: Array, active: Array
+def _next_rates(step: Attempt, rates: Array, forcing: Forcing) -> Array:
+    if forcing.damping is None:
+        return forcing.rates
+    newton = rates + corrected(forcing.damping, step.h, step.stiff, forcing.rates - rates)
+    return jnp.where(step.stiff, newton, forcing.rates)
+
+
+def _summary(
+    step: Attempt, forcing: Forcing, rough: Array | None, relaxed: Relaxed, weight: Array
 ) -> Solved:
-    """The rates at the nodes of the step from ``(t, y)``."""
-    times, weight = t + TAU * h, _weight(system, y, h)
-    tolerance = jnp.maximum(rtol, _ROUNDING)
-    if not system.has_approximation:
-        exact = system.coupled == system.positions  # purely second order
+    rough_tail = jnp.zeros_like(weight) if rough is None else tail(rough)
+    rate = jnp.zeros_like(step.h)
+    if forcing.damping is not None:
+        rate = forcing.damping.rate[-1, 0]
+        # Under strong drag an error in the rates acts for 1 / rate, and not for the whole step.
+        filtered = tail(relaxed.values) / (1 + abs(step.h) * rate / NODES)
+        rough_tail = jnp.where(step.stiff, filtered, rough_tail)
+    return Solved(relaxed.values, relaxed.error <= 1, relaxed.sweeps / MAX_SWEEPS, rough_tail, rate)
 
-        def size(change: Array, rates: Array) -> Array:
-            if exact:
-                return _late(change, weight) * (0.02 / tolerance)
-            return largest(change * weight) / (tolerance + _ROUNDING * largest(rates * weight))
 
-        def states(rates: Array) -> Array:
-            return node_states(y, h, rates, system.coupled)
+def _solve_directly(system: System, step: Attempt, tolerance: Array) -> Solved:
+    weight = _weight(system, step.y, step.h)
 
-        rates, converged, effort = _relax(
-            lambda rates: system.rates(times, states(rates), mode),
-            system.first_guess(y, TAU * h),
-            size,
-            active,
+    def forcing_at(rates: Array) -> Forcing:
+        states = node_states(step.y, step.h, rates, system.coupled)
+        return system.forcing(step.t + TAU * step.h, states, step.mode)
+
+    def error_of(change: Array, rates: Array) -> Array:
+        if system.coupled == system.positions:  # purely second order, so it contracts quickly
+            return _late(change, weight) * (_CONTRACTION / tolerance)
+        return largest(change * weight) / (tolerance + _ROUNDING * largest(rates * weight))
+
+    def update(rates: Array) -> Array:
+        return _next_rates(step, rates, forcing_at(rates))
+
+    relaxed = relax(update, _first_guess(system, step), error_of, step.active)
+    forcing = forcing_at(relaxed.values)
+    rough = None if forcing.rough is None else relaxed.values
+    return _summary(step, forcing, rough, relaxed, weight)
+
+
+class _Refresh(NamedTuple):
+    solved: Solved
+    defect: Array  # the true rates less the approximation
+    change: Array  # how far the last refresh moved the state, relatively
+    moving: Array
+    count: Array
+
+
+def _solve_with_defect(system: System, step: Attempt, tolerance: Array) -> Solved:
+    weight = _weight(system, step.y, step.h)
+    limit = jnp.where(step.stiff, _MAX_NEWTON_STEPS, _MAX_REFRESHES)
+
+    def refresh(last: _Refresh) -> _Refresh:
+        states = node_states(step.y, step.h, last.solved.rates, system.coupled)
+        forcing = system.forcing(step.t + TAU * step.h, states, step.mode)
+        rates = _next_rates(step, last.solved.rates, forcing)
+        defect = forcing.rates - system.approximation(states)
+        difference = defect - last.defect
+        if system.is_damped:
+            difference = jnp.where(step.stiff, rates - last.solved.rates, difference)
+        change = largest(difference * weight)
+        ratio = jnp.clip(_DEFECT_MARGIN * change / last.change, _LEAST_DEFECT_RATIO, 1.0)
+        done = change * ratio <= tolerance
+
+        goal = jnp.where(done, tolerance, jnp.maximum(tolerance, _NEXT_DEFECT * change))
+        relaxed = _relax_approximation(
+            system, step._replace(active=last.moving), rates, defect, goal
         )
-        rough = system.rough_rates(times, states(rates), mode)[1]
-        return Solved(rates, converged, effort, 0 * weight if rough is None else tail(rates))
+        new = _summary(step, forcing, forcing.rough, relaxed, weight)
+        count = last.count + 1
+        moving = last.moving & ~done & new.converged & (change < _DIVERGED) & (count < limit)
+        effort = jnp.maximum(jnp.maximum(new.effort, last.solved.effort), count / limit)
+        new = new._replace(converged=done & new.converged, effort=effort)
+        solved = jax.tree.map(lambda a, b: jnp.where(last.moving, a, b), new, last.solved)
+        return _Refresh(solved, defect, change, moving, count)
 
-    def refresh(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        solved, defect, last_change, moving, rounds = carry
-        states = node_states(y, h, solved.rates, system.coupled)
-        full, rough = system.rough_rates(times, states, mode)
-        fresh = full - system.approximation(states)
-        change = largest((fresh - defect) * weight)
-        # The defect shrinks geometrically, so the last two changes foretell the next.
-        contraction = jnp.clip(3 * change / last_change, 1e-4, 1.0)
-        done = change * contraction <= tolerance
-        goal = jnp.where(done, tolerance, jnp.maximum(tolerance, 3e-5 * change))
-        rates, settled, effort = _relax_approximation(
-            system, y, h, full, fresh, weight * (0.02 / goal), moving
-        )
-        effort = jnp.maximum(jnp.maximum(effort, solved.effort), (rounds + 1) / _MAX_ROUNDS)
-        new = Solved(rates, done & settled, effort, 0 * weight if rough is None else tail(rough))
-        solved = jax.tree.map(lambda a, b: jnp.where(moving, a, b), new, solved)
-        return solved, fresh, change, moving & ~done & settled & (change < 10), rounds + 1
-
-    rates = predict(system, y, h, active)
-    first = Solved(rates, ~active, jnp.zeros_like(h), 0 * weight)
-    start = (first, jnp.zeros_like(rates), jnp.full_like(h, 1e-300), active, jnp.array(0))
-    return lax.while_loop(lambda c: c[3].any() & (c[4] < _MAX_ROUNDS), refresh, start)[0]
+    rates, zero = predict(system, step), jnp.zeros_like(step.h)
+    first = Solved(rates, ~step.active, zero, jnp.zeros_like(weight), zero)
+    start = _Refresh(first, jnp.zeros_like(rates), zero + _TINY, step.active, jnp.array(0))
+    return lax.while_loop(lambda state: state.moving.any(), refresh, start).solved
 
 
-@jax.custom_jvp
-def differentiable(system: System, t: Array, y: Array, h: Array, mode: Mode, rates: Array) -> Array:
-    """``rates``, with the derivatives that keep the collocation equations satisfied."""
-    return rates
-
-
-def _solve_linear(matvec: Callable[[Array], Array], b: Array) -> Array:
-    def size(change: Array, x: Array) -> Array:
-        rows = fold(jnp.maximum, abs(x), 1)
-        return largest(change / (rows + 1e-6 * largest(rows) + 1e-300)) * 1e11
-
-    active = jnp.ones(b.shape[-1], bool)
-    return _relax(lambda x: b + x - matvec(x), b, size, active, 2 * _MAX_SWEEPS)[0]
-
-
-def _differentiable_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    system, t, y, h, mode, _ = primals
-    rates = differentiable(*primals)
-    dt, dy, dh = (jnp.zeros(d.shape) if isinstance(d, SymbolicZero) else d for d in tangents[1:4])
-    (states, times), (dstates, dtimes) = jax.jvp(
-        lambda t, y, h: (node_states(y, h, rates, system.coupled), t + TAU * h),
-        (t, y, h),
-        (dt, dy, dh),
-    )
-
-    # The Jacobian of the rates is formed once, however many directions are being pushed through.
-    def column(seed: Array) -> Array:
-        seeds = seed[-1] + 0 * times, seed[:-1, None] + 0 * states
-        return jax.jvp(lambda t, y: system.rates(t, y, mode), (times, states), seeds)[1]
-
-    jacobian = jax.vmap(column)(jnp.eye(states.shape[1] + 1))
-
-    def push(dstates: Array) -> Array:
-        terms = [jacobian[k] * dstates[:, k : k + 1] for k in range(dstates.shape[1])]
-        return sum(terms[1:], terms[0])
-
-    forcing = push(dstates) + jacobian[-1] * dtimes
-    leaves, tree = jax.tree.flatten(system)
-    moved = {
-        k: d
-        for k, d in enumerate(cast(Any, tree).flatten_up_to(tangents[0]))
-        if not isinstance(d, SymbolicZero)
-    }
-    if moved:
-
-        def with_leaves(some: dict[int, Array]) -> Array:
-            rebuilt = jax.tree.unflatten(tree, [some.get(k, leaf) for k, leaf in enumerate(leaves)])
-            return rebuilt.rates(times, states, mode)
-
-        forcing += jax.jvp(with_leaves, ({k: leaves[k] for k in moved},), (moved,))[1]
-
-    def matvec(x: Array) -> Array:
-        return x - push(node_increments(h, x, system.positions, system.coupled))
-
-    return rates, lax.custom_linear_solve(matvec, forcing, _solve_linear, _solve_linear)
-
-
-differentiable.defjvp(_differentiable_jvp, symbolic_zeros=True)
+def solve(system: System, step: Attempt, rtol: Array) -> Solved:
+    """The rates at the nodes of a step."""
+    method = _solve_with_defect if system.has_approximation else _solve_directly
+    return method(system, step, jnp.maximum(rtol, _ROUNDING))

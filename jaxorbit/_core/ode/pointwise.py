@@ -31,31 +31,31 @@ class Pointwise(System):
         """The value of each root function."""
         raise NotImplementedError
 
-    def _mapped(self, method: Callable[..., Sequence[Any]], t: Array, y: Array, mode: Any) -> Array:
+    def over_lanes(
+        self, method: Callable[..., Sequence[Any]], t: Array, y: Array, mode: Mode | None
+    ) -> Array:
+        """The rows that ``method(self, t, y, mode)`` gives for one point, at every point."""
         leaves, tree = jax.tree.flatten(self)
-        axes = [None if rank is None else -1 for rank in ranks(self)]
 
-        def one(own: list[Array], t: Array, y: Array, mode: Any) -> list[Array]:
-            return [
-                jnp.asarray(x, float) for x in method(jax.tree.unflatten(tree, own), t, y, mode)
-            ]
+        def one(own: list[Array], t: Array, y: Array, mode: Mode | None) -> list[Array]:
+            mode = mode and mode._replace(mid=mode.mid[0])
+            rows = method(jax.tree.unflatten(tree, own), t[0], y, mode)
+            return [jnp.asarray(row, float) for row in rows]
 
-        over_lanes = jax.vmap(one, (axes, -1, -1, -1))
-        rows = jax.vmap(over_lanes, (None, 0, 0, None))(
-            leaves, t[:, 0] + 0 * y[:, 0], materialize(y), mode
-        )
+        rows = lanes.pointwise(one, leaves, ranks(self), t, materialize(y), mode)
         return lanes.join(*(row[:, None] for row in rows))
 
+    def _at_point(self, method: Callable[..., Sequence[Any]], y: Array) -> Array:
+        return self.over_lanes(lambda own, t, y, _: method(own, y), y[None, :1], y[None], None)[0]
+
     def rates(self, t: Array, y: Array, mode: Mode) -> Array:
-        return self._mapped(type(self).derivatives, t, y, mode)
+        return self.over_lanes(type(self).derivatives, t, y, mode)
 
     def root_values(self, t: Array, y: Array, mode: Mode) -> Array:
-        return self._mapped(type(self).crossings, t, y, mode)
+        return self.over_lanes(type(self).crossings, t, y, mode)
 
     def scale(self, y: Array) -> Array:
-        return self._mapped(lambda own, t, y, _: own.sizes(y), y[None, :1], y[None], None)[0]
+        return self._at_point(type(self).sizes, y)
 
     def timescale(self, y: Array) -> Array:
-        return self._mapped(lambda own, t, y, _: [own.first_step(y)], y[None, :1], y[None], None)[
-            0, 0
-        ]
+        return self._at_point(lambda own, y: [own.first_step(y)], y)[0]

@@ -18,7 +18,7 @@ from jaxorbit._core.backend.kernels import Mask, Shape, Signature, select, subst
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.model import batch_shapes, flatten_batch, in_lanes, ranks
 from jaxorbit._core.ode import sweep
-from jaxorbit._core.ode.step import Control
+from jaxorbit._core.ode.step import Settings
 from jaxorbit._core.ode.system import System
 from jaxorbit._core.typing import Numeric
 from jaxorbit.status import Status
@@ -78,7 +78,7 @@ class _Integration:
         _, t, y, times, valid, control = args[:_LEADING]
         system = self.tree.unflatten(self._move_lanes(args[_LEADING:], 0, -1))
         return sweep.Inputs(
-            system, t, y.T, times, valid, Control._make([*control, jnp.array(self.max_steps)])
+            system, t, y.T, times, valid, Settings._make([*control, jnp.array(self.max_steps)])
         )
 
     def call(self, args: Sequence[Array]) -> list[Array]:

@@ -11,43 +11,51 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.ode import events, picard
-from jaxorbit._core.ode.collocation import NODES, Segment, node_states, segment, tail
+from jaxorbit._core.ode import control, events, picard, tangent
+from jaxorbit._core.ode.collocation import NODES, TAU, Segment, node_states, segment
+from jaxorbit._core.ode.control import Error, Leg, Target, break_times
 from jaxorbit._core.ode.events import Crossing
-from jaxorbit._core.ode.picard import largest
+from jaxorbit._core.ode.picard import Attempt
 from jaxorbit._core.ode.system import Mode, System
 from jaxorbit.status import Status
 
 RUNNING = -1
-_FIRST_PACE = 3.0
+_FIRST_STEP = 3.0  # timescales; about half a revolution
+_STRETCH = 1.03  # an adaptive step may grow this much to reach its target, sparing a sliver
+_FIXED_STRETCH = 1 + 1e-9  # a fixed one only by rounding
+_OVER_LONGEST = 1.1  # the system's longest step is an estimate, so a little more is let pass
 _OVERREACH = 1e-3  # how far past its end a step may be stretched to meet a root
 _SHORTEST = 1e-6  # a step to a nearer target is this long, relative to a full one, and cut
+_SHORTEST_RETRY = 1e-3  # of a step in which a root lay too far from the end
+_LEAD_IN = 1e-10  # timescales into a leg at which the roots' sides are read
+_IDLE_STEP = 1e-9  # timescales
+_STUCK = 1e-13  # a step this small relative to the time no longer moves it
+_STIFF = 10.0  # the damping rate, per timescale, above which drag needs Newton's correction
+# As shares of a step:
+_AIM_ACCURACY = 2e-5  # the approximate path is no better
+_EVENT_ACCURACY = 1e-12  # an event's time is a result
+_SWITCH_ACCURACY_OVER_RTOL = 1e3  # a switch's only has to be good enough for the step
 
 
-class Control(NamedTuple):
+class Settings(NamedTuple):
     rtol: Array
     step: Array  # fixed step, or 0 to adapt
     max_steps: Array
 
 
-class Leg(NamedTuple):
-    """One direction of travel from the start."""
-
-    direction: Array
-    stop: Array
-
-
-class Cursor(NamedTuple):
+class SolverState(NamedTuple):
     """Where each lane is."""
 
     t: Array
     y: Array
-    pace: Array  # the next step, in units of the system's timescale
+    next_step: Array  # in units of the system's timescale, which it then follows
     passed: Array
     sides: Array
     status: Array
     steps: Array
     counts: Array  # (roots, lanes) crossings recorded so far
+    stiff: Array  # whether drag was strong at the end of the last step
+    flat: Array  # whether an event's function was zero throughout the last step
 
 
 class Plan(NamedTuple):
@@ -55,184 +63,233 @@ class Plan(NamedTuple):
     h: Array
     rates: Array
     mode: Mode
+    stiff: Array
     crossing: Crossing  # its tau is where the step ends
     crossed: Array  # (breaks, lanes) the break at which it ends
     finished: Array  # whether it ends at the stop
     slots: Array  # (roots, lanes) where to record the end; the root's capacity for nowhere
 
 
-def _breaks(system: System, like: Array) -> Array:
-    times = [jnp.broadcast_to(time, like.shape) for time in system.breaks()]
-    return jnp.stack(times) if times else jnp.zeros((0, *like.shape))
+class _Span(NamedTuple):
+    """The length of a step, and whether it reaches the next target."""
+
+    length: Array
+    arrives: Array
+
+
+class _Ending(NamedTuple):
+    """Whether a step counts, where it ends, and what follows."""
+
+    accepted: Array
+    arrives: Array
+    crossing: Crossing
+    next_length: Array
+    flat: Array
 
 
 def _root_table(system: System, field: str) -> np.ndarray:
     return np.array([int(getattr(root, field)) for root in system.roots], np.int32)[:, None]
 
 
-def begin(system: System, t: Array, y: Array, leg: Leg, status: Array, counts: Array) -> Cursor:
-    """The cursor at the start of a leg. Lanes whose ``status`` is not RUNNING stay idle."""
+def _first_sides(system: System, t: Array, y: Array, passed: Array, leg: Leg) -> Array:
+    """Read a moment into the leg, so that a start exactly on a root is not taken for a crossing."""
+    mode = Mode(t, passed, jnp.ones((len(system.roots), *t.shape), bool))
+    if not system.roots:
+        return mode.sides
+    dt = _LEAD_IN * leg.direction * system.timescale(y)
+    ahead = y + dt * system.drift(t, y, mode)
+    return ~(system.root_values((t + dt)[None, None], ahead[None], mode)[0] < 0)
+
+
+def begin(
+    system: System, t: Array, y: Array, leg: Leg, status: Array, counts: Array
+) -> SolverState:
+    """The state at the start of a leg. Lanes whose ``status`` is not RUNNING stay idle."""
     fixed, t0, y0 = lax.stop_gradient((system, t, y))
-    passed = _breaks(fixed, t0) < t0
-    sides = jnp.ones((len(system.roots), *t.shape), bool)
+    passed = break_times(fixed, t0) < t0
+    sides = _first_sides(fixed, t0, y0, passed, leg)
     if system.roots:
-        # A moment into the leg, so that a start exactly on a root is not taken for a crossing.
-        dt = 1e-10 * leg.direction * fixed.timescale(y0)
-        drift = fixed.drift(t0, y0, Mode(t0, passed, sides))
-        ahead = (t0 + dt)[None, None], (y0 + dt * drift)[None], Mode(t0, passed, sides)
-        sides = ~(fixed.root_values(*ahead)[0] < 0)
         breached = ~sides & _root_table(system, "guard").astype(bool)
         code = jnp.max(breached * _root_table(system, "status"), axis=0)
         status = jnp.where((status == RUNNING) & (code > 0), code, status)
     first, last = fixed.window()
-    status = jnp.where(
-        (status == RUNNING) & ((t0 < first) | (t0 > last)), Status.OUTSIDE_TABLE, status
+    outside = (status == RUNNING) & ((t0 < first) | (t0 > last))
+    never = jnp.zeros(t.shape, bool)
+    return SolverState(
+        t=t,
+        y=y,
+        next_step=jnp.full(t.shape, _FIRST_STEP),
+        passed=passed,
+        sides=sides,
+        status=jnp.where(outside, Status.OUTSIDE_TABLE, status).astype(jnp.int32),
+        steps=jnp.zeros(t.shape, jnp.int32),
+        counts=counts,
+        stiff=never,
+        flat=never,
     )
-    steps, pace = jnp.zeros(t.shape, jnp.int32), jnp.full(t.shape, _FIRST_PACE)
-    return Cursor(t, y, pace, passed, sides, status.astype(jnp.int32), steps, counts)
 
 
-def _next_target(system: System, at: Cursor, leg: Leg) -> tuple[Array, Array, Array, Array]:
-    """Distance to where a step must end, and whether that is a break, the stop or the window."""
-    forward = leg.direction > 0
-    to_stop = leg.direction * (leg.stop - at.t)
-    first, last = system.window()
-    to_edge = jnp.where(forward, last - at.t, at.t - first)
-    distance = jnp.minimum(jnp.minimum(to_stop, to_edge), system.next_knot(at.t, leg.direction))
-    crossed = at.passed
-    if len(at.passed):
-        ahead = jnp.where(
-            at.passed != forward, leg.direction * (_breaks(system, at.t) - at.t), jnp.inf
-        )
-        nearest = jnp.min(ahead, axis=0)
-        # Simultaneous breaks are met one at a time, and undone in the opposite order.
-        order = leg.direction * np.arange(len(ahead))[:, None]
-        crossed = order == jnp.min(jnp.where(ahead == nearest, order, jnp.inf), axis=0)
-        crossed &= (nearest <= distance) & (forward | (nearest < to_stop))
-        distance = jnp.minimum(distance, nearest)
-    free = ~crossed.any(axis=0)
-    stops = free & (to_stop <= distance)
-    return jnp.maximum(distance, 0.0), crossed, stops, free & ~stops & (to_edge <= distance)
+def _attempt(system: System, at: SolverState, leg: Leg, target: Target, length: Array) -> Attempt:
+    middle = at.t + 0.5 * leg.direction * jnp.minimum(length, target.distance)
+    mode = Mode(middle, at.passed, at.sides)
+    stiff = at.stiff if system.is_damped else jnp.zeros_like(at.stiff)  # a constant, to fold away
+    return Attempt(at.t, at.y, leg.direction * length, mode, at.status == RUNNING, stiff)
 
 
-def _errors(
-    system: System, at: Cursor, h: Array, solved: picard.Solved, states: Array, rtol: Array
-) -> tuple[Array, Array]:
-    """The step's error over its allowance, and the relative error inside the step."""
-    k = system.positions
-    end = at.y.at[: states.shape[1]].set(states[-1])
-    weight = abs(h) / jnp.maximum(system.scale(at.y), system.scale(end))[k:]
-    inside = largest(tail(solved.rates) * weight) / (2 * NODES)
-    # A spectrum that falls geometrically leaves about the square of that at the end of the step,
-    # and errors inside a step do not accumulate.
-    smooth = inside / jnp.minimum(1e4 * rtol, 0.03 * jnp.sqrt(rtol))
-    rough = 0.1 * largest(solved.rough_tail * weight) / rtol
-    return jnp.maximum(smooth, rough), inside
+def _reach(target: Target, length: Array) -> Array:
+    """The share of a step over which to look for roots."""
+    return jnp.minimum(target.distance / length, 1 + _OVERREACH)
 
 
-def _react(system: System, at: Cursor, fired: Array, leg: Leg) -> tuple[Array, Array]:
+def _aim_at_root(
+    system: System, at: SolverState, leg: Leg, target: Target, span: _Span, proposed: Array
+) -> _Span:
+    """Stop at the next root of the approximate path, so that the true one lies at the very end."""
+    step = _attempt(system, at, leg, target, span.length)
+    path = segment(step.t, step.h, step.y, picard.predict(system, step))
+    watched = step.active & ~at.flat
+    reach = _reach(target, span.length)
+    tau = events.first_crossing(system, path, step.mode, reach, _AIM_ACCURACY, watched).tau
+    shortened = jnp.maximum(tau * span.length, _SHORTEST * proposed)
+    return _Span(jnp.where(tau < 1, shortened, span.length), span.arrives & ~(tau < 1))
+
+
+def _end_at_root(
+    system: System,
+    step: Attempt,
+    rates: Array,
+    states: Array,
+    target: Target,
+    error: Error,
+    settings: Settings,
+    ending: _Ending,
+) -> _Ending:
+    """Cut the step at its first root, or reject it if that lies far from its end."""
+    length, rtol = abs(step.h), settings.rtol
+    flat, accuracy = None, _SWITCH_ACCURACY_OVER_RTOL * rtol
+    if any(root.capacity for root in system.roots):
+        flat = events.flat_roots(system, step.t + TAU * step.h, states, step.mode, rtol)
+        accuracy = jnp.asarray(_EVENT_ACCURACY)
+    path = segment(step.t, step.h, step.y, rates)
+    watched = ending.accepted & system.near_root(states)
+    reach = _reach(target, length)
+    root = events.first_crossing(system, path, step.mode, reach, accuracy, watched, flat)
+
+    # Only the end of a step has the full order. The error grows as the square of the distance from
+    # it, measured in the spacing of the last nodes, until it is that of the inside.
+    loss = error.inside * jnp.minimum(1.0, (0.5 * NODES**2 * (root.tau - 1)) ** 2)
+    ends = jnp.isfinite(root.tau) & ((settings.step != 0) | (loss <= rtol))
+    retry = ~ends & (root.tau < 1)
+    accepted = ending.accepted & ~retry
+    tau = jnp.where(ends, root.tau, ending.crossing.tau)
+    retry_length = jnp.maximum(root.tau, _SHORTEST_RETRY) * length
+    return _Ending(
+        accepted=accepted,
+        arrives=ending.arrives & ~ends,
+        crossing=Crossing(tau, root.fired & ends & accepted),
+        next_length=jnp.where(retry, retry_length, ending.next_length),
+        flat=ending.flat if flat is None else flat.any(axis=0),
+    )
+
+
+def _react(system: System, at: SolverState, fired: Array, leg: Leg) -> tuple[Array, Array]:
     """The record slots and the status (0 for none) that the fired roots call for."""
-    wanted, capacity = _root_table(system, "direction"), _root_table(system, "capacity")
+    if not system.roots:
+        return at.counts, jnp.zeros_like(at.status)
+    capacity = _root_table(system, "capacity")
     sense = jnp.where(at.sides, -leg.direction, leg.direction)
-    acts = fired & (sense * wanted >= 0)
+    acts = fired & (sense * _root_table(system, "direction") >= 0)
     full = (capacity > 0) & (at.counts >= capacity)
     code = jnp.where(full, Status.EVENT_LIMIT, _root_table(system, "status"))
     return jnp.where(acts & ~full, at.counts, capacity), jnp.max(acts * code, axis=0)
 
 
+def _first_that_holds(*cases: tuple[Array, Array | int]) -> Array:
+    status = jnp.asarray(RUNNING)
+    for holds, outcome in reversed(cases):
+        status = jnp.where(holds, outcome, status)
+    return status.astype(jnp.int32)
+
+
 @jax.jit
-def plan(system: System, at: Cursor, leg: Leg, control: Control) -> tuple[Plan, Cursor]:
-    """Attempt a step. The cursor returned is up to date except for its ``t`` and ``y``."""
-    system, at, leg, control = lax.stop_gradient((system, at, leg, control))
-    active, adaptive, rtol = at.status == RUNNING, control.step == 0, control.rtol
+def plan(system: System, at: SolverState, leg: Leg, settings: Settings) -> tuple[Plan, SolverState]:
+    """Attempt a step. The state returned is up to date except for its ``t`` and ``y``."""
+    system, at, leg, settings = lax.stop_gradient((system, at, leg, settings))
+    adaptive = settings.step == 0
     timescale = system.timescale(at.y)
-    wish = jnp.where(adaptive, at.pace * timescale, control.step)
-    distance, crossed, stops, leaves = _next_target(system, at, leg)
-    arrives = distance <= jnp.where(adaptive, 1.03, 1 + 1e-9) * wish
-    length = jnp.where(arrives, jnp.maximum(distance, _SHORTEST * wish), wish)
 
-    def mode_for(length: Array) -> Mode:
-        return Mode(at.t + 0.5 * leg.direction * jnp.minimum(length, distance), at.passed, at.sides)
-
-    def reach_for(length: Array) -> Array:
-        return jnp.minimum(distance / length, 1 + _OVERREACH)
-
+    # Choose the step.
+    proposed = jnp.where(adaptive, at.next_step * timescale, settings.step)
+    target = control.next_target(system, at.t, at.passed, leg)
+    arrives = target.distance <= jnp.where(adaptive, _STRETCH, _FIXED_STRETCH) * proposed
+    to_target = jnp.maximum(target.distance, _SHORTEST * proposed)
+    span = _Span(jnp.where(arrives, to_target, proposed), arrives)
     if system.has_approximation and not all(root.guard for root in system.roots):
-        # Aim at the next root of the approximate path, so that the true one lies at the very end.
-        h = leg.direction * length
-        sketch = segment(at.t, h, at.y, picard.predict(system, at.y, h, active))
-        aim = events.first_crossing(
-            system, sketch, mode_for(length), reach_for(length), 2e-5, active
-        ).tau
-        arrives &= ~(aim < 1)
-        length = jnp.where(aim < 1, jnp.maximum(aim * length, _SHORTEST * wish), length)
+        span = _aim_at_root(system, at, leg, target, span, proposed)
 
-    h, mode = leg.direction * length, mode_for(length)
-    solved = picard.solve(system, at.t, at.y, h, mode, rtol, active)
-    states = node_states(at.y, h, solved.rates)
-    error, inside = _errors(system, at, h, solved, states, rtol)
-    longest = system.longest_step(states, rtol)
-    sound = solved.converged & jnp.isfinite(error + solved.rates[-1].sum(axis=0))
-    accepted = active & sound & (~adaptive | ((error <= 1) & (length <= 1.1 * longest)))
+    # Solve it and judge it.
+    step = _attempt(system, at, leg, target, span.length)
+    solved = picard.solve(system, step, settings.rtol)
+    states = node_states(at.y, step.h, solved.rates)
+    error = control.estimate_error(system, step, solved, states, settings.rtol)
+    longest = system.longest_step(states, settings.rtol)
+    sound = solved.converged & jnp.isfinite(error.ratio + solved.rates[-1].sum(axis=0))
+    accurate = (error.ratio <= 1) & (span.length <= _OVER_LONGEST * longest)
+    accepted = step.active & sound & (accurate | ~adaptive)
+    growth = control.growth_factor(error, solved.effort, accepted)
 
-    growth = jnp.clip(0.9 * jnp.exp(-jnp.log(error + 1e-30) / (NODES - 2)), 0.2, 3.0)
-    # The estimate swings with the phase of an orbit. Believing each dip would get the next step
-    # rejected, so small gains are taken slowly.
-    growth = jnp.where(growth > 1, jnp.maximum(0.75 + 0.25 * growth, 0.8 * growth), growth)
-    growth = jnp.minimum(growth, jnp.maximum(0.8, 0.6 / (solved.effort + 1e-9)))
-    growth = jnp.where(accepted, growth, jnp.minimum(growth, 0.8))
-    after = jnp.where(sound, jnp.minimum(growth * length, longest), 0.4 * length)
-    # A step that was cut short says little about the next.
-    after = jnp.where(accepted & (length < wish) & (growth >= 1), jnp.maximum(after, wish), after)
-
-    tau = jnp.where(arrives, jnp.minimum(distance / length, 1.0), 1.0)
-    fired, slots, code = jnp.zeros_like(at.sides), at.counts, jnp.zeros_like(at.status)
+    # Find where it ends.
+    tau = jnp.where(span.arrives, jnp.minimum(target.distance / span.length, 1.0), 1.0)
+    ending = _Ending(
+        accepted=accepted,
+        arrives=span.arrives,
+        crossing=Crossing(tau, jnp.zeros_like(at.sides)),
+        next_length=control.next_length(span.length, proposed, longest, growth, sound, accepted),
+        flat=at.flat,
+    )
     if system.roots:
-        path = segment(at.t, h, at.y, solved.rates)
-        # An event's time is a result; a switch's only has to be good enough for the step.
-        accuracy = 1e-12 if any(r.capacity for r in system.roots) else 1e3 * rtol
-        watch = accepted & system.near_root(states)
-        root = events.first_crossing(system, path, mode, reach_for(length), accuracy, watch)
-        # Only the end of a step has the full order, so a root far from it means a second try.
-        loss = inside * jnp.minimum(1.0, (0.5 * NODES**2 * (root.tau - 1)) ** 2)
-        ends = jnp.isfinite(root.tau) & (~adaptive | (loss <= rtol))
-        again = ~ends & (root.tau < 1)
-        after = jnp.where(again, jnp.maximum(root.tau, 1e-3) * length, after)
-        accepted &= ~again
-        arrives &= ~ends
-        tau, fired = jnp.where(ends, root.tau, tau), root.fired & ends & accepted
-        slots, code = _react(system, at, fired, leg)
+        ending = _end_at_root(system, step, solved.rates, states, target, error, settings, ending)
+    accepted, fired = ending.accepted, ending.crossing.fired
+    arrives = ending.arrives & accepted
+    slots, root_status = _react(system, at, fired, leg)
+    jump_status = system.jump_status(states[-1], target.crossed & arrives, leg.direction)
+    crossed = target.crossed & arrives & (jump_status == Status.OK)
 
-    arrives &= accepted
-    crossed &= arrives
-    steps = at.steps + active
-    stuck = ~accepted & (~adaptive | ~(after > 1e-13 * jnp.maximum(abs(at.t), 1e-3 * timescale)))
-    status = RUNNING * jnp.ones_like(at.status)
-    for happened, outcome in (
-        (steps >= control.max_steps, Status.STEP_LIMIT),
+    steps = at.steps + step.active
+    shortest = _STUCK * jnp.maximum(abs(at.t), 1e-3 * timescale)
+    stuck = ~accepted & (~adaptive | ~(ending.next_length > shortest))
+    status = _first_that_holds(
+        (~step.active, at.status),
+        (root_status > 0, root_status),
+        (jump_status > 0, jump_status),
+        (arrives & target.is_stop, Status.OK),
+        (arrives & target.is_edge, Status.OUTSIDE_TABLE),
         (stuck, Status.NO_CONVERGENCE),
-        (arrives & leaves, Status.OUTSIDE_TABLE),
-        (arrives & stops, Status.OK),
-        (code > 0, code),
-        (~active, at.status),
-    ):
-        status = jnp.where(happened, outcome, status).astype(jnp.int32)
-
+        (steps >= settings.max_steps, Status.STEP_LIMIT),
+    )
     # A lane that does not move gets a harmless step, so that no derivative of it is NaN.
     chosen = Plan(
-        accepted,
-        jnp.where(accepted, h, 1e-9 * timescale),
-        jnp.where(accepted, solved.rates, 0.0),
-        mode,
-        Crossing(jnp.where(accepted, tau, 0.0), fired),
-        crossed,
-        arrives & stops,
-        slots,
+        accepted=accepted,
+        h=jnp.where(accepted, step.h, _IDLE_STEP * timescale),
+        rates=jnp.where(accepted, solved.rates, 0.0),
+        mode=step.mode,
+        stiff=step.stiff & accepted,
+        crossing=Crossing(jnp.where(accepted, ending.crossing.tau, 0.0), fired),
+        crossed=crossed,
+        finished=arrives & target.is_stop,
+        slots=slots,
     )
-    counts = at.counts + (slots < _root_table(system, "capacity"))
-    pace = jnp.where(active, after / timescale, at.pace)
-    return chosen, Cursor(
-        at.t, at.y, pace, at.passed ^ crossed, at.sides ^ fired, status, steps, counts
+    # Going back in time drag amplifies instead of damping, and needs short steps whatever is done.
+    stiff = (solved.damping_rate * timescale > _STIFF) & (leg.direction > 0)
+    return chosen, at._replace(
+        next_step=jnp.where(step.active, ending.next_length / timescale, at.next_step),
+        passed=at.passed ^ crossed,
+        sides=at.sides ^ fired,
+        status=status,
+        steps=steps,
+        counts=at.counts + (slots < _root_table(system, "capacity")),
+        stiff=jnp.where(accepted, stiff, at.stiff),
+        flat=ending.flat,
     )
 
 
@@ -242,15 +299,16 @@ def commit(
     """The time and state after a planned step, and the solution along it."""
     # The end of the step stays put when its start moves, which keeps derivatives at full order.
     h = chosen.h - (t - lax.stop_gradient(t))
-    rates = picard.differentiable(system, t, y, h, chosen.mode, chosen.rates)
+    rates = tangent.differentiable(system, t, y, h, chosen.mode, chosen.stiff, chosen.rates)
     path = segment(t, h, y, rates)
     tau = chosen.crossing.tau
     if system.roots:
         tau = events.differentiable(system, path, chosen.mode, chosen.crossing)
-    target = jnp.where(chosen.finished, leg.stop, 0.0)
-    target += jnp.sum(jnp.where(chosen.crossed, _breaks(system, t), 0.0), axis=0)
-    timed = chosen.finished | chosen.crossed.any(axis=0)
-    tau = jnp.where(timed, (target - t) / h, tau)
+    # A step that ends at the stop or at a break moves with that time.
+    is_timed = chosen.finished | chosen.crossed.any(axis=0)
+    time = jnp.where(chosen.finished, leg.stop, 0.0)
+    time += jnp.sum(jnp.where(chosen.crossed, break_times(system, t), 0.0), axis=0)
+    tau = jnp.where(is_timed, (time - t) / h, tau)
     end = system.jump(path.at(tau[None, None])[0], chosen.crossed, leg.direction)
-    t_end = jnp.where(timed, target, t + h * tau)
+    t_end = jnp.where(is_timed, time, t + h * tau)
     return jnp.where(chosen.accepted, t_end, t), jnp.where(chosen.accepted, end, y), path

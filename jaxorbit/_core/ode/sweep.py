@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core.ode.collocation import Segment
-from jaxorbit._core.ode.step import RUNNING, Control, Cursor, Leg, Plan, begin, commit, plan
+from jaxorbit._core.ode.control import Leg
+from jaxorbit._core.ode.step import RUNNING, Plan, Settings, SolverState, begin, commit, plan
 from jaxorbit._core.ode.system import System
 from jaxorbit.status import Status
 
@@ -24,7 +25,7 @@ class Inputs(NamedTuple):
     y: Array
     times: Array
     valid: Array
-    control: Control
+    control: Settings
 
 
 class Outputs(NamedTuple):
@@ -41,7 +42,7 @@ def _first_output(inputs: Inputs) -> Array:
     return jnp.sum(inputs.times < inputs.t[:, None], axis=1, dtype=jnp.int32)
 
 
-def _open_leg(inputs: Inputs, direction: Array, counts: Array) -> tuple[Leg, Cursor]:
+def _open_leg(inputs: Inputs, direction: Array, counts: Array) -> tuple[Leg, SolverState]:
     leg = Leg(direction, jnp.where(direction > 0, inputs.times[:, -1], inputs.times[:, 0]))
     needed = (leg.stop >= inputs.t) == (direction > 0)
     status = jnp.where(
@@ -231,7 +232,7 @@ def backward(
             d_params = jax.tree.map(jnp.add, d.params, d_params)
             return _Adjoint(d_t, d_y, d.stop + d_stop, d_times, d_params, pointer)
 
-        def last_reached(at: Cursor) -> Array:
+        def last_reached(at: SolverState) -> Array:
             closed = (at.status == Status.OK) | ~onward
             before = (times < at.t[:, None]) | (
                 (closed & onward)[:, None] & (times == at.t[:, None])

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core.model import Model
+from jaxorbit._core.ode.damping import Damping
 from jaxorbit._core.typing import Numeric
 from jaxorbit.status import Status
 
@@ -25,6 +26,12 @@ class Root(NamedTuple):
     status: Status = Status.OK  # anything else stops the lane
     capacity: int = 0  # how many crossings to record
     guard: bool = False  # rare, and also stops a lane that starts on the negative side
+
+
+class Forcing(NamedTuple):
+    rates: Array
+    rough: Array | None  # the part whose spectrum is not known to fall off quickly
+    damping: Damping | None = None  # given if the system ``is_damped``
 
 
 class System(Model):
@@ -54,6 +61,11 @@ class System(Model):
         return False
 
     @property
+    def is_damped(self) -> bool:
+        """Whether drag may make the equations stiff."""
+        return False
+
+    @property
     def roots(self) -> tuple[Root, ...]:
         return ()
 
@@ -69,10 +81,14 @@ class System(Model):
     def rates(self, t: Array, y: Array, mode: Mode) -> Array:
         raise NotImplementedError
 
-    def rough_rates(self, t: Array, y: Array, mode: Mode) -> tuple[Array, Array | None]:
-        """The rates, and the part of them whose spectrum is not known to fall off quickly."""
+    def forcing(self, t: Array, y: Array, mode: Mode) -> Forcing:
+        """The rates, with what the step control needs to know about them."""
         rates = self.rates(t, y, mode)
-        return rates, rates
+        return Forcing(rates, rates)
+
+    def steady_guess(self, y: Array, dt: Array) -> Array:
+        """Like ``first_guess``, for a point that drag has brought to its terminal speed."""
+        return jnp.zeros_like(y[self.positions :] * dt)
 
     def approximation(self, y: Array) -> Array:
         """Cheap rates that carry most of the dependence on ``y``."""
@@ -114,6 +130,10 @@ class System(Model):
     def jump(self, y: Array, crossed: Array, direction: Array) -> Array:
         """The point ``y`` after the breaks marked in ``crossed``."""
         return y
+
+    def jump_status(self, y: Array, crossed: Array, direction: Array) -> Array:
+        """OK for each lane, or the reason why ``jump`` has no single answer there."""
+        return jnp.zeros(y.shape[-1], jnp.int32)
 
     def next_knot(self, t: Array, direction: Array) -> Numeric:
         """Time from ``t`` to the next kink in a table, where a step should end."""
