@@ -37,6 +37,7 @@ if _typing.TYPE_CHECKING:
         kepler,
         lambert,
         maneuvers,
+        models,
         optimize,
         relative,
         rocket,
@@ -45,6 +46,7 @@ if _typing.TYPE_CHECKING:
         threebody,
         time,
     )
+    from jaxorbit.exceptions import JaxorbitWarning, SlipWarning
     from jaxorbit.propagation import Dynamics, Trajectory, propagate, stm
     from jaxorbit.status import Status
     from jaxorbit.time import Epoch
@@ -52,6 +54,8 @@ if _typing.TYPE_CHECKING:
 __all__ = [
     "Dynamics",
     "Epoch",
+    "JaxorbitWarning",
+    "SlipWarning",
     "Status",
     "Trajectory",
     "analytic",
@@ -71,6 +75,7 @@ __all__ = [
     "kepler",
     "lambert",
     "maneuvers",
+    "models",
     "optimize",
     "propagate",
     "relative",
@@ -81,9 +86,16 @@ __all__ = [
     "threebody",
     "time",
 ]
-_HOMES = {"Epoch": "time", "Status": "status"} | dict.fromkeys(
-    ("Dynamics", "Trajectory", "propagate", "stm"), "propagation"
-)
+_HOMES = {
+    "Dynamics": "propagation",
+    "Epoch": "time",
+    "JaxorbitWarning": "exceptions",
+    "SlipWarning": "exceptions",
+    "Status": "status",
+    "Trajectory": "propagation",
+    "propagate": "propagation",
+    "stm": "propagation",
+}
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -15,16 +15,24 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxorbit._core.arguments import public
+
 
 def per_orbit(rank: int, **options: Any) -> Any:
+    """A field that holds an array of this rank for each orbit: 1 for a vector, 2 for a matrix.
+
+    Any axes before those run over the batch. ``options`` are those of ``dataclasses.field``.
+    """
     return dataclasses.field(metadata={"rank": rank}, **options)
 
 
 def shared(**options: Any) -> Any:
+    """A field whose arrays the whole batch shares, such as a table or a network's weights."""
     return dataclasses.field(metadata={"rank": None}, **options)
 
 
 def static(**options: Any) -> Any:
+    """A field that is not an array, such as a name. It must be hashable; a new value recompiles."""
     return dataclasses.field(metadata={"static": True}, **options)
 
 
@@ -38,6 +46,8 @@ class Model:
     def __init_subclass__(cls) -> None:
         generate = "__init__" not in vars(cls) and bool(inspect.get_annotations(cls))
         dataclasses.dataclass(frozen=True, eq=False, init=generate)(cls)
+        if "__init__" in vars(cls):
+            cls.__init__ = public(cls.__init__)  # type: ignore[method-assign]
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
         fixed = tuple(f.name for f in fields if f.metadata.get("static"))
         data = tuple(f.name for f in fields if f.name not in fixed)
@@ -85,6 +95,12 @@ def batch_shapes(tree: Any) -> dict[str, tuple[int, ...]]:
         if rank is not None and np.ndim(leaf) > rank:
             shapes[jax.tree_util.keystr(path).lstrip(".")] = np.shape(leaf)[: np.ndim(leaf) - rank]
     return shapes
+
+
+def member_shapes(tree: Any) -> list[tuple[int, ...]]:
+    """The shape of each leaf for one member of the batch."""
+    shapes = zip(map(np.shape, jax.tree.leaves(tree)), ranks(tree), strict=True)
+    return [shape if rank is None else shape[len(shape) - rank :] for shape, rank in shapes]
 
 
 def flatten_batch(array: Any, rank: int, batch: tuple[int, ...]) -> jax.Array:

@@ -9,8 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxorbit._core import units
 from jaxorbit._core.backend.tracing import concrete, is_tracer, traced
 from jaxorbit._core.typing import Numeric
+from jaxorbit.exceptions import JaxorbitWarning
 
 
 def real(value: Numeric, name: str = "value") -> Any:
@@ -26,6 +28,7 @@ def real(value: Numeric, name: str = "value") -> Any:
             return value if plain else jax.lax.convert_element_type(value, np.float64)
         if plain and not traced():  # under jit, arithmetic on it would hide a known value
             return value
+    value = units.magnitude(value, name)
     try:
         if value is None:
             raise TypeError
@@ -113,12 +116,12 @@ def common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
         ) from None
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[JaxorbitWarning] = JaxorbitWarning) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("jaxorbit."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def closed(e: Numeric, name: str = "e") -> Any:

@@ -13,6 +13,7 @@ from jaxorbit._core.math.interpolation import lagrange
 from jaxorbit._core.model import Model, shared
 from jaxorbit._core.typing import Numeric
 from jaxorbit._core.validate import warn
+from jaxorbit.time._calendar import date_text
 from jaxorbit.time._leap import tai_minus_utc
 
 _ARCSEC = np.pi / 648000
@@ -24,10 +25,6 @@ _COLUMNS = (
     (slice(165, 175), slice(97, 106)),
     (slice(175, 185), slice(116, 125)),
 )
-
-
-def date_text(mjd: float) -> str:
-    return str(np.datetime64("1858-11-17") + int(np.floor(mjd)))
 
 
 class EarthOrientation(Model):

@@ -1,38 +1,23 @@
 """Instants of time."""
 
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple, TypeAlias, overload
+from typing import Any, NamedTuple, TypeAlias
 
+import jax
 import numpy as np
 
+from jaxorbit._core import units
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.model import Model
-from jaxorbit._core.typing import Numeric
-from jaxorbit._core.validate import checked, choice, real
+from jaxorbit._core.typing import Numeric, Seconds, Unit
+from jaxorbit._core.validate import checked, choice, real, warn
 from jaxorbit.constants import DAY
-from jaxorbit.time._eop import EarthOrientation, date_text, default_eop
+from jaxorbit.time import _foreign
+from jaxorbit.time._calendar import civil_date, date_text, julian_day
+from jaxorbit.time._eop import EarthOrientation
 from jaxorbit.time._leap import MJD_ZERO, tai_minus_utc
-from jaxorbit.time._parse import day_and_seconds
-
-SCALES = ("UTC", "TAI", "TT", "TDB", "UT1", "GPS")
-TT_MINUS_TAI = 32.184
-J2000_MJD = 51544.5
-# Leading terms of Fairhead and Bretagnon's TDB - TT: µs, rad per Julian century, rad.
-_TDB_TERMS = np.array(
-    [
-        (1656.674564, 628.3075849991, 6.240054195),
-        (22.417471, 575.3384884897, 4.296977442),
-        (13.839792, 1256.6151699983, 6.196904410),
-        (4.770086, 52.9690965095, 0.444401603),
-        (4.676740, 606.9776754553, 4.021195093),
-        (2.256707, 21.3299095438, 5.543113262),
-        (1.694205, -0.3523118349, 5.025132748),
-        (1.554905, 7771.3771467920, 5.198467090),
-        (1.276839, 786.0419392439, 5.988822341),
-        (1.193379, 522.3693919802, 3.649823730),
-        (1.115322, 393.0209696220, 1.422745069),
-    ]
-)
+from jaxorbit.time._scales import SCALES, ahead_of_tai, day_length
 
 EpochLike: TypeAlias = Any
 """An Epoch, or anything that ``Epoch`` accepts, read as UTC."""
@@ -49,46 +34,9 @@ class Calendar(NamedTuple):
     second: Any
 
 
-def _ahead_of_tai(scale: str, day: Numeric, seconds: Numeric, eop: EarthOrientation | None) -> Any:
-    """Seconds by which a scale other than UTC leads TAI, at a TAI date."""
-    if scale == "UT1":
-        eop = eop or default_eop()
-        eop._warn_outside(day + seconds / DAY)
-        return eop._at(day, seconds)[..., 2]
-    if scale != "TDB":
-        return {"TAI": 0.0, "TT": TT_MINUS_TAI, "GPS": -19.0}[scale]
-    xp = namespace(day, seconds)
-    centuries = xp.asarray(day - J2000_MJD + seconds / DAY) / 36525
-    size, rate, phase = _TDB_TERMS.T
-    periodic = xp.sum(size * xp.sin(rate * centuries[..., None] + phase), axis=-1)
-    growing = 10.2156724 * centuries * xp.sin(628.3075849991 * centuries + 4.249032005)
-    return TT_MINUS_TAI + 1e-6 * (periodic + growing)
-
-
 def _carry(day: Numeric, seconds: Numeric) -> tuple[Any, Any]:
     whole = namespace(day, seconds).floor(seconds / DAY)
     return day + whole, seconds - DAY * whole
-
-
-def _day_length(day: Numeric, scale: str) -> Any:
-    return DAY + (tai_minus_utc(day + 1) - tai_minus_utc(day) if scale == "UTC" else 0.0)
-
-
-def civil_date(day: Numeric) -> tuple[Any, Any, Any]:
-    """Year, month and day of a modified Julian day."""
-    era, rest = divmod(day + 678881, 146097)  # counted from 1 March of year 0
-    year = (rest - rest // 1460 + rest // 36524 - rest // 146096) // 365
-    rest = rest - (365 * year + year // 4 - year // 100)
-    month = (5 * rest + 2) // 153
-    return 400 * era + year + month // 10, (month + 2) % 12 + 1, rest - (153 * month + 2) // 5 + 1
-
-
-def julian_day(year: Numeric, month: Numeric, day: Numeric) -> Any:
-    """The modified Julian day of a Gregorian date."""
-    year, month = year - (month < 3), (month + 9) % 12
-    return (
-        365 * year + year // 4 - year // 100 + year // 400 + (153 * month + 2) // 5 + day - 678882
-    )
 
 
 class Epoch(Model):
@@ -97,53 +45,79 @@ class Epoch(Model):
     ``epoch + seconds`` and ``epoch - other`` count SI seconds, leap seconds included.
 
     Args:
-        value: a date string such as ``"2024-03-01T12:00:00"``, a ``datetime`` (naive ones are
-            read on ``scale``), a ``numpy.datetime64``, an Epoch, or a sequence of these.
-        scale: "UTC", "TAI", "TT", "TDB", "UT1" or "GPS".
+        value: a date string such as ``"2024-03-01T12:00:00"``, a ``datetime``, a date of NumPy,
+            pandas, astropy or skyfield, an Epoch, or a sequence of these. A masked or missing
+            date becomes NaN.
+        scale: "UTC", "TAI", "TT", "TDB", "UT1", "GPS", "TCG" or "TCB", for the dates that name
+            no scale or time zone of their own.
         eop: Earth orientation data for UT1, in place of the default.
     """
 
     _day: Any  # TAI, as a whole modified Julian day and the seconds since it began
     _seconds: Any
 
-    __array_ufunc__ = None  # so that ``array + epoch`` comes here
+    # So that ``array + epoch`` and ``series + epoch`` come here.
+    __array_ufunc__ = None
+    __pandas_priority__ = 5000
 
     def __init__(
         self, value: EpochLike, scale: str = "UTC", *, eop: EarthOrientation | None = None
     ) -> None:
         if isinstance(value, Epoch):
-            self._set(**vars(value))
-            return
-        if isinstance(value, list | tuple) and any(isinstance(item, Epoch) for item in value):
+            epoch = value
+        elif (parts := _foreign.tai_julian_date(value)) is not None:
+            epoch = Epoch.from_mjd(*parts, scale="TAI")
+        elif _holds_instants(value):
             items = [Epoch(item, scale, eop=eop) for item in value]
-            xp = namespace(items)
-            self._set(_day=xp.stack([e._day for e in items]))
-            self._set(_seconds=xp.stack([e._seconds for e in items]))
-            return
-        values = np.asarray(value)
-        read = np.array([day_and_seconds(item) for item in values.flat], float)
-        day, seconds = np.moveaxis(read.reshape(*values.shape, 2), -1, 0)
-        self._set(**vars(Epoch._from_clock(day, seconds, scale, eop)))
+            epoch = jax.tree.map(lambda *parts: namespace(parts).stack(parts), *items)
+        else:
+            epoch = Epoch._from_readings(*_foreign.readings(value), scale, eop)
+        self._set(**vars(epoch))
+
+    @classmethod
+    def _from_readings(
+        cls,
+        day: np.ndarray,
+        seconds: np.ndarray,
+        own_scales: np.ndarray,
+        scale: str,
+        eop: EarthOrientation | None = None,
+    ) -> "Epoch":
+        """From clock readings, each on its own scale, or on ``scale`` where that is empty."""
+        scale = choice(scale, SCALES, "time scale")
+        named = {str(name) for name in np.unique(own_scales)} - {""}
+        if not named:
+            return cls._from_clock(day, seconds, scale, eop)
+        if scale != "UTC" and named != {scale}:
+            warn(f"A date names its own time scale or zone, so {scale} does not apply to it.")
+        scales = np.broadcast_to(np.where(own_scales == "", scale, own_scales), day.shape)
+        tai_day, tai_seconds = np.empty(day.shape), np.empty(day.shape)
+        for name in named | {scale}:
+            rows = scales == name
+            part = cls._from_clock(day[rows], seconds[rows], name, eop)
+            tai_day[rows], tai_seconds[rows] = part._day, part._seconds
+        return part._with(_day=tai_day, _seconds=tai_seconds)
 
     @classmethod
     def _from_clock(
         cls, day: Numeric, seconds: Numeric, scale: str, eop: EarthOrientation | None = None
     ) -> "Epoch":
         scale = choice(scale, SCALES, "time scale")
-        late = concrete((seconds >= _day_length(day, scale)) & (seconds >= DAY))
+        late = concrete((seconds >= day_length(day, scale)) & (seconds >= DAY))
         if late is not None and late.any():
             which = date_text(np.broadcast_to(day, late.shape)[late].flat[0])
             raise ValueError(f"{which} has no leap second in {scale}; it ends at 23:59:59.")
         if scale == "UTC":
             tai = seconds + tai_minus_utc(day)
         else:
-            tai = seconds - _ahead_of_tai(scale, day, seconds, eop)
-            tai = seconds - _ahead_of_tai(scale, day, tai, eop)
+            tai = seconds - ahead_of_tai(scale, day, seconds, eop)
+            tai = seconds - ahead_of_tai(scale, day, tai, eop)
         epoch = object.__new__(cls)
         epoch._set(_day=real(day), _seconds=real(tai))
         return epoch + 0.0
 
     @classmethod
+    @public
     def from_calendar(
         cls,
         year: Numeric,
@@ -168,6 +142,7 @@ class Epoch(Model):
         return cls._from_clock(whole, 3600 * hour + 60 * minute + second, scale, eop)
 
     @classmethod
+    @public
     def from_mjd(
         cls,
         mjd: Numeric,
@@ -182,6 +157,7 @@ class Epoch(Model):
         return cls._from_clock(*_carry(whole, (mjd - whole + fraction) * DAY), scale, eop)
 
     @classmethod
+    @public
     def from_jd(
         cls,
         jd: Numeric,
@@ -198,7 +174,7 @@ class Epoch(Model):
         scale = choice(scale, SCALES, "time scale")
         day, seconds = _carry(self._day, self._seconds)
         if scale != "UTC":
-            return _carry(day, seconds + _ahead_of_tai(scale, day, seconds, eop))
+            return _carry(day, seconds + ahead_of_tai(scale, day, seconds, eop))
         yesterday = seconds < tai_minus_utc(day)
         day = day - yesterday
         return day, seconds + DAY * yesterday - tai_minus_utc(day)
@@ -238,7 +214,7 @@ class Epoch(Model):
         day, seconds = map(np.asarray, self._clock(scale, eop))
         missing = ~np.isfinite(day + seconds)
         day, seconds = np.where(missing, 0, day), np.where(missing, 0, seconds).round(digits)
-        over = seconds >= _day_length(day, scale.upper())
+        over = seconds >= day_length(day, scale.upper())
         fields = _split(day + over, np.where(over, 0.0, seconds))
         layout = f"%04d-%02d-%02dT%02d:%02d:%0{2 + digits + bool(digits)}.{digits}f"
         texts = [layout % row for row in zip(*(np.ravel(f).tolist() for f in fields), strict=True)]
@@ -246,10 +222,16 @@ class Epoch(Model):
         return result if result.ndim else str(result)
 
     def to_datetime(self) -> Any:
-        """A UTC ``datetime``, or an array of them. A leap second runs into the next day."""
+        """A UTC ``datetime``, or an array of them; None for NaN.
+
+        A leap second runs into the next day.
+        """
         zero = datetime(1858, 11, 17, tzinfo=UTC)
-        convert = np.frompyfunc(lambda d, s: zero + timedelta(float(d), float(s)), 2, 1)
-        return convert(*map(np.asarray, self._clock("UTC")))
+
+        def convert(day: float, seconds: float) -> datetime | None:
+            return zero + timedelta(day, seconds) if np.isfinite(day + seconds) else None
+
+        return np.frompyfunc(convert, 2, 1)(*map(np.asarray, self._clock("UTC")))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -267,10 +249,8 @@ class Epoch(Model):
         parts = {k: namespace(v).broadcast_to(v, self.shape)[index] for k, v in vars(self).items()}
         return self._with(**parts)
 
-    def __add__(self, seconds: Numeric) -> "Epoch":
-        if isinstance(seconds, timedelta):
-            seconds = seconds.total_seconds()
-        seconds = real(seconds, "The time added to an Epoch, in seconds,")
+    def __add__(self, seconds: Seconds) -> "Epoch":
+        seconds = _duration(seconds)
         if namespace(self, seconds) is not np:  # the day stays known
             return self._with(_seconds=self._seconds + seconds)
         day, rest = _carry(np.asarray(self._day), np.asarray(seconds))
@@ -279,30 +259,66 @@ class Epoch(Model):
 
     __radd__ = __add__
 
-    @overload
-    def __sub__(self, other: "Epoch") -> Any: ...
-    @overload
-    def __sub__(self, other: float | np.ndarray | timedelta) -> "Epoch": ...
     def __sub__(self, other: Any) -> Any:
-        if isinstance(other, Epoch):
-            return (self._day - other._day) * DAY + (self._seconds - other._seconds)
-        return self + (-other if isinstance(other, timedelta) else -real(other))
+        """Less a date, the seconds between them; less a duration, an Epoch."""
+        if not units.is_date(other):
+            return self + -_duration(other)
+        other = Epoch(other)
+        return (self._day - other._day) * DAY + (self._seconds - other._seconds)
+
+    def __rsub__(self, other: EpochLike) -> Any:
+        return Epoch(other) - self
 
     def __eq__(self, other: object) -> Any:
-        return self - other == 0 if isinstance(other, Epoch) else NotImplemented
+        try:
+            other = Epoch(other)
+        except (TypeError, ValueError):
+            return NotImplemented
+        return self - other == 0
 
     def __ne__(self, other: object) -> Any:
-        return self - other != 0 if isinstance(other, Epoch) else NotImplemented
+        same = self.__eq__(other)
+        return same if same is NotImplemented else ~same
 
-    def __lt__(self, other: "Epoch") -> Any:
+    def __lt__(self, other: EpochLike) -> Any:
         return self - Epoch(other) < 0
 
-    def __le__(self, other: "Epoch") -> Any:
+    def __le__(self, other: EpochLike) -> Any:
         return self - Epoch(other) <= 0
+
+    def __gt__(self, other: EpochLike) -> Any:
+        return self - Epoch(other) > 0
+
+    def __ge__(self, other: EpochLike) -> Any:
+        return self - Epoch(other) >= 0
+
+    def __hash__(self) -> int:
+        if self.shape or namespace(self) is not np:
+            raise TypeError("Only a single Epoch that is not traced can be hashed.")
+        return hash(tuple(map(float, _carry(self._day, self._seconds))))
 
     def __repr__(self) -> str:
         known = all(isinstance(part, np.ndarray | np.floating) for part in vars(self).values())
         return f"Epoch({self.iso()!r})" if known else f"Epoch({self._day!r}, {self._seconds!r})"
+
+
+def _holds_instants(value: Any) -> bool:
+    """Whether this is a sequence with an item that is not a mere reading of a clock."""
+    if not (isinstance(value, list | tuple) or str(getattr(value, "dtype", "")) == "object"):
+        return False
+    return np.iterable(value) and any(
+        isinstance(item, Epoch)
+        or _foreign.tai_julian_date(item) is not None
+        or np.ma.isMaskedArray(item)
+        or _holds_instants(item)
+        or (hasattr(item, "dtype") and np.ndim(item) > 0)
+        for item in value
+    )
+
+
+def _duration(value: Seconds) -> Any:
+    name = "The time added to an Epoch"
+    return real(units.magnitude(value, name, Unit(("s",))), f"{name}, in seconds,")
 
 
 def _days(value: Numeric) -> Any:
