@@ -15,7 +15,7 @@ from jaxorbit._core.backend.closure import Closure, capture
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.math import elementary, lanes
 from jaxorbit._core.model import per_orbit, shared
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Numeric, Radians
 from jaxorbit.elements._equinoctial import axes
 from jaxorbit.forces._context import Context
 from jaxorbit.forces._steering import AlongVelocity, Progress, Steering
@@ -60,8 +60,8 @@ class LocalHorizontal(Steering):
 class RTN(Steering):
     """Constant ``pitch`` and ``yaw`` (rad) in the RTN frame."""
 
-    pitch: Numeric = 0.0
-    yaw: Numeric = 0.0
+    pitch: Radians = 0.0
+    yaw: Radians = 0.0
 
     def __post_init__(self) -> None:
         self._set(pitch=validate.real(self.pitch, "pitch"), yaw=validate.real(self.yaw, "yaw"))
@@ -73,9 +73,9 @@ class RTN(Steering):
 class LinearPitch(Steering):
     """Pitch going evenly from ``initial`` to ``final`` over the burn, at constant ``yaw`` (rad)."""
 
-    initial: Numeric
-    final: Numeric
-    yaw: Numeric = 0.0
+    initial: Radians
+    final: Radians
+    yaw: Radians = 0.0
 
     def __post_init__(self) -> None:
         self._set(**{name: validate.real(value, name) for name, value in vars(self).items()})
@@ -93,8 +93,8 @@ class Nodes(Steering):
     number is constant.
     """
 
-    pitch: Numeric = per_orbit(1, default=0.0)
-    yaw: Numeric = per_orbit(1, default=0.0)
+    pitch: Radians = per_orbit(1, default=0.0)
+    yaw: Radians = per_orbit(1, default=0.0)
     throttle: Numeric = per_orbit(1, default=1.0)
 
     def __post_init__(self) -> None:

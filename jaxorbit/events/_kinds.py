@@ -12,7 +12,7 @@ from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.math import lanes
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.ode.system import Root
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Km, Radians
 from jaxorbit.forces._context import Context, Needs
 from jaxorbit.forces._sunlight import NEEDS_SUN, shadow_edge
 from jaxorbit.frames import Station
@@ -47,9 +47,9 @@ class Altitude(Event):
 
     def __init__(
         self,
-        altitude: Numeric,
+        altitude: Km,
         *,
-        radius: Numeric | None = None,
+        radius: Km | None = None,
         direction: int = 0,
         terminal: bool = False,
         max_count: int = 64,
@@ -140,7 +140,7 @@ class Elevation(Event):
     def __init__(
         self,
         station: Station,
-        minimum: Numeric = 0.0,
+        minimum: Radians = 0.0,
         *,
         direction: int = 0,
         terminal: bool = False,

@@ -2,7 +2,7 @@
 
 from jaxorbit.forces._bodies import Relativity, SolidTides, ThirdBody
 from jaxorbit.forces._central import Gravity, PointMass, Zonal
-from jaxorbit.forces._custom import Custom, Force
+from jaxorbit.forces._custom import Custom, Force, Surroundings
 from jaxorbit.forces._drag import Drag
 from jaxorbit.forces._sunlight import SolarPressure, sunlight
 from jaxorbit.forces._thrust import Impulse, Thrust
@@ -17,6 +17,7 @@ __all__ = [
     "Relativity",
     "SolarPressure",
     "SolidTides",
+    "Surroundings",
     "ThirdBody",
     "Thrust",
     "Zonal",

@@ -10,7 +10,7 @@ from jaxorbit import constants
 from jaxorbit._core import validate
 from jaxorbit._core.math import lanes
 from jaxorbit._core.model import static
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Mu, Numeric
 from jaxorbit.ephemeris._sources import Source, source_of
 from jaxorbit.forces._context import Context, Needs
 from jaxorbit.forces._term import Switches, Term
@@ -33,7 +33,7 @@ class ThirdBody(Term):
     def __init__(
         self,
         body: str,
-        mu: Numeric | None = None,
+        mu: Mu | None = None,
         ephemeris: Source | str | PathLike[str] | None = None,
     ) -> None:
         known = constants.body(body)
@@ -69,7 +69,7 @@ class SolidTides(Term):
 
     @property
     def _needs(self) -> Needs:
-        return Needs(bodies=(("sun", None), ("moon", None)))
+        return Needs(bodies=(("sun", None), ("moon", None)), named_center=True)
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
         if context.world.center != "earth":

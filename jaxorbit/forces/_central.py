@@ -13,7 +13,7 @@ from jaxorbit._core.backend.fusion import fold, materialize
 from jaxorbit._core.math import elementary, lanes
 from jaxorbit._core.model import per_orbit, shared
 from jaxorbit._core.ode.collocation import NODES
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Km, Mu, Numeric
 from jaxorbit.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
 from jaxorbit.forces._context import Z_AXIS, Context, Needs
 from jaxorbit.forces._term import Switches, Term
@@ -35,6 +35,20 @@ def oblate_gravity(r: Array, mu: Any, bulge: Any) -> Array:
 class Central(Term):
     """Base of the central bodies. Each has a ``mu``."""
 
+    def _note_defaults(self, **arguments: Any) -> None:
+        # Not a field, so that it makes no difference to a compiled program.
+        self._set(_defaulted={name for name, value in arguments.items() if value is None})
+
+    @property
+    def _defaults(self) -> set[str]:
+        """The fields that hold the Earth's values only because none were given."""
+        return vars(self).get("_defaulted", set())
+
+    def _with_defaults(self, **values: Any) -> Self:
+        """With these values for whichever of them were not given."""
+        filled = {name: validate.real(values[name]) for name in self._defaults & set(values)}
+        return self._with(**filled, _defaulted=self._defaults - set(values))
+
     @property
     def _gm(self) -> Any:
         raise NotImplementedError
@@ -52,12 +66,17 @@ class Central(Term):
 
 
 class PointMass(Central):
-    """A point of gravitational parameter ``mu`` (km³/s²). It has no surface to hit."""
+    """A point mass. It has no surface to hit.
 
-    mu: Numeric = EARTH_MU
+    Args:
+        mu: km³/s². By default that of the ``center`` given to ``Dynamics``, or else the Earth's.
+    """
 
-    def __post_init__(self) -> None:
-        self._set(mu=validate.non_negative(self.mu, "mu"))
+    mu: Mu
+
+    def __init__(self, mu: Mu | None = None) -> None:
+        self._set(mu=validate.non_negative(EARTH_MU if mu is None else mu, "mu"))
+        self._note_defaults(mu=mu)
 
     @property
     def _gm(self) -> Any:
@@ -72,18 +91,24 @@ class Zonal(Central):
 
     Args:
         j: ``[J2, J3, ...]`` to any degree, shape ``(..., degree - 1)``; the Earth's J2 by default.
-        mu: km³/s².
-        radius: reference radius, km.
+        mu: km³/s². By default that of the ``center`` given to ``Dynamics``, or else the Earth's.
+        radius: reference radius, km; by default the central body's.
     """
 
-    j: Numeric = per_orbit(1, default=(EARTH_J2,))
-    mu: Numeric = EARTH_MU
-    radius: Numeric = EARTH_RADIUS
+    j: Numeric = per_orbit(1)
+    mu: Mu
+    radius: Km
 
-    def __post_init__(self) -> None:
-        j = validate.real(self.j, "j")
-        self._set(j=j if j.ndim else j[None], mu=validate.positive(self.mu, "mu"))
-        self._set(radius=validate.positive(self.radius, "radius"))
+    def __init__(
+        self, j: Numeric | None = None, mu: Mu | None = None, radius: Km | None = None
+    ) -> None:
+        zonals = validate.real(EARTH_J2 if j is None else j, "j")
+        self._set(
+            j=zonals if zonals.ndim else zonals[None],
+            mu=validate.positive(EARTH_MU if mu is None else mu, "mu"),
+            radius=validate.positive(EARTH_RADIUS if radius is None else radius, "radius"),
+        )
+        self._note_defaults(j=j, mu=mu, radius=radius)
         if self.j.shape[-1] == 0:
             raise ValueError("j must hold J2 at least; for no zonals use forces.PointMass.")
 

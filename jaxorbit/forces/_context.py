@@ -12,7 +12,7 @@ from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.math.interpolation import Table
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.typing import Numeric
-from jaxorbit.atmosphere._base import Place
+from jaxorbit.atmosphere._base import Atmosphere, Place
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris._sources import JPL, Source
 from jaxorbit.frames._body import SPIN, BodyFrame
@@ -30,6 +30,7 @@ class Needs(NamedTuple):
     rotation: bool = False  # the central body's, which takes an epoch
     surface: bool = False  # its figure: about the true pole with an epoch, else the z axis
     bodies: tuple[tuple[str, Source | None], ...] = ()
+    named_center: bool = False  # whether it is written for one central body
 
 
 class World(Model):
@@ -41,11 +42,19 @@ class World(Model):
     orientation: Table | None = shared()
     day: Numeric = shared()  # the epoch's modified Julian day
     radius: Numeric
-    flattening: Numeric = shared()
+    flattening: Numeric
+    # Where a traced mu hides the central body, ``center`` is only the likeliest. Then each table of
+    # positions has a layer for every body, and this says which; -1 if mu fits none that would do.
+    layer: Numeric | None = None
 
     @property
     def spin(self) -> float:
         return SPIN.get(self.center or "", 0.0)
+
+    @property
+    def fits(self) -> Any:
+        """Whether the central body is one that these tables and the forces can serve."""
+        return True if self.layer is None else self.layer >= 0
 
     @property
     def tables(self) -> list[Table]:
@@ -73,6 +82,7 @@ class Context:
         self.world, self.mu, self.t, self.mid = world, mu, t, mid
         self.r, self.v, self.mass = r, v, mass
         self._positions: dict[int, Array] = {}
+        self._densities: dict[int, Array] = {}
 
     def position(self, body: str, source: Source | None = None) -> Array:
         """Where a body is, seen from the central one."""
@@ -80,7 +90,7 @@ class Context:
             return 0 * self.r
         index = self.world.index(body, source)
         if index not in self._positions:
-            position = self.world.positions[index].along(self.t, self.mid)
+            position = self.world.positions[index].along(self.t, self.mid, self.world.layer)
             self._positions[index] = materialize(position)
         return self._positions[index]
 
@@ -124,6 +134,11 @@ class Context:
         longitude = safe.divide(y, rho), safe.divide(x, rho, 1.0)
         return Place(self.altitude, sine, cosine, *longitude, self.world.day + days, seconds)
 
+    def density(self, atmosphere: Atmosphere) -> Array:
+        if id(atmosphere) not in self._densities:
+            self._densities[id(atmosphere)] = atmosphere._density(self.place)
+        return self._densities[id(atmosphere)]
+
     @cached_property
     def rtn(self) -> tuple[Array, Array, Array]:
         radial, normal = lanes.unit(self.r), lanes.unit(lanes.cross(self.r, self.v))
@@ -135,5 +150,8 @@ class Context:
 
     def call(self, function: Any) -> Array:
         """A user's ``function(t, state, mass)`` at every point."""
-        arrays = self.t, lanes.join(self.r, self.v), lanes.join(self.mass)
-        return lanes.pointwise(lambda t, x, m: jnp.atleast_1d(function(t[0], x, m[0])), *arrays)
+
+        def one(_: Any, t: Array, state: Array, mass: Array) -> Array:
+            return jnp.atleast_1d(function(t[0], state, mass[0]))
+
+        return lanes.pointwise(one, (), (), self.t, lanes.join(self.r, self.v), self.mass)

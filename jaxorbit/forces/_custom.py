@@ -1,17 +1,23 @@
 """Forces that users write."""
 
+import dataclasses
+import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxorbit import constants
 from jaxorbit._core.backend.closure import Closure, capture
 from jaxorbit._core.math import lanes
-from jaxorbit._core.model import ranks, shared
-from jaxorbit.forces._context import Context, Needs
-from jaxorbit.forces._term import Switches, Term
+from jaxorbit._core.model import member_shapes, ranks, shared, static
+from jaxorbit._core.ode.system import Root
+from jaxorbit.forces._context import Context, Needs, World
+from jaxorbit.forces._term import OUT_OF_PROPELLANT, Switches, Term, propellant
+from jaxorbit.time import Epoch
 
 
 class Custom(Term):
@@ -19,7 +25,8 @@ class Custom(Term):
 
     It is written for one point: ``t`` in seconds from the epoch, ``state`` ``(6,)`` in km and
     km/s, ``mass`` in kg (NaN if none was given), and a result ``(3,)`` in km/s² in the frame of the
-    states. The batch shares ``params``, any pytree, such as a neural network's weights.
+    states. The batch shares ``params``, any pytree, such as a neural network. Whatever else the
+    function reads is taken as it stands now.
     """
 
     _function: Closure = shared()
@@ -36,18 +43,93 @@ class Custom(Term):
         return context.call(self._function)
 
 
+class Surroundings:
+    """What a ``Force`` may ask about one point. Only what it does ask for is computed."""
+
+    def __init__(self, look_up: Callable[[str, int], Array]) -> None:
+        self._look_up = look_up
+
+    def position(self, body: str) -> Array:
+        """Where "sun", "moon" or a planet is: ``(3,)`` in km from the centre, on GCRF axes."""
+        return self._look_up(constants.body(body).name, 3)
+
+    @property
+    def sun(self) -> Array:
+        """``position("sun")``."""
+        return self.position("sun")
+
+    @property
+    def moon(self) -> Array:
+        """``position("moon")``."""
+        return self.position("moon")
+
+    @property
+    def mu(self) -> Array:
+        """The central body's gravitational parameter, km³/s²."""
+        return self._look_up("mu", 1)[0]
+
+    @property
+    def altitude(self) -> Array:
+        """Height over the central body's ellipsoid, km."""
+        return self._look_up("altitude", 1)[0]
+
+    @property
+    def air_velocity(self) -> Array:
+        """Velocity ``(3,)`` relative to the turning body, in km/s on GCRF axes."""
+        return self._look_up("air_velocity", 3)
+
+    @property
+    def fixed(self) -> Array:
+        """Position ``(3,)`` in km on the central body's own axes: the ITRF, for the Earth."""
+        return self._look_up("fixed", 3)
+
+    def passed(self, switch: int) -> Array:
+        """Whether the time at this index of ``switch_times()`` lies in the past."""
+        return self._look_up(f"passed {switch}", 1)[0] > 0
+
+
+def _from_context(key: str, context: Context, switches: Switches) -> Array:
+    """What ``Surroundings`` looks up, at every node."""
+    if key in constants.BODIES:
+        return context.position(key)
+    if key.startswith("passed"):
+        return switches.passed[int(key.split()[1])].astype(float)
+    return getattr(context, key)
+
+
 class Force(Term):
-    """Subclass this for a force with per-orbit parameters.
+    """Subclass this for a force of your own. The subclass becomes a frozen dataclass.
 
-    The subclass is a frozen dataclass. Each field is one number for an orbit, and may be given as
-    an array over the batch::
+    Each field is one number for an orbit, and may be given as an array over the batch. Declare a
+    vector with ``models.per_orbit(1)``, a table that the batch shares with ``models.shared()``, and
+    anything that is not a number with ``models.static()``.
 
-        class Push(forces.Force):
-            size: float
+    Only ``acceleration`` is required. Two more methods are used if they are there:
 
-            def acceleration(self, t, state, mass):
-                return self.size * state[3:] / jnp.linalg.norm(state[3:])
+    - ``mass_flow(t, state, mass)``: the propellant used, in kg/s. An orbit whose mass falls to the
+      field ``dry_mass``, or to zero without one, stops with OUT_OF_PROPELLANT.
+    - ``switch_times()``: a list of the times, in seconds from the epoch, at which the force jumps.
+      Steps end there, so derivatives by them are exact. Switch on ``Surroundings.passed``.
+
+    ``acceleration`` and ``mass_flow`` get a ``Surroundings`` if they take a fourth argument.
+
+    Example:
+        >>> class Sail(jo.forces.Force):
+        ...     push: float  # km/s²
+        ...     opens: float  # s
+        ...
+        ...     def switch_times(self):
+        ...         return [self.opens]
+        ...
+        ...     def acceleration(self, t, state, mass, around):
+        ...         away = state[:3] - around.sun
+        ...         return around.passed(0) * self.push * away / jnp.linalg.norm(away)
     """
+
+    # Filled in when the force joins a Dynamics.
+    _asked: tuple[tuple[str, int], ...] = static(default=(), init=False, repr=False)
+    _rates: Closure | None = shared(default=None, init=False, repr=False)
+    _switches: tuple[Closure, ...] = shared(default=(), init=False, repr=False)
 
     def acceleration(self, t: Array, state: Array, mass: Array) -> Array:
         """Acceleration ``(3,)`` in km/s² at one time (s), inertial state ``(6,)`` and mass (kg)."""
@@ -55,23 +137,115 @@ class Force(Term):
             f"{type(self).__name__} must define acceleration(t, state, mass)."
         )
 
+    def _defines(self, method: str, arguments: int) -> bool:
+        """Whether an optional method is there, as opposed to a field or helper of that name."""
+        function = getattr(type(self), method, None)
+        is_field = method in (field.name for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        if is_field or not inspect.isfunction(function):
+            return False
+        return len(inspect.signature(function).parameters) > arguments
+
+    def _bare(self) -> Self:
+        """The subclass's own fields alone."""
+        return self._with(_asked=(), _rates=None, _switches=())
+
+    def _call(self, method: str, point: tuple[Array, ...], around: Surroundings) -> Array:
+        function = getattr(self, method)
+        required = [
+            p for p in inspect.signature(function).parameters.values() if p.default is p.empty
+        ]
+        return jnp.asarray(
+            function(*point, *([around] if len(required) > len(point) else [])), float
+        )
+
+    def _point_rates(self, point: tuple[Array, ...], around: Surroundings) -> Array:
+        """The acceleration, and then the mass flow."""
+        acceleration = self._call("acceleration", point, around)
+        if acceleration.shape != (3,):
+            raise ValueError(
+                f"acceleration must return shape (3,); it returned {acceleration.shape}."
+            )
+        flow = self._call("mass_flow", point, around) if self._defines("mass_flow", 3) else 0.0
+        return jnp.append(acceleration, flow)
+
+    def _bound(self, epoch: Epoch | None) -> Self:
+        bare = super()._bound(epoch)._bare()
+        tree, own = jax.tree.structure(bare), member_shapes(bare)
+        point_shapes = [(), (6,), ()]
+        asked: dict[str, int] = {}
+
+        def note(key: str, size: int) -> Array:
+            asked[key] = size
+            return jnp.ones(size)
+
+        def rehearse(leaves: list[Array], *point: Array) -> Array:
+            return tree.unflatten(leaves)._point_rates(point, Surroundings(note))
+
+        def rates(leaves: list[Array], given: dict[str, Array], *point: Array) -> Array:
+            around = Surroundings(lambda key, _: given[key])
+            return tree.unflatten(leaves)._point_rates(point, around)
+
+        def switch(index: int) -> Closure:
+            def time(leaves: list[Array]) -> Array:
+                return tree.unflatten(leaves).switch_times()[index]
+
+            return capture(time, None, [own], (), "switch_times()", type(self))
+
+        # The rehearsal shows what the methods ask of their surroundings.
+        jax.eval_shape(rehearse, [np.ones(shape) for shape in own], *map(np.ones, point_shapes))
+        count = len(bare.switch_times()) if self._defines("switch_times", 0) else 0  # type: ignore[attr-defined]
+        for key in asked:
+            if key.startswith("passed") and not 0 <= int(key.split()[1]) < count:
+                raise ValueError(
+                    f"{type(self).__name__} asks whether switch {key.split()[1]} has passed, but "
+                    f"its switch_times() lists {count}."
+                )
+        inputs = [own, {key: (size,) for key, size in asked.items()}, *point_shapes]
+        return bare._with(
+            _asked=tuple(asked.items()),
+            _rates=capture(rates, None, inputs, (4,), "mass_flow(t, state, mass)", type(self)),
+            _switches=tuple(switch(index) for index in range(count)),
+        )
+
+    def _over_lanes(self, function: Callable[..., Array], *arrays: Any) -> Array:
+        """``function(own leaves, *one point of each array)`` at every node of every lane."""
+        bare = self._bare()
+        return lanes.pointwise(function, jax.tree.leaves(bare), ranks(bare), *arrays)
+
     @property
     def _needs(self) -> Needs:
-        return Needs(velocity=True)
+        asked, spends = dict(self._asked), self._defines("mass_flow", 3)
+        return Needs(
+            velocity=True,
+            mass=spends,
+            spends_mass=spends,
+            rotation="fixed" in asked,
+            surface="altitude" in asked or "air_velocity" in asked,
+            bodies=tuple((key, None) for key in asked if key in constants.BODIES),
+        )
+
+    def _rates_at(self, context: Context, switches: Switches) -> Array:
+        def one(leaves: list[Array], point: Array, given: dict[str, Array]) -> Array:
+            assert self._rates is not None
+            return self._rates(leaves, given, point[0], point[1:7], point[7])
+
+        given = {key: _from_context(key, context, switches) for key, _ in self._asked}
+        return self._over_lanes(
+            one, lanes.join(context.t, context.r, context.v, context.mass), given
+        )
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
-        leaves, tree = jax.tree.flatten(self)
+        return self._rates_at(context, switches)[:, :3]
 
-        def one(own: list[Array], point: Array) -> Array:
-            result = jnp.asarray(
-                jax.tree.unflatten(tree, own).acceleration(point[0], point[1:7], point[7])
-            )
-            if result.shape != (3,):
-                raise ValueError(
-                    f"acceleration must return shape (3,); it returned {result.shape}."
-                )
-            return result
+    def _mass_rate(self, context: Context, switches: Switches) -> Array | None:
+        return -self._rates_at(context, switches)[:, 3:] if self._needs.spends_mass else None
 
-        axes = [None if rank is None else -1 for rank in ranks(self)]
-        points = lanes.join(context.t, context.r, context.v, context.mass)
-        return jax.vmap(jax.vmap(one, (axes, -1), -1), (None, 0))(leaves, points)
+    def _breaks(self) -> list[Array]:
+        return [self._over_lanes(time)[0] for time in self._switches]
+
+    def _roots(self, world: World) -> tuple[Root, ...]:
+        return (OUT_OF_PROPELLANT,) if self._needs.spends_mass else ()
+
+    def _root_values(self, context: Context) -> list[Array]:
+        spends = self._needs.spends_mass
+        return [propellant(context, getattr(self, "dry_mass", 0.0))] if spends else []

@@ -7,12 +7,14 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.math import lanes
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Numeric, SquareMetres
 from jaxorbit.atmosphere import US76, Exponential
 from jaxorbit.atmosphere._base import Atmosphere, Thermosphere
 from jaxorbit.constants import DAY
 from jaxorbit.forces._context import Context, Needs, World
 from jaxorbit.forces._term import Switches, Term
+
+_METRES_PER_KM = 1e3
 
 
 class Drag(Term):
@@ -29,7 +31,7 @@ class Drag(Term):
     atmosphere: Atmosphere
 
     def __init__(
-        self, *, cd: Numeric = 2.2, area: Numeric, atmosphere: Atmosphere | None = None
+        self, *, cd: Numeric = 2.2, area: SquareMetres, atmosphere: Atmosphere | None = None
     ) -> None:
         if not isinstance(atmosphere, Atmosphere | None):
             raise TypeError(
@@ -44,13 +46,16 @@ class Drag(Term):
         return Needs(velocity=True, mass=True, rotation=dated, surface=True)
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
+        return -self._damping_rate(context) * context.air_velocity
+
+    def _damping_rate(self, context: Context) -> Array:
         if context.world.center != "earth" and not isinstance(self.atmosphere, Exponential):
             raise ValueError(
                 f"{type(self.atmosphere).__name__} is the Earth's atmosphere; about another body "
                 "use atmosphere.Exponential."
             )
-        wind, density = context.air_velocity, self.atmosphere._density(context.place)
-        return -500 * self.cd * self.area / context.mass * density * lanes.norm(wind) * wind
+        per_km = 0.5 * _METRES_PER_KM * self.cd * self.area / context.mass
+        return per_km * context.density(self.atmosphere) * lanes.norm(context.air_velocity)
 
     def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:
         return world.to_midnight(t, direction) if self._needs.rotation else jnp.inf

@@ -8,11 +8,12 @@ from jax import Array
 
 from jaxorbit import constants
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.model import static
 from jaxorbit._core.ode.system import Root
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Km, Numeric, Pascals, Position, SquareMetres
 from jaxorbit.forces._context import Context, Needs, World
 from jaxorbit.forces._term import Switches, Term
 
@@ -73,12 +74,13 @@ def _visible(r: Array, sun: Array, radius: Any) -> Array:
     )
 
 
+@public
 def sunlight(
-    positions: Numeric,
-    sun: Numeric,
+    positions: Position,
+    sun: Km,
     *,
     shadow: str | None = "conical",
-    radius: Numeric = constants.EARTH_RADIUS,
+    radius: Km = constants.EARTH_RADIUS,
 ) -> Array:
     """The share of full sunlight, from 0 to 1, at ``positions`` ``(..., 3)``.
 
@@ -125,8 +127,8 @@ class SolarPressure(Term):
         self,
         *,
         cr: Numeric = 1.3,
-        area: Numeric,
-        pressure: Numeric = constants.SOLAR_PRESSURE,
+        area: SquareMetres,
+        pressure: Pascals = constants.SOLAR_PRESSURE,
         shadow: str | None = "conical",
         shadow_scale: Numeric = 1.0,
     ) -> None:

@@ -6,18 +6,25 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import per_orbit, static
 from jaxorbit._core.ode.system import Root
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Instant, Kg, KmPerSecond, Newtons, Numeric, Seconds
 from jaxorbit.constants import G0
 from jaxorbit.forces._context import Context, Needs, World
 from jaxorbit.forces._steering import AlongVelocity, Progress, Steering
 from jaxorbit.forces._sunlight import NEEDS_SUN, shadow_edge, shadow_edges, shadow_model
-from jaxorbit.forces._term import Switches, Term
+from jaxorbit.forces._term import OUT_OF_PROPELLANT, Switches, Term, propellant
 from jaxorbit.status import Status
+from jaxorbit.time._instants import instant
 
-_DRY = Root(status=Status.OUT_OF_PROPELLANT, guard=True)
+_ROUNDING = 1e-9  # relative, of a state that has been integrated
+
+
+def _warn_of_unused_dry_mass(isp: Any, dry_mass: Any) -> None:
+    if isp is None and (known := concrete(dry_mass)) is not None and known.any():
+        validate.warn("dry_mass has no effect on a burn that spends no propellant; give an isp.")
 
 
 class Thrust(Term):
@@ -26,7 +33,7 @@ class Thrust(Term):
     Args:
         force: thrust at full throttle, N.
         isp: specific impulse, s. With None the mass stays constant.
-        start, duration: seconds from the epoch, and seconds.
+        start, duration: seconds from the epoch or a date, and seconds.
         steering: a law from ``jo.steering``; along the velocity by default.
         throttle: share of ``force`` that is used.
         dry_mass: kg. An orbit that burns down to it stops, OUT_OF_PROPELLANT.
@@ -45,13 +52,13 @@ class Thrust(Term):
     def __init__(
         self,
         *,
-        force: Numeric,
-        isp: Numeric | None,
-        start: Numeric = 0.0,
-        duration: Numeric,
+        force: Newtons,
+        isp: Seconds | None,
+        start: Instant = 0.0,
+        duration: Seconds,
         steering: Steering | None = None,
         throttle: Numeric = 1.0,
-        dry_mass: Numeric = 0.0,
+        dry_mass: Kg = 0.0,
         shadow: str | None = None,
     ) -> None:
         if not isinstance(steering, Steering | None):
@@ -62,13 +69,14 @@ class Thrust(Term):
         self._set(
             force=validate.non_negative(force, "force"),
             isp=None if isp is None else validate.positive(isp, "isp"),
-            start=validate.real(start, "start"),
+            start=instant(start, "start"),
             duration=validate.non_negative(duration, "duration"),
             steering=steering or AlongVelocity(),
             throttle=validate.non_negative(throttle, "throttle"),
             dry_mass=validate.non_negative(dry_mass, "dry_mass"),
             shadow=shadow_model(shadow),
         )
+        _warn_of_unused_dry_mass(isp, self.dry_mass)
 
     @property
     def _needs(self) -> Needs:
@@ -79,7 +87,7 @@ class Thrust(Term):
         return [self.start, self.start + self.duration]
 
     def _roots(self, world: World) -> tuple[Root, ...]:
-        return (Root(),) * len(shadow_edges(self.shadow, world)[:1]) + (_DRY,) * (
+        return (Root(),) * len(shadow_edges(self.shadow, world)[:1]) + (OUT_OF_PROPELLANT,) * (
             self.isp is not None
         )
 
@@ -88,7 +96,7 @@ class Thrust(Term):
             shadow_edge(context.r, context.position("sun"), context.world.radius, edge)
             for edge in shadow_edges(self.shadow, context.world)[:1]
         ]
-        return values + [_propellant(context, self.dry_mass)] * (self.isp is not None)
+        return values + [propellant(context, self.dry_mass)] * (self.isp is not None)
 
     def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:
         count = self.steering._intervals
@@ -120,18 +128,15 @@ class Thrust(Term):
         return None if self.isp is None else -self._newtons(context, switches) / (G0 * self.isp)
 
 
-def _propellant(context: Context, dry_mass: Array) -> Array:
-    """What is left to burn. A milligram is kept back, since no engine can push no mass."""
-    return context.mass - jnp.maximum(dry_mass, 1e-6)
-
-
 class Impulse(Term):
     """An instant change of velocity. A state asked for at its time includes it.
 
     Args:
         dv: ``(..., 3)``, km/s.
-        time: seconds from the epoch.
-        frame: "inertial" (that of the states) or "RTN" (just before the impulse).
+        time: seconds from the epoch, or a date.
+        frame: "inertial" (that of the states) or "RTN" (just before the impulse). Going back in
+            time through an RTN impulse that took away over half of the horizontal speed is
+            SINGULAR, since two states lead to the same one.
         isp: specific impulse, s. With None the mass stays constant.
         dry_mass: kg. An orbit that falls under it stops, OUT_OF_PROPELLANT.
     """
@@ -144,20 +149,21 @@ class Impulse(Term):
 
     def __init__(
         self,
-        dv: Numeric,
-        time: Numeric = 0.0,
+        dv: KmPerSecond,
+        time: Instant = 0.0,
         *,
         frame: str = "inertial",
-        isp: Numeric | None = None,
-        dry_mass: Numeric = 0.0,
+        isp: Seconds | None = None,
+        dry_mass: Kg = 0.0,
     ) -> None:
         self._set(
             dv=validate.vectors(dv, 3, "dv"),
-            time=validate.real(time, "time"),
+            time=instant(time, "time"),
             frame=validate.choice(frame, ("inertial", "RTN"), "frame"),
             isp=None if isp is None else validate.positive(isp, "isp"),
             dry_mass=validate.non_negative(dry_mass, "dry_mass"),
         )
+        _warn_of_unused_dry_mass(isp, self.dry_mass)
 
     @property
     def _needs(self) -> Needs:
@@ -170,10 +176,10 @@ class Impulse(Term):
         return [self.time]
 
     def _roots(self, world: World) -> tuple[Root, ...]:
-        return (_DRY,) * (self.isp is not None)
+        return (OUT_OF_PROPELLANT,) * (self.isp is not None)
 
     def _root_values(self, context: Context) -> list[Array]:
-        return [_propellant(context, self.dry_mass)] * (self.isp is not None)
+        return [propellant(context, self.dry_mass)] * (self.isp is not None)
 
     def _jump(self, context: Context, crossed: Array, direction: Array) -> tuple[Array, Any]:
         dv = jnp.where(crossed[0], self.dv, 0.0)
@@ -190,3 +196,15 @@ class Impulse(Term):
                 dv[0], cosine * dv[1] + sine * dv[2], cosine * dv[2] - sine * dv[1]
             )
         return context.v + direction * dv, mass
+
+    def _jump_status(self, context: Context, crossed: Array, direction: Array) -> Array | None:
+        if self.frame != "RTN":
+            return None
+        # Going back, the horizontal speed before was -dv[1] ± level, and it must be positive. An
+        # impulse that took away over half of it cannot be told from one that reversed the flight.
+        square = lanes.dot(context.v, context.rtn[1])[0, 0] ** 2 - self.dv[2] ** 2
+        level = safe.sqrt(square)
+        impossible = (square < -_ROUNDING * self.dv[2] ** 2) | (level < self.dv[1])
+        status = jnp.where(level < -self.dv[1], Status.SINGULAR, Status.OK)
+        status = jnp.where(impossible, Status.NO_SOLUTION, status)
+        return jnp.where(crossed[0] & (direction < 0), status, Status.OK)

@@ -9,12 +9,14 @@ from jax import Array, lax
 
 from jaxorbit._core.backend.fusion import concatenate, fold, materialize
 from jaxorbit._core.math import elementary, lanes, safe
-from jaxorbit._core.ode.system import Mode, Root, System
+from jaxorbit._core.ode.damping import Damping
+from jaxorbit._core.ode.system import Forcing, Mode, Root, System
 from jaxorbit._core.typing import Numeric
 from jaxorbit.elements import _equinoctial
 from jaxorbit.events._kinds import Event
 from jaxorbit.forces._central import Central, Gravity, oblate_gravity
 from jaxorbit.forces._context import Context, World
+from jaxorbit.forces._drag import Drag
 from jaxorbit.forces._term import Switches, Term
 from jaxorbit.forces._thrust import Impulse
 from jaxorbit.status import Status
@@ -62,7 +64,7 @@ class Motion(System):
             yield force, Switches(passed[:breaks], sides[:roots])
             passed, sides = passed[breaks:], sides[roots:]
 
-    def _forcing(self, context: Context, mode: Mode) -> tuple[Array, Any, list[Array]]:
+    def _sums(self, context: Context, mode: Mode) -> tuple[Array, Any, list[Array]]:
         """The central acceleration, the sum of the others or None, and the mass rate if any."""
         pairs = list(self._switched(mode.passed, mode.sides))
         each = [(isinstance(f, Central), f._acceleration(context, s)) for f, s in pairs]
@@ -106,11 +108,24 @@ class Motion(System):
 
     def jump(self, y: Array, crossed: Array, direction: Array) -> Array:
         for force, switches in self._switched(crossed, crossed[:0]):
-            context = self.context(0 * y[None, :1], y[None], 0 * y[0])
+            context = self._timeless_context(y)
             if (after := force._jump(context, switches.passed, direction)) is not None:
                 parts = [self.with_velocity(y[None], after[0]), *[after[1]] * self.spends_mass]
                 y = jnp.where(switches.passed[0], lanes.join(*parts)[0], y)
         return y
+
+    def jump_status(self, y: Array, crossed: Array, direction: Array) -> Array:
+        status = super().jump_status(y, crossed, direction)
+        context = self._timeless_context(y)
+        for force, switches in self._switched(crossed, crossed[:0]):
+            if (own := force._jump_status(context, switches.passed, direction)) is not None:
+                status = jnp.maximum(status, own)
+        return status
+
+    def _timeless_context(self, y: Array) -> Context:
+        """For a jump, which does not depend on the time."""
+        zero = jnp.zeros(y.shape[-1])
+        return self.context(zero[None, None], y[None], zero)
 
     def next_knot(self, t: Array, direction: Array) -> Numeric:
         return functools.reduce(
@@ -143,6 +158,7 @@ class Motion(System):
         e = safe.sqrt(1 + safe.divide(h, mu) ** 2 * (lanes.dot(v, v)[0, 0] - 2 * mu / radius))
         periapsis = safe.divide(h * h, mu * (1 + e))
         usable = ((radius > 0) | (mu == 0)) & (True if self.mass is None else self.mass > 0)
+        usable &= self.world.fits
         # Steps in a day go as the mean motion; orbits that graze the air come first.
         return jnp.nan_to_num(periapsis * jnp.where(e > 0.05, 100 + 100 * e, 1.0)), usable
 
@@ -173,6 +189,10 @@ class Cartesian(Motion):
     def has_approximation(self) -> bool:
         return not self._plain
 
+    @property
+    def is_damped(self) -> bool:
+        return any(isinstance(force, Drag) for force in self.forces)
+
     def cartesian(self, y: Array) -> tuple[Array, Any]:
         return y[:, :3], y[:, 3:6]
 
@@ -180,14 +200,23 @@ class Cartesian(Motion):
         return lanes.join(y[:, :3], v)
 
     def rates(self, t: Array, y: Array, mode: Mode) -> Array:
-        return self.rough_rates(t, y, mode)[0]
+        return self.forcing(t, y, mode).rates
 
-    def rough_rates(self, t: Array, y: Array, mode: Mode) -> tuple[Array, Array | None]:
-        central, others, flow = self._forcing(self.context(t, y, mode.mid), mode)
+    def forcing(self, t: Array, y: Array, mode: Mode) -> Forcing:
+        context = self.context(t, y, mode.mid)
+        central, others, flow = self._sums(context, mode)
         if others is None:
-            return lanes.join(central, *flow), None
+            return Forcing(lanes.join(central, *flow), None)
         rough = materialize(lanes.join(others + 0 * central, *flow))
-        return lanes.join(central + rough[:, :3], *flow), rough
+        rate = _total([force._damping_rate(context) for force in self.forces])
+        damping = None if rate is None else Damping(rate, context.air_velocity)
+        return Forcing(lanes.join(central + rough[:, :3], *flow), rough, damping)
+
+    def steady_guess(self, y: Array, dt: Array) -> Array:
+        # The velocity turns with the air. It matters little that the true pole is not quite z.
+        spin, (vx, vy, _) = self.world.spin, y[3:6]
+        ax, ay = -spin * vy, spin * vx
+        return self._with_flow(lanes.join(ax - spin * dt * ay, ay + spin * dt * ax, 0.0))
 
     def _with_flow(self, acceleration: Array) -> Array:
         return lanes.join(acceleration, *[0.0] * self.spends_mass)
@@ -230,11 +259,11 @@ class Equinoctial(Motion):
         return lanes.join(*_equinoctial._from_state(state, self.central._gm, self.sense < 0)[:6])
 
     def rates(self, t: Array, y: Array, mode: Mode) -> Array:
-        return self.rough_rates(t, y, mode)[0]
+        return self.forcing(t, y, mode).rates
 
-    def rough_rates(self, t: Array, y: Array, mode: Mode) -> tuple[Array, Array | None]:
+    def forcing(self, t: Array, y: Array, mode: Mode) -> Forcing:
         context = self.context(t, y, mode.mid)
-        central, others, flow = self._forcing(context, mode)
+        central, others, flow = self._sums(context, mode)
 
         def gauss(push: Array) -> Array:
             parts = materialize([lanes.dot(push, axis) for axis in context.rtn])
@@ -244,8 +273,8 @@ class Equinoctial(Motion):
 
         figure = central - oblate_gravity(context.r, context.mu, None)
         if others is None:
-            return gauss(figure), None
-        return gauss(figure + others), gauss(others) - self.approximation(y)
+            return Forcing(gauss(figure), None)
+        return Forcing(gauss(figure + others), gauss(others) - self.approximation(y))
 
     def approximation(self, y: Array) -> Array:
         p, f, g, _, _, longitude, _ = self._elements(y)

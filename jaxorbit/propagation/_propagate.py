@@ -8,11 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Solution, integrate, time_axis
 from jaxorbit._core.results import nan_unless
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Instant, Kg, Km, Numeric, Seconds, StateVector
 from jaxorbit.elements import _equinoctial
 from jaxorbit.events import Record
 from jaxorbit.events._kinds import Event
@@ -20,6 +21,7 @@ from jaxorbit.forces import Drag
 from jaxorbit.propagation._dynamics import Dynamics
 from jaxorbit.propagation._motion import Cartesian, Equinoctial, Motion
 from jaxorbit.status import Status
+from jaxorbit.time._instants import seconds_from
 
 
 class Trajectory(NamedTuple):
@@ -99,18 +101,19 @@ def _trajectory(motion: Motion, solution: Solution, times: Array) -> Trajectory:
     )
 
 
+@public
 def propagate(
     dynamics: Dynamics,
-    states: Numeric,
-    times: Numeric,
+    states: StateVector,
+    times: Instant,
     *,
-    mass: Numeric | None = None,
-    start: Numeric = 0.0,
+    mass: Kg | None = None,
+    start: Instant = 0.0,
     events: Event | Sequence[Event] = (),
     rtol: Numeric = DEFAULT_RTOL,
-    step: Numeric | None = None,
+    step: Seconds | None = None,
     max_steps: int = DEFAULT_MAX_STEPS,
-    min_altitude: Numeric | None = None,
+    min_altitude: Km | None = None,
     formulation: str = "cartesian",
     devices: Sequence[Any] | None = None,
 ) -> Trajectory:
@@ -122,10 +125,10 @@ def propagate(
     Args:
         dynamics: the forces. Its numbers broadcast against the batch.
         states: ``(..., 6)`` in km and km/s, inertial (GCRF for the Earth).
-        times: seconds from the epoch, ``(T,)`` or per orbit ``(..., T)``, of any sign and order.
+        times: seconds from the epoch or dates, ``(T,)`` or per orbit ``(..., T)``, in any order.
             They are read from the dense output and do not change the steps.
         mass: kg at the start; needed by drag, solar pressure and thrust.
-        start: the time of each state, in seconds from the epoch.
+        start: the time of each state, in seconds from the epoch or as dates.
         events: from ``jo.events``.
         rtol: relative error allowed in a step. The default keeps a low orbit within a few
             centimetres a day.
@@ -141,8 +144,9 @@ def propagate(
         raise TypeError(
             f"The first argument must be a jo.Dynamics(...); got {type(dynamics).__name__}."
         )
-    states, times = validate.vectors(states, 6, "states"), time_axis(times)
-    start = validate.real(start, "start")
+    states = validate.vectors(states, 6, "states")
+    times = time_axis(seconds_from(dynamics.epoch, times, "times"))
+    start = seconds_from(dynamics.epoch, start, "start")
     events = (events,) if isinstance(events, Event) else tuple(events)
     if not all(isinstance(event, Event) for event in events):
         raise TypeError("events must come from jo.events; wrap a function in jo.events.Custom.")
@@ -163,7 +167,8 @@ def propagate(
     return _trajectory(motion, solution, times)
 
 
-def stm(dynamics: Dynamics, states: Numeric, times: Numeric, **options: Any) -> Array:
+@public
+def stm(dynamics: Dynamics, states: StateVector, times: Instant, **options: Any) -> Array:
     """State transition matrices ``(..., T, 6, 6)``, in km and km/s.
 
     Entry ``[i, j]`` is the derivative of component i at that time by component j at the start. It

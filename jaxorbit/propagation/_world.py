@@ -1,60 +1,57 @@
 """Build the tables that a set of forces and events needs."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from jaxorbit import constants
-from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math.interpolation import Table
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris._sources import JPL, Source
-from jaxorbit.ephemeris._state import body_table
+from jaxorbit.ephemeris._state import FINE, body_table
 from jaxorbit.forces._central import Central
 from jaxorbit.forces._context import Needs, World
 from jaxorbit.frames._body import SPIN, orientation_table
+from jaxorbit.propagation import _center
+from jaxorbit.propagation._center import Center
 from jaxorbit.time._eop import EarthOrientation, default_eop
 from jaxorbit.time._epoch import Epoch
 
 Window = tuple[float, float]
 _REACH = 32 * DAY
+_WIDENING = 4  # from one size of window to the next
+
+
+class User(NamedTuple):
+    """A force or an event: its name, for error messages, and what it needs."""
+
+    name: str
+    needs: Needs
 
 
 def covering(first: float, last: float) -> Window:
-    """A window around these times, from a short list so that most calls share a compilation."""
+    """A window around these times, from a short list so that most calls share their tables."""
     low, high = -_REACH, _REACH
     while low > first:
-        low *= 4
+        low *= _WIDENING
     while high < last:
-        high *= 4
+        high *= _WIDENING
     return low, high
 
 
-def infer_center(central: Central) -> str | None:
-    """The body whose ``mu`` this is, give or take 5 %; the Earth if ``mu`` is traced."""
-    mu = concrete(central._gm)
-    if mu is None:
-        return "earth"
-    alike = (b.name for b in constants.BODIES.values() if not (abs(mu / b.mu - 1) > 0.05).any())
-    return next(alike, None)
+@functools.lru_cache(maxsize=32)
+def _orientation(center: str, eop: EarthOrientation, epoch: Epoch, window: Window) -> Table:
+    return orientation_table(center, epoch, window, eop)
 
 
-@functools.lru_cache(maxsize=64)
-def _table(
-    body: str,
-    center: str,
-    source: Source | EarthOrientation,
-    date: tuple[float, float],
-    window: Window,
-) -> Table:
-    epoch = Epoch.from_mjd(date[0], scale="TAI") + date[1]
-    if isinstance(source, EarthOrientation):
-        return orientation_table(center, epoch, window, source)
-    return body_table(body, center, source, epoch, window)
+_positions = functools.lru_cache(maxsize=64)(body_table)
 
 
 def _bodies(needs: list[Needs], center: str | None) -> tuple[tuple[str, Source], ...]:
+    """Each body with its ephemeris. One that names none takes any that is in use."""
     wanted = [pair for need in needs for pair in need.bodies if pair[0] != center]
     named = [(name, source) for name, source in wanted if source is not None]
     fallback = named[0][1] if named else JPL()
@@ -62,37 +59,83 @@ def _bodies(needs: list[Needs], center: str | None) -> tuple[tuple[str, Source],
     return tuple(dict.fromkeys(named + loose))
 
 
-def build(
-    central: Central,
-    users: Iterable[tuple[str, Needs]],
-    center: str | None,
-    epoch: Epoch | None,
-    window: Window,
-    eop: EarthOrientation | None,
-) -> World:
-    """The world for ``users``, each a name for error messages and what it needs."""
-    users = list(users)
+def _check(users: Sequence[User], central: Central, center: str | None, dated: bool) -> None:
     for name, need in users:
-        dated = need.rotation or any(body != center for body, _ in need.bodies)
-        if center is None and (dated or (need.surface and central._reference_radius is None)):
+        needs_date = need.rotation or any(body != center for body, _ in need.bodies)
+        needs_figure = need.surface and central._reference_radius is None
+        if center is None and (needs_date or needs_figure):
             raise ValueError(
                 f"{name} needs to know the central body, and mu matches none; "
                 "pass center= to Dynamics."
             )
-        if dated and epoch is None:
+        if needs_date and not dated:
             raise ValueError(f'{name} depends on the date; pass Dynamics(..., epoch="2024-03-01").')
-    needs = [need for _, need in users]
-    radius = constants.body(center).radius if center else central._reference_radius
-    figure = (
-        np.float64(0.0) if radius is None else radius,
-        constants.EARTH_FLATTENING * (center == "earth"),
-    )
-    if epoch is None or center is None:
-        return World(center, (), (), None, 0.0, *figure)
 
-    date, bodies = (float(epoch._day), float(epoch._seconds)), _bodies(needs, center)
-    positions = tuple(_table(body, center, source, date, window) for body, source in bodies)
-    # Built even if no force turns with the body, for the events that a jitted call may bring.
-    turning = center in SPIN or any(need.rotation for need in needs)
-    orientation = _table(center, center, eop or default_eop(), date, window) if turning else None
-    return World(center, bodies, positions, orientation, date[0], *figure)
+
+def _for_any_center(
+    world: World, central: Central, needs: list[Needs], epoch: Any, window: Window
+) -> World:
+    """A world built about the likeliest body, made to follow the one that a traced mu names."""
+    particular = any(need.rotation or need.surface or need.named_center for need in needs)
+    others = {body for need in needs for body, _ in need.bodies}
+
+    def serves(center: str) -> bool:
+        if center == world.center:
+            return True
+        if particular or center in others:
+            return False
+        return all(source._relates(body, center) for body, source in world.bodies)
+
+    def layered(body: str, source: Source) -> Table:
+        centers = [center if serves(center) else world.center for center in _center.NAMES]
+        layers = [_positions(body, c, source, epoch, window, resolution=FINE) for c in centers]
+        return layers[0]._with(coefficients=np.stack([table.coefficients for table in layers]))
+
+    index = _center.traced_index(central._gm)
+    # The last entry is for a mu of no known body, which will do if nothing depends on the body.
+    served = np.array([*map(serves, _center.NAMES), not (particular or others)])
+    own_radius = 0.0 if central._reference_radius is None else central._reference_radius
+    return world._with(
+        positions=tuple(layered(body, source) for body, source in world.bodies),
+        radius=_center.traced_radius(index, own_radius),
+        flattening=constants.EARTH_FLATTENING * (index == _center.NAMES.index("earth")),
+        layer=jnp.where(jnp.asarray(served)[index], jnp.maximum(index, 0), -1).astype(float),
+    )
+
+
+def build(
+    central: Central,
+    users: Sequence[User],
+    center: Center,
+    epoch: Epoch | None,
+    window: Window,
+    eop: EarthOrientation | None,
+) -> World:
+    """The world for ``users``."""
+    name, needs = center.name, [user.needs for user in users]
+    _check(users, central, name, epoch is not None)
+    radius = constants.body(name).radius if name else central._reference_radius
+    world = World(
+        center=name,
+        bodies=(),
+        positions=(),
+        orientation=None,
+        day=0.0,
+        radius=np.float64(0.0) if radius is None else radius,
+        flattening=constants.EARTH_FLATTENING if name == "earth" else 0.0,
+    )
+    if epoch is not None and name is not None:
+        bodies = _bodies(needs, name)
+        # Built even if no force turns with the body, for the events that a jitted call may bring.
+        turning = name in SPIN or any(need.rotation for need in needs)
+        world = world._with(
+            bodies=bodies,
+            positions=tuple(
+                _positions(body, name, source, epoch, window) for body, source in bodies
+            ),
+            orientation=_orientation(name, eop or default_eop(), epoch, window)
+            if turning
+            else None,
+            day=float(epoch._day),
+        )
+    return _for_any_center(world, central, needs, epoch, window) if center.is_guess else world

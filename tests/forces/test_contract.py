@@ -55,7 +55,7 @@ STATES = np.array(
 
 
 def test_every_public_force_is_covered():
-    assert set(forces.__all__) - set(FORCES) == {"Impulse", "sunlight"}
+    assert set(forces.__all__) - set(FORCES) == {"Impulse", "Surroundings", "sunlight"}
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,64 @@
+"""Which body an orbit is about."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxorbit import constants
+from jaxorbit._core import slips, validate
+from jaxorbit._core.backend.tracing import concrete
+from jaxorbit.forces._central import Central
+
+NAMES = tuple(constants.BODIES)
+_MUS, _RADII = np.array([(body.mu, body.radius) for body in constants.BODIES.values()]).T
+_SAME_RADIUS = 0.02  # relative; the Earth and Venus differ by 5 %
+
+
+class Center(NamedTuple):
+    name: str | None  # None if mu is no known body's
+    is_guess: bool = False  # mu was traced, so the name is only the likeliest
+
+
+def traced_index(mu: Any) -> Any:
+    """``slips.body_with`` for a traced ``mu``: the body's index in ``NAMES``, or -1."""
+    fits = ~(abs(jnp.reshape(mu, (-1, 1)) / _MUS - 1) > slips.SAME_BODY).any(axis=0)
+    return jnp.where(fits.any(), jnp.argmax(fits), -1)
+
+
+def traced_radius(index: Any, otherwise: Any) -> Any:
+    return jnp.where(index < 0, otherwise, jnp.asarray(_RADII)[index])
+
+
+def _likeliest(central: Central) -> str:
+    radius = None if central._reference_radius is None else concrete(central._reference_radius)
+    if radius is not None:
+        for body in constants.BODIES.values():
+            if (abs(radius / body.radius - 1) < _SAME_RADIUS).all():
+                return body.name
+    return "earth"
+
+
+def settle(central: Central, given: str | None) -> tuple[Center, Central]:
+    """The central body, and its force with that body's values for those that were left out."""
+    if given:
+        central = central._with_defaults(mu=constants.body(given).mu)
+    elif concrete(central._gm) is None:
+        if "radius" in central._defaults:
+            radius = traced_radius(traced_index(central._gm), constants.EARTH_RADIUS)
+            central = central._with_defaults(radius=radius)
+        return Center(_likeliest(central), is_guess=True), central
+
+    matching = slips.body_with(central._gm)
+    body = constants.body(given) if given else matching
+    if body is None:
+        return Center(None), central
+    if matching not in (None, body):
+        assert matching is not None
+        raise ValueError(
+            f"center is {body.name}, but the mu of {type(central).__name__} is that of "
+            f"{matching.name}. Give the central body's own mu or gravity field."
+        )
+    if body.name != "earth" and "j" in central._defaults:
+        validate.warn(f"Zonal has the Earth's J2, but the central body is {body.name}; pass j=.")
+    return Center(body.name), central._with_defaults(radius=body.radius, j=getattr(central, "j", 0))
