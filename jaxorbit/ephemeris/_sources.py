@@ -1,19 +1,19 @@
 """Ephemerides that are evaluated on the host."""
 
-import atexit
 import functools
-import struct
+import itertools
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import resources
 from os import PathLike, fspath
 from typing import Any, TypeAlias
 
 import erfa
 import numpy as np
-from jplephem.spk import SPK
 
 from jaxorbit.constants import AU, DAY
+from jaxorbit.ephemeris import _spk
+from jaxorbit.time._calendar import date_text
 from jaxorbit.time._epoch import Epoch
 from jaxorbit.time._leap import MJD_ZERO
 
@@ -23,14 +23,8 @@ _NAIF = {name: k for k, name in enumerate(_PLANETS, 1)} | {"sun": 10, "earth": 3
 
 
 @functools.cache
-def _open(path: str | None) -> list[Any]:
-    path = path or str(resources.files("skyfield_data") / "data" / "de421.bsp")
-    try:
-        kernel = SPK.open(path)
-    except (ValueError, struct.error) as error:
-        raise ValueError(f"{path} is not a JPL SPK (.bsp) file: {error}") from None
-    atexit.register(kernel.close)
-    return kernel.segments
+def _de421() -> str:
+    return str(resources.files("skyfield_data") / "data" / "de421.bsp")
 
 
 @dataclass(frozen=True)
@@ -38,30 +32,42 @@ class JPL:
     """A JPL SPK file. The default is DE421, which covers 1900 to 2053."""
 
     path: str | PathLike[str] | None = None
+    _stamp: tuple[int, int] = field(init=False, repr=False)  # so that no table outlives its file
 
     def __post_init__(self) -> None:
         if self.path is not None:
             object.__setattr__(self, "path", fspath(self.path))
-            self._segments()
+        object.__setattr__(self, "_stamp", _spk.stamp(self._file))
+        self._segments()
+
+    @property
+    def _file(self) -> str:
+        return fspath(self.path) if self.path else _de421()
 
     def _segments(self) -> list[Any]:
-        return _open(None if self.path is None else fspath(self.path))
+        return _spk.segments(self._file, self._stamp)
 
     def _chain(self, body: str) -> list[int]:
         """NAIF numbers from the body up to the solar system's barycentre."""
         centers = {segment.target: segment.center for segment in self._segments()}
         chain = [_NAIF[body]]
         while chain[-1] in centers:
-            chain.append(centers[chain[-1]])
+            chain.append(centers.pop(chain[-1]))
         return chain
 
+    def _relates(self, body: str, center: str) -> bool:
+        return self._chain(body)[-1] == self._chain(center)[-1]
+
     def _links(self, body: str, center: str) -> list[tuple[int, list[Any]]]:
-        up, down = self._chain(body), self._chain(center)
-        if up[-1] != down[-1]:
+        """The sign and the segments of each link between the two bodies."""
+        if not self._relates(body, center):
             raise ValueError(f"{self.path} does not relate {body} to {center}; use a DE file.")
-        signs = {k: 1 for k in up if k not in down} | {k: -1 for k in down if k not in up}
-        segments = self._segments()
-        return [(sign, [s for s in segments if s.target == k]) for k, sign in signs.items()]
+        up, down = (set(itertools.pairwise(self._chain(name))) for name in (body, center))
+        signs = dict.fromkeys(sorted(up - down), 1) | dict.fromkeys(sorted(down - up), -1)
+        return [
+            (sign, [s for s in self._segments() if (s.target, s.center) == link])
+            for link, sign in signs.items()
+        ]
 
     def _limits(self, body: str, center: str) -> tuple[float, float]:
         """First and last modified Julian date."""
@@ -78,8 +84,10 @@ class JPL:
             for segment in segments:
                 rows = (day + fraction >= segment.start_jd) & (day + fraction <= segment.end_jd)
                 if rows.any():
-                    r, v = segment.compute_and_differentiate(day[rows], fraction[rows])
-                    link[rows] = np.concatenate([r[:3], v[:3] / DAY]).T
+                    link[rows] = _spk.states(self._file, segment, day[rows], fraction[rows])
+            if (holes := np.isnan(link[:, 0]) & np.isfinite(day + fraction)).any():
+                when = date_text(day[holes][0] - MJD_ZERO)
+                raise ValueError(f"{self._file} has a gap at {when}; use a file that covers it.")
             total += sign * link
         return total.reshape(*epoch.shape, 6)
 
@@ -93,6 +101,9 @@ class Analytic:
 
     def _limits(self, body: str, center: str) -> tuple[float, float]:
         return -313698.0, 416787.0
+
+    def _relates(self, body: str, center: str) -> bool:
+        return "pluto" not in (body, center)
 
     def _heliocentric(self, body: str, day: np.ndarray, fraction: np.ndarray) -> np.ndarray:
         if body == "pluto":

@@ -12,16 +12,27 @@ from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math.interpolation import Table, tabulate
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris._sources import Source, source_of
-from jaxorbit.time._eop import date_text
+from jaxorbit.time._calendar import date_text
 from jaxorbit.time._epoch import Epoch, EpochLike, single_epoch
+
+# The spacing and degree of a table. A spacing also limits the integrator's step, so orbits about
+# the Sun get a wide one.
+FINE = (DAY, 7)
+_COARSE = (8 * DAY, 13)
 
 
 def body_table(
-    body: str, center: str, source: Source, epoch: Epoch, window: tuple[float, float], size: int = 3
+    body: str,
+    center: str,
+    source: Source,
+    epoch: Epoch,
+    window: tuple[float, float],
+    size: int = 3,
+    resolution: tuple[float, int] | None = None,
 ) -> Table:
     """The first ``size`` components of the body's state, against seconds from ``epoch``."""
     first, last = ((mjd - epoch.mjd("TDB")) * DAY for mjd in source._limits(body, center))
-    spacing, degree = (8 * DAY, 13) if center == "sun" else (DAY, 7)
+    spacing, degree = resolution or (_COARSE if center == "sun" else FINE)
 
     def sample(t: np.ndarray) -> np.ndarray:
         return source._states(body, center, epoch + t)[..., :size]

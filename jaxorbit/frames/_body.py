@@ -14,7 +14,8 @@ from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY, EARTH_ROTATION
 from jaxorbit.frames._earth import angles, sources
 from jaxorbit.time._eop import EarthOrientation
-from jaxorbit.time._epoch import J2000_MJD, Epoch
+from jaxorbit.time._epoch import Epoch
+from jaxorbit.time._scales import J2000_MJD
 
 # IAU (2009) pole right ascension, declination and prime meridian: degrees and degrees a day.
 _IAU = {
@@ -41,6 +42,13 @@ _LIBRATIONS = np.array(
     ]
 )
 SPIN = {"earth": EARTH_ROTATION} | {k: float(np.radians(v[2][1]) / DAY) for k, v in _IAU.items()}
+
+
+def equator_of_j2000(body: str) -> np.ndarray:
+    """From GCRF to axes with z along the body's mean pole, and x at its equator's rising node."""
+    (right_ascension, _), (declination, _), _ = _IAU[body]
+    about_z = erfa.rz(np.radians(90 + right_ascension), np.eye(3))
+    return erfa.rx(np.radians(90 - declination), about_z)
 
 
 def _other_body(name: str, epoch: Epoch) -> list[np.ndarray]:

@@ -8,16 +8,25 @@ import erfa
 import numpy as np
 
 from jaxorbit._core.backend.tracing import concrete, namespace
+from jaxorbit._core.math.elementary import horner
 from jaxorbit._core.math.interpolation import lagrange
 from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY
 from jaxorbit.time._eop import EarthOrientation
-from jaxorbit.time._epoch import J2000_MJD, TT_MINUS_TAI, Epoch
+from jaxorbit.time._epoch import Epoch
 from jaxorbit.time._leap import MJD_ZERO
+from jaxorbit.time._scales import J2000_MJD, TT_MINUS_TAI
 
 _CHUNK = 32
 _TRACED_DAYS = (36000.0, 88100.0)  # 1957 to 2100, for epochs that jit hides
 _ARCSEC = np.pi / 648000
+# IAU 2006 γ, φ, ψ and ε: arcseconds, in powers of Julian centuries (IERS Conventions 2010, 5.40).
+_PRECESSION = (
+    (-0.052928, 10.556378, 0.4932044, -0.00031238, -0.000002788, 0.0000000260),
+    (84381.412819, -46.811016, 0.0511268, 0.00053289, -0.000000440, -0.0000000176),
+    (-0.041775, 5038.481484, 1.5584175, -0.00018522, -0.000026452, -0.0000000148),
+    (84381.406, -46.836769, -0.0001831, 0.00200340, -0.000000576, -0.0000000434),
+)
 
 
 class Angles(NamedTuple):
@@ -34,6 +43,7 @@ class Angles(NamedTuple):
     xp: Any
     yp: Any
     tio: Any
+    centuries: Any  # not an angle: of TT since J2000
 
 
 @functools.cache
@@ -94,7 +104,13 @@ def angles(epoch: Epoch, data: Sources) -> Angles:
         pole_x,
         pole_y,
         -47e-6 * _ARCSEC * t,
+        (day - J2000_MJD + (seconds + TT_MINUS_TAI) / DAY) / 36525,
     )
+
+
+def precession(centuries: Numeric) -> list[Any]:
+    """The four Fukushima-Williams angles, which include the frame bias."""
+    return [_ARCSEC * horner(coefficients, centuries) for coefficients in _PRECESSION]
 
 
 def pole_matrix(x: Numeric, y: Numeric) -> Any:

@@ -6,9 +6,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Km, Numeric, Position, Radians
 from jaxorbit.constants import EARTH_FLATTENING, EARTH_RADIUS
 
 
@@ -37,13 +38,15 @@ def meridian(
     north, out = z, ratio * ratio * rho
     for _ in range(iterations):
         sine, cosine = normalised(ratio * north, out)
-        north, out = z + bulge / ratio * sine**3, rho - bulge * cosine**3
+        # Within 43 km of the Earth's centre the distance would turn negative, and cross the pole.
+        north, out = z + bulge / ratio * sine**3, abs(rho - bulge * cosine**3)
     sine, cosine = normalised(north, out)
     return sine, cosine, rho * cosine + z * sine - jnp.sqrt(radius * (radius - bulge * sine * sine))
 
 
+@public
 def to_geodetic(
-    positions: Numeric, *, radius: Numeric = EARTH_RADIUS, flattening: Numeric = EARTH_FLATTENING
+    positions: Position, *, radius: Km = EARTH_RADIUS, flattening: Numeric = EARTH_FLATTENING
 ) -> Geodetic:
     """Geodetic coordinates of body-fixed ``positions`` ``(..., 3)`` in km; WGS 84 by default."""
     x, y, z = jnp.moveaxis(validate.vectors(positions, 3, "positions"), -1, 0)
@@ -51,12 +54,13 @@ def to_geodetic(
     return Geodetic(safe.atan2(sine, cosine), safe.atan2(y, x), altitude)
 
 
+@public
 def from_geodetic(
-    latitude: Numeric,
-    longitude: Numeric,
-    altitude: Numeric = 0.0,
+    latitude: Radians,
+    longitude: Radians,
+    altitude: Km = 0.0,
     *,
-    radius: Numeric = EARTH_RADIUS,
+    radius: Km = EARTH_RADIUS,
     flattening: Numeric = EARTH_FLATTENING,
 ) -> Array:
     """Body-fixed positions ``(..., 3)`` in km,
@@ -76,10 +80,10 @@ class Station(Model):
     The ellipsoid is WGS 84 unless ``radius`` (km) and ``flattening`` say otherwise.
     """
 
-    latitude: Numeric
-    longitude: Numeric
-    altitude: Numeric = 0.0
-    radius: Numeric = EARTH_RADIUS
+    latitude: Radians
+    longitude: Radians
+    altitude: Km = 0.0
+    radius: Km = EARTH_RADIUS
     flattening: Numeric = EARTH_FLATTENING
 
     def __post_init__(self) -> None:

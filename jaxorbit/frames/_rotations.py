@@ -5,13 +5,15 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Anomaly, StateVector
 from jaxorbit._core.validate import choice, real, vectors
 
 
-def axis_rotation(axis: str, angle: Numeric) -> Any:
+@public
+def axis_rotation(axis: str, angle: Anomaly) -> Any:
     """Matrices ``(..., 3, 3)`` that give components in a frame turned by ``angle`` (rad).
 
     ``axis`` is "x", "y" or "z".
@@ -24,7 +26,8 @@ def axis_rotation(axis: str, angle: Numeric) -> Any:
     return xp.roll(about_x.reshape(*angle.shape, 3, 3), (shift, shift), (-2, -1))
 
 
-def rtn(states: Numeric) -> Array:
+@public
+def rtn(states: StateVector) -> Array:
     """Matrices ``(..., 3, 3)`` whose rows are the radial, transverse and normal directions.
 
     They turn vectors from the frame of ``states`` ``(..., 6)`` into RTN components.

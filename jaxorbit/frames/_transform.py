@@ -8,33 +8,62 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import StateVector
 from jaxorbit._core.validate import choice, common_shape, real
-from jaxorbit.frames._earth import Angles, Sources, angles, pole_matrix, sources
+from jaxorbit.frames._body import equator_of_j2000
+from jaxorbit.frames._earth import Angles, Sources, angles, pole_matrix, precession, sources
 from jaxorbit.frames._rotations import axis_rotation
 from jaxorbit.time._eop import EarthOrientation, default_eop
 from jaxorbit.time._epoch import Epoch, EpochLike
 
-FRAMES = ("GCRF", "EME2000", "TOD", "TEME", "ITRF", "ECLIPTIC")
-_BIAS = erfa.bp00(2451545.0, 0.0)[0]
+FRAMES = (
+    "GCRF",
+    "EME2000",
+    "TOD",
+    "TEME",
+    "ITRF",
+    "ECLIPTIC",
+    "MOD",
+    "CIRS",
+    "PEF",
+    "MCI",
+    "ECLIPTIC_OF_DATE",
+)
+EARTH_FIXED = ("ITRF", "PEF")
+ECLIPTIC_FROM_GCRF = erfa.rx(np.radians(84381.448 / 3600), np.eye(3))
 _CONSTANT = {
     "GCRF": np.eye(3),
-    "EME2000": _BIAS,
-    "ECLIPTIC": erfa.rx(np.radians(84381.448 / 3600), np.eye(3)),
+    "EME2000": erfa.bp00(2451545.0, 0.0)[0],
+    "ECLIPTIC": ECLIPTIC_FROM_GCRF,
+    "MCI": equator_of_j2000("mars"),
 }
 
 
 def _from_gcrf(frame: str, a: Angles) -> Any:
     if frame in _CONSTANT:
         return _CONSTANT[frame]
+    if frame in ("MOD", "ECLIPTIC_OF_DATE"):
+        gamma, phi, psi, obliquity = precession(a.centuries)
+        ecliptic = axis_rotation("z", -psi) @ axis_rotation("x", phi) @ axis_rotation("z", gamma)
+        return axis_rotation("x", -obliquity) @ ecliptic if frame == "MOD" else ecliptic
     if frame == "TOD":
         return axis_rotation("z", a.origins - a.s) @ pole_matrix(a.model_x, a.model_y)
-    if frame == "TEME":
-        return axis_rotation("z", a.era_minus_gmst82 - a.s) @ pole_matrix(a.x, a.y)
-    wobble = axis_rotation("x", -a.yp) @ axis_rotation("y", -a.xp)
-    return wobble @ axis_rotation("z", a.era - a.s + a.tio) @ pole_matrix(a.x, a.y)
+    spin = {"TEME": a.era_minus_gmst82, "CIRS": 0.0, "PEF": a.era, "ITRF": a.era + a.tio}[frame]
+    turned = axis_rotation("z", spin - a.s) @ pole_matrix(a.x, a.y)
+    if frame != "ITRF":
+        return turned
+    return axis_rotation("x", -a.yp) @ axis_rotation("y", -a.xp) @ turned
+
+
+def check_center(frame: str, center: str) -> None:
+    """Refuse axes that turn with the Earth for states about another body."""
+    if frame in EARTH_FIXED and center != "earth":
+        raise ValueError(
+            f"The {frame} turns with the Earth, not with {center}; choose an inertial frame."
+        )
 
 
 @jax.jit(static_argnums=(0, 1))
@@ -55,7 +84,7 @@ def _resolve(
     if epoch is None:
         raise ValueError(f"Going from {source} to {target} needs an epoch; pass epoch=.")
     epoch = Epoch(epoch)
-    if "ITRF" in (source, target):
+    if source in EARTH_FIXED or target in EARTH_FIXED:
         (eop or default_eop())._warn_outside(epoch.mjd("TAI"))
     return source, target, epoch
 
@@ -84,8 +113,9 @@ def _turn(
     return jnp.concatenate([position, velocity], axis=-1)
 
 
+@public
 def transform(
-    states: Numeric,
+    states: StateVector,
     source: str,
     target: str,
     epoch: EpochLike = None,
@@ -97,9 +127,10 @@ def transform(
     Velocities are those seen in each frame. ``epoch`` broadcasts against the leading axes, so
     a trajectory takes ``epoch + times``.
 
-    The frames are "GCRF"; "EME2000"; "TOD", the true equator and equinox of date; "TEME", SGP4's
-    frame, tied to the Earth by the 1982 sidereal time; "ITRF"; and "ECLIPTIC", JPL's ecliptic of
-    J2000.
+    The frames are "GCRF" and "EME2000"; "MOD" and "TOD", the mean and the true equator and equinox
+    of date; "CIRS"; "TEME", SGP4's frame, tied to the Earth by the 1982 sidereal time; "ITRF", and
+    "PEF" without its polar motion; "ECLIPTIC", JPL's ecliptic of J2000, and "ECLIPTIC_OF_DATE";
+    and "MCI", the mean equator of Mars at J2000. The centre never changes.
     """
     states = real(states, "states")
     if states.ndim == 0 or states.shape[-1] not in (3, 6):
