@@ -10,7 +10,7 @@ import numpy as np
 from jaxorbit._core import validate
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.model import Model, static
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Anomaly, Numeric, Radians, RadPerSecond
 from jaxorbit.time import Epoch
 from jaxorbit.time._epoch import EpochLike
 
@@ -66,12 +66,12 @@ class Catalog(Model):
     def __init__(
         self,
         epoch: EpochLike,
-        mean_motion: Numeric,
+        mean_motion: RadPerSecond,
         e: Numeric,
-        i: Numeric,
-        raan: Numeric,
-        argp: Numeric,
-        mean_anomaly: Numeric,
+        i: Radians,
+        raan: Radians,
+        argp: Radians,
+        mean_anomaly: Anomaly,
         bstar: Numeric = 0.0,
         *,
         names: Sequence[str] | None = None,

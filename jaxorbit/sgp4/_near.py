@@ -21,6 +21,7 @@ class Earth(NamedTuple):
     j2: float
     j3: float
     j4: float
+    sees_through_floor: bool = False  # for fitting: the least eccentricity keeps its derivative
 
     @property
     def ke(self) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend import primitive
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.backend.kernels import Mask, Shape, Signature, select
@@ -19,17 +20,19 @@ from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math.elementary import sincos
 from jaxorbit._core.model import flatten_batch
 from jaxorbit._core.ode.solve import check_memory, time_axis
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Instant
 from jaxorbit.sgp4 import _deep, _near, _resonance
 from jaxorbit.sgp4._catalog import ELEMENTS, Catalog
 from jaxorbit.sgp4._near import EARTHS, Earth, Mean, Secular
 from jaxorbit.status import Status
 from jaxorbit.time._epoch import Epoch, EpochLike
+from jaxorbit.time._instants import seconds_from
 from jaxorbit.time._leap import MJD_ZERO
 
+LEAST_ECCENTRICITY = 1e-6  # the theory rounds any smaller one up to this
 _BLOCK = 2**16  # states in one call of the compiled program
 _TILE = 2048  # states computed together
-_DEEP_MOTION = 2 * math.pi / (224 * 60)  # a little above any deep-space orbit's
+DEEP_MOTION = 2 * math.pi / (224 * 60)  # a little above any deep-space orbit's
 _STAND_IN = np.array([1e-3, 0.01, 1.0, 0.0, 0.0, 0.0, 0.0, 60000.0])
 
 
@@ -56,7 +59,10 @@ def _finish(
     # Past decay the drag polynomial changes sign, and its square would put the orbit back.
     a = materialize(a * shrink * abs(shrink))
     bad = ~((mean.e < 1) & (mean.e >= -0.001) & (mean.n > 0))
-    mean, tilt = mean._replace(e=jnp.maximum(mean.e, 1e-6)), c.tilt
+    floored = jnp.maximum(mean.e, LEAST_ECCENTRICITY)
+    if earth.sees_through_floor:
+        floored = mean.e + lax.stop_gradient(floored - mean.e)
+    mean, tilt = mean._replace(e=floored), c.tilt
     if deep is not None:
         perturbed = _deep.periodic(deep, mean, t)
         mean = jax.tree.map(
@@ -154,7 +160,7 @@ def _arguments(
     )
     table = jnp.where(valid[:, None], table, _STAND_IN)
     # Deep-space orbits go together, and within each class those that need more iterations.
-    key = lax.stop_gradient(table[:, 1] + (table[:, 0] < _DEEP_MOTION))
+    key = lax.stop_gradient(table[:, 1] + (table[:, 0] < DEEP_MOTION))
     return [key, table, jnp.where(valid[:, None], minutes, 0.0)], valid
 
 
@@ -189,15 +195,16 @@ def earth_model(name: str) -> Earth:
     return EARTHS[validate.choice(str(name).replace("-", ""), EARTHS, "gravity model")]
 
 
+@public
 def propagate(
-    catalog: Catalog, times: Numeric, epoch: EpochLike = None, *, gravity: str = "WGS72"
+    catalog: Catalog, times: Instant, epoch: EpochLike = None, *, gravity: str = "WGS72"
 ) -> Trajectory:
     """States ``(N, T, 6)`` in TEME (km, km/s) for a catalog of any mix of orbits.
 
     It is differentiable in the elements, B* and the times.
 
     Args:
-        times: ``(T,)`` or ``(N, T)``, elapsed seconds from ``epoch``.
+        times: ``(T,)`` or ``(N, T)``, elapsed seconds from ``epoch``, or dates.
         epoch: common to all objects; by default each counts from its own.
         gravity: "WGS72", with which element sets are made, or "WGS84".
     """
@@ -207,10 +214,12 @@ def propagate(
         )
     if not len(catalog):
         raise ValueError("The catalog is empty; there is nothing to propagate.")
-    lead = np.zeros(catalog.epoch.shape) if epoch is None else Epoch(epoch) - catalog.epoch
+    origin = catalog.epoch if epoch is None else Epoch(epoch)
+    lead = np.zeros(catalog.epoch.shape) if epoch is None else origin - catalog.epoch
+    times = seconds_from(origin[..., None], times, "times")
     elements = [validate.real(getattr(catalog, name)) for name in ELEMENTS]
     motion = concrete(elements[0])
-    any_deep = motion is None or bool((motion < _DEEP_MOTION).any())
+    any_deep = motion is None or bool((motion < DEEP_MOTION).any())
     return fly(
         [*elements, epoch_date(catalog.epoch)],
         validate.real(lead),
