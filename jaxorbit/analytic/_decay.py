@@ -8,13 +8,14 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import integrate
 from jaxorbit._core.ode.system import Mode, Root
 from jaxorbit._core.results import nan_unless
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import KgPerSquareMetre, Km, Mu, Numeric, Radians, Radius, RadPerSecond
 from jaxorbit.atmosphere import US76
 from jaxorbit.atmosphere._base import Layered
 from jaxorbit.constants import DAY, EARTH_MU, EARTH_RADIUS, EARTH_ROTATION
@@ -99,16 +100,17 @@ def _model(
     return model, safe.stack(validate.positive(a, "a"), validate.closed(e))
 
 
+@public
 def decay_rate(
-    a: Numeric,
+    a: Radius,
     e: Numeric,
-    i: Numeric,
-    ballistic_coefficient: Numeric,
+    i: Radians,
+    ballistic_coefficient: KgPerSquareMetre,
     *,
     atmosphere: Layered | None = None,
-    mu: Numeric = EARTH_MU,
-    radius: Numeric = EARTH_RADIUS,
-    rotation: Numeric = EARTH_ROTATION,
+    mu: Mu = EARTH_MU,
+    radius: Km = EARTH_RADIUS,
+    rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Decay:
     """Decay of mean ``a`` (km) and ``e`` at inclination ``i`` (rad); US76 by default.
 
@@ -120,17 +122,18 @@ def decay_rate(
     return Decay(*jax.jit(_Decay.derivatives)(model, 0.0, y, None))
 
 
+@public
 def lifetime(
-    a: Numeric,
+    a: Radius,
     e: Numeric,
-    i: Numeric,
-    ballistic_coefficient: Numeric,
+    i: Radians,
+    ballistic_coefficient: KgPerSquareMetre,
     *,
     atmosphere: Layered | None = None,
-    min_altitude: Numeric = 100.0,
-    mu: Numeric = EARTH_MU,
-    radius: Numeric = EARTH_RADIUS,
-    rotation: Numeric = EARTH_ROTATION,
+    min_altitude: Km = 100.0,
+    mu: Mu = EARTH_MU,
+    radius: Km = EARTH_RADIUS,
+    rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Lifetime:
     """Time for ``decay_rate`` to bring the mean altitude down to ``min_altitude`` (km).
 

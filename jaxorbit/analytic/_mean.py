@@ -12,8 +12,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Km, Mu, Numeric
 from jaxorbit.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
 from jaxorbit.elements import Classical, Conic, from_state, to_state
 from jaxorbit.elements._conic import shape_of
@@ -55,8 +56,9 @@ def _convert(orbit: Any, mu: Numeric, oblateness: Numeric) -> Any:
     return from_state(states, mu) if isinstance(orbit, Classical) else states
 
 
+@public
 def to_mean(
-    orbit: Any, *, mu: Numeric = EARTH_MU, radius: Numeric = EARTH_RADIUS, j2: Numeric = EARTH_J2
+    orbit: Any, *, mu: Mu = EARTH_MU, radius: Km = EARTH_RADIUS, j2: Numeric = EARTH_J2
 ) -> Any:
     """Remove J2's short-period terms, to first order, from an ellipse.
 
@@ -65,8 +67,9 @@ def to_mean(
     return _convert(orbit, mu, -validate.real(j2) * validate.real(radius) ** 2)
 
 
+@public
 def to_osculating(
-    orbit: Any, *, mu: Numeric = EARTH_MU, radius: Numeric = EARTH_RADIUS, j2: Numeric = EARTH_J2
+    orbit: Any, *, mu: Mu = EARTH_MU, radius: Km = EARTH_RADIUS, j2: Numeric = EARTH_J2
 ) -> Any:
     """The inverse of ``to_mean``, for ``Classical`` elements or inertial states ``(..., 6)``."""
     return _convert(orbit, mu, validate.real(j2) * validate.real(radius) ** 2)

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.arguments import public
+from jaxorbit._core.typing import KmPerSecond2, Mu
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import Classical, Equinoctial, _equinoctial
 
@@ -26,13 +27,14 @@ class ElementRates(NamedTuple):
 
 def _regular(elements: Classical) -> None:
     validate.require(
-        (elements.e > 0) & (elements.e < 1) & (elements.i > 0) & (elements.i < jnp.pi),
+        ~((elements.e <= 0) | (elements.e >= 1) | (elements.i <= 0) | (elements.i >= jnp.pi)),
         "Classical rates need an inclined, non-circular ellipse; use equinoctial_rates",
     )
 
 
+@public
 def gauss_rates(
-    elements: Classical, acceleration: Numeric, *, mu: Numeric = EARTH_MU
+    elements: Classical, acceleration: KmPerSecond2, *, mu: Mu = EARTH_MU
 ) -> ElementRates:
     """Gauss's equations, for a perturbing ``acceleration`` ``(..., 3)`` in RTN and km/s²."""
     _regular(elements)
@@ -58,8 +60,9 @@ def gauss_rates(
     )
 
 
+@public
 def lagrange_rates(
-    elements: Classical, potential: Callable[[Classical], Array], *, mu: Numeric = EARTH_MU
+    elements: Classical, potential: Callable[[Classical], Array], *, mu: Mu = EARTH_MU
 ) -> ElementRates:
     """Lagrange's equations, for a disturbing ``potential(elements)`` in km²/s².
 
@@ -85,8 +88,9 @@ def lagrange_rates(
     )
 
 
+@public
 def equinoctial_rates(
-    elements: Equinoctial, acceleration: Numeric, *, mu: Numeric = EARTH_MU
+    elements: Equinoctial, acceleration: KmPerSecond2, *, mu: Mu = EARTH_MU
 ) -> Equinoctial:
     """Each element's rate per second, for a perturbing ``acceleration`` ``(..., 3)`` in RTN,
     km/s².

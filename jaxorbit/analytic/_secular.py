@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Anomaly, Km, Mu, Numeric, Radians, Radius, RadPerSecond, Seconds
 from jaxorbit.constants import DAY, EARTH_J2, EARTH_MU, EARTH_RADIUS, EARTH_ROTATION
 from jaxorbit.elements import Classical, Conic, mean_to_true
 
@@ -41,13 +42,14 @@ def _strength(
     return conic.mean_motion, 1.5 * validate.real(j2) * (radius / conic.p) ** 2
 
 
+@public
 def j2_drift(
-    a: Numeric,
+    a: Radius,
     e: Numeric,
-    i: Numeric,
+    i: Radians,
     *,
-    mu: Numeric = EARTH_MU,
-    radius: Numeric = EARTH_RADIUS,
+    mu: Mu = EARTH_MU,
+    radius: Km = EARTH_RADIUS,
     j2: Numeric = EARTH_J2,
 ) -> Drift:
     """First-order drift under J2, from mean ``a`` (km), ``e`` and ``i`` (rad)."""
@@ -64,13 +66,14 @@ def _kozai_rates(
     return n * gain, *(gain * rate for rate in j2_drift(a, e, i, mu=mu, radius=radius, j2=j2))
 
 
+@public
 def periods(
-    a: Numeric,
+    a: Radius,
     e: Numeric,
-    i: Numeric,
+    i: Radians,
     *,
-    mu: Numeric = EARTH_MU,
-    radius: Numeric = EARTH_RADIUS,
+    mu: Mu = EARTH_MU,
+    radius: Km = EARTH_RADIUS,
     j2: Numeric = EARTH_J2,
 ) -> Periods:
     """Average periods under J2, from mean ``a`` (km), ``e`` and ``i`` (rad); see ``to_mean``."""
@@ -86,15 +89,16 @@ def _advanced(elements: Classical, dt: Numeric, rates: tuple[Array, ...]) -> Cla
     )
 
 
+@public
 def kozai(
     elements: Classical,
-    dt: Numeric,
+    dt: Seconds,
     *,
-    sidereal_time: Numeric | None = None,
-    mu: Numeric = EARTH_MU,
-    radius: Numeric = EARTH_RADIUS,
+    sidereal_time: Anomaly | None = None,
+    mu: Mu = EARTH_MU,
+    radius: Km = EARTH_RADIUS,
     j2: Numeric = EARTH_J2,
-    rotation: Numeric = EARTH_ROTATION,
+    rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Classical:
     """Mean ``elements`` after ``dt`` seconds of Kozai's secular J2 motion. They broadcast.
 
@@ -110,12 +114,13 @@ def kozai(
     return later._with(raan=safe.wrap(later.raan - sidereal_time - rotation * validate.real(dt)))
 
 
+@public
 def markley_jeletic(
     elements: Classical,
-    dt: Numeric,
+    dt: Seconds,
     *,
-    mu: Numeric = EARTH_MU,
-    radius: Numeric = EARTH_RADIUS,
+    mu: Mu = EARTH_MU,
+    radius: Km = EARTH_RADIUS,
     j2: Numeric = EARTH_J2,
 ) -> Classical:
     """Osculating ``elements`` after ``dt`` seconds, by Markley and Jeletic's fast J2 method.
@@ -134,13 +139,14 @@ def markley_jeletic(
     return later._with(p=(a + bulge(later) / a) * squash)
 
 
+@public
 def sun_synchronous_inclination(
-    a: Numeric,
+    a: Radius,
     e: Numeric = 0.0,
     *,
-    rate: Numeric = _SUN_RATE,
-    mu: Numeric = EARTH_MU,
-    radius: Numeric = EARTH_RADIUS,
+    rate: RadPerSecond = _SUN_RATE,
+    mu: Mu = EARTH_MU,
+    radius: Km = EARTH_RADIUS,
     j2: Numeric = EARTH_J2,
 ) -> Array:
     """The inclination (rad) at which the node of mean ``a`` (km) turns at ``rate`` (rad/s)."""
@@ -149,13 +155,14 @@ def sun_synchronous_inclination(
     return jnp.arccos(cosine)
 
 
+@public
 def sun_synchronous_radius(
-    i: Numeric,
+    i: Radians,
     e: Numeric = 0.0,
     *,
-    rate: Numeric = _SUN_RATE,
-    mu: Numeric = EARTH_MU,
-    radius: Numeric = EARTH_RADIUS,
+    rate: RadPerSecond = _SUN_RATE,
+    mu: Mu = EARTH_MU,
+    radius: Km = EARTH_RADIUS,
     j2: Numeric = EARTH_J2,
 ) -> Array:
     """The mean semi-major axis (km) at which the node of inclination ``i`` (rad) turns
@@ -166,7 +173,8 @@ def sun_synchronous_radius(
     return radius * ratio ** (2 / 7)
 
 
-def third_body_drift(body: str, a: Numeric, i: Numeric, *, mu: Numeric = EARTH_MU) -> Drift:
+@public
+def third_body_drift(body: str, a: Radius, i: Radians, *, mu: Mu = EARTH_MU) -> Drift:
     """Mean drift of a near-circular Earth orbit of ``a`` (km) and ``i`` (rad) by "moon"
     or "sun".
     """

@@ -8,12 +8,13 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.model import Model, batch_shapes
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import KgPerCubicMetre, Km, Numeric, Radians
 from jaxorbit.atmosphere._weather import ConstantWeather, SpaceWeather, Weather
-from jaxorbit.time._eop import date_text
-from jaxorbit.time._epoch import Epoch, EpochLike, civil_date, julian_day
+from jaxorbit.time._calendar import civil_date, date_text, julian_day
+from jaxorbit.time._epoch import Epoch, EpochLike
 
 
 class Place(NamedTuple):
@@ -50,7 +51,8 @@ class Layered(Atmosphere):
     def _density(self, place: Place) -> Array:
         return self._profile(place.altitude)
 
-    def density_at(self, altitude: Numeric) -> Array:
+    @public
+    def density_at(self, altitude: Km) -> Array:
         """Density in kg/m³ at geometric altitudes in km."""
         return self._profile(validate.real(altitude, "altitude"))
 
@@ -58,9 +60,9 @@ class Layered(Atmosphere):
 class Exponential(Layered):
     """``density`` (kg/m³) at ``altitude`` (km), falling by e every ``scale_height`` (km)."""
 
-    density: Numeric
-    altitude: Numeric
-    scale_height: Numeric
+    density: KgPerCubicMetre
+    altitude: Km
+    scale_height: Km
 
     def __post_init__(self) -> None:
         self._set(
@@ -110,8 +112,9 @@ class Thermosphere(Atmosphere):
             self, validate.real(altitude), validate.latitude(latitude), longitude, day, seconds
         )
 
+    @public
     def density_at(
-        self, altitude: Numeric, latitude: Numeric, longitude: Numeric, epoch: EpochLike
+        self, altitude: Km, latitude: Radians, longitude: Radians, epoch: EpochLike
     ) -> Array:
         """Density in kg/m³ at a geodetic altitude (km), latitude and east longitude (rad)."""
         return self._air_at(altitude, latitude, longitude, epoch).density

@@ -8,13 +8,15 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import elementary, safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Km, Numeric, Radians
 from jaxorbit.atmosphere._base import Place, Thermosphere
 from jaxorbit.atmosphere._us76 import GAS, RADIUS
 from jaxorbit.atmosphere._weather import Weather
 from jaxorbit.constants import DAY, G0
-from jaxorbit.time._epoch import J2000_MJD, EpochLike
+from jaxorbit.time._epoch import EpochLike
+from jaxorbit.time._scales import J2000_MJD
 
 _AVOGADRO = 6.02257e26
 _WEIGHTS = (28.0134, 31.9988, 15.9994, 39.948, 4.0026, 1.00797)  # N2, O2, O, Ar, He, H
@@ -175,8 +177,9 @@ class Jacchia70(Thermosphere):
             [density, temperature, exosphere, pressure, weight, *numbers, *thermal]
         )
 
+    @public
     def air(
-        self, altitude: Numeric, latitude: Numeric, longitude: Numeric, epoch: EpochLike
+        self, altitude: Km, latitude: Radians, longitude: Radians, epoch: EpochLike
     ) -> JacchiaAir:
         """Every output, at a geodetic altitude (km), latitude and east longitude (rad)."""
         altitude = validate.checked(altitude, "altitude", lambda z: z >= 90, "90 km or more")

@@ -12,10 +12,11 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import data
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.math import elementary
 from jaxorbit._core.math.elementary import log
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Km, Radians
 from jaxorbit.atmosphere._base import Place, Thermosphere
 from jaxorbit.atmosphere._msis_waves import YEARLY, Waves
 from jaxorbit.atmosphere._weather import Weather
@@ -244,8 +245,7 @@ class NRLMSISE00(Thermosphere):
     def _air(self, place: Place) -> MSISAir:
         return _evaluate(place, self.weather._on(place.day))
 
-    def air(
-        self, altitude: Numeric, latitude: Numeric, longitude: Numeric, epoch: EpochLike
-    ) -> MSISAir:
+    @public
+    def air(self, altitude: Km, latitude: Radians, longitude: Radians, epoch: EpochLike) -> MSISAir:
         """Every output, at a geodetic altitude (km), latitude and east longitude (rad)."""
         return self._air_at(altitude, latitude, longitude, epoch)

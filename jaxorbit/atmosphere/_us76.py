@@ -9,9 +9,10 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math.elementary import horner
 from jaxorbit._core.math.interpolation import lagrange
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Km
 from jaxorbit.atmosphere._base import Layered
 from jaxorbit.constants import G0
 
@@ -160,7 +161,8 @@ class US76(Layered):
         index = row.astype(jnp.int32)
         return jnp.exp(horner([jnp.take(c, index, mode="clip") for c in table.T], x - row))
 
-    def air(self, altitude: Numeric) -> StandardAir:
+    @public
+    def air(self, altitude: Km) -> StandardAir:
         """The air at geometric altitudes from -5 to 1000 km."""
         wanted = "from -5 to 1000 km"
         return _air(

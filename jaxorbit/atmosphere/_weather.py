@@ -11,8 +11,8 @@ from jaxorbit import data
 from jaxorbit._core import validate
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.model import Model, shared
-from jaxorbit._core.typing import Numeric
-from jaxorbit.time._eop import date_text
+from jaxorbit._core.typing import Days, Numeric
+from jaxorbit.time._calendar import date_text
 
 MEAN_AP = 13.0  # the long-term mean, for forecasts that give no Ap
 
@@ -55,7 +55,7 @@ class SpaceWeather(Model):
     _rows: Any = shared()
     _observed_until: Any = shared()
 
-    def __init__(self, mjd: Numeric, f107: Numeric, f107a: Numeric, ap: Numeric) -> None:
+    def __init__(self, mjd: Days, f107: Numeric, f107a: Numeric, ap: Numeric) -> None:
         mjd, *columns = np.broadcast_arrays(*(np.asarray(x, float) for x in (mjd, f107, f107a, ap)))
         if mjd.ndim != 1 or len(mjd) < 2 or not (np.diff(mjd) > 0).all() or np.ptp(mjd) > 4e5:
             raise ValueError("Space weather needs two or more dates, ascending, within 1000 years.")

@@ -7,10 +7,11 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.stumpff import stumpff
 from jaxorbit._core.model import per_orbit
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Inertia, NewtonMetres, Numeric, Radians, RadPerSecond, Seconds
 from jaxorbit.attitude._dynamics import Torque
 from jaxorbit.attitude._rotations import conjugate, product, quaternions
 
@@ -44,12 +45,13 @@ class Response(NamedTuple):
     rate: Array
 
 
+@public
 def pd_gains(
-    inertia: Numeric,
+    inertia: Inertia,
     damping: Numeric = 0.7,
     *,
-    frequency: Numeric | None = None,
-    settling_time: Numeric | None = None,
+    frequency: RadPerSecond | None = None,
+    settling_time: Seconds | None = None,
     kp: Numeric | None = None,
 ) -> Gains:
     """Torque gains for one axis of ``inertia`` (kg m²).
@@ -75,8 +77,9 @@ def pd_gains(
     return Gains(*validate.reals(inertia * rate**2, 2 * damping * rate * inertia, damping, rate))
 
 
+@public
 def pd_response(
-    gains: Gains, t: Numeric, reference: Numeric, *, angle: Numeric = 0.0, rate: Numeric = 0.0
+    gains: Gains, t: Seconds, reference: Radians, *, angle: Radians = 0.0, rate: RadPerSecond = 0.0
 ) -> Response:
     """The motion ``t`` seconds after a step to ``reference`` (rad), at any damping."""
     t, error, rate = validate.reals(t, validate.real(angle) - validate.real(reference), rate)
@@ -108,7 +111,7 @@ class QuaternionFeedback(Torque):
         kd: Numeric,
         target: Numeric = (1.0, 0.0, 0.0, 0.0),
         *,
-        max_torque: Numeric = np.inf,
+        max_torque: NewtonMetres = np.inf,
     ) -> None:
         for name, value in {"kp": kp, "kd": kd, "max_torque": max_torque}.items():
             value = validate.non_negative(value, name)
@@ -121,7 +124,8 @@ class QuaternionFeedback(Torque):
             )
         self._set(target=quaternions(target, "target"))
 
-    def __call__(self, t: Numeric, quaternion: Numeric, rate: Numeric) -> Array:
+    @public
+    def __call__(self, t: Seconds, quaternion: Numeric, rate: RadPerSecond) -> Array:
         error = product(conjugate(self.target), quaternions(quaternion))
         wanted = -2 * self.kp * jnp.where(error[..., :1] < 0, -1, 1) * error[
             ..., 1:

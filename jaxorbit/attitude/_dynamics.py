@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.closure import Closure, capture
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, per_orbit, shared
@@ -15,7 +16,14 @@ from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, integrate
 from jaxorbit._core.ode.system import Mode
 from jaxorbit._core.results import nan_unless
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import (
+    Inertia,
+    NewtonMetres,
+    NewtonMetreSeconds,
+    Numeric,
+    RadPerSecond,
+    Seconds,
+)
 from jaxorbit.attitude._inertia import inertias
 from jaxorbit.attitude._rotations import product, quaternions
 from jaxorbit.status import Status
@@ -77,11 +85,12 @@ def _net(inertia: Array, rate: Array, torque: Array, wheels: Array) -> Array:
     return torque - jnp.cross(rate, safe.apply(inertia, rate) + wheels)
 
 
+@public
 def angular_acceleration(
-    inertia: Numeric,
-    rate: Numeric,
-    torque: Numeric = (0.0,) * 3,
-    wheel_momentum: Numeric = (0.0,) * 3,
+    inertia: Inertia,
+    rate: RadPerSecond,
+    torque: NewtonMetres = (0.0,) * 3,
+    wheel_momentum: NewtonMetreSeconds = (0.0,) * 3,
 ) -> Array:
     """Euler's equations: rad/s² ``(..., 3)`` from a body rate (rad/s), the torque on the body (N m)
     and the momentum that wheels hold (N m s)."""
@@ -122,15 +131,16 @@ class _Rigid(Pointwise):
         return spans[:, 0].max(), spans[:, 1].min()
 
 
+@public
 def propagate(
-    inertia: Numeric,
+    inertia: Inertia,
     quaternion: Numeric,
-    rate: Numeric,
-    times: Numeric,
+    rate: RadPerSecond,
+    times: Seconds,
     *,
-    torque: Torque | Callable[..., Any] | Numeric = None,
-    wheel_torque: Torque | Callable[..., Any] | Numeric = None,
-    wheel_momentum: Numeric = (0.0,) * 3,
+    torque: Torque | Callable[..., Any] | NewtonMetres = None,
+    wheel_torque: Torque | Callable[..., Any] | NewtonMetres = None,
+    wheel_momentum: NewtonMetreSeconds = (0.0,) * 3,
     rtol: Numeric = DEFAULT_RTOL,
     max_steps: int = DEFAULT_MAX_STEPS,
 ) -> Trajectory:

@@ -10,8 +10,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Inertia, RadPerSecond, Seconds
 from jaxorbit.attitude._inertia import moments_of
 from jaxorbit.attitude._rotations import from_euler
 
@@ -42,7 +43,8 @@ class FreeMotion(NamedTuple):
     quaternions: Array
 
 
-def coning(moments: Numeric, rate: Numeric) -> Coning:
+@public
+def coning(moments: Inertia, rate: RadPerSecond) -> Coning:
     """From the ``moments`` ``(..., 3)`` (kg m², the first two equal) and a body
     ``rate`` (rad/s).
     """
@@ -59,7 +61,8 @@ def coning(moments: Numeric, rate: Numeric) -> Coning:
     return Coning(size, *angles, (axial - side) / side * spin, size / side)
 
 
-def free_motion(moments: Numeric, rate: Numeric, t: Numeric) -> FreeMotion:
+@public
+def free_motion(moments: Inertia, rate: RadPerSecond, t: Seconds) -> FreeMotion:
     """A body that is symmetric about z, ``t`` seconds on from a first precession angle of zero."""
     cone, rate, t = coning(moments, rate), validate.real(rate), validate.real(t, "t")
     across, spin = (
@@ -121,7 +124,8 @@ def _free_rates(moments: Array, rate: Array, t: Array) -> Array:
     return jnp.take_along_axis(later / below[..., None], jnp.argsort(order, axis=-1), axis=-1)
 
 
-def free_rates(moments: Numeric, rate: Numeric, t: Numeric) -> Array:
+@public
+def free_rates(moments: Inertia, rate: RadPerSecond, t: Seconds) -> Array:
     """Body rates ``(..., 3)`` of any rigid body after ``t`` seconds,
     by Jacobi's elliptic functions.
     """

@@ -7,9 +7,10 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Inertia, Kg, Metres, Numeric, RadPerSecond
 
 
 class MassProperties(NamedTuple):
@@ -50,7 +51,8 @@ def moments_of(value: Numeric) -> list[Array]:
     )
 
 
-def box_inertia(mass: Numeric, sides: Numeric) -> Array:
+@public
+def box_inertia(mass: Kg, sides: Metres) -> Array:
     """Inertia (kg m²) about the centre of a uniform box of ``mass`` (kg) and ``sides``
     ``(..., 3)`` (m).
     """
@@ -63,19 +65,22 @@ def box_inertia(mass: Numeric, sides: Numeric) -> Array:
     return moments[..., None] * jnp.eye(3)
 
 
-def cylinder_inertia(mass: Numeric, radius: Numeric, height: Numeric) -> Array:
+@public
+def cylinder_inertia(mass: Kg, radius: Metres, height: Metres) -> Array:
     """Inertia (kg m²) about the centre of a uniform cylinder along z; kg and m."""
     side = np.sqrt(3) * validate.real(radius)
     return box_inertia(mass, safe.stack(side, side, validate.real(height)))
 
 
-def sphere_inertia(mass: Numeric, radius: Numeric) -> Array:
+@public
+def sphere_inertia(mass: Kg, radius: Metres) -> Array:
     """Inertia (kg m²) about the centre of a uniform sphere; kg and m."""
     return box_inertia(mass, np.sqrt(2.4) * validate.real(radius)[..., None] * np.ones(3))
 
 
+@public
 def composite(
-    masses: Numeric, positions: Numeric, inertias: Numeric = 0.0, *, about: Numeric | None = None
+    masses: Kg, positions: Metres, inertias: Inertia = 0.0, *, about: Metres | None = None
 ) -> MassProperties:
     """A body of n parts: ``masses`` ``(..., n)`` in kg at ``positions`` ``(..., n, 3)`` in m.
 
@@ -101,17 +106,20 @@ def composite(
     )
 
 
-def principal_axes(inertia: Numeric) -> Principal:
+@public
+def principal_axes(inertia: Inertia) -> Principal:
     """The principal moments and axes of an inertia (kg m²)."""
     moments, axes = jnp.linalg.eigh(inertias(inertia))
     return Principal(moments, axes * jnp.sign(jnp.linalg.det(axes))[..., None, None])
 
 
-def momentum(inertia: Numeric, rate: Numeric) -> Array:
+@public
+def momentum(inertia: Inertia, rate: RadPerSecond) -> Array:
     """Angular momentum ``(..., 3)`` on body axes, N m s, at a body ``rate`` (rad/s)."""
     return safe.apply(inertias(inertia), validate.vectors(rate, 3, "rate"))
 
 
-def energy(inertia: Numeric, rate: Numeric) -> Array:
+@public
+def energy(inertia: Inertia, rate: RadPerSecond) -> Array:
     """Kinetic energy of rotation, J, at a body ``rate`` ``(..., 3)`` (rad/s)."""
     return 0.5 * safe.dot(momentum(inertia, rate), validate.real(rate))

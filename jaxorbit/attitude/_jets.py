@@ -13,8 +13,17 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import (
+    Inertia,
+    NewtonMetres,
+    Numeric,
+    Radians,
+    RadPerSecond,
+    RadPerSecond2,
+    Seconds,
+)
 from jaxorbit.attitude._dynamics import angular_acceleration
 from jaxorbit.attitude._inertia import inertias
 
@@ -45,10 +54,11 @@ def _switching(error: Array, rate: Array, acceleration: Array) -> Array:
 
 
 def _relay(signal: Array, dead_zone: Array) -> Array:
-    return jnp.where(abs(signal) > dead_zone, jnp.sign(signal), 0.0)
+    return jnp.sign(signal) * jnp.heaviside(abs(signal) - dead_zone, 0.0)
 
 
-def bang_bang(error: Numeric, rate: Numeric, acceleration: Numeric) -> BangBang:
+@public
+def bang_bang(error: Radians, rate: RadPerSecond, acceleration: RadPerSecond2) -> BangBang:
     """From an ``error`` (angle less reference, rad) and ``rate`` to rest,
     at ± ``acceleration`` (rad/s²).
     """
@@ -79,15 +89,16 @@ def _sampled(
     return jax.tree.map(lambda x: jnp.moveaxis(x, 0, -2), lax.scan(tick, state, length=count)[1])
 
 
+@public
 def jet_slew(
-    inertia: Numeric,
-    torque: Numeric,
-    error: Numeric,
-    rate: Numeric,
-    duration: float,
+    inertia: Inertia,
+    torque: NewtonMetres,
+    error: Radians,
+    rate: RadPerSecond,
+    duration: Seconds,
     *,
     dead_zone: Numeric = 0.0,
-    step: float = 0.01,
+    step: Seconds = 0.01,
 ) -> JetHistory:
     """One axis (kg m², N m) under the switching-curve law, for ``duration`` seconds.
 
@@ -109,14 +120,15 @@ def jet_slew(
     return JetHistory(jnp.asarray(times), states[..., 0], states[..., 1], torques[..., 0])
 
 
+@public
 def nutation_control(
-    inertia: Numeric,
-    rate: Numeric,
-    torques: Numeric,
-    duration: float,
+    inertia: Inertia,
+    rate: RadPerSecond,
+    torques: NewtonMetres,
+    duration: Seconds,
     *,
-    dead_zone: Numeric = 0.0,
-    step: float = 0.001,
+    dead_zone: RadPerSecond = 0.0,
+    step: Seconds = 0.001,
 ) -> JetHistory:
     """A spinner about z whose jets, of ``torques`` ``(..., 2)`` (N m), oppose the x and y rates.
 

@@ -5,9 +5,10 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Anomaly, Numeric, Radians
 
 
 def quaternions(value: Numeric, name: str = "quaternion") -> Array:
@@ -22,27 +23,32 @@ def product(a: Array, b: Array) -> Array:
     return safe.join(a[..., :1] * b[..., :1] - safe.dot(a[..., 1:], b[..., 1:])[..., None], vector)
 
 
+@public
 def multiply(a: Numeric, b: Numeric) -> Array:
     """The rotation ``a`` followed by ``b`` about the turned axes; quaternions ``(..., 4)``."""
     return product(quaternions(a), quaternions(b))
 
 
+@public
 def conjugate(quaternion: Numeric) -> Array:
     """The opposite rotation, ``(..., 4)``."""
     return quaternions(quaternion) * np.array([1, -1, -1, -1])
 
 
+@public
 def rotate(quaternion: Numeric, vectors: Numeric) -> Array:
     """Body ``vectors`` ``(..., 3)`` on the reference axes."""
     q, v = quaternions(quaternion), validate.vectors(vectors, 3, "vectors")
     return v + 2 * jnp.cross(q[..., 1:], jnp.cross(q[..., 1:], v) + q[..., :1] * v)
 
 
+@public
 def to_matrix(quaternion: Numeric) -> Array:
     """Matrices ``(..., 3, 3)`` whose columns are the body axes."""
     return rotate(quaternions(quaternion)[..., None, :], np.eye(3)).swapaxes(-1, -2)
 
 
+@public
 def from_matrix(matrix: Numeric) -> Array:
     """Quaternions ``(..., 4)``, with w at least zero, of rotation matrices ``(..., 3, 3)``."""
     m = jnp.asarray(validate.vectors(matrix, 3, "matrix"))
@@ -64,13 +70,15 @@ def from_matrix(matrix: Numeric) -> Array:
     return jnp.where(q[..., :1] < 0, -q, q)
 
 
-def from_rotation_vector(vector: Numeric) -> Array:
+@public
+def from_rotation_vector(vector: Anomaly) -> Array:
     """Quaternions ``(..., 4)`` of a turn about ``vector`` ``(..., 3)`` by its length (rad)."""
     v = validate.vectors(vector, 3, "vector")
     half = safe.norm(v)[..., None] / 2
     return safe.join(jnp.cos(half), jnp.sinc(half / np.pi) * v / 2)
 
 
+@public
 def to_rotation_vector(quaternion: Numeric) -> Array:
     """The axis times the angle ``(..., 3)``, in rad, the short way round."""
     q = quaternions(quaternion)
@@ -87,7 +95,8 @@ def _axes(sequence: str) -> list[int]:
     return [axis % 3 for axis in axes]
 
 
-def from_euler(angles: Numeric, sequence: str = "321") -> Array:
+@public
+def from_euler(angles: Radians, sequence: str = "321") -> Array:
     """Quaternions ``(..., 4)`` of three turns (rad) about the moving axes that
     ``sequence`` names.
     """
@@ -97,6 +106,7 @@ def from_euler(angles: Numeric, sequence: str = "321") -> Array:
     return product(product(turns[..., 0, :], turns[..., 1, :]), turns[..., 2, :])
 
 
+@public
 def to_euler(quaternion: Numeric, sequence: str = "321") -> Array:
     """Euler angles ``(..., 3)`` in rad, in the order of ``sequence``; sound at gimbal lock."""
     q, (i, j, last) = quaternions(quaternion), _axes(sequence)

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Inertia, NewtonMetreSeconds, RadPerSecond
 from jaxorbit.attitude._inertia import moments_of
 
 
@@ -46,8 +47,13 @@ class Libration(NamedTuple):
     stable: Array
 
 
+@public
 def spin_stability(
-    moments: Numeric, spin: Numeric, axis: str = "z", *, wheel_momentum: Numeric = 0.0
+    moments: Inertia,
+    spin: RadPerSecond,
+    axis: str = "z",
+    *,
+    wheel_momentum: NewtonMetreSeconds = 0.0,
 ) -> SpinStability:
     """For a ``spin`` (rad/s) about one body axis,
     with a rotor's ``wheel_momentum`` (N m s) along it.
@@ -61,7 +67,8 @@ def spin_stability(
     )
 
 
-def settled_spin(moments: Numeric, rate: Numeric) -> SettledSpin:
+@public
+def settled_spin(moments: Inertia, rate: RadPerSecond) -> SettledSpin:
     """The end of a torque-free spin that loses energy,
     from a body ``rate`` ``(..., 3)`` in rad/s.
     """
@@ -80,7 +87,8 @@ def settled_spin(moments: Numeric, rate: Numeric) -> SettledSpin:
     )
 
 
-def libration(moments: Numeric, mean_motion: Numeric) -> Libration:
+@public
+def libration(moments: Inertia, mean_motion: RadPerSecond) -> Libration:
     """Small swings on a circular orbit (rad/s), with ``moments`` in roll, pitch and yaw order."""
     (roll, pitch, yaw), n = moments_of(moments), validate.positive(mean_motion, "mean_motion")
     k1, k3 = (pitch - yaw) / roll, (pitch - roll) / yaw

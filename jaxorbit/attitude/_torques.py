@@ -11,16 +11,32 @@ from jax import Array
 
 from jaxorbit import constants, ephemeris, forces, frames
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
+from jaxorbit._core.math.interpolation import hermite, newton
 from jaxorbit._core.model import per_orbit, shared
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import (
+    Inertia,
+    Instant,
+    KgPerCubicMetre,
+    KmPerSecond,
+    Metres,
+    Mu,
+    Numeric,
+    Pascals,
+    Position,
+    RadPerSecond,
+    Seconds,
+    SquareMetres,
+)
 from jaxorbit.atmosphere import US76
 from jaxorbit.atmosphere._base import Layered
 from jaxorbit.attitude._dynamics import Torque
 from jaxorbit.attitude._inertia import inertias
 from jaxorbit.attitude._rotations import conjugate, rotate
 from jaxorbit.constants import EARTH_MU
-from jaxorbit.ephemeris._samples import interpolate
+from jaxorbit.time import Epoch
+from jaxorbit.time._instants import seconds_from
 
 _DIPOLE = 1e-9 * np.array([-1450.9, 4652.5, -29404.8])  # IGRF 2020's g11, h11 and g10, in tesla
 _DIPOLE_RADIUS = 6371.2
@@ -35,16 +51,20 @@ class Disturbances(NamedTuple):
     magnetic: Array
 
 
-def gravity_gradient_torque(
-    inertia: Numeric, position: Numeric, *, mu: Numeric = EARTH_MU
-) -> Array:
+@public
+def gravity_gradient_torque(inertia: Inertia, position: Position, *, mu: Mu = EARTH_MU) -> Array:
     """N m, from an inertia (kg m²) and the orbital ``position`` ``(..., 3)`` in km on body axes."""
     r = validate.vectors(position, 3, "position")
     return (3 * mu / safe.norm(r) ** 5)[..., None] * jnp.cross(r, safe.apply(inertias(inertia), r))
 
 
+@public
 def aerodynamic_torque(
-    arm: Numeric, velocity: Numeric, density: Numeric, area: Numeric, cd: Numeric = 2.2
+    arm: Metres,
+    velocity: KmPerSecond,
+    density: KgPerCubicMetre,
+    area: SquareMetres,
+    cd: Numeric = 2.2,
 ) -> Array:
     """N m, from the ``velocity`` through the air (km/s, body axes), ``density`` (kg/m³) and m²."""
     v = 1e3 * validate.vectors(velocity, 3, "velocity")
@@ -53,13 +73,14 @@ def aerodynamic_torque(
     )
 
 
+@public
 def solar_torque(
-    arm: Numeric,
+    arm: Metres,
     sun: Numeric,
-    area: Numeric,
+    area: SquareMetres,
     cr: Numeric = 1.3,
     *,
-    pressure: Numeric = constants.SOLAR_PRESSURE,
+    pressure: Pascals = constants.SOLAR_PRESSURE,
 ) -> Array:
     """N m, from the direction of the ``sun`` (body axes),
     an ``area`` (m²) and a ``pressure`` (N/m²).
@@ -71,7 +92,8 @@ def solar_torque(
     )
 
 
-def dipole_field(positions: Numeric, *, dipole: Numeric = _DIPOLE) -> Array:
+@public
+def dipole_field(positions: Position, *, dipole: Numeric = _DIPOLE) -> Array:
     """The Earth's tilted dipole field ``(..., 3)`` in tesla, at ITRF ``positions`` in km.
 
     The torque on a magnetic moment m (A m²) is m × B.
@@ -101,16 +123,17 @@ class Environment(Torque):
     cr: Any
     magnetic_moment: Any = per_orbit(1)
     atmosphere: Layered
+    _epoch: Epoch = shared()
     _times: Any = shared()
     _tables: Any = shared()  # the orbit, the Sun and the magnetic field
 
     def __init__(
         self,
         orbit: ephemeris.Samples,
-        inertia: Numeric,
+        inertia: Inertia,
         *,
-        area: Numeric = 0.0,
-        arm: Numeric = (0.0,) * 3,
+        area: SquareMetres = 0.0,
+        arm: Metres = (0.0,) * 3,
         cd: Numeric = 2.2,
         cr: Numeric = 1.3,
         magnetic_moment: Numeric = (0.0,) * 3,
@@ -131,6 +154,7 @@ class Environment(Torque):
             cr=validate.non_negative(cr, "cr"),
             magnetic_moment=validate.vectors(magnetic_moment, 3, "magnetic_moment"),
             atmosphere=atmosphere or US76(),
+            _epoch=orbit.epoch,
             _times=orbit.times,
             _tables=(
                 states,
@@ -142,17 +166,17 @@ class Environment(Torque):
     def _window(self) -> tuple[Numeric, Numeric]:
         return self._times[0], self._times[-1]
 
-    def torques(self, t: Numeric, quaternion: Numeric) -> Disturbances:
+    @public
+    def torques(self, t: Instant, quaternion: Numeric) -> Disturbances:
         """Each disturbance at ``t`` seconds and an attitude ``(..., 4)``; they broadcast."""
-        t, back = jnp.asarray(validate.real(t, "t")), conjugate(quaternion)
+        t, back = jnp.asarray(seconds_from(self._epoch, t, "t")), conjugate(quaternion)
         validate.require(
             ~((t < self._times[0]) | (t > self._times[-1])), "t lies outside the orbit's samples"
         )
-        tables = zip(self._tables, (4, 2, 6), strict=True)
-        state, sun, field = (
-            interpolate(jnp.asarray(self._times), jnp.asarray(x), t, n) for x, n in tables
-        )
-        r, sun = state[..., :3], sun[..., :3]
+        states, suns, fields = self._tables
+        state = hermite(self._times, states, t, 4)
+        sun, field = newton(self._times, suns, t, 2)[0], newton(self._times, fields, t, 6)[0]
+        r = state[..., :3]
         wind = state[..., 3:] - jnp.cross(np.array([0, 0, constants.EARTH_ROTATION]), r)
         density = self.atmosphere._profile(frames.to_geodetic(r).altitude)
         pressure = (
@@ -164,9 +188,10 @@ class Environment(Torque):
             gravity_gradient_torque(self.inertia, rotate(back, r)),
             aerodynamic_torque(self.arm, rotate(back, wind), density, self.area, self.cd),
             solar_torque(self.arm, rotate(back, sun - r), self.area, self.cr, pressure=pressure),
-            jnp.cross(self.magnetic_moment, rotate(back, field[..., :3])),
+            jnp.cross(self.magnetic_moment, rotate(back, field)),
         )
 
-    def __call__(self, t: Numeric, quaternion: Numeric, rate: Numeric) -> Array:
+    @public
+    def __call__(self, t: Seconds, quaternion: Numeric, rate: RadPerSecond) -> Array:
         gravity, *others = self.torques(t, quaternion)
         return sum(others, gravity)

@@ -7,13 +7,14 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import integrate
 from jaxorbit._core.ode.system import Mode, Root
 from jaxorbit._core.results import nan_unless
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Inertia, Numeric, Radians, RadPerSecond, Seconds
 from jaxorbit.attitude._control import Gains, pd_gains
 from jaxorbit.status import Status
 
@@ -44,7 +45,10 @@ class WheelSlew(NamedTuple):
         return self.status == Status.OK
 
 
-def inertia_from_spin_up(wheel_inertia: Numeric, wheel_rate: Numeric, body_rate: Numeric) -> Array:
+@public
+def inertia_from_spin_up(
+    wheel_inertia: Inertia, wheel_rate: RadPerSecond, body_rate: RadPerSecond
+) -> Array:
     """The whole craft's inertia (kg m², wheel included), from the rates after a start from rest.
 
     ``wheel_rate`` is relative to the body, in any unit that ``body_rate`` shares.
@@ -60,7 +64,7 @@ class Wheel(Model):
     """``inertia`` (kg m²), ``torque_constant`` (N m/A), ``back_emf_constant`` (V s/rad),
     ``resistance`` (Ω), viscous ``friction`` (N m s/rad) and ``max_voltage`` (V)."""
 
-    inertia: Numeric
+    inertia: Inertia
     torque_constant: Numeric
     back_emf_constant: Numeric
     resistance: Numeric
@@ -76,7 +80,8 @@ class Wheel(Model):
             )
             self._set(**{name: check(value, name)})
 
-    def holding(self, wheel_rate: Numeric) -> Holding:
+    @public
+    def holding(self, wheel_rate: RadPerSecond) -> Holding:
         """The steady state at a rate (rad/s) relative to the body."""
         torque, emf = (
             k * jnp.asarray(validate.real(wheel_rate))
@@ -85,12 +90,13 @@ class Wheel(Model):
         current = torque / self.torque_constant
         return Holding(torque, current, emf, emf + self.resistance * current)
 
+    @public
     def voltage_gains(
-        self, body_inertia: Numeric, damping: Numeric = 0.7, **speed: Numeric
+        self, body_inertia: Inertia, damping: Numeric = 0.7, **speed: Numeric
     ) -> Gains:
         """``pd_gains`` in volts, for a body of this inertia without the wheel.
 
-        They are negative.
+        They are negative. ``speed`` is one of ``frequency=``, ``settling_time=`` and ``kp=``.
         """
         gains, volts = (
             pd_gains(body_inertia, damping, **speed),
@@ -98,16 +104,17 @@ class Wheel(Model):
         )
         return gains._replace(kp=volts * gains.kp, kd=volts * gains.kd)
 
+    @public
     def slew(
         self,
-        body_inertia: Numeric,
+        body_inertia: Inertia,
         gains: Gains,
-        reference: Numeric,
-        times: Numeric,
+        reference: Radians,
+        times: Seconds,
         *,
-        angle: Numeric = 0.0,
-        rate: Numeric = 0.0,
-        wheel_rate: Numeric = 0.0,
+        angle: Radians = 0.0,
+        rate: RadPerSecond = 0.0,
+        wheel_rate: RadPerSecond = 0.0,
     ) -> WheelSlew:
         """Turn to ``reference`` (rad) under ``voltage_gains``,
         with friction and the voltage limit.

@@ -10,9 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Anomaly, Numeric
 from jaxorbit.elements import _equation
 
 
@@ -39,39 +40,47 @@ def _stretch(angle: Array, factor: Array) -> Array:
     return angle - 2 * half + 2 * jnp.arctan2(factor * jnp.sin(half), jnp.cos(half))
 
 
+def _by_shape(e: Array, ellipse: Array, parabola: Array, hyperbola: Array) -> Array:
+    return jnp.select([e < 1, e == 1, e > 1], [ellipse, parabola, hyperbola], jnp.nan)
+
+
 @jax.jit
 def _from_true(nu: Array, e: Array) -> Array:
     closed, opened = _factors(e)
     tangent = jnp.tan(jnp.where(e < 1, 0.0, nu) / 2)
     hyperbolic = 2 * jnp.arctanh(jnp.where(e > 1, opened * tangent, 0.0))
-    return jnp.where(e < 1, _stretch(nu, closed), jnp.where(e > 1, hyperbolic, tangent))
+    return _by_shape(e, _stretch(nu, closed), tangent, hyperbolic)
 
 
 @jax.jit
 def _to_true(anomaly: Array, e: Array) -> Array:
     closed, opened = _factors(e)
-    tangent = jnp.where(e > 1, jnp.tanh(anomaly / 2) / opened, anomaly)
-    return jnp.where(e < 1, _stretch(anomaly, 1 / closed), 2 * jnp.arctan(tangent))
+    hyperbolic = 2 * jnp.arctan(jnp.tanh(anomaly / 2) / opened)
+    return _by_shape(e, _stretch(anomaly, 1 / closed), 2 * jnp.arctan(anomaly), hyperbolic)
 
 
-def true_to_eccentric(nu: Numeric, e: Numeric) -> Array:
+@public
+def true_to_eccentric(nu: Anomaly, e: Numeric) -> Array:
     """Eccentric (or hyperbolic, or parabolic) anomaly from true anomaly, in rad."""
     nu, e = _arguments(nu, e)
     check_reachable(nu, e)
     return _from_true(nu, e)
 
 
-def eccentric_to_true(anomaly: Numeric, e: Numeric) -> Array:
+@public
+def eccentric_to_true(anomaly: Anomaly, e: Numeric) -> Array:
     """True anomaly from eccentric (or hyperbolic, or parabolic) anomaly, in rad."""
     return _to_true(*_arguments(anomaly, e))
 
 
-def eccentric_to_mean(anomaly: Numeric, e: Numeric) -> Array:
+@public
+def eccentric_to_mean(anomaly: Anomaly, e: Numeric) -> Array:
     """Mean anomaly from eccentric (or hyperbolic, or parabolic) anomaly, in rad."""
     return jax.jit(_equation.mean_anomaly)(*_arguments(anomaly, e))
 
 
-def mean_to_eccentric(mean_anomaly: Numeric, e: Numeric, *, method: str = "mikkola") -> Array:
+@public
+def mean_to_eccentric(mean_anomaly: Anomaly, e: Numeric, *, method: str = "mikkola") -> Array:
     """Solve Kepler's equation for the eccentric (or hyperbolic, or parabolic) anomaly, in rad.
 
     ``method`` is "mikkola" (Danby's iteration from Mikkola's start), "danby" (from his own start),
@@ -81,11 +90,13 @@ def mean_to_eccentric(mean_anomaly: Numeric, e: Numeric, *, method: str = "mikko
     return _equation.eccentric_anomaly(*_arguments(mean_anomaly, e), method)
 
 
-def true_to_mean(nu: Numeric, e: Numeric) -> Array:
+@public
+def true_to_mean(nu: Anomaly, e: Numeric) -> Array:
     """Mean anomaly from true anomaly, in rad."""
     return eccentric_to_mean(true_to_eccentric(nu, e), e)
 
 
-def mean_to_true(mean_anomaly: Numeric, e: Numeric) -> Array:
+@public
+def mean_to_true(mean_anomaly: Anomaly, e: Numeric) -> Array:
     """True anomaly from mean anomaly, in rad."""
     return eccentric_to_true(mean_to_eccentric(mean_anomaly, e), e)

@@ -8,10 +8,11 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.tracing import concrete, has_tracer
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Anomaly, Km, Mu, Numeric, Radians, Radius, StateVector
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements._anomalies import check_reachable, mean_to_true, true_to_mean
 from jaxorbit.elements._conic import Conic, semi_latus, shape_of
@@ -39,15 +40,15 @@ class Classical(Model):
 
     def __init__(
         self,
-        a: Numeric | None = None,
+        a: Radius | None = None,
         e: Numeric = 0.0,
-        i: Numeric = 0.0,
-        raan: Numeric = 0.0,
-        argp: Numeric = 0.0,
-        nu: Numeric | None = None,
+        i: Radians = 0.0,
+        raan: Radians = 0.0,
+        argp: Radians = 0.0,
+        nu: Anomaly | None = None,
         *,
-        p: Numeric | None = None,
-        mean_anomaly: Numeric | None = None,
+        p: Km | None = None,
+        mean_anomaly: Anomaly | None = None,
     ) -> None:
         e = validate.non_negative(e, "e")
         if mean_anomaly is not None:
@@ -69,6 +70,10 @@ class Classical(Model):
         return elements
 
     @property
+    def _known_size(self) -> Any:
+        return None if has_tracer(self.p, self.e) else np.divide(self.p, 1 - np.square(self.e))
+
+    @property
     def a(self) -> Array:
         """Semi-major axis, km; infinite for a parabola."""
         return self.conic().a
@@ -83,7 +88,8 @@ class Classical(Model):
         """Angle from the ascending node, rad."""
         return safe.wrap(self.argp + self.nu)
 
-    def conic(self, mu: Numeric = EARTH_MU) -> Conic:
+    @public
+    def conic(self, mu: Mu = EARTH_MU) -> Conic:
         """The orbit's size and shape: period, apses, energy and so on."""
         return Conic._of(self.p, self.e, mu)
 
@@ -105,7 +111,8 @@ def _from_state(states: Array, mu: Array) -> Classical:
     return Classical._of(p, e, safe.atan2(tilt, z), raan, argp, nu)
 
 
-def from_state(states: Numeric, mu: Numeric = EARTH_MU) -> Classical:
+@public
+def from_state(states: StateVector, mu: Mu = EARTH_MU) -> Classical:
     """Classical elements of inertial ``states`` ``(..., 6)`` in km and km/s.
 
     Angles lie in [0, 2π), but an open orbit's ``nu`` is signed. An equatorial orbit has
@@ -139,7 +146,8 @@ def _to_state(elements: Classical | Equinoctial, mu: Array) -> Array:
     return safe.join(point.radius[..., None] * out, velocity)
 
 
-def to_state(elements: Classical | Equinoctial, mu: Numeric = EARTH_MU) -> Array:
+@public
+def to_state(elements: Classical | Equinoctial, mu: Mu = EARTH_MU) -> Array:
     """Inertial states ``(..., 6)`` in km and km/s, from either kind of elements."""
     if not isinstance(elements, Classical | Equinoctial):
         raise TypeError(

@@ -7,20 +7,33 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import (
+    Anomaly,
+    Km,
+    KmPerSecond,
+    Mu,
+    Numeric,
+    Radians,
+    Radius,
+    Seconds,
+    StateVector,
+)
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements._anomalies import check_reachable, true_to_mean
 
 
-def circular_speed(radius: Numeric, *, mu: Numeric = EARTH_MU) -> Array:
+@public
+def circular_speed(radius: Radius, *, mu: Mu = EARTH_MU) -> Array:
     """Speed (km/s) of a circular orbit of this radius (km)."""
     return jnp.sqrt(validate.positive(mu, "mu") / validate.positive(radius, "radius"))
 
 
-def escape_speed(radius: Numeric, *, mu: Numeric = EARTH_MU) -> Array:
+@public
+def escape_speed(radius: Radius, *, mu: Mu = EARTH_MU) -> Array:
     """Parabolic speed (km/s) at this radius (km)."""
     return jnp.sqrt(2.0) * circular_speed(radius, mu=mu)
 
@@ -62,11 +75,11 @@ class Conic(Model):
 
     def __init__(
         self,
-        a: Numeric | None = None,
+        a: Radius | None = None,
         e: Numeric | None = None,
         *,
-        p: Numeric | None = None,
-        mu: Numeric = EARTH_MU,
+        p: Km | None = None,
+        mu: Mu = EARTH_MU,
     ) -> None:
         if e is None and a is not None and p is not None:
             square = validate.non_negative(1 - validate.real(p) / validate.real(a), "1 - p/a")
@@ -81,9 +94,8 @@ class Conic(Model):
         return conic
 
     @classmethod
-    def from_apses(
-        cls, periapsis: Numeric, apoapsis: Numeric, *, mu: Numeric = EARTH_MU
-    ) -> "Conic":
+    @public
+    def from_apses(cls, periapsis: Radius, apoapsis: Radius, *, mu: Mu = EARTH_MU) -> "Conic":
         """The ellipse with these two radii (km), in either order."""
         low, high = (
             validate.positive(periapsis, "periapsis"),
@@ -92,13 +104,14 @@ class Conic(Model):
         return cls._of(2 * low * high / (low + high), abs(high - low) / (low + high), mu)
 
     @classmethod
+    @public
     def from_flight(
         cls,
-        radius: Numeric,
-        speed: Numeric,
-        flight_path_angle: Numeric = 0.0,
+        radius: Radius,
+        speed: KmPerSecond,
+        flight_path_angle: Radians = 0.0,
         *,
-        mu: Numeric = EARTH_MU,
+        mu: Mu = EARTH_MU,
     ) -> "Conic":
         """The conic through a radius (km) at a speed (km/s) and flight-path angle (rad)."""
         angle = validate.latitude(flight_path_angle, "flight_path_angle")
@@ -108,8 +121,9 @@ class Conic(Model):
         return cls._of(radius * ratio * cosine**2, e, mu)
 
     @classmethod
+    @public
     def from_excess_speed(
-        cls, excess_speed: Numeric, periapsis: Numeric, *, mu: Numeric = EARTH_MU
+        cls, excess_speed: KmPerSecond, periapsis: Radius, *, mu: Mu = EARTH_MU
     ) -> "Conic":
         """The hyperbola with this speed at infinity (km/s) and periapsis radius (km)."""
         periapsis = validate.positive(periapsis, "periapsis")
@@ -120,13 +134,15 @@ class Conic(Model):
         return cls._of(periapsis * (1 + e), e, mu)
 
     @classmethod
-    def from_period(cls, period: Numeric, e: Numeric = 0.0, *, mu: Numeric = EARTH_MU) -> "Conic":
+    @public
+    def from_period(cls, period: Seconds, e: Numeric = 0.0, *, mu: Mu = EARTH_MU) -> "Conic":
         """The ellipse with this period (s)."""
         rate = safe.TWO_PI / validate.positive(period, "period")
         return cls(jnp.cbrt(validate.real(mu) / rate**2), e, mu=mu)
 
     @classmethod
-    def from_state(cls, states: Numeric, *, mu: Numeric = EARTH_MU) -> "Conic":
+    @public
+    def from_state(cls, states: StateVector, *, mu: Mu = EARTH_MU) -> "Conic":
         """The osculating conic of inertial ``states`` ``(..., 6)``."""
         p, e_cos, e_sin = shape_of(validate.vectors(states, 6, "states"), validate.real(mu))
         return cls._of(p, safe.hypot(e_cos, e_sin), mu)
@@ -187,7 +203,8 @@ class Conic(Model):
         """Distance of the asymptotes from the body (the B-plane offset), km."""
         return self.angular_momentum / self.excess_speed
 
-    def at(self, nu: Numeric) -> ConicPoint:
+    @public
+    def at(self, nu: Anomaly) -> ConicPoint:
         """The motion at true anomaly ``nu`` (rad)."""
         nu = validate.real(nu, "nu")
         check_reachable(nu, self.e)
@@ -201,7 +218,8 @@ class Conic(Model):
         )
         return ConicPoint(*jnp.broadcast_arrays(nu, self.p / closeness, *motion))
 
-    def at_radius(self, radius: Numeric, *, outbound: bool = True) -> ConicPoint:
+    @public
+    def at_radius(self, radius: Radius, *, outbound: bool = True) -> ConicPoint:
         """The motion where the orbit climbs (or falls, with negative ``nu``) through a radius."""
         radius = validate.real(radius, "radius")
         beyond = abs(self.p / radius - 1) - self.e
@@ -210,7 +228,8 @@ class Conic(Model):
         nu = safe.arccos(safe.divide(self.p / radius - 1, self.e, 1.0))
         return self.at(jnp.where(beyond > 1e-12, jnp.nan, jnp.where(outbound, nu, -nu)))
 
-    def flight_time(self, start: Numeric, end: Numeric) -> Array:
+    @public
+    def flight_time(self, start: Anomaly, end: Anomaly) -> Array:
         """Seconds from one true anomaly (rad) to another.
 
         On an ellipse this is the next arrival. On an open orbit it is negative if ``end`` is past.

@@ -4,11 +4,14 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.tracing import has_tracer
 from jaxorbit._core.math import elementary, safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Anomaly, Km, Mu, StateVector
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements._conic import shape_of
 
@@ -23,13 +26,19 @@ class Equinoctial(NamedTuple):
     retrograde form, which is regular at an inclination of 180°.
     """
 
-    p: Any
+    p: Km
     f: Any
     g: Any
     h: Any
     k: Any
-    L: Any
+    L: Anomaly
     sense: Any = 1.0
+
+    @property
+    def _known_size(self) -> Any:
+        if has_tracer(self.p, self.f, self.g):
+            return None
+        return np.divide(self.p, 1 - np.square(self.f) - np.square(self.g))
 
 
 def axes(h: Any, k: Any, sense: Any) -> tuple[list[Array], list[Array], list[Array]]:
@@ -81,8 +90,9 @@ def _from_state(states: Array, mu: Array, retrograde: Array | None) -> Equinocti
     return Equinoctial(*jnp.broadcast_arrays(p, f, g, h, k, longitude, sense))
 
 
+@public
 def equinoctial_from_state(
-    states: Numeric, mu: Numeric = EARTH_MU, *, retrograde: bool | None = None
+    states: StateVector, mu: Mu = EARTH_MU, *, retrograde: bool | None = None
 ) -> Equinoctial:
     """Modified equinoctial elements of inertial ``states`` ``(..., 6)`` in km and km/s.
 

@@ -10,8 +10,9 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.model import Model
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import KgPerSquareMetre, Km, KmPerSecond, KmPerSecond2, Numeric, Radians
 from jaxorbit.atmosphere import Exponential
 from jaxorbit.constants import G0
 
@@ -97,9 +98,9 @@ class Ballistic(_FirstOrder):
 
     def __init__(
         self,
-        speed: Numeric,
-        flight_path_angle: Numeric,
-        ballistic_coefficient: Numeric,
+        speed: KmPerSecond,
+        flight_path_angle: Radians,
+        ballistic_coefficient: KgPerSquareMetre,
         *,
         atmosphere: Exponential = AIR,
         friction: Numeric = 1.0,
@@ -117,7 +118,8 @@ class Ballistic(_FirstOrder):
     def _braking_density(self) -> Array:
         return -self._column_density * jnp.sin(self.flight_path_angle)
 
-    def at(self, altitude: Numeric) -> Point:
+    @public
+    def at(self, altitude: Km) -> Point:
         """The entry at an altitude (km)."""
         return self._through(self.atmosphere.density_at(altitude))
 
@@ -131,7 +133,8 @@ class Ballistic(_FirstOrder):
         """Where the heat rate is greatest."""
         return self._through(2 / 3 * self._braking_density)
 
-    def heat_load(self, final_speed: Numeric = 0.0) -> Array:
+    @public
+    def heat_load(self, final_speed: KmPerSecond = 0.0) -> Array:
         """J/m² taken in until ``final_speed`` (km/s)."""
         return self._heat_load(self.speed, final_speed)
 
@@ -149,13 +152,13 @@ class Glide(_FirstOrder):
     def __init__(
         self,
         lift_to_drag: Numeric,
-        ballistic_coefficient: Numeric,
-        bank: Numeric = 0.0,
+        ballistic_coefficient: KgPerSquareMetre,
+        bank: Radians = 0.0,
         *,
         atmosphere: Exponential = AIR,
         friction: Numeric = 1.0,
-        radius: Numeric = GLIDE_RADIUS,
-        gravity: Numeric = SURFACE_GRAVITY,
+        radius: Km = GLIDE_RADIUS,
+        gravity: KmPerSecond2 = SURFACE_GRAVITY,
     ) -> None:
         self._fill(ballistic_coefficient, atmosphere, friction)
         self._set(lift=upward_lift(lift_to_drag, bank), radius=validate.positive(radius, "radius"))
@@ -170,7 +173,8 @@ class Glide(_FirstOrder):
             density, jnp.sqrt(self.gravity * self.radius / (1 + density / self._lifting_density))
         )
 
-    def at(self, altitude: Numeric) -> Point:
+    @public
+    def at(self, altitude: Km) -> Point:
         """The glide at an altitude (km)."""
         return self._through(self.atmosphere.density_at(altitude))
 
@@ -184,7 +188,8 @@ class Glide(_FirstOrder):
         """Where the heat rate is greatest."""
         return self._through(2 * self._lifting_density)
 
-    def range(self, initial_speed: Numeric, final_speed: Numeric = 0.0) -> Array:
+    @public
+    def range(self, initial_speed: KmPerSecond, final_speed: KmPerSecond = 0.0) -> Array:
         """Kilometres flown between two speeds (km/s)."""
         initial, final = (
             1 - validate.real(v) ** 2 / (self.gravity * self.radius)
@@ -193,7 +198,8 @@ class Glide(_FirstOrder):
         validate.require(~(initial <= 0), "An equilibrium glide starts under circular speed")
         return 0.5 * self.radius * self.lift * jnp.log(final / initial)
 
-    def heat_load(self, initial_speed: Numeric, final_speed: Numeric = 0.0) -> Array:
+    @public
+    def heat_load(self, initial_speed: KmPerSecond, final_speed: KmPerSecond = 0.0) -> Array:
         """J/m² taken in between two speeds (km/s)."""
         return self._heat_load(validate.real(initial_speed), final_speed)
 
@@ -210,11 +216,11 @@ class Skip(_FirstOrder):
 
     def __init__(
         self,
-        speed: Numeric,
-        flight_path_angle: Numeric,
+        speed: KmPerSecond,
+        flight_path_angle: Radians,
         lift_to_drag: Numeric,
-        ballistic_coefficient: Numeric,
-        bank: Numeric = 0.0,
+        ballistic_coefficient: KgPerSquareMetre,
+        bank: Radians = 0.0,
         *,
         atmosphere: Exponential = AIR,
         friction: Numeric = 1.0,
@@ -226,7 +232,8 @@ class Skip(_FirstOrder):
         )
         self._set(lift=upward_lift(lift_to_drag, bank))
 
-    def at(self, flight_path_angle: Numeric) -> Point:
+    @public
+    def at(self, flight_path_angle: Radians) -> Point:
         """The dip where it has turned to this angle (rad)."""
         angle = validate.real(flight_path_angle)
         validate.require(

@@ -8,7 +8,17 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.arguments import public
+from jaxorbit._core.typing import (
+    KgPerSquareMetre,
+    Km,
+    KmPerSecond,
+    KmPerSecond2,
+    Metres,
+    Numeric,
+    Pascals,
+    Radians,
+)
 from jaxorbit.constants import G0
 from jaxorbit.entry._closed import GLIDE_RADIUS, SURFACE_GRAVITY, upward_lift
 
@@ -31,20 +41,21 @@ class Corridor(NamedTuple):
         return jnp.minimum(jnp.minimum(self.load, self.pressure), self.heating)
 
 
+@public
 def drag_corridor(
-    speed: Numeric,
+    speed: KmPerSecond,
     lift_to_drag: Numeric,
-    ballistic_coefficient: Numeric,
+    ballistic_coefficient: KgPerSquareMetre,
     *,
-    attack: Numeric = 0.0,
-    bank: Numeric = 0.0,
+    attack: Radians = 0.0,
+    bank: Radians = 0.0,
     max_load: Numeric = np.inf,
-    max_dynamic_pressure: Numeric = np.inf,
+    max_dynamic_pressure: Pascals = np.inf,
     max_heat_rate: Numeric = np.inf,
-    nose_radius: Numeric = 1.0,
+    nose_radius: Metres = 1.0,
     heating: Numeric = 1.7415e-4,
-    radius: Numeric = GLIDE_RADIUS,
-    gravity: Numeric = SURFACE_GRAVITY,
+    radius: Km = GLIDE_RADIUS,
+    gravity: KmPerSecond2 = SURFACE_GRAVITY,
 ) -> Corridor:
     """The bounds on drag at each ``speed`` (km/s), for a ``ballistic_coefficient`` in kg/m².
 
@@ -70,7 +81,8 @@ def drag_corridor(
     )
 
 
-def range_to_go(drag: Callable[[Array], Array], speeds: Numeric) -> Array:
+@public
+def range_to_go(drag: Callable[[Array], Array], speeds: KmPerSecond) -> Array:
     """Kilometres flown along a shallow profile ``drag(speed)`` (km/s² from km/s): ∫ v/D dv.
 
     ``speeds`` ``(..., n)`` descend from the present one to the last, through any corner of the

@@ -12,13 +12,15 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.model import batch_shapes, in_lanes, static
+from jaxorbit._core.ode.damping import Damping
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, Solution, integrate, time_axis
-from jaxorbit._core.ode.system import Mode, Root
+from jaxorbit._core.ode.system import Forcing, Mode, Root
 from jaxorbit._core.results import nan_unless
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Km, KmPerSecond, Newtons, Numeric, Radians, Seconds
 from jaxorbit.constants import G0
 from jaxorbit.entry._state import FlightState, from_fixed, to_fixed
 from jaxorbit.entry._vehicle import EARTH, Feedback, Planet, Schedule, Vehicle
@@ -34,6 +36,7 @@ class Loads(NamedTuple):
     dynamic_pressure: Array
     heat_rate: Array
     flow: Array
+    drag: Array
 
 
 class Trajectory(NamedTuple):
@@ -89,6 +92,10 @@ class _Entry(Pointwise):
         return 7
 
     @property
+    def is_damped(self) -> bool:
+        return True
+
+    @property
     def roots(self) -> tuple[Root, ...]:
         stops = [
             Root(-1, Status.EVENT, guard=k < 2)
@@ -131,6 +138,7 @@ class _Entry(Pointwise):
             pressure,
             heat,
             flow,
+            1e-3 * force * drag / mass,
         )
 
     def derivatives(self, t: Array, y: Array, mode: Mode) -> list[Any]:
@@ -160,6 +168,14 @@ class _Entry(Pointwise):
             loads.heat_rate,
         ]
 
+    def forcing(self, t: Array, y: Array, mode: Mode) -> Forcing:
+        def drag_rate(own: _Entry, t: Array, y: Array, _: None) -> list[Array]:
+            state = from_fixed(y[:6], own.planet.radius)
+            return [own.loads(t, state, y[6]).drag / state.speed]
+
+        rates = self.rates(t, y, mode)
+        return Forcing(rates, rates, Damping(self.over_lanes(drag_rate, t, y, None), y[:, 3:6]))
+
     def sizes(self, y: Array) -> list[Any]:
         return (
             [self.planet.radius] * 3
@@ -187,7 +203,7 @@ class _Entry(Pointwise):
             jnp.broadcast_to(t, y.shape[:-1]).reshape(-1, count).T,
             jnp.moveaxis(y.reshape(-1, *y.shape[-2:]), 0, -1),
         )
-        rows = in_lanes(self, batch)._mapped(
+        rows = in_lanes(self, batch).over_lanes(
             lambda own, t, y, _: own.loads(t, from_fixed(y[:6], own.planet.radius), y[6]),
             t[:, None],
             y,
@@ -257,19 +273,20 @@ def _report(model: _Entry, run: Solution, start: Array, times: Array) -> Traject
     )  # type: ignore[call-arg]
 
 
+@public
 def propagate(
     vehicle: Vehicle,
     state: FlightState,
-    times: Numeric,
+    times: Seconds,
     *,
     planet: Planet = EARTH,
-    bank: Any = 0.0,
-    attack: Any = 0.0,
-    thrust: Any = 0.0,
+    bank: Radians = 0.0,
+    attack: Radians = 0.0,
+    thrust: Newtons = 0.0,
     planar: bool = False,
-    stop_altitude: Numeric = 0.0,
-    stop_speed: Numeric | None = None,
-    exit_altitude: Numeric | None = None,
+    stop_altitude: Km = 0.0,
+    stop_speed: KmPerSecond | None = None,
+    exit_altitude: Km | None = None,
     rtol: Numeric = 1e-10,
     max_steps: int = DEFAULT_MAX_STEPS,
 ) -> Trajectory:
@@ -294,15 +311,16 @@ def propagate(
     )
 
 
+@public
 def rates(
     vehicle: Vehicle,
     state: FlightState,
-    t: Numeric = 0.0,
+    t: Seconds = 0.0,
     *,
     planet: Planet = EARTH,
-    bank: Any = 0.0,
-    attack: Any = 0.0,
-    thrust: Any = 0.0,
+    bank: Radians = 0.0,
+    attack: Radians = 0.0,
+    thrust: Newtons = 0.0,
 ) -> FlightState:
     """The flight-path equations: each field's rate per second. They are singular at the poles and
     in vertical flight. The arguments are those of ``propagate``."""

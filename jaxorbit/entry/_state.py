@@ -8,8 +8,9 @@ from jax import Array
 
 from jaxorbit import frames
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import elementary, safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Anomaly, Km, KmPerSecond, Numeric, Radians, StateVector
 
 _Z = np.array([0.0, 0.0, 1.0])
 
@@ -21,12 +22,12 @@ class FlightState(NamedTuple):
     the latitude is geocentric.
     """
 
-    altitude: Any
-    speed: Any
-    flight_path_angle: Any
-    heading: Any = np.pi / 2
-    latitude: Any = 0.0
-    longitude: Any = 0.0
+    altitude: Km
+    speed: KmPerSecond
+    flight_path_angle: Radians
+    heading: Radians = np.pi / 2
+    latitude: Radians = 0.0
+    longitude: Radians = 0.0
 
 
 def to_fixed(state: FlightState, radius: Numeric) -> Array:
@@ -63,7 +64,8 @@ def from_fixed(components: Any, radius: Numeric) -> FlightState:
     )
 
 
-def from_inertial(states: Numeric, planet: Any, *, sidereal_time: Numeric = 0.0) -> FlightState:
+@public
+def from_inertial(states: StateVector, planet: Any, *, sidereal_time: Anomaly = 0.0) -> FlightState:
     """From inertial ``states`` ``(..., 6)``,
     with the prime meridian ``sidereal_time`` (rad) past x.
     """
@@ -73,7 +75,8 @@ def from_inertial(states: Numeric, planet: Any, *, sidereal_time: Numeric = 0.0)
     return from_fixed(jnp.moveaxis(fixed, -1, 0), planet.radius)
 
 
-def to_inertial(state: FlightState, planet: Any, *, sidereal_time: Numeric = 0.0) -> Array:
+@public
+def to_inertial(state: FlightState, planet: Any, *, sidereal_time: Anomaly = 0.0) -> Array:
     """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``from_inertial``."""
     fixed, turn = (
         to_fixed(state, planet.radius),

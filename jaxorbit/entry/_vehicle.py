@@ -10,7 +10,7 @@ from jaxorbit import constants
 from jaxorbit._core import validate
 from jaxorbit._core.backend.closure import Closure, capture
 from jaxorbit._core.model import Model, per_orbit, shared, static
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Kg, Km, Metres, Mu, Numeric, RadPerSecond, Seconds, SquareMetres
 from jaxorbit.atmosphere import US76, Exponential
 from jaxorbit.atmosphere._base import Layered
 from jaxorbit.entry._state import FlightState
@@ -26,9 +26,9 @@ class Planet(Model):
         heating: Sutton and Graves's k, for which the stagnation heat rate is k sqrt(ρ/r) v³ in SI.
     """
 
-    mu: Numeric
-    radius: Numeric
-    rotation: Numeric
+    mu: Mu
+    radius: Km
+    rotation: RadPerSecond
     atmosphere: Layered
     heating: Numeric = 1.7415e-4
 
@@ -82,15 +82,15 @@ class Vehicle(Model):
 
     def __init__(
         self,
-        mass: Numeric,
-        area: Numeric,
+        mass: Kg,
+        area: SquareMetres,
         cd: Numeric = 1.0,
         lift_to_drag: Numeric = 0.0,
         *,
         aerodynamics: Callable[..., Any] | None = None,
-        nose_radius: Numeric = 1.0,
-        isp: Numeric | None = None,
-        dry_mass: Numeric = 0.0,
+        nose_radius: Metres = 1.0,
+        isp: Seconds | None = None,
+        dry_mass: Kg = 0.0,
     ) -> None:
         usage = "aerodynamics(attack, speed, altitude)"
         self._set(
@@ -126,7 +126,7 @@ class Schedule(Model):
         validate.require(
             nodes.ndim > 0 and nodes.shape[-1] > 1, "A Schedule needs two or more nodes"
         )
-        validate.require(nodes[..., 1:] > nodes[..., :-1], "A Schedule's nodes must ascend")
+        validate.require(~(nodes[..., 1:] <= nodes[..., :-1]), "A Schedule's nodes must ascend")
         self._set(nodes=nodes, values=validate.vectors(values, nodes.shape[-1], "values"))
         self._set(by=validate.choice(by, ("time", "speed", "altitude"), "by"))
 

@@ -7,15 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
 from jaxorbit._core.results import nan_unless
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Kg, StateVector
 from jaxorbit.estimation._measurements import Measurements
 from jaxorbit.estimation._unknowns import Unknowns
 from jaxorbit.propagation import Dynamics, Trajectory, propagate
 from jaxorbit.status import Status
+from jaxorbit.time._instants import anchored
 
 
 class Fit(NamedTuple):
@@ -46,13 +48,14 @@ class Fit(NamedTuple):
         return self.status == Status.OK
 
 
+@public
 def fit(
     dynamics: Dynamics,
-    guess: Numeric,
+    guess: StateVector,
     measurements: Measurements | Sequence[Measurements],
     *,
     parameters: Sequence[str] = (),
-    mass: Numeric | None = None,
+    mass: Kg | None = None,
     max_iterations: int = 30,
     **options: Any,
 ) -> Fit:
@@ -69,6 +72,7 @@ def fit(
         raise TypeError(
             "measurements must be one or more of estimation.Positions, Ranges, AzEl and RaDec."
         )
+    sets = anchored(sets, dynamics.epoch)
     unknowns = Unknowns(dynamics, guess, parameters)
 
     def compare(

@@ -1,6 +1,6 @@
 """An orbit as seen from the ground. Angles are geometric: no refraction and no light time."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,8 +9,9 @@ from jax import Array
 
 from jaxorbit import frames
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Anomaly, Km, KmPerSecond, Radians, RadPerSecond, StateVector
 from jaxorbit.constants import EARTH_ROTATION
 from jaxorbit.frames import Geodetic, Station
 from jaxorbit.time._epoch import EpochLike
@@ -21,12 +22,12 @@ class Look(NamedTuple):
     and their rates per second.
     """
 
-    range: Any
-    azimuth: Any
-    elevation: Any
-    range_rate: Any = 0.0
-    azimuth_rate: Any = 0.0
-    elevation_rate: Any = 0.0
+    range: Km
+    azimuth: Radians
+    elevation: Radians
+    range_rate: KmPerSecond = 0.0
+    azimuth_rate: RadPerSecond = 0.0
+    elevation_rate: RadPerSecond = 0.0
 
 
 class LaunchAzimuth(NamedTuple):
@@ -36,7 +37,8 @@ class LaunchAzimuth(NamedTuple):
     descending: Array
 
 
-def ground_track(states: Numeric, epoch: EpochLike, *, frame: str = "GCRF") -> Geodetic:
+@public
+def ground_track(states: StateVector, epoch: EpochLike, *, frame: str = "GCRF") -> Geodetic:
     """The points on WGS 84 under ``states`` ``(..., 6)``; give a trajectory ``epoch + times``."""
     return frames.to_geodetic(frames.transform(states, frame, "ITRF", epoch)[..., :3])
 
@@ -61,8 +63,9 @@ def _look(station: Station, fixed: Array) -> Look:
     return Look(*values, *rates)
 
 
+@public
 def look_angles(
-    station: Station, states: Numeric, epoch: EpochLike, *, frame: str = "GCRF"
+    station: Station, states: StateVector, epoch: EpochLike, *, frame: str = "GCRF"
 ) -> Look:
     """How ``states`` ``(..., 6)``, in km and km/s in ``frame``,
     appear from a station at ``epoch``.
@@ -72,13 +75,14 @@ def look_angles(
     )
 
 
+@public
 def state_from_look(
     station: Station,
     look: Look,
     epoch: EpochLike = None,
     *,
-    sidereal_time: Numeric | None = None,
-    rotation: Numeric = EARTH_ROTATION,
+    sidereal_time: Anomaly | None = None,
+    rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Array:
     """Inertial states ``(..., 6)`` in km and km/s from one site's range, angles and rates.
 
@@ -105,8 +109,9 @@ def state_from_look(
     return safe.join(safe.apply(turn, r), safe.apply(turn, v))
 
 
+@public
 def launch_azimuth(
-    latitude: Numeric, i: Numeric, *, orbit_speed: Numeric = 1.0, site_speed: Numeric = 0.0
+    latitude: Radians, i: Radians, *, orbit_speed: KmPerSecond = 1.0, site_speed: KmPerSecond = 0.0
 ) -> LaunchAzimuth:
     """The headings from a ``latitude`` into an orbit of inclination ``i`` (rad).
 

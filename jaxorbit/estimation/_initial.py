@@ -9,12 +9,14 @@ from jax import Array
 
 from jaxorbit import kepler
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
 from jaxorbit._core.results import nan_unless
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Instant, Km, Mu, Numeric, Position, Radians
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.status import Status
+from jaxorbit.time._instants import elapsed
 
 _COPLANAR = 0.0349  # the sine of 2°
 _DISTANCES = np.geomspace(1e-3, 1e3, 600)  # trial ranges, in site radii
@@ -61,7 +63,7 @@ def _three(vectors: Numeric, name: str) -> Array:
 
 
 def _offsets(times: Numeric) -> Array:
-    times = validate.vectors(times, 3, "times")
+    times = validate.vectors(elapsed(times, "times"), 3, "times")
     validate.require(~(times[..., 1:] <= times[..., :-1]), "The three times must ascend")
     return jnp.asarray(times - times[..., 1:2])
 
@@ -77,7 +79,8 @@ def _triple(positions: Array, velocity: Array, suitable: Array | bool = True) ->
     )
 
 
-def gibbs(positions: Numeric, *, mu: Numeric = EARTH_MU) -> Triple:
+@public
+def gibbs(positions: Position, *, mu: Mu = EARTH_MU) -> Triple:
     """Gibbs's method, for three inertial ``positions`` ``(..., 3, 3)`` in km, in order of time.
 
     Positions under 1° apart are SINGULAR; use ``herrick_gibbs``.
@@ -94,7 +97,8 @@ def gibbs(positions: Numeric, *, mu: Numeric = EARTH_MU) -> Triple:
     )
 
 
-def herrick_gibbs(positions: Numeric, times: Numeric, *, mu: Numeric = EARTH_MU) -> Triple:
+@public
+def herrick_gibbs(positions: Position, times: Instant, *, mu: Mu = EARTH_MU) -> Triple:
     """For inertial ``positions`` ``(..., 3, 3)`` (km) a few degrees apart,
     at ``times`` ``(..., 3)`` (s).
     """
@@ -146,13 +150,14 @@ def _gauss_start(sight: Array, sites: Array, dt: Array, mu: Array) -> tuple[Arra
     return safe.join(r[..., 1, :], velocity), roots.sum(axis=0)
 
 
+@public
 def gauss(
-    right_ascension: Numeric,
-    declination: Numeric,
-    sites: Numeric,
-    times: Numeric,
+    right_ascension: Radians,
+    declination: Radians,
+    sites: Km,
+    times: Instant,
     *,
-    mu: Numeric = EARTH_MU,
+    mu: Mu = EARTH_MU,
 ) -> InitialOrbit:
     """Gauss's method for angles only, refined until two-body motion fits them exactly.
 

@@ -1,8 +1,8 @@
 """Observations for ``fit``.
 
-Each holds ``times`` ``(T,)`` in seconds from the epoch of the dynamics, ``values``, and a standard
-deviation ``sigma`` that broadcasts against them. A NaN value is left out. Ranges and angles are
-geometric, so take light time and refraction out first.
+Each holds ``times`` ``(T,)`` as dates or seconds from the epoch of the dynamics, ``values``, and a
+standard deviation ``sigma`` that broadcasts against them. A NaN value is left out. Ranges and
+angles are geometric, so take light time and refraction out first.
 """
 
 from typing import Any
@@ -15,10 +15,11 @@ from jaxorbit._core import validate
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.ode.solve import time_axis
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Instant, Km, Numeric, Radians
 from jaxorbit.estimation._geometry import spherical
 from jaxorbit.frames import Station
 from jaxorbit.time import Epoch
+from jaxorbit.time._instants import elapsed, instant
 
 
 class Measurements(Model):
@@ -29,13 +30,14 @@ class Measurements(Model):
 
     def _fill(self, times: Numeric, values: Numeric, sigma: Numeric, size: int | None) -> None:
         self._set(
-            times=time_axis(times),
+            times=instant(times, "times"),
             values=validate.real(values, "values"),
             sigma=validate.positive(sigma, "sigma"),
         )
+        time_axis(elapsed(self.times, "times"))
         tail = self.times.shape + ((size,) if size else ())
         self._set(_rank=len(tail))
-        if self.times.ndim != 1 or self.values.shape[-len(tail) :] != tail:
+        if len(self.times.shape) != 1 or self.values.shape[-len(tail) :] != tail:
             raise ValueError(
                 f"{type(self).__name__} at times {self.times.shape} need values of shape (..., "
                 f"{', '.join(map(str, tail))}); got {self.values.shape}."
@@ -62,7 +64,7 @@ class Positions(Measurements):
     frame: str = static()
 
     def __init__(
-        self, times: Numeric, values: Numeric, sigma: Numeric = 1e-3, *, frame: str = "GCRF"
+        self, times: Instant, values: Km, sigma: Km = 1e-3, *, frame: str = "GCRF"
     ) -> None:
         self._fill(times, values, sigma, 3)
         self._set(frame=validate.choice(frame, frames.FRAMES, "frame"))
@@ -83,9 +85,7 @@ class Ranges(_FromStation):
     with ``sigma`` in km.
     """
 
-    def __init__(
-        self, station: Station, times: Numeric, values: Numeric, sigma: Numeric = 1e-3
-    ) -> None:
+    def __init__(self, station: Station, times: Instant, values: Km, sigma: Km = 1e-3) -> None:
         self._fill(times, values, sigma, None)
         self._set(station=station)
 
@@ -95,7 +95,7 @@ class Ranges(_FromStation):
 
 class _Angles(_FromStation):
     def __init__(
-        self, station: Station, times: Numeric, values: Numeric, sigma: Numeric = 1e-5
+        self, station: Station, times: Instant, values: Radians, sigma: Radians = 1e-5
     ) -> None:
         self._fill(times, values, sigma, 2)
         self._set(station=station)

@@ -9,22 +9,26 @@ from jax import Array
 
 from jaxorbit import frames
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
+from jaxorbit._core.math.interpolation import hermite
 from jaxorbit._core.math.roots import bracketed, slope
 from jaxorbit._core.ode.solve import time_axis
-from jaxorbit._core.typing import Numeric
-from jaxorbit.ephemeris._samples import interpolate
+from jaxorbit._core.results import statuses
+from jaxorbit._core.typing import Instant, Radians, StateVector
 from jaxorbit.estimation._geometry import spherical
 from jaxorbit.frames import Station
 from jaxorbit.status import Status
 from jaxorbit.time._epoch import Epoch, EpochLike
+from jaxorbit.time._instants import seconds_from
 
 
 class Passes(NamedTuple):
     """Passes in order, as ``(..., max_count)`` arrays padded with NaN; seconds and rad.
 
     A pass under way at the first or last time is ``cut`` there. ``number`` ``(...,)`` counts all
-    passes; if it exceeds ``max_count`` the ``status`` is EVENT_LIMIT.
+    passes; if it exceeds ``max_count`` the ``status`` is EVENT_LIMIT. If any state is NaN, as after
+    an impact, it is INVALID_INPUT, and the passes among the other states are still listed.
     """
 
     rise: Array
@@ -44,7 +48,7 @@ class Passes(NamedTuple):
 
 
 def _sine(t: Array, times: Array, local: Array) -> Array:
-    return safe.unit(interpolate(times, local, t, 4)[..., :3])[..., 2]
+    return safe.unit(hermite(times, local, t, 4)[..., :3])[..., 2]
 
 
 def _climb(t: Array, times: Array, local: Array) -> Array:
@@ -83,7 +87,7 @@ def _one(times: Array, local: Array, minimum: Array, size: int) -> Passes:
         jnp.argmax(jnp.where((place >= first[:, None]) & (place < last[:, None]), sines, -2.0), 1)
     ]
     _, azimuth, elevation = spherical(
-        interpolate(times, local, jnp.stack([rise, peak, fall]), 4)[..., :3]
+        hermite(times, local, jnp.stack([rise, peak, fall]), 4)[..., :3]
     )
     number = opens.sum(dtype=jnp.int32)
     used = np.arange(size) < number
@@ -91,7 +95,7 @@ def _one(times: Array, local: Array, minimum: Array, size: int) -> Passes:
         jnp.where(used, x, jnp.nan)
         for x in (rise, peak, fall, elevation[1], azimuth[0], azimuth[2])
     )
-    status = jnp.where(number > size, Status.EVENT_LIMIT, Status.OK).astype(jnp.int32)
+    status = statuses(jnp.where(number > size, Status.EVENT_LIMIT, Status.OK), local.sum(), minimum)
     return Passes(*found, used & (cut_rise | cut_set), number, status)  # type: ignore[call-arg]
 
 
@@ -104,14 +108,15 @@ def _passes(station: Station, fixed: Array, times: Array, minimum: Array, size: 
     return Passes(*each(times, local, minimum))
 
 
+@public
 def passes(
     station: Station,
-    states: Numeric,
+    states: StateVector,
     epoch: EpochLike,
-    times: Numeric,
+    times: Instant,
     *,
     frame: str = "GCRF",
-    minimum: Numeric = 0.0,
+    minimum: Radians = 0.0,
     max_count: int = 64,
 ) -> Passes:
     """The passes above ``minimum`` elevation (rad) of trajectories from any propagator.
@@ -119,15 +124,16 @@ def passes(
     ``states`` ``(..., T, 6)`` are in ``frame`` at ascending ``times``, seconds from ``epoch``. A
     sample every 60 s finds even the shortest pass of a low orbit.
     """
-    states, times = validate.vectors(states, 6, "states"), time_axis(times)
+    states, epoch = validate.vectors(states, 6, "states"), Epoch(epoch)
+    times = time_axis(seconds_from(epoch[..., None], times, "times"))
     if states.ndim < 2 or states.shape[-2] != times.shape[-1] or times.shape[-1] < 2:
         raise ValueError(
             "states must be (..., T, 6) at two or more times (T,); "
             f"got {states.shape} and {times.shape}."
         )
     gaps = times[..., 1:] - times[..., :-1]
-    validate.require(gaps > 0, "times must ascend")
-    fixed = frames.transform(states, frame, "ITRF", Epoch(epoch)[..., None] + times)
+    validate.require(~(gaps <= 0), "times must ascend")
+    fixed = frames.transform(states, frame, "ITRF", epoch[..., None] + times)
     swept = gaps * (safe.norm(fixed[..., 3:]) / safe.norm(fixed[..., :3]))[..., 1:]
     validate.require(
         ~(swept > 0.5), "The samples are too far apart to show every pass; take one every 60 s"

@@ -10,8 +10,10 @@ from jax import Array
 
 from jaxorbit import frames
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.results import statuses
+from jaxorbit._core.typing import Instant, Numeric, StateVector
 from jaxorbit.estimation._unknowns import Unknowns
 from jaxorbit.propagation import Dynamics, Trajectory, propagate
 from jaxorbit.propagation._propagate import jacobian
@@ -82,8 +84,13 @@ def _linearised(
     )
 
 
+@public
 def sensitivities(
-    dynamics: Dynamics, states: Numeric, times: Numeric, parameters: Sequence[str], **options: Any
+    dynamics: Dynamics,
+    states: StateVector,
+    times: Instant,
+    parameters: Sequence[str],
+    **options: Any,
 ) -> dict[str, Array]:
     """Derivatives ``(..., T, 6, ...)`` of the states by parameters named like "Drag.cd".
 
@@ -93,11 +100,12 @@ def sensitivities(
     return unknowns.named(_linearised(dynamics, unknowns, times, options)[0])
 
 
+@public
 def linear_covariance(
     dynamics: Dynamics,
-    states: Numeric,
+    states: StateVector,
     covariance: Numeric,
-    times: Numeric,
+    times: Instant,
     *,
     parameters: Sequence[str] = (),
     frame: str = "inertial",
@@ -111,14 +119,16 @@ def linear_covariance(
     unknowns = Unknowns(dynamics, states, parameters)
     start = _initial(covariance, unknowns.start, frame)[..., None, :, :]
     slopes, path = _linearised(dynamics, unknowns, times, options)
-    return Uncertainty(path.states, slopes @ start @ slopes.swapaxes(-1, -2), path.status, None)
+    status = statuses(path.status, start.sum(axis=(-3, -2, -1)))
+    return Uncertainty(path.states, slopes @ start @ slopes.swapaxes(-1, -2), status, None)
 
 
+@public
 def monte_carlo(
     dynamics: Dynamics,
-    states: Numeric,
+    states: StateVector,
     covariance: Numeric,
-    times: Numeric,
+    times: Instant,
     *,
     samples: int = 1000,
     seed: int = 0,

@@ -10,8 +10,9 @@ from jax import Array
 
 from jaxorbit import data
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.model import Model, shared
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Km, Mu, Numeric, Position
 from jaxorbit.gravity import _harmonics
 
 MAX_DEGREE = 720  # beyond it the recursion's scale factors leave the range of float64
@@ -27,12 +28,14 @@ def _norms(shape: tuple[int, ...]) -> np.ndarray:
     return np.cumprod(np.sqrt(np.where(m == 0, 2 * n + 1.0, ratios)), axis=1) * (m <= n)
 
 
+@public
 def unnormalize(coefficients: Numeric) -> Any:
     """Conventional from fully normalised coefficients, indexed ``[..., degree, order]``."""
     coefficients = validate.real(coefficients, "coefficients")
     return coefficients * _norms(coefficients.shape)
 
 
+@public
 def normalize(coefficients: Numeric) -> Any:
     """Fully normalised from conventional coefficients, indexed ``[..., degree, order]``."""
     coefficients = validate.real(coefficients, "coefficients")
@@ -52,8 +55,8 @@ class Field(Model):
 
     c: Numeric = shared()
     s: Numeric = shared()
-    mu: Numeric = shared()
-    radius: Numeric = shared()
+    mu: Mu = shared()
+    radius: Km = shared()
 
     def __post_init__(self) -> None:
         self._set(c=validate.real(self.c, "c"), s=validate.real(self.s, "s"))
@@ -93,11 +96,13 @@ class Field(Model):
             )
         return self._with(c=self.c[: degree + 1, : order + 1], s=self.s[: degree + 1, : order + 1])
 
-    def potential(self, positions: Numeric) -> Array:
+    @public
+    def potential(self, positions: Position) -> Array:
         """The potential (positive, km²/s²) at body-fixed ``positions`` ``(..., 3)`` in km."""
         return _evaluate(self, validate.vectors(positions, 3, "positions"), 0)[..., 0]
 
-    def acceleration(self, positions: Numeric) -> Array:
+    @public
+    def acceleration(self, positions: Position) -> Array:
         """Body-fixed acceleration ``(..., 3)`` in km/s², central term included."""
         return _evaluate(self, validate.vectors(positions, 3, "positions"), 1)
 

@@ -7,8 +7,9 @@ from jax import Array
 
 from jaxorbit import constants
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import KmPerSecond, Numeric, Radius
 from jaxorbit.constants import Body
 from jaxorbit.elements import Conic
 from jaxorbit.maneuvers._single import apse_speed
@@ -49,8 +50,9 @@ def _hyperbola(body: str | Body, excess_speed: Numeric, periapsis: Numeric) -> C
     return Conic.from_excess_speed(excess_speed, periapsis, mu=body.mu)
 
 
+@public
 def capture(
-    body: str | Body, excess_speed: Numeric, periapsis: Numeric, apoapsis: Numeric | None = None
+    body: str | Body, excess_speed: KmPerSecond, periapsis: Radius, apoapsis: Radius | None = None
 ) -> Periapsis:
     """Brake from ``excess_speed`` (km/s) into an orbit of these radii (km); a circle by default."""
     hyperbola = _hyperbola(body, excess_speed, periapsis)
@@ -58,8 +60,9 @@ def capture(
     return Periapsis(fast - slow, fast, slow, hyperbola)
 
 
+@public
 def departure(
-    body: str | Body, excess_speed: Numeric, periapsis: Numeric, apoapsis: Numeric | None = None
+    body: str | Body, excess_speed: KmPerSecond, periapsis: Radius, apoapsis: Radius | None = None
 ) -> Periapsis:
     """Leave a parking orbit of these radii (km) with ``excess_speed`` (km/s):
     ``capture`` reversed.
@@ -67,11 +70,12 @@ def departure(
     return capture(body, excess_speed, periapsis, apoapsis)
 
 
+@public
 def flyby(
     body: str | Body,
-    velocity: Numeric,
-    body_velocity: Numeric,
-    periapsis: Numeric,
+    velocity: KmPerSecond,
+    body_velocity: KmPerSecond,
+    periapsis: Radius,
     *,
     normal: Numeric = (0.0, 0.0, 1.0),
 ) -> Flyby:

@@ -7,8 +7,9 @@ from jax import Array
 
 from jaxorbit import maneuvers
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Km, Mu, Numeric, Radians, RadPerSecond, Seconds
 from jaxorbit.constants import AU, SUN_MU, Body
 from jaxorbit.elements import Conic, circular_speed
 from jaxorbit.interplanetary._encounters import Periapsis, as_body, capture
@@ -50,7 +51,8 @@ class Hohmann(NamedTuple):
     capture: Periapsis | None
 
 
-def canonical_units(length: Numeric = AU, mu: Numeric = SUN_MU) -> Units:
+@public
+def canonical_units(length: Km = AU, mu: Mu = SUN_MU) -> Units:
     """The units in which ``mu`` (km³/s²) and ``length`` (km) are both 1."""
     speed = circular_speed(length, mu=mu)
     return Units(jnp.asarray(validate.real(length)), length / speed, speed)
@@ -65,19 +67,21 @@ def _parent_mu(mu: Numeric | None, *bodies: Body) -> Numeric:
     return as_body(str(parents.pop())).mu if mu is None else validate.positive(mu, "mu")
 
 
-def sphere_of_influence(body: str | Body, *, mu: Numeric | None = None) -> Array:
+@public
+def sphere_of_influence(body: str | Body, *, mu: Mu | None = None) -> Array:
     """Laplace's radius (km). ``mu`` is the parent's, by default from the table of bodies."""
     body = as_body(body)
     return validate.real(body.distance) * jnp.power(body.mu / _parent_mu(mu, body), 0.4)
 
 
+@public
 def phasing(
-    origin_rate: Numeric,
-    target_rate: Numeric,
-    tof: Numeric,
+    origin_rate: RadPerSecond,
+    target_rate: RadPerSecond,
+    tof: Seconds,
     *,
-    lead: Numeric = 0.0,
-    transfer_angle: Numeric = jnp.pi,
+    lead: Radians = 0.0,
+    transfer_angle: Radians = jnp.pi,
 ) -> Phasing:
     """When to leave, given both angular rates (rad/s), the flight time (s) and the angle flown.
 
@@ -97,19 +101,21 @@ def _rates(mu: Numeric, *bodies: Body) -> list[Array]:
     return [Conic(body.distance, mu=mu).mean_motion for body in bodies]
 
 
-def synodic_period(origin: str | Body, target: str | Body, *, mu: Numeric | None = None) -> Array:
+@public
+def synodic_period(origin: str | Body, target: str | Body, *, mu: Mu | None = None) -> Array:
     """Seconds between two like alignments of the bodies. ``mu`` is their parent's."""
     pair = as_body(origin), as_body(target)
     return phasing(*_rates(_parent_mu(mu, *pair), *pair), tof=0.0).synodic_period  # type: ignore[misc]
 
 
+@public
 def hohmann(
     origin: str | Body,
     target: str | Body,
     *,
-    parking_radius: Numeric | None = None,
-    capture_radius: Numeric | None = None,
-    mu: Numeric | None = None,
+    parking_radius: Km | None = None,
+    capture_radius: Km | None = None,
+    mu: Mu | None = None,
 ) -> Hohmann:
     """From one planet to another, and between circles of these radii (km) about each."""
     origin, target = as_body(origin), as_body(target)

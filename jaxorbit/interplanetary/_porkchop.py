@@ -9,8 +9,9 @@ from jax import Array
 
 from jaxorbit import lambert
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Mu, Numeric, Seconds, StateVector
 from jaxorbit.constants import SUN_MU
 from jaxorbit.ephemeris import state
 from jaxorbit.ephemeris._sources import Source
@@ -61,14 +62,15 @@ def _describe(origin: Array, target: Array, tof: Array, arc: lambert.Solution) -
     )
 
 
+@public
 def transfer(
-    origin: Numeric,
-    target: Numeric,
-    tof: Numeric,
+    origin: StateVector,
+    target: StateVector,
+    tof: Seconds,
     *,
     revs: Numeric = 0,
     long_period: Numeric = False,
-    mu: Numeric = SUN_MU,
+    mu: Mu = SUN_MU,
 ) -> Transfer:
     """From a body's state ``(..., 6)`` at departure to another's at arrival, ``tof`` seconds later.
 
@@ -80,6 +82,7 @@ def transfer(
     return _describe(origin, target, validate.real(tof), arc)
 
 
+@public
 def porkchop(
     origin: str,
     target: str,

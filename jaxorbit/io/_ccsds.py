@@ -11,8 +11,9 @@ from jaxorbit._core.validate import choice
 from jaxorbit.ephemeris import Samples
 from jaxorbit.io._messages import Item, items
 from jaxorbit.io._text import PathLike, Text, number, one_line, replacing
-from jaxorbit.time._epoch import SCALES, Epoch
+from jaxorbit.time._epoch import Epoch
 from jaxorbit.time._parse import day_and_seconds
+from jaxorbit.time._scales import SCALES
 
 _FRAMES = {
     "GCRF": "GCRF|ICRF[123]?",

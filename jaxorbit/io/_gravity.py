@@ -5,6 +5,8 @@ import re
 import numpy as np
 
 from jaxorbit import gravity
+from jaxorbit._core.arguments import public
+from jaxorbit._core.typing import Km, Mu
 from jaxorbit._core.validate import count, warn
 from jaxorbit.gravity._field import MAX_DEGREE
 from jaxorbit.io._text import PathLike, Text, number
@@ -75,12 +77,13 @@ def _scan(
     return header, rows, highest
 
 
+@public
 def read_gravity(
     path: PathLike,
     *,
     degree: int | None = None,
-    mu: float | None = None,
-    radius: float | None = None,
+    mu: Mu | None = None,
+    radius: Km | None = None,
     normalized: bool | None = None,
 ) -> gravity.Field:
     """A field from an ICGEM ``.gfc`` file or a table of n, m, C and S.

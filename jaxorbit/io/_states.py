@@ -16,8 +16,9 @@ from jaxorbit.io._sp3 import sp3_of
 from jaxorbit.io._table import Table, from_csv_text
 from jaxorbit.io._text import PathLike, Text
 from jaxorbit.io._units import factor, simplified
-from jaxorbit.time._epoch import SCALES, Epoch
+from jaxorbit.time._epoch import Epoch
 from jaxorbit.time._parse import day_and_seconds
+from jaxorbit.time._scales import SCALES
 
 # Each column's kind of unit and its other spellings.
 _COLUMNS = {

@@ -9,8 +9,8 @@ import numpy as np
 from jaxorbit.atmosphere._weather import MEAN_AP, SpaceWeather
 from jaxorbit.io._table import Table
 from jaxorbit.io._text import PathLike, Text, number
+from jaxorbit.time._calendar import civil_date, julian_day
 from jaxorbit.time._eop import EarthOrientation, parse_finals
-from jaxorbit.time._epoch import civil_date, julian_day
 from jaxorbit.time._parse import day_and_seconds
 
 Row = tuple[float, float, float, float]  # day, flux, mean flux, Ap or NaN

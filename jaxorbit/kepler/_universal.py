@@ -13,11 +13,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compiler import tuned_jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed, danby_step
 from jaxorbit._core.math.stumpff import series, stumpff
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Mu, Numeric, Seconds, StateVector
 from jaxorbit.constants import EARTH_MU
 
 Universal = tuple[Array, Array, Array, Array]
@@ -147,8 +148,9 @@ def _call(function: Callable, states: Numeric, dt: Numeric, mu: Numeric, method:
     return _compiled(function)(states, dt, mu, method=method)
 
 
+@public
 def propagate(
-    states: Numeric, dt: Numeric, mu: Numeric = EARTH_MU, *, method: str = "goodyear"
+    states: StateVector, dt: Seconds, mu: Mu = EARTH_MU, *, method: str = "goodyear"
 ) -> Array:
     """Inertial states ``(..., 6)`` in km and km/s after ``dt`` seconds, on any conic.
 
@@ -158,13 +160,15 @@ def propagate(
     return _call(_propagate, states, dt, mu, method)
 
 
-def stm(states: Numeric, dt: Numeric, mu: Numeric = EARTH_MU, *, method: str = "goodyear") -> Array:
+@public
+def stm(states: StateVector, dt: Seconds, mu: Mu = EARTH_MU, *, method: str = "goodyear") -> Array:
     """Transition matrices ``(..., 6, 6)`` of ``propagate``, in km and km/s."""
     return _call(_stm, states, dt, mu, method)
 
 
+@public
 def lagrange_coefficients(
-    states: Numeric, dt: Numeric, mu: Numeric = EARTH_MU
+    states: StateVector, dt: Seconds, mu: Mu = EARTH_MU
 ) -> LagrangeCoefficients:
     """The f and g functions that carry inertial ``states`` ``(..., 6)`` over ``dt`` seconds."""
     return LagrangeCoefficients(*_call(_solve, states, dt, mu, "goodyear"))

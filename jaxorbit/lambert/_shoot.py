@@ -6,28 +6,31 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
 from jaxorbit._core.results import nan_unless
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Instant, Kg, Km, Numeric, Position, Seconds
 from jaxorbit.lambert._solve import Solution, solve
 from jaxorbit.propagation import Dynamics, Trajectory, propagate
 from jaxorbit.status import Status
+from jaxorbit.time._instants import seconds_from
 
 
+@public
 def shoot(
     dynamics: Dynamics,
-    r1: Numeric,
-    r2: Numeric,
-    tof: Numeric,
+    r1: Position,
+    r2: Position,
+    tof: Seconds,
     *,
     revs: Numeric = 0,
     prograde: Numeric = True,
     long_period: Numeric = False,
     normal: Numeric | None = None,
-    mass: Numeric | None = None,
-    start: Numeric = 0.0,
-    tolerance: Numeric = 1e-6,
+    mass: Kg | None = None,
+    start: Instant = 0.0,
+    tolerance: Km = 1e-6,
     **options: Any,
 ) -> Solution:
     """Like ``solve``, but flown through ``dynamics``, by Newton's method from the two-body answer.
@@ -36,7 +39,7 @@ def shoot(
     at ``r2``, in km. ``mass`` and any other options go to ``jo.propagate``.
     """
     guess = solve(r1, r2, tof, dynamics.mu, revs, prograde, long_period, normal)
-    start = validate.real(start, "start")
+    start = seconds_from(dynamics.epoch, start, "start")
     times = (start + validate.real(tof))[..., None]
     problem = dynamics, validate.real(r1), times, start, mass
 

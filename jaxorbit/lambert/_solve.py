@@ -7,12 +7,13 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compiler import tuned_jit
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.backend.tiles import tiled
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import lanes
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Mu, Numeric, Position, Seconds
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.lambert import _gooding
 from jaxorbit.status import Status
@@ -110,11 +111,12 @@ def _solve_batch(vectors: Any, scalars: Any, batch: tuple[int, ...]) -> Solution
 _compiled = tuned_jit(_solve_batch, ("batch",))
 
 
+@public
 def solve(
-    r1: Numeric,
-    r2: Numeric,
-    tof: Numeric,
-    mu: Numeric = EARTH_MU,
+    r1: Position,
+    r2: Position,
+    tof: Seconds,
+    mu: Mu = EARTH_MU,
     revs: Numeric = 0,
     prograde: Numeric = True,
     long_period: Numeric = False,

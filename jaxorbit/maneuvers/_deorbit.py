@@ -7,8 +7,18 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import (
+    Instant,
+    KmPerSecond,
+    Mu,
+    Numeric,
+    Radians,
+    Radius,
+    RadPerSecond,
+    Seconds,
+)
 from jaxorbit.constants import EARTH_MU, EARTH_ROTATION
 from jaxorbit.elements import Conic, ConicPoint
 from jaxorbit.forces import Impulse
@@ -34,7 +44,8 @@ class Deorbit(NamedTuple):
         """km/s."""
         return self.burn.dv
 
-    def impulses(self, start: Numeric = 0.0, *, isp: Numeric | None = None) -> tuple[Impulse, ...]:
+    @public
+    def impulses(self, start: Instant = 0.0, *, isp: Seconds | None = None) -> tuple[Impulse, ...]:
         """The burn as a force, ``start`` seconds from the epoch."""
         return self.burn.impulses(start, isp=isp)
 
@@ -66,16 +77,17 @@ def _apse_speed_through(radius: Numeric, low: Numeric, angle: Numeric, mu: Numer
     )
 
 
+@public
 def descent(
-    radius: Numeric,
-    entry_radius: Numeric,
-    dv: Numeric,
+    radius: Radius,
+    entry_radius: Radius,
+    dv: KmPerSecond,
     *,
-    other_apse: Numeric | None = None,
-    i: Numeric = 0.0,
-    argument_of_latitude: Numeric = 0.0,
-    mu: Numeric = EARTH_MU,
-    rotation: Numeric = EARTH_ROTATION,
+    other_apse: Radius | None = None,
+    i: Radians = 0.0,
+    argument_of_latitude: Radians = 0.0,
+    mu: Mu = EARTH_MU,
+    rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Deorbit:
     """Where a retro impulse ``dv`` (km/s) at ``radius`` leads; the arguments are ``deorbit``'s."""
     before, entry_radius = apse_speed(radius, other_apse, mu), validate.real(entry_radius)
@@ -99,16 +111,17 @@ def descent(
     )
 
 
+@public
 def deorbit(
-    radius: Numeric,
-    entry_radius: Numeric,
-    entry_angle: Numeric,
+    radius: Radius,
+    entry_radius: Radius,
+    entry_angle: Radians,
     *,
-    other_apse: Numeric | None = None,
-    i: Numeric = 0.0,
-    argument_of_latitude: Numeric = 0.0,
-    mu: Numeric = EARTH_MU,
-    rotation: Numeric = EARTH_ROTATION,
+    other_apse: Radius | None = None,
+    i: Radians = 0.0,
+    argument_of_latitude: Radians = 0.0,
+    mu: Mu = EARTH_MU,
+    rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Deorbit:
     """The tangential impulse at ``radius`` that meets ``entry_radius`` (km) at an inertial angle.
 
@@ -123,14 +136,15 @@ def deorbit(
     return descent(radius, entry_radius, dv, **place, mu=mu, rotation=rotation)
 
 
+@public
 def aeroassist(
-    r1: Numeric,
-    r2: Numeric,
-    entry_radius: Numeric,
-    entry_angle: Numeric,
-    exit_angle: Numeric,
+    r1: Radius,
+    r2: Radius,
+    entry_radius: Radius,
+    entry_angle: Radians,
+    exit_angle: Radians,
     *,
-    mu: Numeric = EARTH_MU,
+    mu: Mu = EARTH_MU,
 ) -> Aeroassist:
     """From a circle of radius ``r1`` down to one of ``r2`` (km), braking in one pass of the air.
 

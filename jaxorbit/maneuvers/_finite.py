@@ -9,8 +9,9 @@ from jax import Array
 from jaxorbit import forces, kepler, rocket
 from jaxorbit import steering as laws
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Kg, Mu, Newtons, Radius, Seconds
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import Conic
 from jaxorbit.maneuvers._single import apse_change
@@ -49,16 +50,17 @@ class FiniteBurn(NamedTuple):
         return self.status == Status.OK
 
 
+@public
 def finite_burn(
-    radius: Numeric,
-    old_apse: Numeric,
-    new_apse: Numeric,
+    radius: Radius,
+    old_apse: Radius,
+    new_apse: Radius,
     *,
-    force: Numeric,
-    isp: Numeric,
-    mass: Numeric,
+    force: Newtons,
+    isp: Seconds,
+    mass: Kg,
     steering: str = "velocity",
-    mu: Numeric = EARTH_MU,
+    mu: Mu = EARTH_MU,
 ) -> FiniteBurn:
     """Fly ``apse_change`` (radii in km) with a burn centred on the apse; N, s and kg.
 

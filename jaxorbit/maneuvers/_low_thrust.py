@@ -8,8 +8,20 @@ from jax import Array
 
 from jaxorbit import rocket
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import (
+    Kg,
+    Km,
+    KmPerSecond2,
+    Mu,
+    Newtons,
+    Numeric,
+    Radians,
+    Radius,
+    Seconds,
+    Watts,
+)
 from jaxorbit.constants import EARTH_MU, EARTH_RADIUS
 from jaxorbit.elements import circular_speed
 from jaxorbit.maneuvers._transfers import Transfer, hohmann
@@ -45,7 +57,8 @@ class Spiral(NamedTuple):
     growth: Array
     mu: Array
 
-    def at(self, t: Numeric) -> SpiralPoint:
+    @public
+    def at(self, t: Seconds) -> SpiralPoint:
         """The orbit and the steering ``t`` seconds in."""
         dv = self.acceleration * validate.real(t, "t")
         dv = safe.divide(-jnp.log1p(-self.growth * dv), self.growth, dv)
@@ -76,16 +89,17 @@ class Hybrid(NamedTuple):
     duration: Array
 
 
+@public
 def edelbaum(
-    r1: Numeric,
-    r2: Numeric,
-    plane_change: Numeric = 0.0,
+    r1: Radius,
+    r2: Radius,
+    plane_change: Radians = 0.0,
     *,
-    acceleration: Numeric | None = None,
-    force: Numeric | None = None,
-    mass: Numeric | None = None,
-    isp: Numeric | None = None,
-    mu: Numeric = EARTH_MU,
+    acceleration: KmPerSecond2 | None = None,
+    force: Newtons | None = None,
+    mass: Kg | None = None,
+    isp: Seconds | None = None,
+    mu: Mu = EARTH_MU,
 ) -> Spiral:
     """Edelbaum's transfer between circles of radius ``r1`` and ``r2`` (km), outwards or inwards.
 
@@ -117,16 +131,17 @@ def edelbaum(
     return Spiral(dv, duration, v1, v2, *start, spent[0], spent[1], growth, validate.real(mu))
 
 
+@public
 def solar_electric(
-    r1: Numeric,
-    r2: Numeric,
-    plane_change: Numeric = 0.0,
+    r1: Radius,
+    r2: Radius,
+    plane_change: Radians = 0.0,
     *,
-    power: Numeric,
+    power: Watts,
     efficiency: Numeric,
-    isp: Numeric,
-    mass: Numeric,
-    mu: Numeric = EARTH_MU,
+    isp: Seconds,
+    mass: Kg,
+    mu: Mu = EARTH_MU,
 ) -> Spiral:
     """``edelbaum`` at the constant thrust that ``power`` (W) gives;
     see ``rocket.electric_thruster``.
@@ -135,14 +150,15 @@ def solar_electric(
     return edelbaum(r1, r2, plane_change, force=force, mass=mass, isp=isp, mu=mu)
 
 
+@public
 def low_thrust_plane_change(
-    radius: Numeric,
-    plane_change: Numeric,
+    radius: Radius,
+    plane_change: Radians,
     *,
-    force: Numeric,
-    mass: Numeric,
-    isp: Numeric,
-    mu: Numeric = EARTH_MU,
+    force: Newtons,
+    mass: Kg,
+    isp: Seconds,
+    mu: Mu = EARTH_MU,
 ) -> rocket.Burn:
     """The cost of turning a circle of fixed ``radius`` (km) by ``plane_change`` (rad).
 
@@ -152,8 +168,9 @@ def low_thrust_plane_change(
     return rocket.burn(np.pi / 2 * turn * circular_speed(radius, mu=mu), mass, isp, force)
 
 
+@public
 def sunlit_fraction(
-    radius: Numeric, *, beta: Numeric = 0.0, body_radius: Numeric = EARTH_RADIUS
+    radius: Radius, *, beta: Radians = 0.0, body_radius: Km = EARTH_RADIUS
 ) -> Array:
     """The share of a circular orbit (km) outside a cylindrical shadow, with the Sun ``beta`` (rad)
     out of its plane."""
@@ -164,16 +181,17 @@ def sunlit_fraction(
     )
 
 
+@public
 def eclipsed_spiral(
-    r1: Numeric,
-    r2: Numeric,
+    r1: Radius,
+    r2: Radius,
     *,
-    force: Numeric,
-    mass: Numeric,
-    isp: Numeric,
+    force: Newtons,
+    mass: Kg,
+    isp: Seconds,
     method: str = "exact",
-    body_radius: Numeric = EARTH_RADIUS,
-    mu: Numeric = EARTH_MU,
+    body_radius: Km = EARTH_RADIUS,
+    mu: Mu = EARTH_MU,
 ) -> EclipsedSpiral:
     """A plain spiral (km, N, kg, s) with the engine off in shadow and the Sun in the orbit's plane.
 
@@ -204,19 +222,20 @@ def eclipsed_spiral(
     )
 
 
+@public
 def chemical_then_electric(
-    r1: Numeric,
-    handover: Numeric,
-    r2: Numeric,
-    chemical_plane_change: Numeric = 0.0,
-    electric_plane_change: Numeric = 0.0,
+    r1: Radius,
+    handover: Radius,
+    r2: Radius,
+    chemical_plane_change: Radians = 0.0,
+    electric_plane_change: Radians = 0.0,
     *,
-    mass: Numeric,
-    chemical_isp: Numeric,
-    force: Numeric,
-    isp: Numeric,
+    mass: Kg,
+    chemical_isp: Seconds,
+    force: Newtons,
+    isp: Seconds,
     tankage: Numeric = 0.0,
-    mu: Numeric = EARTH_MU,
+    mu: Mu = EARTH_MU,
 ) -> Hybrid:
     """A Hohmann transfer to a circle of radius ``handover``, then a spiral to ``r2`` (km, rad).
 

@@ -8,15 +8,17 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.results import nan_unless
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.results import nan_unless, statuses
+from jaxorbit._core.typing import Instant, Km, KmPerSecond, Mu, Numeric, Radians, Radius, Seconds
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import Classical, Conic, to_state
 from jaxorbit.elements._classical import orbit_axes
 from jaxorbit.forces import Impulse
 from jaxorbit.frames import rtn
 from jaxorbit.status import Status
+from jaxorbit.time._instants import instant
 
 
 class Burn(NamedTuple):
@@ -41,7 +43,8 @@ class Burn(NamedTuple):
         """Its angle from straight ahead towards the orbit's normal, rad."""
         return safe.atan2(self.vector[..., 2], self.vector[..., 1])
 
-    def impulses(self, start: Numeric = 0.0, *, isp: Numeric | None = None) -> tuple[Impulse, ...]:
+    @public
+    def impulses(self, start: Instant = 0.0, *, isp: Seconds | None = None) -> tuple[Impulse, ...]:
         """As a force that acts ``start`` seconds from the epoch."""
         return (Impulse(self.vector, start, frame="RTN", isp=isp),)
 
@@ -72,7 +75,8 @@ class Crossings(NamedTuple):
         """``(..., 2)``: whether the orbits meet at each place."""
         return self.status == Status.OK
 
-    def impulses(self, start: Numeric = 0.0, *, isp: Numeric | None = None) -> tuple[Impulse, ...]:
+    @public
+    def impulses(self, start: Instant = 0.0, *, isp: Seconds | None = None) -> tuple[Impulse, ...]:
         """The cheaper burn, for a flight that is at the first orbit's ``nu`` at ``start``."""
         second = self.ok[..., 1] & ~(self.burn.dv[..., 0] <= self.burn.dv[..., 1] + 1e-12)
         vector = jnp.where(
@@ -81,20 +85,21 @@ class Crossings(NamedTuple):
         return (
             Impulse(
                 vector,
-                start + jnp.where(second, self.time[..., 1], self.time[..., 0]),
+                instant(start, "start") + jnp.where(second, self.time[..., 1], self.time[..., 0]),
                 frame="RTN",
                 isp=isp,
             ),
         )
 
 
+@public
 def combined_burn(
-    speed_before: Numeric,
-    speed_after: Numeric,
-    plane_change: Numeric = 0.0,
+    speed_before: KmPerSecond,
+    speed_after: KmPerSecond,
+    plane_change: Radians = 0.0,
     *,
-    angle_before: Numeric = 0.0,
-    angle_after: Numeric = 0.0,
+    angle_before: Radians = 0.0,
+    angle_after: Radians = 0.0,
 ) -> Burn:
     """Change the speed (km/s), the flight-path angle and the plane (rad) in one impulse.
 
@@ -119,9 +124,8 @@ def apse_speed(radius: Numeric, other_apse: Numeric | None, mu: Numeric) -> Arra
     return Conic.from_apses(radius, other, mu=mu).angular_momentum / validate.real(radius)
 
 
-def apse_change(
-    radius: Numeric, old_apse: Numeric, new_apse: Numeric, *, mu: Numeric = EARTH_MU
-) -> Burn:
+@public
+def apse_change(radius: Radius, old_apse: Radius, new_apse: Radius, *, mu: Mu = EARTH_MU) -> Burn:
     """The impulse at the apse of this ``radius`` that moves the opposite apse (all km)."""
     return combined_burn(apse_speed(radius, old_apse, mu), apse_speed(radius, new_apse, mu))
 
@@ -164,7 +168,9 @@ def _crossings(
         safe.wrap(second.argp + nu2),
     )
     angle = safe.angle_between(_axes(first)[2], _axes(second)[2])[..., 0]
-    status = jnp.where(meets, Status.OK, Status.NO_SOLUTION).astype(jnp.int32)
+    given = jax.tree.leaves((first, second._with(nu=0.0), mu))
+    status = statuses(jnp.where(meets, Status.OK, Status.NO_SOLUTION), *given)
+    meets = status == Status.OK
     return Crossings(*jax.tree.map(lambda x: nan_unless(x, meets), found), angle, status)  # type: ignore[call-arg]
 
 
@@ -181,8 +187,9 @@ def _plane_change(orbit: Classical, i: Array, raan: Array, mu: Array) -> Crossin
     return _crossings(orbit, turned, _BOTH_WAYS * line, jnp.array(jnp.inf), mu)
 
 
+@public
 def plane_change(
-    orbit: Classical, i: Numeric, raan: Numeric | None = None, *, mu: Numeric = EARTH_MU
+    orbit: Classical, i: Radians, raan: Radians | None = None, *, mu: Mu = EARTH_MU
 ) -> Crossings:
     """Turn an orbit to a new inclination, and a new node if given (rad), keeping its shape.
 
@@ -211,8 +218,9 @@ def _intersections(first: Classical, second: Classical, tolerance: Array, mu: Ar
     )
 
 
+@public
 def intersections(
-    first: Classical, second: Classical, *, tolerance: Numeric = 1e-3, mu: Numeric = EARTH_MU
+    first: Classical, second: Classical, *, tolerance: Km = 1e-3, mu: Mu = EARTH_MU
 ) -> Crossings:
     """Where two orbits come within ``tolerance`` (km),
     and the impulse from the first to the second.

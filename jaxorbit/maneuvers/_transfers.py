@@ -8,13 +8,15 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed, slope
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Instant, Mu, Radians, Radius, Seconds
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import Conic, circular_speed
 from jaxorbit.forces import Impulse
 from jaxorbit.maneuvers._single import Burn, apse_speed, combined_burn
+from jaxorbit.time._instants import instant
 
 
 class Transfer(NamedTuple):
@@ -36,10 +38,12 @@ class Transfer(NamedTuple):
         """Seconds from the first burn to the last."""
         return self.times[-1]
 
-    def impulses(self, start: Numeric = 0.0, *, isp: Numeric | None = None) -> tuple[Impulse, ...]:
+    @public
+    def impulses(self, start: Instant = 0.0, *, isp: Seconds | None = None) -> tuple[Impulse, ...]:
         """The burns as forces, the first ``start`` seconds from the epoch."""
         return tuple(
-            b.impulses(start + t, isp=isp)[0] for b, t in zip(self.burns, self.times, strict=True)
+            b.impulses(instant(start, "start") + t, isp=isp)[0]
+            for b, t in zip(self.burns, self.times, strict=True)
         )
 
 
@@ -62,15 +66,16 @@ def _best_split(*problem: Array) -> Array:
     )
 
 
+@public
 def hohmann(
-    r1: Numeric,
-    r2: Numeric,
-    plane_change: Numeric = 0.0,
+    r1: Radius,
+    r2: Radius,
+    plane_change: Radians = 0.0,
     *,
-    first_change: Numeric | None = None,
-    other_apse1: Numeric | None = None,
-    other_apse2: Numeric | None = None,
-    mu: Numeric = EARTH_MU,
+    first_change: Radians | None = None,
+    other_apse1: Radius | None = None,
+    other_apse2: Radius | None = None,
+    mu: Mu = EARTH_MU,
 ) -> Transfer:
     """Two tangential burns from radius ``r1`` to ``r2`` (km), half a revolution apart.
 
@@ -100,13 +105,14 @@ def hohmann(
     return Transfer(burns, (0 * arc.period, arc.period / 2), (first, total - first), (arc,))
 
 
+@public
 def bielliptic(
-    r1: Numeric,
-    r2: Numeric,
-    apoapsis: Numeric,
-    plane_change: Numeric = 0.0,
+    r1: Radius,
+    r2: Radius,
+    apoapsis: Radius,
+    plane_change: Radians = 0.0,
     *,
-    mu: Numeric = EARTH_MU,
+    mu: Mu = EARTH_MU,
 ) -> Transfer:
     """Three burns between circles of radius ``r1`` and ``r2``, by way of ``apoapsis`` (km).
 
@@ -123,7 +129,8 @@ def bielliptic(
     )
 
 
-def coplanar_transfer(r1: Numeric, r2: Numeric, arc: Conic) -> Transfer:
+@public
+def coplanar_transfer(r1: Radius, r2: Radius, arc: Conic) -> Transfer:
     """Between circles of radius ``r1`` and ``r2`` (km), along any conic that crosses both."""
     r1, r2 = validate.reals(r1, r2)
     leave, arrive = (arc.at_radius(r, outbound=r2 >= r1) for r in (r1, r2))

@@ -10,12 +10,13 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compiler import SMALL, tuned_jit
 from jaxorbit._core.backend.kernels import select, substitute
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, batch_shapes, flatten_batch, per_orbit, ranks, static
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Instant, Kg, Numeric, StateVector
 from jaxorbit.constants import G0
 from jaxorbit.forces import Impulse, Thrust
 from jaxorbit.optimize._minimize import (
@@ -29,6 +30,7 @@ from jaxorbit.optimize._targets import Flight, Target
 from jaxorbit.propagation import Dynamics, Trajectory, _world, propagate
 from jaxorbit.propagation._parameters import leaf_names
 from jaxorbit.status import Status
+from jaxorbit.time._instants import anchored, seconds_from
 
 Burn = Impulse | Thrust
 
@@ -215,16 +217,17 @@ class _Problem(Model):
         return jnp.zeros(()) if flight.path.mass is None else self.mass - flight.path.mass[-1]
 
 
+@public
 def burns(
     dynamics: Dynamics,
-    state: Numeric,
+    state: StateVector,
     burns: Sequence[Free | Burn],
     targets: Sequence[Target],
     *,
     cost: str | Callable[..., Any] = "delta_v",
-    mass: Numeric | None = None,
-    start: Numeric = 0.0,
-    end: Numeric | None = None,
+    mass: Kg | None = None,
+    start: Instant = 0.0,
+    end: Instant | None = None,
     free_end: bool = False,
     samples: int = 50,
     optimizer: Any = None,
@@ -249,7 +252,9 @@ def burns(
         mass, options: for ``jo.propagate``.
     """
     given: Any = [burns] if isinstance(burns, Model) else burns
-    plan = tuple(b if isinstance(b, Free) else Free(b) for b in given)
+    plan = anchored(tuple(b if isinstance(b, Free) else Free(b) for b in given), dynamics.epoch)
+    start = seconds_from(dynamics.epoch, start, "start")
+    end = None if end is None else seconds_from(dynamics.epoch, end, "end")
     goals = tuple([targets] if isinstance(targets, Target) else targets)
     if not all(isinstance(goal, Target) for goal in goals):
         raise TypeError("targets must come from jo.optimize, such as Elements(a=42164, e=0).")

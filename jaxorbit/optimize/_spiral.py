@@ -7,28 +7,39 @@ import numpy as np
 
 from jaxorbit import elements, maneuvers, steering
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import (
+    Instant,
+    Kg,
+    Newtons,
+    Radians,
+    Radius,
+    Seconds,
+    StateVector,
+)
 from jaxorbit.forces import Thrust
 from jaxorbit.optimize._burns import Free, Plan, burns
 from jaxorbit.optimize._targets import Elements
 from jaxorbit.propagation import Dynamics
+from jaxorbit.time._instants import seconds_from
 
 
+@public
 def low_thrust(
     dynamics: Dynamics,
-    state: Numeric,
+    state: StateVector,
     *,
-    mass: Numeric,
-    force: Numeric,
-    isp: Numeric,
-    a: Numeric,
+    mass: Kg,
+    force: Newtons,
+    isp: Seconds,
+    a: Radius,
     e: Any = 0.0,
-    i: Numeric | None = None,
+    i: Radians | None = None,
     nodes: int = 24,
     harmonics: int = 1,
     shadow: str | None = None,
-    start: Numeric = 0.0,
+    start: Instant = 0.0,
     **options: Any,
 ) -> Plan:
     """The quickest transfer at constant thrust to a new size, shape and inclination.
@@ -43,6 +54,7 @@ def low_thrust(
         shadow: as for ``forces.Thrust``.
         options: for ``optimize.burns``.
     """
+    start = seconds_from(dynamics.epoch, start, "start")
     now = elements.from_state(state, dynamics.mu)
     change = 0 * now.i if i is None else validate.inclination(i, "i") - now.i
     spiral = maneuvers.edelbaum(

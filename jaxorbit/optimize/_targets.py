@@ -12,7 +12,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, per_orbit, static
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Anomaly, Km, KmPerSecond, Radians, Radius, StateVector
 from jaxorbit.elements import Conic, from_state
 from jaxorbit.propagation import Dynamics, Trajectory
 
@@ -69,7 +69,7 @@ class Target(Model):
 class State(Target):
     """The final inertial ``state`` ``(..., 6)`` in km and km/s, or just a position ``(..., 3)``."""
 
-    state: Numeric = per_orbit(1)
+    state: StateVector = per_orbit(1)
 
     def __post_init__(self) -> None:
         state = validate.real(self.state, "state")
@@ -94,12 +94,12 @@ class Elements(Target):
     def __init__(
         self,
         *,
-        a: Any = None,
+        a: Radius = None,
         e: Any = None,
-        i: Any = None,
-        raan: Any = None,
-        argp: Any = None,
-        nu: Any = None,
+        i: Radians = None,
+        raan: Radians = None,
+        argp: Radians = None,
+        nu: Anomaly = None,
     ) -> None:
         self._set(
             a=_goal(a, "a"),
@@ -154,7 +154,7 @@ class _AtAltitude(Target):
     altitude: Any
     radius: Any
 
-    def __init__(self, altitude: Any, *, radius: Numeric | None = None) -> None:
+    def __init__(self, altitude: Km, *, radius: Km | None = None) -> None:
         self._set(altitude=_goal(altitude, "altitude"))
         self._set(radius=None if radius is None else validate.non_negative(radius, "radius"))
 
@@ -195,11 +195,11 @@ class Entry(_AtAltitude):
 
     def __init__(
         self,
-        altitude: Numeric,
-        flight_path_angle: Any,
-        speed: Any = None,
+        altitude: Km,
+        flight_path_angle: Radians,
+        speed: KmPerSecond = None,
         *,
-        radius: Numeric | None = None,
+        radius: Km | None = None,
     ) -> None:
         super().__init__(validate.real(altitude, "altitude"), radius=radius)
         angle = _goal(

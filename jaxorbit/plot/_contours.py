@@ -7,12 +7,14 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from jaxorbit import threebody
+from jaxorbit._core.arguments import public
 from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY
 from jaxorbit.plot._axes import axes
 from jaxorbit.time._epoch import Epoch, EpochLike
 
 
+@public
 def porkchop(
     grid: Any,
     departures: EpochLike,

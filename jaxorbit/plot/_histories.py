@@ -6,10 +6,12 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.arguments import public
+from jaxorbit._core.typing import Instant, Mu, Numeric, StateVector
 from jaxorbit.attitude import to_euler
 from jaxorbit.constants import DAY, EARTH_MU
 from jaxorbit.elements import from_state
+from jaxorbit.time._instants import elapsed
 
 
 def _panels(
@@ -40,13 +42,14 @@ def _panels(
 
 
 def _clock(times: Numeric) -> tuple[np.ndarray, str]:
-    times = np.asarray(times, float)
+    times = np.asarray(elapsed(times, "times"))
     units = ((3 * DAY, DAY, "days"), (10800, 3600, "h"), (1200, 60, "min"), (-1, 1, "s"))
     size, name = next((size, name) for least, size, name in units if np.nanmax(abs(times)) > least)
     return times / size, f"Time ({name})"
 
 
-def elements(times: Numeric, states: Numeric, *, mu: Numeric = EARTH_MU, ax: Any = None) -> Any:
+@public
+def elements(times: Instant, states: StateVector, *, mu: Mu = EARTH_MU, ax: Any = None) -> Any:
     """Six panels of the osculating elements of inertial ``states`` ``(..., T, 6)`` at
     ``times`` (s).
     """
@@ -93,7 +96,8 @@ def entry(path: Any, *, ax: Any = None) -> Any:
     return _panels(*_clock(np.where(np.isfinite(path.load), path.times, np.nan)), series, ax)
 
 
-def attitude(times: Numeric, path: Any, *, ax: Any = None) -> Any:
+@public
+def attitude(times: Instant, path: Any, *, ax: Any = None) -> Any:
     """Three panels of an ``attitude.Trajectory`` at ``times`` (s), with 3-2-1 angles."""
     series = {
         "Roll, pitch, yaw (°)": np.degrees(to_euler(path.quaternions))[..., ::-1],

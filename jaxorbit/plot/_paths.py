@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.patches import Circle
 
 from jaxorbit import data, estimation
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.arguments import public
+from jaxorbit._core.typing import Km, Numeric, StateVector
 from jaxorbit._core.validate import choice
 from jaxorbit.constants import EARTH_RADIUS
 from jaxorbit.plot._axes import axes
@@ -24,11 +25,12 @@ def _paths(states: Numeric) -> np.ndarray:
     return array.reshape(-1, *array.shape[-2:])
 
 
+@public
 def orbit(
-    states: Numeric,
+    states: StateVector,
     *,
     plane: str = "xy",
-    radius: float = EARTH_RADIUS,
+    radius: Km = EARTH_RADIUS,
     ax: Any = None,
     **style: Any,
 ) -> Any:
@@ -47,7 +49,10 @@ def orbit(
     return ax
 
 
-def orbit_3d(states: Numeric, *, radius: float = EARTH_RADIUS, ax: Any = None, **style: Any) -> Any:
+@public
+def orbit_3d(
+    states: StateVector, *, radius: Km = EARTH_RADIUS, ax: Any = None, **style: Any
+) -> Any:
     """Trajectories ``(..., T, 6)`` in km about a sphere of ``radius``; ``ax`` must be 3D."""
     paths, ax = _paths(states), axes(ax, (7.0, 6.5), projection="3d")
     u, v = np.meshgrid(np.linspace(0, 2 * np.pi, 37), np.linspace(0, np.pi, 19))
@@ -63,8 +68,9 @@ def orbit_3d(states: Numeric, *, radius: float = EARTH_RADIUS, ax: Any = None, *
     return ax
 
 
+@public
 def ground_track(
-    states: Numeric, epoch: EpochLike, *, frame: str = "GCRF", ax: Any = None, **style: Any
+    states: StateVector, epoch: EpochLike, *, frame: str = "GCRF", ax: Any = None, **style: Any
 ) -> Any:
     """Trajectories ``(..., T, 6)`` in ``frame`` at ``epoch + times``, over the coastlines."""
     track, ax = estimation.ground_track(_paths(states), epoch, frame=frame), axes(ax, (10.0, 5.4))
@@ -87,6 +93,7 @@ def ground_track(
     return ax
 
 
+@public
 def sky(look: estimation.Look, *, ax: Any = None, **style: Any) -> Any:
     """Passes across the sky, from ``estimation.look_angles`` over ``(..., T)``;
     ``ax`` must be polar.

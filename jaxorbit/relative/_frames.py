@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import RelativeState, StateVector
 from jaxorbit.frames import rtn
 
 
@@ -40,7 +41,8 @@ def _mapped(function: Callable[[Array, Array], Array], state: Array, own: Array)
     )
 
 
-def from_inertial(chaser: Numeric, target: Numeric, *, curvilinear: bool = False) -> Array:
+@public
+def from_inertial(chaser: StateVector, target: StateVector, *, curvilinear: bool = False) -> Array:
     """The relative states ``(..., 6)`` of inertial ``chaser`` states, seen from ``target``.
 
     With ``curvilinear``, x is the difference of radii, and y and z are arcs at the target's radius;
@@ -55,7 +57,8 @@ def from_inertial(chaser: Numeric, target: Numeric, *, curvilinear: bool = False
     return (_mapped(_to_arcs, state, own) if curvilinear else state) - own
 
 
-def to_inertial(states: Numeric, target: Numeric, *, curvilinear: bool = False) -> Array:
+@public
+def to_inertial(states: RelativeState, target: StateVector, *, curvilinear: bool = False) -> Array:
     """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``from_inertial``."""
     axes, spin, own = _frame(validate.vectors(target, 6, "target"))
     state = validate.vectors(states, 6, "states") + own

@@ -7,12 +7,22 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed
-from jaxorbit._core.results import nan_unless
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.results import nan_unless, statuses
+from jaxorbit._core.typing import (
+    Instant,
+    Km,
+    KmPerSecond2,
+    Numeric,
+    RadPerSecond,
+    RelativeState,
+    Seconds,
+)
 from jaxorbit.forces import Impulse
 from jaxorbit.status import Status
+from jaxorbit.time._instants import instant
 
 
 class Rendezvous(NamedTuple):
@@ -36,8 +46,10 @@ class Rendezvous(NamedTuple):
         """Whether each transfer exists."""
         return self.status == Status.OK
 
-    def impulses(self, start: Numeric = 0.0, *, isp: Numeric | None = None) -> tuple[Impulse, ...]:
+    @public
+    def impulses(self, start: Instant = 0.0, *, isp: Seconds | None = None) -> tuple[Impulse, ...]:
         """The burns as forces on the chaser, the first ``start`` seconds from the epoch."""
+        start = instant(start, "start")
         burns = (self.dv1, start), (self.dv2, start + self.duration)
         return tuple(Impulse(dv, time, frame="RTN", isp=isp) for dv, time in burns)
 
@@ -51,7 +63,8 @@ def _phase(mean_motion: Numeric, dt: Numeric) -> tuple[Array, ...]:
     return n, n * t, jnp.sin(n * t), 2 * jnp.sin(n * t / 2) ** 2
 
 
-def stm(dt: Numeric, mean_motion: Numeric) -> Array:
+@public
+def stm(dt: Seconds, mean_motion: RadPerSecond) -> Array:
     """Transition matrices ``(..., 6, 6)`` over ``dt`` seconds, at the target's rate (rad/s)."""
     n, angle, s, v = _phase(mean_motion, dt)  # v is 1 - cos
     return _matrix(
@@ -64,8 +77,13 @@ def stm(dt: Numeric, mean_motion: Numeric) -> Array:
     )
 
 
+@public
 def propagate(
-    states: Numeric, dt: Numeric, mean_motion: Numeric, *, acceleration: Numeric | None = None
+    states: RelativeState,
+    dt: Seconds,
+    mean_motion: RadPerSecond,
+    *,
+    acceleration: KmPerSecond2 | None = None,
 ) -> Array:
     """Relative states ``(..., 6)`` after ``dt`` seconds,
     under a constant RTN ``acceleration`` (km/s²).
@@ -86,14 +104,20 @@ def propagate(
     )
 
 
-def drifting(x: Numeric, y: Numeric, mean_motion: Numeric) -> Array:
+@public
+def drifting(x: Km, y: Km, mean_motion: RadPerSecond) -> Array:
     """The relative state ``(..., 6)`` on a circular orbit ``x`` km higher and ``y`` km ahead."""
     x, y, n = validate.reals(x, y, mean_motion)
     return safe.stack(x, y, 0.0, 0.0, -1.5 * n * x, 0.0)
 
 
+@public
 def rendezvous(
-    states: Numeric, tof: Numeric, mean_motion: Numeric, *, goal: Numeric = (0.0,) * 6
+    states: RelativeState,
+    tof: Seconds,
+    mean_motion: RadPerSecond,
+    *,
+    goal: RelativeState = (0.0,) * 6,
 ) -> Rendezvous:
     """Two impulses from relative ``states`` ``(..., 6)`` to ``goal`` in ``tof`` seconds.
 
@@ -112,13 +136,15 @@ def rendezvous(
     )
     v2 = safe.apply(matrix, safe.join(states[..., :3], v1))[..., 3:]
     ok = in_plane & (across | (abs(z) < 1e-9))
+    given = states.sum(axis=-1), goal.sum(axis=-1), angle
+    status = statuses(jnp.where(ok, Status.OK, Status.SINGULAR), *given)
+    ok = status == Status.OK
     vectors = (nan_unless(u, ok) for u in (v1 - states[..., 3:], goal[..., 3:] - v2, v1, v2))
-    return Rendezvous(
-        *vectors, jnp.asarray(tof), jnp.where(ok, Status.OK, Status.SINGULAR).astype(jnp.int32)
-    )  # type: ignore[call-arg]
+    return Rendezvous(*vectors, jnp.asarray(tof), status)  # type: ignore[call-arg]
 
 
-def singular_times(mean_motion: Numeric, count: int = 6) -> Array:
+@public
+def singular_times(mean_motion: RadPerSecond, count: int = 6) -> Array:
     """The first ``count`` flight times ``(..., count)``, in s, with no in-plane rendezvous."""
     turns = np.pi * np.arange(1, validate.count(count, "count", 1) + 1)
     sign = np.cos(turns)

@@ -7,13 +7,25 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import per_orbit
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import integrate
 from jaxorbit._core.ode.system import Mode, Root
 from jaxorbit._core.results import nan_unless
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import (
+    Kg,
+    Km,
+    KmPerSecond2,
+    Mu,
+    Newtons,
+    Numeric,
+    Radians,
+    RadPerSecond,
+    Seconds,
+    SquareMetres,
+)
 from jaxorbit.atmosphere import US76
 from jaxorbit.atmosphere._base import Layered
 from jaxorbit.constants import EARTH_MU, EARTH_RADIUS, EARTH_ROTATION, G0
@@ -102,21 +114,22 @@ class _GravityTurn(Pointwise):
         return [y[2] + 1e-6]
 
 
+@public
 def ascent(
-    force: Numeric,
-    isp: Numeric,
-    structure: Numeric,
-    propellant: Numeric,
-    payload: Numeric,
+    force: Newtons,
+    isp: Seconds,
+    structure: Kg,
+    propellant: Kg,
+    payload: Kg,
     *,
-    kick_time: Numeric,
-    kick_angle: Numeric,
+    kick_time: Seconds,
+    kick_angle: Radians,
     cd: Numeric = 0.5,
-    area: Numeric = 0.0,
+    area: SquareMetres = 0.0,
     atmosphere: Layered | None = None,
     samples: int = 200,
-    mu: Numeric = EARTH_MU,
-    radius: Numeric = EARTH_RADIUS,
+    mu: Mu = EARTH_MU,
+    radius: Km = EARTH_RADIUS,
     rtol: Numeric = 1e-10,
 ) -> Ascent:
     """Rise, tip over by ``kick_angle`` (rad) at ``kick_time`` (s), then follow the velocity.
@@ -158,8 +171,9 @@ def ascent(
     return Ascent(jnp.broadcast_to(times, run.reached.shape), *histories, run.status)  # type: ignore[call-arg]
 
 
+@public
 def gravity_loss(
-    times: Numeric, flight_path_angle: Numeric, *, gravity: Numeric = 1e-3 * G0
+    times: Seconds, flight_path_angle: Radians, *, gravity: KmPerSecond2 = 1e-3 * G0
 ) -> Array:
     """∫ g sin γ dt in km/s, by trapezoids over the last axis of ``times`` (s) and the angles (rad).
 
@@ -169,8 +183,9 @@ def gravity_loss(
     return jnp.trapezoid(gravity * sines, validate.real(times), axis=-1)
 
 
+@public
 def rotation_speed(
-    latitude: Numeric, *, radius: Numeric = EARTH_RADIUS, rotation: Numeric = EARTH_ROTATION
+    latitude: Radians, *, radius: Km = EARTH_RADIUS, rotation: RadPerSecond = EARTH_ROTATION
 ) -> Array:
     """The eastward speed (km/s) that the body's turning gives at a latitude (rad) and
     radius (km).

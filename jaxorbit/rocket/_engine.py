@@ -5,7 +5,20 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.arguments import public
+from jaxorbit._core.typing import (
+    Kg,
+    KgPerSecond,
+    KmPerSecond,
+    Mu,
+    Newtons,
+    Numeric,
+    Pascals,
+    Radius,
+    Seconds,
+    SquareMetres,
+    Watts,
+)
 from jaxorbit._core.validate import checked, non_negative, positive, real, require
 from jaxorbit.constants import EARTH_MU, G0
 from jaxorbit.elements import escape_speed
@@ -26,37 +39,47 @@ class Thruster(NamedTuple):
     mass_flow: Array
 
 
-def exhaust_speed(isp: Numeric) -> Array:
+@public
+def exhaust_speed(isp: Seconds) -> Array:
     """Effective exhaust speed (km/s) for a specific impulse (s)."""
     return jnp.asarray(1e-3 * G0 * positive(isp, "isp"))
 
 
-def mass_flow(force: Numeric, isp: Numeric) -> Array:
+@public
+def mass_flow(force: Newtons, isp: Seconds) -> Array:
     """Propellant used each second (kg/s) at a thrust (N) and specific impulse (s)."""
     return 1e-3 * positive(force, "force") / exhaust_speed(isp)
 
 
+@public
 def thrust(
-    mass_flow: Numeric, isp: Numeric, *, exit_area: Numeric = 0.0, ambient_pressure: Numeric = 0.0
+    mass_flow: KgPerSecond,
+    isp: Seconds,
+    *,
+    exit_area: SquareMetres = 0.0,
+    ambient_pressure: Pascals = 0.0,
 ) -> Array:
     """Thrust (N) from a flow (kg/s) and vacuum ``isp`` (s), less the air's push (m², Pa)."""
     vacuum = 1e3 * non_negative(mass_flow, "mass_flow") * exhaust_speed(isp)
     return vacuum - real(exit_area) * real(ambient_pressure)
 
 
-def delta_v(initial_mass: Numeric, final_mass: Numeric, isp: Numeric) -> Array:
+@public
+def delta_v(initial_mass: Kg, final_mass: Kg, isp: Seconds) -> Array:
     """The rocket equation: km/s from two masses (kg) and a specific impulse (s)."""
     ratio = positive(initial_mass, "initial_mass") / positive(final_mass, "final_mass")
     require(~(ratio < 1), "final_mass cannot exceed initial_mass")
     return exhaust_speed(isp) * jnp.log(ratio)
 
 
-def burn_time(propellant: Numeric, force: Numeric, isp: Numeric) -> Array:
+@public
+def burn_time(propellant: Kg, force: Newtons, isp: Seconds) -> Array:
     """Seconds to use this much propellant (kg) at a thrust (N) and specific impulse (s)."""
     return non_negative(propellant, "propellant") / mass_flow(force, isp)
 
 
-def burn(dv: Numeric, mass: Numeric, isp: Numeric, force: Numeric | None = None) -> Burn:
+@public
+def burn(dv: KmPerSecond, mass: Kg, isp: Seconds, force: Newtons | None = None) -> Burn:
     """What ``dv`` (km/s) costs from an initial ``mass`` (kg), at ``isp`` (s) and ``force`` (N)."""
     mass = positive(mass, "mass")
     propellant = -mass * jnp.expm1(-non_negative(dv, "dv") / exhaust_speed(isp))
@@ -65,7 +88,8 @@ def burn(dv: Numeric, mass: Numeric, isp: Numeric, force: Numeric | None = None)
     )
 
 
-def electric_thruster(power: Numeric, efficiency: Numeric, isp: Numeric) -> Thruster:
+@public
+def electric_thruster(power: Watts, efficiency: Numeric, isp: Seconds) -> Thruster:
     """Thrust and flow from input ``power`` (W), the share that reaches the jet, and ``isp`` (s)."""
     efficiency = checked(
         efficiency, "efficiency", lambda x: (x > 0) & (x <= 1), "over 0 and at most 1"
@@ -74,6 +98,7 @@ def electric_thruster(power: Numeric, efficiency: Numeric, isp: Numeric) -> Thru
     return Thruster(force, mass_flow(force, isp))
 
 
-def c3(radius: Numeric, speed: Numeric, *, mu: Numeric = EARTH_MU) -> Array:
+@public
+def c3(radius: Radius, speed: KmPerSecond, *, mu: Mu = EARTH_MU) -> Array:
     """Launch energy (km²/s²) at an inertial ``speed`` (km/s) and ``radius`` (km)."""
     return real(speed) ** 2 - escape_speed(radius, mu=mu) ** 2

@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math.roots import bracketed
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Kg, KmPerSecond, Numeric, Seconds
 from jaxorbit.rocket._engine import exhaust_speed
 
 
@@ -29,13 +30,14 @@ class Staging(NamedTuple):
     total_dv: Array
 
 
+@public
 def staging(
-    isp: Numeric,
-    structure: Numeric,
-    propellant: Numeric,
-    payload: Numeric,
+    isp: Seconds,
+    structure: Kg,
+    propellant: Kg,
+    payload: Kg,
     *,
-    losses: Numeric = 0.0,
+    losses: KmPerSecond = 0.0,
 ) -> Staging:
     """Performance from each stage's ``isp`` (s), masses (kg) and ``losses`` (km/s),
     and a payload (kg).
@@ -66,8 +68,9 @@ def staging(
     )
 
 
+@public
 def optimal_staging(
-    dv: Numeric, isp: Numeric, structural_ratio: Numeric, payload: Numeric
+    dv: KmPerSecond, isp: Seconds, structural_ratio: Numeric, payload: Kg
 ) -> Staging:
     """The lightest rocket that gives a payload (kg) ``dv`` (km/s), for each stage's ``isp`` (s) and
     ``structural_ratio``."""

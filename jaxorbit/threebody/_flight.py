@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, integrate
@@ -67,6 +68,7 @@ class _Restricted(Pointwise):
         ]
 
 
+@public
 def propagate(
     states: Numeric,
     times: Numeric,
@@ -95,6 +97,7 @@ def propagate(
     )
 
 
+@public
 def stm(states: Numeric, times: Numeric, mass_ratio: Numeric, **options: Any) -> Array:
     """Scaled transition matrices ``(..., T, 6, 6)``; it takes the arguments of ``propagate``."""
     return jacobian(

@@ -7,16 +7,18 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compiler import repeat
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
-from jaxorbit._core.results import nan_unless
+from jaxorbit._core.results import nan_unless, statuses
 from jaxorbit._core.typing import Numeric
 from jaxorbit.status import Status
 from jaxorbit.threebody._flight import propagate, stm
 from jaxorbit.threebody._potential import jacobi, lagrange_points, ratio_of
 
 _STRIDE = 0.025  # of the point's distance from the smaller body, between continuation steps
+_MOST_STRIDES = 200
 
 
 class PeriodicOrbit(NamedTuple):
@@ -122,7 +124,7 @@ def _family(mass_ratio: Numeric, point: int, size: Array, planar: bool) -> Perio
         return k + 1, gauss_newton(skew, guess, now, *fixed[1:3], tolerance=1e-9, limit=12).x, x
 
     empty = jnp.zeros((*m.shape, 3))
-    last = jnp.minimum(steps.max(), 200)
+    last = jnp.minimum(jnp.nan_to_num(steps).max(), _MOST_STRIDES)
     guess = repeat(lambda carry: carry[0] <= last, grow, (jnp.array(1), empty, empty), fixed)[1]
     fit = gauss_newton(skew, guess, size, center, m, tolerance=1e-12)
     closed = (safe.norm(fit.residuals) < 1e-10) & (fit.x[..., 2] > 0.1)
@@ -133,15 +135,17 @@ def _family(mass_ratio: Numeric, point: int, size: Array, planar: bool) -> Perio
     monodromy = stm(
         start, period[..., None] + jnp.zeros((1, 1)), m, rtol=1e-13, max_steps=500
     ).reshape(*m.shape, 6, 6)
-    status = jnp.where(closed, Status.OK, Status.NO_CONVERGENCE).astype(jnp.int32)
+    status = statuses(jnp.where(closed, Status.OK, Status.NO_CONVERGENCE), m, size)
     return PeriodicOrbit(start, period, jacobi(start, m), monodromy, status)
 
 
+@public
 def lyapunov(mass_ratio: Numeric, point: int, amplitude: Numeric) -> PeriodicOrbit:
     """The planar orbit about L1 or L2 that crosses the x axis ``amplitude`` (scaled) from it."""
     return _family(mass_ratio, point, validate.positive(amplitude, "amplitude"), True)
 
 
+@public
 def halo(mass_ratio: Numeric, point: int, height: Numeric) -> PeriodicOrbit:
     """The halo orbit about L1 or L2 that reaches a scaled z of ``height``; negative is southern."""
     return _family(

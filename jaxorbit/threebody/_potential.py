@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed
 from jaxorbit._core.typing import Numeric
@@ -28,6 +29,7 @@ def ratio_of(mass_ratio: Numeric) -> Any:
     )
 
 
+@public
 def zero_velocity(positions: Numeric, mass_ratio: Numeric) -> Array:
     """The Jacobi constant of a body at rest at scaled ``positions`` ``(..., 3)``.
 
@@ -46,6 +48,7 @@ def zero_velocity(positions: Numeric, mass_ratio: Numeric) -> Array:
     )
 
 
+@public
 def jacobi(states: Numeric, mass_ratio: Numeric) -> Array:
     """The Jacobi constant of scaled ``states`` ``(..., 6)``, without the term μ(1 - μ)."""
     states = validate.vectors(states, 6, "states")
@@ -62,11 +65,13 @@ def _points(m: Array) -> Array:
     return safe.stack(x, np.sqrt(0.75) * np.array([0, 0, 0, 1, -1]), 0.0)
 
 
+@public
 def lagrange_points(mass_ratio: Numeric) -> Array:
     """The scaled positions ``(..., 5, 3)`` of L1 to L5."""
     return _points(ratio_of(mass_ratio))
 
 
+@public
 def stability(mass_ratio: Numeric) -> Stability:
     """Linear stability of L1 to L5; the eigenvalues are in units of the frame's rate."""
     m, x = ratio_of(mass_ratio)[..., None], lagrange_points(mass_ratio)[..., 0]

@@ -6,9 +6,10 @@ from jax import Array
 
 from jaxorbit import constants, frames
 from jaxorbit._core import validate
+from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Km, Mu, Numeric, Seconds, StateVector
 
 _Z = np.array([0.0, 0.0, 1.0])
 
@@ -19,13 +20,13 @@ class System(Model):
     The inertial frame has the same z axis, and the same x axis at t = 0.
     """
 
-    mu1: Numeric
-    mu2: Numeric
-    distance: Numeric
+    mu1: Mu
+    mu2: Mu
+    distance: Km
 
     def __post_init__(self) -> None:
         self._set(**{name: validate.positive(value, name) for name, value in vars(self).items()})
-        validate.require(self.mu2 <= self.mu1, "Give the larger body first")
+        validate.require(~(self.mu2 > self.mu1), "Give the larger body first")
 
     @classmethod
     def of(cls, body: str) -> "System":
@@ -49,7 +50,10 @@ class System(Model):
         shifts = {"primary": -self.mass_ratio, "secondary": 1 - self.mass_ratio, "barycenter": 0.0}
         return safe.stack(shifts[validate.choice(center, shifts, "center")], 0.0, 0.0)
 
-    def to_rotating(self, states: Numeric, t: Numeric = 0.0, *, center: str = "primary") -> Array:
+    @public
+    def to_rotating(
+        self, states: StateVector, t: Seconds = 0.0, *, center: str = "primary"
+    ) -> Array:
         """Scaled states ``(..., 6)`` from inertial ones (km, km/s) at ``t`` seconds.
 
         ``center`` is where those count from: "primary", "secondary" or "barycenter".
@@ -62,7 +66,8 @@ class System(Model):
         v = safe.apply(turn, states[..., 3:]) / (self.distance * self.rate)[..., None]
         return safe.join(r + self._origin(center), v - jnp.cross(_Z, r))
 
-    def to_inertial(self, states: Numeric, t: Numeric = 0.0, *, center: str = "primary") -> Array:
+    @public
+    def to_inertial(self, states: Numeric, t: Seconds = 0.0, *, center: str = "primary") -> Array:
         """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``to_rotating``."""
         states, turn = (
             validate.vectors(states, 6, "states"),
