@@ -18,6 +18,7 @@ BENCHMARKS = {
     "cores": ("scale", False),
     "first_call": ("scale", False),
     "large_jobs": ("scale", False),
+    "reading": ("reading", False),
     "sgp4": ("closed_forms", True),
     "lambert": ("closed_forms", True),
     "porkchop": ("closed_forms", False),

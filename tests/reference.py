@@ -1,6 +1,7 @@
 """Reference cases and real files, for the tests that compare against them."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import jaxorbit as jo
 from jaxorbit import atmosphere, forces
 
 CASES = Path(__file__).parent / "cases"
-SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+REAL_DATA = Path(os.environ.get("JAXORBIT_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
 OREKIT = {case["id"]: case for case in json.loads((CASES / "orekit.json").read_text())}
 WORKED = {case["id"]: case for case in json.loads((CASES / "worked.json").read_text())}
 
@@ -20,9 +21,9 @@ EPOCH = "2024-03-01T00:00:00"
 
 
 def real_file(name):
-    path = SHARED_DATA / name
+    path = REAL_DATA / name
     if not path.exists():
-        pytest.skip(f"{name} is not in this checkout")
+        pytest.skip(f"{name} is not in the folder that JAXORBIT_TEST_DATA names")
     return path
 
 

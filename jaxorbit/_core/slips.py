@@ -1,5 +1,6 @@
 """Values that are allowed, but are more likely a slip than meant."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 from jaxorbit import constants
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.typing import Role
+from jaxorbit._core.validate import warn
 from jaxorbit.constants import Body
+from jaxorbit.exceptions import SlipWarning
 
 SAME_BODY = 0.05  # relative; wider than any two models' mu, and narrower than any two bodies'
 _INSIDE = 0.99  # of the equatorial radius, which spares the Earth's mean and polar radii
@@ -94,3 +97,8 @@ def found(name: str, value: Any, role: Role | None, mu: Any) -> Iterator[str]:
         yield from _distance(name, np.linalg.norm(rows[:, :3], axis=1), mu)
         if body_with(mu) and (np.linalg.norm(rows[:, 3:6], axis=1) > _TOO_FAST).any():
             yield f"{name} has a speed over {_TOO_FAST:g} km/s; it may be in m/s instead of km/s."
+
+
+def warn_of_state(name: str, state: Any, mu: Any) -> None:
+    for message in itertools.islice(found(name, state, Role.POSITION, mu), 1):
+        warn(message, SlipWarning)

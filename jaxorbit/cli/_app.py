@@ -1,8 +1,6 @@
-"""The commands, and how their failures reach the user."""
+"""The table of commands."""
 
 import os
-import sys
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +8,20 @@ from typing import Annotated, Any
 import typer
 
 import jaxorbit
-from jaxorbit.cli import _maneuver, _propagate, _tracking, _transfers
+from jaxorbit.cli._commands.convert import convert
+from jaxorbit.cli._commands.fit_tle import fit_tle
+from jaxorbit.cli._commands.lambert import lambert
+from jaxorbit.cli._commands.maneuver.aeroassist import aeroassist
+from jaxorbit.cli._commands.maneuver.deorbit import deorbit
+from jaxorbit.cli._commands.maneuver.finite_burn import finite_burn
+from jaxorbit.cli._commands.maneuver.hohmann import hohmann
+from jaxorbit.cli._commands.maneuver.intersect import intersect
+from jaxorbit.cli._commands.maneuver.low_thrust import low_thrust
+from jaxorbit.cli._commands.maneuver.plane_change import plane_change
+from jaxorbit.cli._commands.passes import passes
+from jaxorbit.cli._commands.porkchop import porkchop
+from jaxorbit.cli._commands.propagate import propagate
+from jaxorbit.cli._terminal import failures_explained, plain_warnings, spell_out_symbols
 
 _SETTINGS: Any = {
     "no_args_is_help": True,
@@ -20,19 +31,13 @@ _SETTINGS: Any = {
 app = typer.Typer(
     add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}, **_SETTINGS
 )
-for command in (
-    _propagate.propagate,
-    _tracking.passes,
-    _tracking.convert,
-    _tracking.fit_tle,
-    _transfers.lambert,
-    _transfers.porkchop,
-):
+command: Any
+for command in (propagate, passes, convert, fit_tle, lambert, porkchop):
     app.command()(command)
 maneuver = typer.Typer(
     help="Size a manoeuvre.\n\nExample: jaxorbit maneuver hohmann 300 35786", **_SETTINGS
 )
-for command in _maneuver.COMMANDS:
+for command in (hohmann, plane_change, intersect, finite_burn, low_thrust, deorbit, aeroassist):
     maneuver.command()(command)
 app.add_typer(maneuver, name="maneuver")
 
@@ -66,15 +71,6 @@ def _keep_compilations() -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
     _keep_compilations()
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: print(
-            f"Warning: {message}", file=sys.stderr
-        )
-        try:
-            app(args=arguments, prog_name="jaxorbit")
-        except (ValueError, LookupError, OSError, MemoryError, ImportError) as error:
-            message = str(error)
-            if isinstance(error, OSError) and error.filename:
-                message = f"{error.filename}: {error.strerror}."
-            print(f"Error: {message}", file=sys.stderr)
-            sys.exit(1)
+    spell_out_symbols()
+    with plain_warnings(), failures_explained():
+        app(args=arguments, prog_name="jaxorbit")

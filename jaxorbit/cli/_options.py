@@ -1,14 +1,56 @@
 """Options that several commands share, and the parsing of their values."""
 
+import importlib.util
 import math
 import re
+import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
+from jaxorbit.exceptions import JaxorbitWarning
+
+FORMATS = "A table of states or elements, TLE, OMM, OEM, OPM, SP3, STK .e, Horizons vectors or .npz"
+FRAMES = "GCRF, EME2000, MOD, TOD, TEME, CIRS, PEF, ITRF, ECLIPTIC, ECLIPTIC_OF_DATE or MCI"
+_PICTURES = {".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".ps", ".tif", ".tiff", ".webp"}
+_PICTURES |= {".svgz", ".pgf", ".raw", ".rgba", ".gif", ".avif", ""}
+
+
+def writable(path: Path | None, source: Path | None = None) -> Path | None:
+    """Refuse, before any work is done, an output that cannot be written or is the input."""
+    if path is None:
+        return None
+    if not path.parent.is_dir() or path.is_dir():
+        raise ValueError(f"Cannot write {path}: name a file in a folder that exists.")
+    if source and path.exists() and source.exists() and path.samefile(source):
+        raise ValueError("The output would replace the input; choose another name.")
+    return path
+
+
+def _drawable(path: Path | None) -> Path | None:
+    if path and path.suffix.lower() not in _PICTURES:
+        raise ValueError(f"--plot must end in .png, .svg or .pdf; got {path.name}.")
+    if path and importlib.util.find_spec("matplotlib") is None:
+        raise ImportError('--plot needs matplotlib; install jaxorbit with the extra "plot".')
+    return writable(path)
+
+
+def ignored(names: Sequence[str], reason: str) -> None:
+    """Warn that these options, if there are any, change nothing."""
+    if names:
+        flags = " and ".join("--" + name.replace("_", "-") for name in names)
+        verb = "has" if len(names) == 1 else "have"
+        warnings.warn(f"{flags} {verb} no effect {reason}.", JaxorbitWarning, stacklevel=2)
+
+
+File = Annotated[Path, Argument(help=f"{FORMATS}.")]
 Json = Annotated[bool, Option("--json", help="Print JSON in place of a table.")]
-Plot = Annotated[Path | None, Option(help="Draw a picture into this file (.png, .svg, .pdf).")]
+Plot = Annotated[
+    Path | None,
+    Option(callback=_drawable, help="Draw a picture into this file (.png, .svg, .pdf)."),
+]
 Body = Annotated[str, Option(help="The central body.")]
 Objects = Annotated[
     list[str] | None, Option("--object", help="Keep only this name or number; may be repeated.")
@@ -38,17 +80,16 @@ def seconds(text: str, name: str) -> float:
     parts = _PART.findall(body)
     if parts and not _PART.sub("", body) and all(unit in _SECONDS for _, unit in parts):
         total = sum(float(size) * _SECONDS[unit] for size, unit in parts)
-        if math.isfinite(total):
+        # In 1h30 or 86 400, a part without its unit could mean several things.
+        if math.isfinite(total) and (len(parts) == 1 or all(unit for _, unit in parts)):
             return -total if text.strip().startswith("-") else total
-    raise ValueError(f"{name} is {text!r}; write a time like 90s, 10m, 1.5h or 2d.")
+    raise ValueError(f"{name} is {text!r}; write a time like 90s, 10m, 1.5h or 1h30m.")
 
 
 def fields(text: str, name: str, layout: str) -> list[float]:
     """Comma-separated values, as ``layout`` lists them. Those in brackets may be left out."""
-    names, words = (
-        re.findall(r"\w+", layout),
-        [word for word in re.split(r"[,\s]+", text.strip()) if word],
-    )
+    names = re.findall(r"\w+", layout)
+    words = re.split(r"\s*,\s*|\s+", text.strip(", \t"))
     least = len(re.findall(r"\w+", layout.partition("[")[0]))
     try:
         pairs = zip(words, names, strict=False)

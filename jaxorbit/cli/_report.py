@@ -22,6 +22,7 @@ _UNITS = {
     "_s": ("s", 1),
     "_m": ("m", 3),
     "_n": ("N", 4),
+    "_h": ("h", 2),
     "_utc": ("UTC", 0),
 }
 
@@ -38,8 +39,18 @@ def _plain(value: Any) -> Any:
 def _describe(key: str) -> tuple[str, str, int]:
     ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
     label = key.removesuffix(ending).replace("_", " ").replace("dv", "Δv")
-    label = {"raan": "Node", "argp": "Arg. periapsis", "c3": "C3"}.get(label, label)
+    label = {"raan": "Node", "argp": "Arg. periapsis", "c3": "C3", "bstar": "B*"}.get(label, label)
     return (label if len(label) < 3 else label[0].upper() + label[1:]), *_UNITS.get(ending, ("", 7))
+
+
+def printable(text: str) -> str:
+    """Without the control characters by which a name in a file could drive a terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    lists = (column.tolist() for column in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
 def _text(value: Any, decimals: int) -> str:
@@ -47,7 +58,7 @@ def _text(value: Any, decimals: int) -> str:
         return ", ".join(_text(item, decimals) for item in value)
     if isinstance(value, float):
         return f"{round(value, decimals) + 0.0:.{decimals}f}"
-    return "-" if value is None else "".join(c if c.isprintable() else " " for c in str(value))
+    return "-" if value is None else printable(str(value))
 
 
 def _table(rows: Sequence[Mapping[str, Any]]) -> None:
@@ -95,7 +106,7 @@ def picture(path: Path | None, draw: Callable[[Any], Any]) -> None:
     import numpy as np
 
     from jaxorbit import plot
-    from jaxorbit.io._text import replacing
+    from jaxorbit.io import replacing
 
     figure = np.ravel(draw(plot))[0].figure
     with replacing(path, "wb") as file:

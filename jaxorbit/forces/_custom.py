@@ -140,7 +140,7 @@ class Force(Term):
     def _defines(self, method: str, arguments: int) -> bool:
         """Whether an optional method is there, as opposed to a field or helper of that name."""
         function = getattr(type(self), method, None)
-        is_field = method in (field.name for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        is_field = method in (field.name for field in dataclasses.fields(self))
         if is_field or not inspect.isfunction(function):
             return False
         return len(inspect.signature(function).parameters) > arguments
@@ -179,15 +179,15 @@ class Force(Term):
             return jnp.ones(size)
 
         def rehearse(leaves: list[Array], *point: Array) -> Array:
-            return tree.unflatten(leaves)._point_rates(point, Surroundings(note))
+            return jax.tree.unflatten(tree, leaves)._point_rates(point, Surroundings(note))
 
         def rates(leaves: list[Array], given: dict[str, Array], *point: Array) -> Array:
             around = Surroundings(lambda key, _: given[key])
-            return tree.unflatten(leaves)._point_rates(point, around)
+            return jax.tree.unflatten(tree, leaves)._point_rates(point, around)
 
         def switch(index: int) -> Closure:
             def time(leaves: list[Array]) -> Array:
-                return tree.unflatten(leaves).switch_times()[index]
+                return jax.tree.unflatten(tree, leaves).switch_times()[index]
 
             return capture(time, None, [own], (), "switch_times()", type(self))
 

@@ -1,15 +1,21 @@
 """Reading and writing the field's file formats.
 
-Every reader takes any common encoding and line ending, and gzip. A file that cannot be read
-raises ``FormatError``. A writer replaces its file whole or leaves it alone.
+Every reader takes any common encoding and line ending, and gzip, bzip2, xz or .Z. A file that
+cannot be read raises ``FormatError``. A writer replaces its file whole or leaves it alone.
 """
 
-from jaxorbit.io._ccsds import Maneuver, Opm, read_oem, read_opm, write_oem
 from jaxorbit.io._elements import parse_elements, read_elements
+from jaxorbit.io._flights import BYTES_A_STATE as BYTES_A_STATE
+from jaxorbit.io._flights import Layout as Layout
+from jaxorbit.io._flights import write_flights as write_flights
 from jaxorbit.io._gravity import read_gravity
+from jaxorbit.io._oem import read_oem, write_oem
+from jaxorbit.io._opm import Maneuver, Opm, read_opm
 from jaxorbit.io._sp3 import read_sp3
-from jaxorbit.io._states import States, read_states
+from jaxorbit.io._states import Source as Source
+from jaxorbit.io._states import States, read_ephemerides, read_states, write_states
 from jaxorbit.io._text import FormatError
+from jaxorbit.io._text import replacing as replacing
 from jaxorbit.io._tle import format_tle, write_tle
 from jaxorbit.io._weather import read_earth_orientation, read_space_weather
 
@@ -22,6 +28,7 @@ __all__ = [
     "parse_elements",
     "read_earth_orientation",
     "read_elements",
+    "read_ephemerides",
     "read_gravity",
     "read_oem",
     "read_opm",
@@ -29,5 +36,6 @@ __all__ = [
     "read_space_weather",
     "read_states",
     "write_oem",
+    "write_states",
     "write_tle",
 ]

@@ -2,33 +2,24 @@
 
 import numpy as np
 
-from jaxorbit.io import _omm
-from jaxorbit.io._messages import kind_of
+from jaxorbit.io._kinds import kind_of
+from jaxorbit.io._omm import omm_sets
 from jaxorbit.io._text import PathLike, Text
-from jaxorbit.io._tle import tle_records
+from jaxorbit.io._tle import tle_sets
 from jaxorbit.sgp4 import Catalog
 from jaxorbit.time import Epoch
-
-_OMM_READERS = {
-    "omm": _omm.message_records,
-    "omm-json": _omm.json_records,
-    "omm-csv": _omm.csv_records,
-}
-ELEMENT_KINDS = ("tle", *_OMM_READERS)
 
 
 def catalog_of(text: Text, checksums: bool) -> Catalog:
     kind = kind_of(text)
-    records = list(
-        _OMM_READERS[kind](text) if kind in _OMM_READERS else tle_records(text, checksums)
-    )
-    if not records:
+    parts = list(omm_sets(text, kind) if kind.startswith("omm") else tle_sets(text, checksums))
+    labels = [label for part in parts for label in part.labels]
+    text.report_skipped()
+    if not labels:
         raise text.error("it holds no TLE or OMM element set; for states use read_states")
-    days, seconds, elements, labels = zip(*records, strict=True)
+    days, seconds, elements = (np.concatenate([part[k] for part in parts]) for k in range(3))
     with text.at():
-        return Catalog(
-            Epoch._from_clock(np.array(days), np.array(seconds), "UTC"), *np.array(elements).T
-        )._labelled(labels)
+        return Catalog._from_sets(Epoch._from_clock(days, seconds, "UTC"), elements, labels)
 
 
 def read_elements(path: PathLike, *, skip_bad: bool = False, checksums: bool = True) -> Catalog:

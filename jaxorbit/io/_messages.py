@@ -1,25 +1,36 @@
 """CCSDS messages, in KVN or XML, as one stream of keywords."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 from xml.parsers import expat
 
+import numpy as np
+
+from jaxorbit import frames
+from jaxorbit.frames._transform import EARTH_FIXED, check_center
+from jaxorbit.io import _labels
 from jaxorbit.io._text import Text, number
 from jaxorbit.io._units import factor
+from jaxorbit.time import Epoch
 
 MAX_DEPTH = 32
+STATE = {"X": "length", "Y": "length", "Z": "length"}
+STATE |= {"X_DOT": "speed", "Y_DOT": "speed", "Z_DOT": "speed"}
+_WORD_LINE = re.compile(r"\n[ \t]*([A-Za-z].*)")
 _KEYWORD = re.compile(r"([A-Za-z][A-Za-z0-9_]*)\s*=\s*(.*)")
 _UNIT = re.compile(r"(.*?)\s*\[(.*)\]")
+_OF_DATE = ("TOD", "MOD", "TEME", "CIRS", "ECLIPTIC_OF_DATE")
 
 
 class Item(NamedTuple):
-    """A keyword and its value. A line of data has no keyword; a marker has no value."""
+    """A keyword and its value. A marker has no value; lines of data have only their ``span``."""
 
     line: int
     key: str
     value: str
     unit: str = ""
+    span: tuple[int, int] = (0, 0)  # in the file's content
 
     def number(self, kind: str = "number") -> float:
         found = _UNIT.fullmatch(self.value)
@@ -28,14 +39,24 @@ class Item(NamedTuple):
 
 
 def _kvn(text: Text) -> Iterator[Item]:
-    for at, line in text.lines():
-        line = line.strip()
-        if line[:7].upper() == "COMMENT":
-            continue
-        if found := _KEYWORD.fullmatch(line):
-            yield Item(at, found[1].upper(), found[2])
+    content = "\n" + text.content  # so that a match begins where its line does in the file
+    line, done = 1, 0
+    for match in _WORD_LINE.finditer(content):
+        if content[done : match.start()].strip():
+            yield Item(line, "", "", span=(done, match.start()))
+        line += text.content.count("\n", done, match.start())
+        words = match[1].strip()
+        if words[:7].upper() == "COMMENT":
+            pass
+        elif found := _KEYWORD.fullmatch(words):
+            yield Item(line, found[1].upper(), found[2])
+        elif words.isidentifier():
+            yield Item(line, words.upper(), "")
         else:
-            yield Item(at, line.upper(), "") if line.isidentifier() else Item(at, "", line)
+            yield Item(line, "", "", span=match.span())
+        line, done = line + 1, match.end()
+    if text.content[done:].strip():
+        yield Item(line, "", "", span=(done, len(text.content)))
 
 
 def _xml(text: Text) -> list[Item]:
@@ -64,11 +85,9 @@ def _xml(text: Text) -> list[Item]:
         if (value := "".join(parts).strip()) and item.key != "COMMENT":
             found.append(item._replace(value=value))
 
-    parser.StartDoctypeDeclHandler, parser.StartElementHandler, parser.EndElementHandler = (
-        refuse,
-        start,
-        end,
-    )
+    parser.StartDoctypeDeclHandler = refuse
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
     parser.CharacterDataHandler = lambda data: stack[-1][1].append(data)
     body = text.content.lstrip()
     try:
@@ -79,23 +98,42 @@ def _xml(text: Text) -> list[Item]:
     return found
 
 
-def items(text: Text) -> list[Item]:
-    return _xml(text) if re.match(r"\s*<", text.content) else list(_kvn(text))
+def items(text: Text) -> Iterator[Item]:
+    return iter(_xml(text)) if re.match(r"\s*<", text.content) else _kvn(text)
 
 
-def kind_of(text: Text) -> str:
-    """ "oem", "opm", "omm", "omm-json", "omm-csv", "sp3", "tle" or "table"."""
-    head = text.content[:20000].lstrip()
-    if found := re.search(r"CCSDS_(O[EPM]M)_VERS\s*=|<(?:\w+:)?(o[epm]m)\b", head, re.IGNORECASE):
-        return (found[1] or found[2]).lower()
-    patterns = {
-        "omm-json": r"\A(\[\s*[{\]]|\{)",
-        "sp3": r"^#[a-d][PV]\d{4}",
-        "omm": r"^\s*MEAN_MOTION\s*=",
-        "omm-csv": r"mean[_ ]?motion.*[,;\t|]|[,;\t|].*mean[_ ]?motion",
-        "tle": r"^\s*1 .{55,}\n\s*2 |^\s*1 [ \w]{5}[UCS] ",
-    }
-    return next(
-        (k for k, p in patterns.items() if re.search(p, head[:8000], re.IGNORECASE | re.MULTILINE)),
-        "table",
-    )
+class Metadata:
+    """The keywords that say whose states these are, in which frame and on which time scale.
+
+    Attributes:
+        labels: name, designator, center and frame.
+        frozen: for axes that stand still as they were at REF_FRAME_EPOCH, that epoch.
+    """
+
+    def __init__(self, text: Text, fields: Mapping[str, Item]) -> None:
+        self._text = text
+        frame, scale = fields["REF_FRAME"], fields["TIME_SYSTEM"]
+        center = _labels.center_named(fields["CENTER_NAME"].value)
+        with text.at(frame.line):
+            self.labels = {"center": center, "frame": _labels.frame_named(frame.value, center)}
+            check_center(self.labels["frame"], center)
+        for ours, key in (("name", "OBJECT_NAME"), ("designator", "OBJECT_ID")):
+            self.labels[ours] = fields[key].value if key in fields else ""
+        with text.at(scale.line):
+            self.scale, self.shift = _labels.scale_named(scale.value)
+        self.frozen = None
+        if given := fields.get("REF_FRAME_EPOCH"):
+            if self.labels["frame"] in _OF_DATE:
+                self.frozen = self.date(given)
+            elif self.labels["frame"] in (*EARTH_FIXED, "MCI"):
+                text.warn(f"REF_FRAME_EPOCH is not applied to {frame.value}", given.line)
+
+    def date(self, item: Item) -> Epoch:
+        with self._text.at(item.line):
+            return Epoch(item.value.removesuffix("Z"), self.scale) + self.shift
+
+    def thaw(self) -> np.ndarray:
+        """Relabel a frozen frame as the GCRF, and give the ``(6, 6)`` that turns states to it."""
+        rotation = frames.rotation(self.labels["frame"], "GCRF", self.frozen)
+        self.labels["frame"] = "GCRF"
+        return np.kron(np.eye(2), rotation)

@@ -2,13 +2,18 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
+import numpy as np
+
+from jaxorbit.io._csv import from_csv_text
 from jaxorbit.io._messages import Item, items
-from jaxorbit.io._table import Table, from_csv_text
+from jaxorbit.io._records import Records
+from jaxorbit.io._table import Table
 from jaxorbit.io._text import Text
-from jaxorbit.io._tle import Record
+from jaxorbit.io._tle import Sets
 from jaxorbit.sgp4._catalog import Label
-from jaxorbit.time._parse import day_and_seconds
+from jaxorbit.time._parse import Reading, read_date
 
 _ANGLES = ("INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY")
 _REQUIRED = ("MEAN_MOTION", "ECCENTRICITY", *_ANGLES, "BSTAR")
@@ -29,7 +34,15 @@ _FIXED = {
 _WORDS = ("EPOCH", "OBJECT_NAME", "OBJECT_ID", "CLASSIFICATION_TYPE", *_FIXED)
 
 
-def _record(fields: Mapping[str, Item]) -> Record:
+class Record(NamedTuple):
+    line: int
+    date: Reading
+    elements: tuple[float, ...]
+    label: Label
+
+
+def _record(fields: Mapping[str, Item], day_first: bool | None = None) -> Record:
+    line = min(item.line for item in fields.values())
     fields = {key: item for key, item in fields.items() if item.value}
     for key, allowed in _FIXED.items():
         if key in fields and fields[key].value.upper() not in allowed:
@@ -43,7 +56,10 @@ def _record(fields: Mapping[str, Item]) -> Record:
         raise ValueError(f"NORAD_CAT_ID {number:g} is not a catalog number")
     name, designator, kind = (fields[key].value if key in fields else "" for key in _WORDS[1:4])
     label = Label(name, int(number), designator, kind or "U", *map(int, counts), n_dot, n_ddot)  # type: ignore[call-arg,arg-type]
-    return Record(*day_and_seconds(fields["EPOCH"].value), elements, label).checked()
+    date = read_date(fields["EPOCH"].value, day_first)
+    if date.scale not in ("", "UTC"):
+        raise ValueError(f"EPOCH is in {date.scale}, but SGP4 needs UTC")
+    return Record(line, date, elements, label)
 
 
 def json_records(text: Text) -> Iterator[Record]:
@@ -59,7 +75,7 @@ def json_records(text: Text) -> Iterator[Record]:
         start = max(text.content.find("{", place), place)
         place, line = start + 1, line + text.content.count("\n", place, start)
         with text.at(line, record=True, prefix=f"record {index}: "):
-            if not isinstance(entry, dict):
+            if not isinstance(entry, dict) or not entry:
                 raise ValueError("it is not an object of OMM keywords")
             pairs = (
                 (key.strip().upper(), "" if value is None else str(value).strip())
@@ -70,22 +86,23 @@ def json_records(text: Text) -> Iterator[Record]:
 
 def csv_records(text: Text) -> Iterator[Record]:
     aliases = {key.lower().replace("_", ""): key for key in (*_REQUIRED, *_OPTIONAL, *_WORDS)}
-    table = Table(
-        text,
-        aliases,
-        lambda names: {"EPOCH", *_REQUIRED} <= names,
-        ", ".join(("EPOCH", *_REQUIRED)),
-    )
-    for line, cells in table.rows():
-        with text.at(line, record=True):
-            values = {
-                key: from_csv_text(cell) if key in _WORDS else repr(table.number(cell, key))
-                for key, cell in table.named(cells).items()
-                if key and cell
-            }
-            yield _record(
-                {key: Item(line, key, value, table.units[key]) for key, value in values.items()}
-            )
+    table = Table(text, aliases, [("EPOCH", *_REQUIRED)], words=_WORDS)
+    if table.columns["EPOCH"].scale.upper() not in ("", "UTC"):
+        raise text.error("SGP4 needs its epochs in UTC", table.header_line)
+    day_first = table.day_first("EPOCH")
+    for rows in table.blocks():
+        columns = [rows.cells(key) for key in table.columns]
+        for line, good, *cells in zip(rows.lines.tolist(), rows.settle(), *columns, strict=True):
+            if not good:
+                continue
+            with text.at(line, record=True):
+                fields = {}
+                for (key, heading), cell in zip(table.columns.items(), cells, strict=True):
+                    value = from_csv_text(cell)
+                    if value and key not in _WORDS:
+                        value = repr(table.number(value, key))
+                    fields[key] = Item(line, key, value, heading.unit)
+                yield _record(fields, day_first)
 
 
 def message_records(text: Text) -> Iterator[Record]:
@@ -102,3 +119,11 @@ def message_records(text: Text) -> Iterator[Record]:
                 with text.at(item.line):
                     item.number()
             yield _record(fields)
+
+
+def omm_sets(text: Text, kind: str) -> Iterator[Sets]:
+    reader = {"omm": message_records, "omm-json": json_records, "omm-csv": csv_records}[kind]
+    if found := list(reader(text)):
+        lines, dates, elements, labels = zip(*found, strict=True)
+        days, seconds = np.array([date[:2] for date in dates]).T
+        yield Sets(days, seconds, np.array(elements), list(labels)).checked(Records(text, lines))

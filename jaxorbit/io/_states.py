@@ -1,54 +1,35 @@
-"""Initial states, from a table or from the start of an ephemeris."""
+"""Any file of orbits, as states, as ephemerides or as element sets."""
 
 import functools
-import math
-from array import array
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxorbit import constants, elements, frames
-from jaxorbit._core.validate import warn
-from jaxorbit.io._ccsds import frame_named, oem_of, opm_of
-from jaxorbit.io._elements import ELEMENT_KINDS
-from jaxorbit.io._messages import kind_of
+from jaxorbit import frames
+from jaxorbit.ephemeris import Samples
+from jaxorbit.frames._transform import check_center
+from jaxorbit.io._csv import Column, csv_text, write_csv
+from jaxorbit.io._elements import catalog_of
+from jaxorbit.io._flights import is_npz, npz_rows
+from jaxorbit.io._horizons import horizons_of
+from jaxorbit.io._kinds import ELEMENT_KINDS, kind_of
+from jaxorbit.io._oem import oem_of
+from jaxorbit.io._opm import opms_of
 from jaxorbit.io._sp3 import sp3_of
-from jaxorbit.io._table import Table, from_csv_text
+from jaxorbit.io._state_table import PROPERTIES, StateRows, table_rows
+from jaxorbit.io._stk import stk_of
 from jaxorbit.io._text import PathLike, Text
-from jaxorbit.io._units import factor, simplified
-from jaxorbit.time._epoch import Epoch
-from jaxorbit.time._parse import day_and_seconds
-from jaxorbit.time._scales import SCALES
+from jaxorbit.io._tracks import agreement, segments_of
+from jaxorbit.sgp4 import Catalog
+from jaxorbit.time import Epoch
 
-# Each column's kind of unit and its other spellings.
-_COLUMNS = {
-    **{axis: ("length", f"r{axis} pos{axis} position{axis}") for axis in "xyz"},
-    **{f"v{axis}": ("speed", f"{axis}dot vel{axis} velocity{axis}") for axis in "xyz"},
-    "a": ("length", "sma semimajoraxis"),
-    "e": ("number", "ecc eccentricity"),
-    "i": ("angle", "inc incl inclination"),
-    "raan": ("angle", "node raofascnode"),
-    "argp": ("angle", "aop argofpericenter argumentofperigee argumentofperiapsis"),
-    "nu": ("angle", "ta trueanomaly"),
-    "mean_anomaly": ("angle", "m ma"),
-    "mass": ("mass", ""),
-    "area": ("area", ""),
-    "drag_area": ("area", ""),
-    "solar_area": ("area", "srparea solarradarea"),
-    "cd": ("number", "dragcoeff"),
-    "cr": ("number", "solarradcoeff"),
-    "id": ("number", "norad noradid noradcatid objectid"),
-    "name": ("number", "objectname satellite"),
-    "epoch": ("number", "date utc datetime timestamp"),
-    "frame": ("number", "refframe"),
+_EPHEMERIS_READERS = {
+    "oem": oem_of,
+    "sp3": lambda text: list(sp3_of(text).values()),
+    "stk": stk_of,
+    "horizons": horizons_of,
 }
-_ALIASES = {
-    alias: name
-    for name, (_, others) in _COLUMNS.items()
-    for alias in (name.replace("_", ""), *others.split())
-}
-_CARTESIAN, _CLASSICAL = ("x", "y", "z", "vx", "vy", "vz"), ("a", "e", "i", "raan", "argp")
-PROPERTIES = ("mass", "area", "drag_area", "solar_area", "cd", "cr")
 
 
 class States(NamedTuple):
@@ -66,152 +47,183 @@ class States(NamedTuple):
     properties: dict[str, np.ndarray]
 
 
-def _six(names: set[str]) -> tuple[str, ...]:
-    options = (_CARTESIAN, (*_CLASSICAL, "nu"), (*_CLASSICAL, "mean_anomaly"))
-    return next((option for option in options if set(option) <= names), ())
+def _in_gcrf(states: np.ndarray, own_frames: np.ndarray, epoch: Epoch | None) -> np.ndarray:
+    states = states.copy()
+    for frame in np.unique(own_frames[own_frames != "GCRF"]):
+        rows = own_frames == frame
+        states[rows] = frames.transform(states[rows], str(frame), "GCRF", epoch and epoch[rows])
+    return states
 
 
-def _check_row(
-    values: list[float], six: tuple[str, ...], table: Table, body: constants.Body
-) -> None:
-    if six is _CARTESIAN:
-        radius, speed = math.hypot(*values[:3]), math.hypot(*values[3:6])
-        if radius == 0:
-            raise ValueError("the position is the centre of the body")
-        # In km and km/s, both of these would be far beyond escape.
-        wild = speed**2 * radius > 400 * body.mu
-        if wild and speed > 50 and not simplified(table.units["vx"]):
-            raise ValueError(
-                "the values look like metres; write the units in the header, "
-                "as in x [m] and vx [m/s]"
+def _runs(keys: np.ndarray) -> list[np.ndarray]:
+    """The rows of each key, with the keys in the order in which they first appear."""
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    order = np.argsort(first[which], kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(which[order])) + 1)
+
+
+class Source:
+    """A file that is read once, and then asked for what it holds."""
+
+    def __init__(self, path: PathLike, *, center: str = "earth", skip_bad: bool = False) -> None:
+        self._center = center
+        if is_npz(path):
+            self.kind, self._text = "npz", Text("(arrays)", path)
+        else:
+            self._text = Text.read(path, skip_bad=skip_bad)
+            self.kind = kind_of(self._text)
+
+    @property
+    def holds_element_sets(self) -> bool:
+        return self.kind in ELEMENT_KINDS
+
+    @property
+    def holds_ephemerides(self) -> bool:
+        """Whether it follows its objects through time, rather than giving one state of each."""
+        if self.kind not in ("table", "npz"):
+            return self.kind in _EPHEMERIS_READERS
+        rows = self._rows
+        if rows.epoch is None or not np.ptp(times := rows.epoch - rows.epoch[0]):
+            return False
+        if rows.keys is not None:
+            return all(np.ptp(times[own]) > 0 for own in _runs(rows.keys) if len(own) > 1) and (
+                len(np.unique(rows.keys)) < len(times)
             )
-        if wild and radius > 500 * body.radius and not simplified(table.units["x"]):
-            raise ValueError(
-                "the position looks like metres; write the unit in the header, as in x [m]"
+        found = agreement(times, rows.states, rows.center)
+        return found is not None and found.holds
+
+    @functools.cached_property
+    def _rows(self) -> StateRows:
+        if self.kind == "npz":
+            return npz_rows(self._text.path)
+        return table_rows(self._text, self._center)
+
+    def catalog(self, checksums: bool) -> Catalog:
+        if self._center != "earth":
+            raise self._text.error(f"SGP4's element sets are of the Earth, not of {self._center}")
+        return catalog_of(self._text, checksums)
+
+    def _refuse_element_sets(self) -> None:
+        if self.holds_element_sets:
+            raise self._text.error(
+                "it holds SGP4 mean elements, which are not states; use read_elements"
             )
-        return
-    a, e, i, _, _, anomaly = values[:6]
-    if abs(a) > 500 * body.radius and body.name != "sun" and not simplified(table.units["a"]):
-        raise ValueError("a looks like metres; write the unit in the header, as in a [m] or a [km]")
-    if e < 0 or a * (1 - e) <= 0:
-        raise ValueError("e must be zero or more, and a positive for e < 1 or negative for e > 1")
-    if not 0 <= i <= math.pi:
-        raise ValueError("the inclination must be from 0° to 180°")
-    if six[5] == "nu" and 1 + e * math.cos(anomaly) <= 0:
-        raise ValueError("nu lies beyond the hyperbola's asymptotes")
 
-
-def _from_table(text: Text, center: str) -> States:
-    needs = "x, y, z, vx, vy, vz, or else a, e, i, raan, argp and nu or mean_anomaly"
-    table, body = (
-        Table(text, _ALIASES, lambda names: bool(_six(names)), needs),
-        constants.body(center),
-    )
-    six, extra = _six(set(table.names)), [name for name in PROPERTIES if name in table.names]
-    with text.at(table.header_line):
-        factors = {
-            name: factor(table.units[name], _COLUMNS[name][0], name) for name in (*six, *extra)
-        }
-    dated, date_of = "epoch" in table.names, functools.lru_cache(maxsize=1024)(day_and_seconds)
-    numbers, labels = array("d"), []
-    for count, (line, cells) in enumerate(table.rows(), 1):
-        with text.at(line, record=True):
-            row = table.named(cells)
-            values = [
-                table.number(row[k], k) * size if row[k] or k in six else math.nan
-                for k, size in factors.items()
+    def _tabulated(self) -> list[Samples]:
+        rows, found = self._rows, []
+        if rows.epoch is None:
+            raise self._text.error("an ephemeris needs a column of dates")
+        times = rows.epoch - rows.epoch[0]
+        for own in _runs(np.zeros(len(times)) if rows.keys is None else rows.keys):
+            own = own[::-1] if times[own[-1]] < times[own[0]] else own
+            changes = [
+                column[own[1:]] != column[own[:-1]] for column in (rows.segments, rows.frames)
             ]
-            _check_row(values, six, table, body)
-            for name, value in zip(extra, values[6:], strict=True):
-                if value < 0 or (value == 0 and name == "mass"):
-                    raise ValueError(f"{name} must be positive, not {value:g}")
-            frame = frame_named(row["frame"]) if row.get("frame") else "GCRF"
-            numbers.extend([*values, *(date_of(row["epoch"]) if dated else (0, 0))])
-            labels.append(
-                (
-                    from_csv_text(row.get("id", "")) or str(count),
-                    from_csv_text(row.get("name", ""))[:200],
-                    frame,
-                )
-            )
-    if not labels:
-        raise text.error("there are no usable rows under the header")
-    columns = np.array(numbers).reshape(len(labels), -1).T
-    ids, names, row_frames = (np.array(column) for column in zip(*labels, strict=True))
-    with text.at():
-        scale = simplified(table.units.get("epoch", "")).upper()
-        epoch = (
-            Epoch._from_clock(columns[-2], columns[-1], scale if scale in SCALES else "UTC")
-            if dated
-            else None
-        )
-        states = columns[:6].T.copy()
-        if six is not _CARTESIAN:
-            states = np.array(
-                elements.to_state(
-                    elements.Classical(**dict(zip(six, columns, strict=False))), body.mu
-                )
-            )
-        for frame in set(row_frames) - {"GCRF"}:
-            rows = row_frames == frame
-            states[rows] = frames.transform(states[rows], frame, "GCRF", epoch and epoch[rows])
-    return States(ids, names, epoch, states, body.name, dict(zip(extra, columns[6:], strict=False)))
+            labels = {"name": str(rows.names[own[0]]), "designator": str(rows.ids[own[0]])}
+            for part in np.split(own, np.flatnonzero(np.any(changes, axis=0)) + 1):
+                labels |= {"frame": str(rows.frames[part[0]]), "center": rows.center}
+                known = rows.lines[part], rows.epoch[part], rows.states[part]
+                found += segments_of(self._text, *known, **labels)  # type: ignore[arg-type]
+        return found
 
+    @functools.cached_property
+    def ephemerides(self) -> list[Samples]:
+        self._refuse_element_sets()
+        if self.kind == "opm":
+            raise self._text.error("an OPM holds one state, not an ephemeris; use read_states")
+        if self.kind in _EPHEMERIS_READERS:
+            return _EPHEMERIS_READERS[self.kind](self._text)
+        return self._tabulated()
 
-def _from_message(text: Text, kind: str) -> States:
-    properties: dict[str, Any] = {}
-    if kind == "opm":
-        opm = opm_of(text)
-        if opm.maneuvers:
-            warn(f"{text.path}: its {len(opm.maneuvers)} planned maneuvers are not applied.")
-        properties = {
-            k: np.array([v]) for k in PROPERTIES if (v := getattr(opm, k, None)) is not None
-        }
-        starts: list[Any] = [(opm, opm.epoch, opm.state)]
-    else:
-        segments = oem_of(text) if kind == "oem" else list(sp3_of(text).values())
-        firsts = {(s.name, s.designator): s for s in segments[::-1]}
-        starts = [
-            (s, s.epoch + s.times[0], s.states[0])
-            for s in segments
-            if firsts[s.name, s.designator] is s
-        ]
-    with text.at():
-        if len({source.center for source, _, _ in starts}) > 1:
-            raise ValueError("its objects are about different centres; split the file")
-        states = np.array(
-            [
-                frames.transform(state, source.frame, "GCRF", epoch)
-                for source, epoch, state in starts
-            ]
-        )
-    ids, names = (
-        np.array([getattr(source, key) for source, _, _ in starts])
-        for key in ("designator", "name")
-    )
-    return States(
-        ids,
-        names,
-        Epoch([epoch for _, epoch, _ in starts]),
-        states,
-        starts[0][0].center,
-        properties,
-    )
+    def _gathered(
+        self, sources: Sequence, epochs: list[Epoch], states: list, properties: dict
+    ) -> States:
+        centers = {source.center for source in sources}
+        with self._text.at():
+            if len(centers) > 1:
+                raise ValueError("its objects are about different centres; split the file")
+            epoch, own_frames = Epoch(epochs), np.array([source.frame for source in sources])
+            in_gcrf = _in_gcrf(np.array(states), own_frames, epoch)
+        if self._center not in ("earth", *centers):
+            self._text.warn(f"it names its own centre, so {self._center} does not apply")
+        ids = np.array([source.designator for source in sources])
+        names = np.array([source.name for source in sources])
+        return States(ids, names, epoch, in_gcrf, centers.pop(), properties)
 
+    def _from_opms(self) -> States:
+        opms = opms_of(self._text)
+        if count := sum(len(opm.maneuvers) for opm in opms):
+            self._text.warn(f"its {count} planned maneuvers are not applied")
+        given = {k: np.array([getattr(opm, k, None) for opm in opms], float) for k in PROPERTIES}
+        properties = {name: values for name, values in given.items() if np.isfinite(values).any()}
+        return self._gathered(opms, [x.epoch for x in opms], [x.state for x in opms], properties)
 
-def states_of(text: Text, center: str) -> States:
-    kind = kind_of(text)
-    if kind in ELEMENT_KINDS:
-        raise text.error("it holds SGP4 mean elements, which are not states; use read_elements")
-    return _from_table(text, center) if kind == "table" else _from_message(text, kind)
+    def _from_ephemerides(self) -> States:
+        firsts: dict[tuple[str, str], Samples] = {}
+        for segment in self.ephemerides:
+            firsts.setdefault((segment.name, segment.designator), segment)
+        epochs, states = [], []
+        for segment in firsts.values():
+            start = segment.useable[0]
+            row = np.flatnonzero(abs(segment.times - start) < 1e-9)
+            epochs.append(segment.epoch + start)
+            states.append(segment.states[row[0]] if len(row) else segment.at(start))
+        return self._gathered(list(firsts.values()), epochs, states, {})
+
+    def states(self) -> States:
+        self._refuse_element_sets()
+        if self.kind == "opm":
+            return self._from_opms()
+        if self.kind in _EPHEMERIS_READERS:
+            return self._from_ephemerides()
+        rows = self._rows
+        with self._text.at():
+            states = _in_gcrf(rows.states, rows.frames, rows.epoch)
+        return States(rows.ids, rows.names, rows.epoch, states, rows.center, rows.properties)
 
 
 def read_states(path: PathLike, *, center: str = "earth", skip_bad: bool = False) -> States:
-    """Initial states from a CSV table, an OPM, or the first of each object in an OEM or SP3 file.
+    """Every state of a table, an OPM or our ``.npz``; or each object's first in an ephemeris.
 
-    A table has the columns x, y, z, vx, vy, vz, or a, e, i, raan, argp and nu or mean_anomaly. They
-    are in km, km/s and degrees unless the header says otherwise, and about ``center``. It may also
-    have id, name, epoch, frame and the ``States.properties``.
-    With ``skip_bad`` a bad row only warns.
+    The ephemerides are OEM, SP3, STK's ``.e`` and Horizons' vectors. A table has the columns x, y,
+    z, vx, vy, vz, or a, e, i, raan, argp and nu or mean_anomaly, in km, km/s and degrees unless it
+    says otherwise. It may also have id, name, epoch, frame, center and the ``States.properties``.
+
+    Args:
+        center: the central body of a table that names none.
+        skip_bad: warn of a bad row, instead of raising ``FormatError``.
+
+    Returns:
+        The states, turned to the GCRF.
     """
-    return states_of(Text.read(path, skip_bad=skip_bad), center)
+    return Source(path, center=center, skip_bad=skip_bad).states()
+
+
+def read_ephemerides(path: PathLike, *, center: str = "earth") -> list[Samples]:
+    """Every trajectory in an OEM, SP3, STK ``.e``, Horizons or ``.npz`` file, or a dated table.
+
+    Args:
+        center: the central body of a table that names none.
+
+    Returns:
+        Each object's smooth segments, in the file's frame. ``ephemeris.interpolate`` takes those
+        of one object.
+    """
+    return Source(path, center=center).ephemerides
+
+
+def write_states(path: PathLike, orbits: States, frame: str = "GCRF") -> None:
+    """Write a CSV that ``read_states`` reads back whole, with the states turned to ``frame``."""
+    frame = frame.upper()
+    check_center(frame, orbits.center)
+    states = np.asarray(frames.transform(orbits.states, "GCRF", frame, orbits.epoch))
+    cells: dict[str, Any] = {
+        "id": list(map(csv_text, orbits.ids)),
+        "name": list(map(csv_text, orbits.names)),
+    }
+    if orbits.epoch:
+        cells["epoch_utc"] = np.char.add(np.char.add('"', orbits.epoch.iso(digits=6)), '"')
+    cells |= zip(("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"), states.T, strict=True)
+    cells |= orbits.properties
+    cells |= {"frame": csv_text(frame), "center": csv_text(orbits.center)}
+    write_csv(path, list(map(Column, cells)), [list(cells.values())])

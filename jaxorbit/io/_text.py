@@ -3,20 +3,22 @@
 import codecs
 import contextlib
 import csv
-import gzip
 import math
 import os
 import re
 import secrets
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from jaxorbit._core.validate import warn
+from jaxorbit.io import _compression
 
 PathLike: TypeAlias = str | os.PathLike[str]
 MAX_BYTES = 512 * 2**20
+_BLOCK_LINES = 8192  # enough for NumPy to pay, and few enough that junk is refused in a few MB
+_FIRST_BLOCK, _LARGEST_BLOCK = 2**14, 2**22  # characters
+_MOST_WARNINGS = 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,13 +43,21 @@ class FormatError(ValueError):
 
     def __init__(self, path: PathLike, cause: str, line: int | None = None) -> None:
         super().__init__(path, cause, line)
-        self.path, self.cause, self.line = os.fspath(path), cause.rstrip("."), line
+        self.path = os.fspath(path)
+        self.cause = one_line(cause).rstrip(".")
+        self.line = line
 
     def __str__(self) -> str:
-        return f"{self.path}{'' if self.line is None else f', line {self.line}'}: {self.cause}."
+        return f"{self.path}{f', line {self.line}' if self.line else ''}: {self.cause}."
 
 
-def _decode(raw: bytes, path: PathLike) -> str:
+def cause_of(error: Exception) -> str:
+    if isinstance(error, KeyError):
+        return f"{error.args[0]} is missing"
+    return "a field is missing" if isinstance(error, IndexError) else str(error)[:400]
+
+
+def _decode(raw: bytearray, path: PathLike) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     head = raw[:400]
     if encoding is None and 4 * head.count(0) > len(head):
@@ -74,34 +84,73 @@ class Text:
 
     def __init__(self, content: str, path: PathLike = "<text>", *, skip_bad: bool = False) -> None:
         for old, new in _TIDY.items():
-            content = content.replace(old, new)
-        self.content, self.path, self.skip_bad = content, path, skip_bad
+            if old in content:
+                content = content.replace(old, new)
+        self.content = content
+        self.path = path
+        self.skip_bad = skip_bad
+        self._skipped = 0
         if "\0" in content:
-            raise self.error("this is not a text file; save a spreadsheet as CSV first")
+            raise self.error(
+                "this is not a text file; unpack an archive, or save a spreadsheet as CSV first"
+            )
         if not content or content.isspace():
             raise self.error("the file is empty")
 
     @classmethod
     def read(cls, path: PathLike, *, skip_bad: bool = False) -> "Text":
+        too_large = FormatError(path, f"it is over the limit of {MAX_BYTES >> 20} MB; split it")
+        raw = bytearray()
         with open(os.fspath(path), "rb") as file:
+            if os.fstat(file.fileno()).st_size > MAX_BYTES:
+                raise too_large
             try:
-                large = os.fstat(file.fileno()).st_size > MAX_BYTES
-                source: Any = (
-                    gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-                )
-                raw = b"" if large else source.read(MAX_BYTES + 1)
-                if large or len(raw) > MAX_BYTES:
-                    raise FormatError(
-                        path, f"it is over the limit of {MAX_BYTES >> 20} MB; split it"
-                    )
+                for piece in _compression.unpacked(file):
+                    raw += piece
+                    if len(raw) > MAX_BYTES:
+                        raise too_large
                 return cls(_decode(raw, path), path, skip_bad=skip_bad)
-            except (UnicodeError, EOFError, zlib.error, gzip.BadGzipFile) as error:
+            except (UnicodeError, *_compression.DAMAGE) as error:
                 raise FormatError(path, f"it is cut short or damaged ({error})") from None
 
+    def blocks(
+        self, start: int = 0, stop: int | None = None, line: int = 1
+    ) -> Iterator[tuple[int, str]]:
+        """Some thousands of whole lines at a time, each lot with its first line's number.
+
+        ``start`` and ``stop`` are places in the content, and ``line`` is the number at ``start``.
+        """
+        stop = len(self.content) if stop is None else stop
+        size = _FIRST_BLOCK
+        while start < stop:
+            end = self.content.find("\n", start + size, stop) + 1 or stop
+            block = self.content[start:end]
+            yield line, block
+            count = block.count("\n")
+            size = min(size * _BLOCK_LINES // (count + 1), 4 * size, _LARGEST_BLOCK)
+            line += count
+            start = end
+
     def lines(self) -> Iterator[tuple[int, str]]:
-        """The lines that are not nan_unless, with their numbers."""
-        found = enumerate(re.finditer(r"[^\n]*\n?", self.content), 1)
-        return ((number, line) for number, match in found if (line := match[0].rstrip()))
+        """The lines that are not blank, with their numbers."""
+        for first, block in self.blocks():
+            numbered = enumerate(map(str.rstrip, block.split("\n")), first)
+            yield from ((number, line) for number, line in numbered if line)
+
+    def warn(self, message: str, line: int | None = None) -> None:
+        warn(str(self.error(message, line)))
+
+    def reject(self, failure: FormatError) -> None:
+        """Raise a bad record's error, or only warn of it if such records are to be skipped."""
+        if not self.skip_bad:
+            raise failure from None
+        self._skipped += 1
+        if self._skipped <= _MOST_WARNINGS:
+            warn(f"Skipped {failure}")
+
+    def report_skipped(self) -> None:
+        if self._skipped > _MOST_WARNINGS:
+            self.warn(f"{self._skipped:,} bad records were skipped in all")
 
     def error(self, cause: str, line: int | None = None) -> FormatError:
         return FormatError(self.path, cause, line)
@@ -114,14 +163,12 @@ class Text:
         try:
             yield
         except _DAMAGE as error:
-            cause = f"{error.args[0]} is missing" if isinstance(error, KeyError) else str(error)
-            cause = "a field is missing" if isinstance(error, IndexError) else cause
-            failure = (
-                error if isinstance(error, FormatError) else self.error(prefix + cause[:400], line)
-            )
-            if not (record and self.skip_bad):
+            failure = error
+            if not isinstance(failure, FormatError):
+                failure = self.error(prefix + cause_of(error), line)
+            if not record:
                 raise failure from None
-            warn(f"Skipped {failure}")
+            self.reject(failure)
 
 
 def number(text: Any, name: str = "a value") -> float:

@@ -1,129 +1,207 @@
 """Two-line element sets."""
 
+import itertools
 import math
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxorbit.io._text import PathLike, Text, number, one_line, replacing
+from jaxorbit.io._records import Records
+from jaxorbit.io._text import PathLike, Text, one_line, replacing
 from jaxorbit.sgp4._catalog import ELEMENTS, Catalog, Label
 from jaxorbit.time._calendar import civil_date, julian_day
 
 REV_PER_DAY = 2 * math.pi / 86400
 _ALPHA = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"  # Alpha-5 has no I or O
+_ALPHA_VALUES = np.array([_ALPHA.find(chr(code).upper().replace(" ", "0")) for code in range(256)])
+_WEIGHTS = np.array([max("0123456789".find(chr(code)), chr(code) == "-") for code in range(256)])
+_WIDTH = 69
+_SHORTEST = 63  # up to the mean motion; the counts after it may be left off
 
 
-class Record(NamedTuple):
-    """One element set: its UTC date, its ``ELEMENTS`` in rad/s and rad, and the rest."""
+class Sets(NamedTuple):
+    """Element sets: UTC dates, ``ELEMENTS`` ``(N, 7)`` in rad/s and rad, and the rest."""
 
-    day: float
-    seconds: float
-    elements: tuple[float, ...]
-    label: Label
+    days: np.ndarray
+    seconds: np.ndarray
+    elements: np.ndarray
+    labels: list[Label]
 
-    def checked(self) -> "Record":
-        n, e, i = self.elements[:3]
+    def checked(self, records: Records) -> "Sets":
+        """Those that are good, once the faults of the others have been dealt with."""
+        n, e, i = self.elements.T[:3]
+        theories = np.array([label.ephemeris_type for label in self.labels], int)
         for good, rule in (
-            (0 < n < 0.01, "the mean motion must be from 0 to 137 revolutions a day"),
-            (0 <= e < 1, "the eccentricity must be from 0 to under 1"),
-            (0 <= i <= math.pi, "the inclination must be from 0° to 180°"),
-            (self.label.ephemeris_type != 4, "this set is for SGP4-XP, which is another theory"),
+            ((n > 0) & (n < 0.01), "the mean motion must be from 0 to 137 revolutions a day"),
+            ((e >= 0) & (e < 1), "the eccentricity must be from 0 to under 1"),
+            ((i >= 0) & (i <= math.pi), "the inclination must be from 0° to 180°"),
+            (theories != 4, "this set is for SGP4-XP, which is another theory"),
         ):
-            if not good:
-                raise ValueError(rule)
-        return self
+            records.reject(~good, rule)
+        good = records.settle()
+        labels = list(itertools.compress(self.labels, good.tolist()))
+        return Sets(self.days[good], self.seconds[good], self.elements[good], labels)
 
 
-def _checksum(line: str) -> str:
-    return str(
-        (sum(k * line.count(str(k), 0, 68) for k in range(1, 10)) + line.count("-", 0, 68)) % 10
+def _grid(lines: Sequence[str]) -> np.ndarray:
+    """The characters' codes, ``(N, 69)``, padded with spaces."""
+    text = "".join([line[:_WIDTH].ljust(_WIDTH) for line in lines]).encode("ascii", "replace")
+    return np.frombuffer(text.upper(), np.uint8).reshape(-1, _WIDTH)
+
+
+def _checksums(grid: np.ndarray) -> np.ndarray:
+    return _WEIGHTS[grid[:, :-1]].sum(axis=1) % 10
+
+
+class _Lines:
+    """The first, or the second, lines of many element sets."""
+
+    def __init__(self, lines: Sequence[str], records: Records) -> None:
+        self._sizes = np.fromiter(map(len, lines), int, len(lines))
+        self._records = records
+        self.grid = _grid(lines)
+
+    def check(self, checksums: bool, points: list[int]) -> None:
+        self._records.reject(
+            (self._sizes < _SHORTEST) | (self.grid[:, points] != ord(".")).any(axis=1),
+            "the columns are out of place; a TLE line has 69, with its spacing kept",
+        )
+        if not checksums:
+            return
+        cure = "mend the line, or switch the check off (checksums=False, --no-checksums)"
+        self._records.reject(self._sizes < _WIDTH, f"it has no checksum in column 69; {cure}")
+        written, sums = self.grid[:, -1], _checksums(self.grid)
+        self._records.reject(
+            written != sums + ord("0"),
+            lambda k: f"the checksum is {chr(written[k])} but the line sums to {sums[k]}; {cure}",
+        )
+
+    def texts(self, start: int, stop: int) -> np.ndarray:
+        return _joined(self.grid[:, start:stop])
+
+    def numbers(self, start: int, stop: int, name: str) -> np.ndarray:
+        return self._records.numbers(self.texts(start, stop), name)
+
+    def whole(self, start: int, stop: int, name: str, *, left: bool = False) -> np.ndarray:
+        """Digits, in which a space is a zero; ``left`` if spaces may also follow them."""
+        field = self.grid[:, start:stop]
+        blank = field == ord(" ")
+        digits = np.where(blank, 0, field - np.uint8(ord("0"))).astype(int)
+        self._records.reject(
+            (digits > 9).any(axis=1),
+            lambda k: f"{name} is {field[k].tobytes().decode()!r}, not a number",
+        )
+        values = digits @ 10 ** np.arange(stop - start)[::-1]
+        return values // 10 ** blank[:, ::-1].cumprod(axis=1).sum(axis=1) if left else values
+
+    def packed(self, start: int, name: str) -> np.ndarray:
+        """A number such as -66561+1, which has an implied point and exponent mark."""
+        text = np.insert(self.grid[:, start : start + 8], [1, 6], [ord("."), ord("e")], axis=1)
+        text[:, 2:] = np.where(text[:, 2:] == ord(" "), ord("0"), text[:, 2:])
+        return self._records.numbers(_joined(text), name)
+
+    def catalog_numbers(self) -> np.ndarray:
+        first = _ALPHA_VALUES[self.grid[:, 2]]
+        self._records.reject(first < 0, "the catalog number must begin with a digit or a letter")
+        return 10000 * first + self.whole(3, 7, "the catalog number")
+
+
+def _joined(codes: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(codes).view(f"S{codes.shape[1]}")[:, 0]
+
+
+def _year(digits: Any) -> Any:
+    return 1957 + (digits - 57) % 100
+
+
+def _designator(launch: str) -> str:
+    launch = launch.strip()
+    return f"{_year(int(launch[:2]))}-{launch[2:]}" if launch[:5].isdecimal() else launch
+
+
+def _strings(codes: np.ndarray) -> list[str]:
+    return codes.astype(np.uint32, order="C").view(f"U{codes.shape[1]}")[:, 0].tolist()
+
+
+def _sets(
+    text: Text, names: list[str], lines: list[str], at: np.ndarray, first: np.ndarray, check: bool
+) -> Sets:
+    """``first`` are the places in ``lines`` at which sets begin, and ``at`` the line numbers."""
+    records = Records(text, at[first])
+    one = _Lines([lines[k] for k in first.tolist()], records)
+    one.check(check, [23, 34])
+    numbers = one.catalog_numbers()
+    day = one.numbers(20, 32, "the epoch")
+    records.reject(~((day >= 0) & (day < 367)), lambda k: f"day {day[k]} is not in a year")
+    days = julian_day(_year(one.whole(18, 20, "the year")), 1, np.floor(day))
+    seconds = 86400 * one.numbers(23, 32, "the epoch")
+    rates = one.numbers(33, 43, "the mean motion's rate"), one.packed(44, "its second rate")
+    bstar = one.packed(53, "B*")
+    theories = one.whole(62, 63, "the ephemeris type")
+    counts = one.whole(64, 68, "the element set's number", left=True)
+
+    records.lines = at[first + 1]
+    two = _Lines([lines[k + 1] for k in first.tolist()], records)
+    two.check(check, [11, 20, 37, 46, 54])
+    records.reject(
+        two.catalog_numbers() != numbers,
+        lambda k: (
+            f"this line is for object {lines[first[k] + 1][2:7]}, but the one before it is "
+            f"for {lines[first[k]][2:7]}"
+        ),
     )
-
-
-def _check(line: str, checksums: bool, points: tuple[int, ...]) -> None:
-    if len(line) < 63 + 6 * checksums or any(line[k] != "." for k in points):
-        raise ValueError("the columns are out of place; a TLE line has 69, with its spacing kept")
-    if checksums and line[68] != _checksum(line):
-        raise ValueError(
-            f"the checksum is {line[68]} but the line sums to {_checksum(line)}; mend the line, or "
-            "switch the check off (checksums=False, --no-checksums)"
-        )
-
-
-def _catalog_number(field: str) -> int:
-    field = field.upper().replace(" ", "0")
-    if field[0] not in _ALPHA or not field[1:].isdecimal():
-        raise ValueError(f"{field!r} is not a catalog number")
-    return 10000 * _ALPHA.index(field[0]) + int(field[1:])
-
-
-def _packed(field: str, name: str) -> float:
-    """A number such as -66561+1, which has an implied point and exponent mark."""
-    return number(
-        f"{field[0].strip()}.{field[1:6].replace(' ', '0')}e{field[6:].strip() or 0}", name
+    angles = [np.radians(two.numbers(k, k + 8, "an angle")) for k in (8, 17, 34, 43)]
+    n = two.numbers(52, 63, "the mean motion") * REV_PER_DAY
+    e = two.whole(26, 33, "the eccentricity") / 1e7
+    revolutions = two.whole(63, 68, "the revolution's number", left=True)
+    fields = (
+        names,
+        numbers.tolist(),
+        map(_designator, _strings(one.grid[:, 9:17])),
+        _strings(one.grid[:, 7:8]),
+        *(column.tolist() for column in (counts, revolutions, theories, *rates)),
+        _strings(one.grid[:, [50, 59]]),
     )
+    labels = list(map(Label._make, zip(*fields, strict=True)))
+    return Sets(days, seconds, np.stack([n, e, *angles, bstar], axis=1), labels).checked(records)
 
 
-def _year(digits: str) -> int:
-    return 1957 + (int(number(digits, "the year")) - 57) % 100
+def _kinds(lines: list[str]) -> np.ndarray:
+    """1 or 2 for a line of elements, and 0 for any other."""
+    heads = np.array(lines, "U7").view(np.uint32).reshape(-1, 7).clip(0, 255)
+    sizes = np.fromiter(map(len, lines), int, len(lines))
+    numbered = _ALPHA_VALUES[heads[:, 2:]] >= 0
+    all_digits = (heads[:, 2:] - ord("0") < 10).all(axis=1)
+    likely = (heads[:, 1] == ord(" ")) & numbered.all(axis=1) & ((sizes > 30) | all_digits)
+    return np.where(likely & np.isin(heads[:, 0], [ord("1"), ord("2")]), heads[:, 0] - ord("0"), 0)
 
 
-def _record(
-    text: Text, name: str, first: tuple[int, str], second: tuple[int, str], checksums: bool
-) -> Record:
-    one, two = first[1], second[1]
-    with text.at(first[0]):
-        _check(one, checksums, (23, 34))
-        launch, day = one[9:17].strip().upper(), number(one[20:32], "the epoch")
-        if not 0 <= day < 367:
-            raise ValueError(f"day {day} is not in a year")
-        label = Label(
-            name,
-            _catalog_number(one[2:7]),
-            f"{_year(launch[:2])}-{launch[2:]}" if launch[:5].isdecimal() else launch,
-            one[7].upper(),
-            int(one[64:68].strip() or 0),
-            0,
-            int(one[62].strip() or 0),
-            number(one[33:43], "the mean motion's rate"),
-            _packed(one[44:52], "its second rate"),
-            one[50] + one[59],
-        )
-        date = julian_day(_year(one[18:20]), 1, int(day)), 86400 * number(one[23:32])
-        bstar = _packed(one[53:61], "B*")
-    with text.at(second[0]):
-        _check(two, checksums, (11, 20, 37, 46, 54))
-        if _catalog_number(two[2:7]) != label.number:
-            raise ValueError(
-                f"this line is for object {two[2:7]}, but the one before it is for {one[2:7]}"
-            )
-        i, raan, argp, anomaly = (
-            math.radians(number(two[k : k + 8], "an angle")) for k in (8, 17, 34, 43)
-        )
-        n, e = (
-            number(two[52:63], "the mean motion"),
-            number("." + two[26:33].replace(" ", "0"), "the eccentricity"),
-        )
-        label = label._replace(revolution=int(two[63:68].strip() or 0))
-        return Record(*date, (n * REV_PER_DAY, e, i, raan, argp, anomaly, bstar), label).checked()
-
-
-def tle_records(text: Text, checksums: bool) -> Iterator[Record]:
-    lines = [
-        (at, line.strip().expandtabs(1)) for at, line in text.lines() if not line.startswith("#")
-    ]
-    kinds = [line[0] if re.match(r"[12] [ \w]{5}.{24}", line) else "" for _, line in lines] + [""]
-    for k, (at, _) in enumerate(lines):
-        with text.at(at, record=True):
-            if kinds[k : k + 2] == ["1", "2"]:
-                name = "" if k == 0 or kinds[k - 1] else lines[k - 1][1].removeprefix("0 ").strip()
-                yield _record(text, name, lines[k], lines[k + 1], checksums)
-            elif kinds[k] == "1" or (kinds[k] == "2" and kinds[k - 1] != "1"):
-                raise ValueError(
-                    f"this line {kinds[k]} of an element set has no line {3 - int(kinds[k])}"
-                )
+def tle_sets(text: Text, checksums: bool) -> Iterator[Sets]:
+    lines: list[str] = []
+    at = np.zeros(0, int)
+    for line, block in itertools.chain(text.blocks(), [(0, "")]):
+        new = list(map(str.strip, block.replace("\t", " ").split("\n")))
+        kept = [k for k, words in enumerate(new) if words and words[0] != "#"]
+        lines += [new[k] for k in kept]
+        at = np.append(at, line + np.array(kept, int))
+        kinds = _kinds(lines)
+        # A name and a first line wait for the next block, unless this is the end.
+        held = 0 if not block or kinds[-1:].tolist() == [2] else 1 + (kinds[-1:].tolist() == [1])
+        held -= held == 2 and kinds[-2:-1].any()
+        kinds = kinds[: max(len(kinds) - held, 0)]
+        before, after = np.append(0, kinds)[:-1], np.append(kinds, 0)[1:]
+        strays = Records(text, at[: len(kinds)])
+        strays.reject((kinds == 1) & (after != 2), "this line 1 of an element set has no line 2")
+        strays.reject((kinds == 2) & (before != 1), "this line 2 of an element set has no line 1")
+        strays.settle()
+        first = np.flatnonzero((kinds == 1) & (after == 2))
+        named = zip(first.tolist(), ((first > 0) & (before[first] == 0)).tolist(), strict=True)
+        names = [lines[k - 1].removeprefix("0 ").strip() if has else "" for k, has in named]
+        if len(first):
+            yield _sets(text, names, lines, at, first, checksums)
+        lines, at = lines[len(kinds) :], at[len(kinds) :]
 
 
 def _pack(value: float, zero_sign: str) -> str:
@@ -135,10 +213,10 @@ def _pack(value: float, zero_sign: str) -> str:
     return f"{'-' if value < 0 else ' '}{digits}{sign}{abs(max(power, -9)) if value else 0}"
 
 
-def _lines(record: Record) -> list[str]:
-    (n, e, *angles, bstar), label = record.elements, record.label
-    whole, fraction = divmod(round(record.seconds / 86400 * 1e8), 10**8)
-    day = int(record.day) + whole
+def _lines(values: list[float], label: Label) -> list[str]:
+    day, seconds, n, e, *angles, bstar = values
+    whole, fraction = divmod(round(seconds / 86400 * 1e8), 10**8)
+    day = int(day) + whole
     year, name = civil_date(day)[0], one_line(label.name)
     if not (1957 <= year <= 2056 and 0 <= label.number < 340000):
         raise ValueError(
@@ -167,7 +245,8 @@ def _lines(record: Record) -> list[str]:
         raise ValueError(f"A value of object {label.number} is too large for its TLE field.")
     # A name that could pass for a line of elements, or for a comment, goes behind "0 ".
     title = [f"0 {name}" if re.match(r"[012] |#", name) else name] if name else []
-    return title + [line + _checksum(line) for line in lines]
+    sums = _checksums(_grid(lines))
+    return title + [f"{line}{digit}" for line, digit in zip(lines, sums, strict=True)]
 
 
 def format_tle(catalog: Catalog, *, names: bool = True) -> str:
@@ -182,11 +261,8 @@ def format_tle(catalog: Catalog, *, names: bool = True) -> str:
             "Some element sets are NaN; keep the good ones first, as in fit.catalog[fit.ok]."
         )
     labels = [label if names else label._replace(name="") for label in catalog._labels.rows]
-    records = (
-        Record(row[0], row[1], row[2:], label)
-        for row, label in zip(table.tolist(), labels, strict=True)
-    )
-    return "".join(line + "\n" for record in records for line in _lines(record))
+    sets = map(_lines, table.tolist(), labels)
+    return "".join(line + "\n" for lines in sets for line in lines)
 
 
 def write_tle(path: PathLike, catalog: Catalog, *, names: bool = True) -> None:

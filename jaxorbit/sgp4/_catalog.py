@@ -95,6 +95,13 @@ class Catalog(Model):
             raise ValueError(f"names and numbers must be lists of {shape[0]}, one for each object.")
         self._set(_labels=_Labels([Label(a, int(b)) for a, b in zip(names, numbers, strict=True)]))
 
+    @classmethod
+    def _from_sets(cls, epoch: Epoch, elements: np.ndarray, labels: Sequence[Label]) -> "Catalog":
+        """From ``ELEMENTS`` ``(N, 7)`` that a reader has checked."""
+        catalog = object.__new__(cls)
+        catalog._set(epoch=epoch, **dict(zip(ELEMENTS, elements.T.copy(), strict=True)))
+        return catalog._labelled(labels)
+
     def _labelled(self, rows: Sequence[Label]) -> "Catalog":
         return self._with(_labels=_Labels(rows))
 

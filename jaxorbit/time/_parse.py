@@ -1,5 +1,7 @@
 """Dates as people write them."""
 
+import contextlib
+import functools
 import re
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
@@ -22,6 +24,7 @@ _YEAR_LAST = re.compile(r"\s*(\d{1,2})([-./ ])(\d{1,2})\2\d{4}(?!\d)")
 _EXAMPLE = "write it as 2024-03-01T12:00:00"
 _ISO_LAYOUT = np.frombuffer(b"0000-00-00T00:00:00", np.uint8)
 _ISO_LONGEST = 40
+_PLAIN_CLOCK = re.compile(r"([^:]+?)[T ]([01]\d|2[0-3]):([0-5]\d):([0-5]\d(?:\.\d*)?)Z?")
 
 
 class Reading(NamedTuple):
@@ -96,10 +99,6 @@ def read_date(text: str, day_first: bool | None = None) -> Reading:
         raise ValueError(f"Cannot read the date {str(text)!r}: {error}; {_EXAMPLE}.") from None
 
 
-def day_and_seconds(text):  # TEMP
-    return read_date(text)[:2]
-
-
 def day_comes_first(texts: Iterable[str]) -> bool | None:
     """The order that a column of dates such as 03/04/2024 shows, by a number over 12 in it."""
     for text in texts:
@@ -108,11 +107,8 @@ def day_comes_first(texts: Iterable[str]) -> bool | None:
     return None
 
 
-def read_iso_dates(texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Days and seconds of many dates at once; NaN for any not plainly YYYY-MM-DDThh:mm:ss[.s][Z].
-
-    This is a short cut for large files. ``read_date`` is the judge of whatever it leaves.
-    """
+def _iso_dates(texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Days and seconds; NaN for any text that is not plainly YYYY-MM-DDThh:mm:ss[.s][Z]."""
     size = len(_ISO_LAYOUT)
     days, seconds = np.full((2, len(texts)), np.nan)
     try:
@@ -139,4 +135,21 @@ def read_iso_dates(texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     real = (year > 0) & (civil_date(day)[1] == month) & (hour < 24) & (minute < 60) & (second < 60)
     days[plain] = np.where(real, day, np.nan)
     seconds[plain] = 60 * (60 * hour + minute) + second
+    return days, seconds
+
+
+def read_dates(
+    texts: Sequence[str], day_first: bool | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Days and seconds of many dates at once; NaN for any with a zone, a scale or a fault.
+
+    This is a short cut for large files. ``read_date`` is the judge of whatever it leaves.
+    """
+    days, seconds = _iso_dates(texts)
+    day_of = functools.cache(lambda text: _calendar_day(text, day_first).toordinal() - _MJD_ORDINAL)
+    for row in np.flatnonzero(np.isnan(days)).tolist():
+        if found := _PLAIN_CLOCK.fullmatch(texts[row]):
+            with contextlib.suppress(ValueError, OverflowError):
+                days[row] = day_of(found[1])
+                seconds[row] = 60 * (60 * int(found[2]) + int(found[3])) + float(found[4])
     return days, seconds

@@ -1,7 +1,5 @@
 import csv
-import json
 import re
-import shlex
 import subprocess
 import sys
 
@@ -11,7 +9,6 @@ import pytest
 from reference import EPOCH, ISS_TLE, LEO, OREKIT, distance
 
 import jaxorbit as jo
-from jaxorbit.cli import main
 
 COMMANDS = ["propagate", "passes", "convert", "fit-tle", "lambert", "porkchop"] + [
     f"maneuver {name}"
@@ -26,27 +23,6 @@ COMMANDS = ["propagate", "passes", "convert", "fit-tle", "lambert", "porkchop"] 
     )
 ]
 CASE = OREKIT["open-a20-iss"]
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    for name in ("JAX_COMPILATION_CACHE_DIR", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"):
-        monkeypatch.delenv(name, raising=False)  # restored afterwards, whatever the command sets
-    state = ",".join(map(str, CASE["state0"]))
-    (tmp_path / "catalog.csv").write_text(
-        f"id,name,epoch,x,y,z,vx,vy,vz\n1,=SUM(A1),{CASE['epoch_utc']},{state}\n2,LOW,{CASE['epoch_utc']},6700,0,0,0,6.5,1\n"
-    )
-    (tmp_path / "stations.tle").write_text(ISS_TLE)
-
-    def run(line, code=0):
-        with pytest.raises(SystemExit) as stop:
-            main(shlex.split(line))
-        out, err = capsys.readouterr()
-        assert stop.value.code == code, err
-        return err if code else json.loads(out) if "--json" in line else out
-
-    return run
 
 
 def test_help_does_not_import_jax():
@@ -88,9 +64,8 @@ def test_propagate_matches_orekit_in_every_output_and_reports_the_impact(run, tm
         expected = out["states"][0]
     run("propagate catalog.csv --step 6h -o out.csv")
     rows = list(csv.reader((tmp_path / "out.csv").read_text().splitlines()))
-    assert rows[1][1] == "'=SUM(A1)" and rows[-1][-1] == "IMPACT"
-    with pytest.warns(UserWarning, match="x is empty"):
-        back = jo.io.read_states("out.csv", skip_bad=True)
+    assert rows[1][1] == "'=SUM(A1)" and rows[-1][-3:] == ["IMPACT", "earth", "1"]
+    back = jo.io.read_states("out.csv")
     assert back.names[0] == "=SUM(A1)" and distance(back.states[:5], expected) < 1e-8
     run("propagate catalog.csv --step 6h -o out.oem")
     assert (

@@ -100,7 +100,9 @@ def capture(
     numbers = {k: real(leaf, "params") for k, leaf in enumerate(leaves) if _is_differentiable(leaf)}
 
     def call(arguments: list[Any], given: dict[int, Any]) -> jax.Array:
-        whole = tree.unflatten([given.get(k, _frozen(leaf)) for k, leaf in enumerate(leaves)])
+        whole = jax.tree.unflatten(
+            tree, [given.get(k, _frozen(leaf)) for k, leaf in enumerate(leaves)]
+        )
         extra = () if params is None else (whole,)
         return jnp.asarray(function(*arguments, *extra), float)
 

@@ -171,7 +171,7 @@ class _Refresh(NamedTuple):
     defect: Array  # the true rates less the approximation
     change: Array  # how far the last refresh moved the state, relatively
     moving: Array
-    count: Array
+    refreshes: Array
 
 
 def _solve_with_defect(system: System, step: Attempt, tolerance: Array) -> Solved:
@@ -195,12 +195,12 @@ def _solve_with_defect(system: System, step: Attempt, tolerance: Array) -> Solve
             system, step._replace(active=last.moving), rates, defect, goal
         )
         new = _summary(step, forcing, forcing.rough, relaxed, weight)
-        count = last.count + 1
-        moving = last.moving & ~done & new.converged & (change < _DIVERGED) & (count < limit)
-        effort = jnp.maximum(jnp.maximum(new.effort, last.solved.effort), count / limit)
+        refreshes = last.refreshes + 1
+        moving = last.moving & ~done & new.converged & (change < _DIVERGED) & (refreshes < limit)
+        effort = jnp.maximum(jnp.maximum(new.effort, last.solved.effort), refreshes / limit)
         new = new._replace(converged=done & new.converged, effort=effort)
         solved = jax.tree.map(lambda a, b: jnp.where(last.moving, a, b), new, last.solved)
-        return _Refresh(solved, defect, change, moving, count)
+        return _Refresh(solved, defect, change, moving, refreshes)
 
     rates, zero = predict(system, step), jnp.zeros_like(step.h)
     first = Solved(rates, ~step.active, zero, jnp.zeros_like(weight), zero)

@@ -1,4 +1,4 @@
-"""Run ``jaxorbit propagate``: chunk by chunk, resumably, in one process or several."""
+"""Run ``jaxorbit propagate``."""
 
 import contextlib
 import hashlib
@@ -14,16 +14,20 @@ from rich.progress import MofNCompleteColumn, Progress
 
 import jaxorbit
 from jaxorbit._core.backend.blocks import cores
+from jaxorbit._core.backend.identity import installation
 from jaxorbit._core.validate import count
-from jaxorbit.cli import _inputs
-from jaxorbit.cli._model import Model
-from jaxorbit.cli._options import seconds
+from jaxorbit.cli import _orbits
+from jaxorbit.cli._job.model import Model
+from jaxorbit.cli._job.options import Options
+from jaxorbit.cli._job.store import Store
+from jaxorbit.cli._options import ignored, seconds, writable
 from jaxorbit.cli._report import picture, report
-from jaxorbit.cli._store import BYTES_A_STATE, Layout, Store
+from jaxorbit.io import BYTES_A_STATE, Layout, Source
 from jaxorbit.status import Status
 
 _CHUNK_STATES, _CHUNK_ORBITS = 1_000_000, 8192
 _LISTED, _DRAWN = 10, 6
+_COSMETIC = ("plot", "as_json", "coordinator")
 
 
 @contextlib.contextmanager
@@ -48,12 +52,12 @@ def _covered(spans: list[tuple[float, float]]) -> float:
     return total
 
 
-def _join_cluster(o: Any) -> tuple[int, int]:
+def _join_cluster(options: Options) -> tuple[int, int]:
     """This process's index, and how many there are."""
-    if not (o.distributed or o.coordinator):
+    if not (options.distributed or options.coordinator):
         return 0, 1
-    address, *numbers = (o.coordinator or "").split(",")
-    if o.coordinator and not (
+    address, *numbers = (options.coordinator or "").split(",")
+    if options.coordinator and not (
         len(numbers) == 2 and all(map(str.isdecimal, numbers)) and int(numbers[1]) < int(numbers[0])
     ):
         raise ValueError(
@@ -61,7 +65,7 @@ def _join_cluster(o: Any) -> tuple[int, int]:
         )
     # The processes exchange no arrays, so they need no collectives.
     jax.config.update("jax_cpu_collectives_implementation", None)
-    if o.coordinator:
+    if options.coordinator:
         jax.distributed.initialize(
             address, int(numbers[0]), int(numbers[1]), coordinator_bind_address=address
         )
@@ -75,34 +79,39 @@ def _join_cluster(o: Any) -> tuple[int, int]:
     return jax.process_index(), jax.process_count()
 
 
-def _fingerprint(o: Any, share: tuple[int, int]) -> str:
-    """What decides the results: the version, the options and the content of the files they name."""
-    options = {
-        name: value
-        for name, value in vars(o).items()
-        if name not in ("plot", "as_json", "coordinator")
-    }
-    digest = hashlib.sha256(repr((jaxorbit.__version__, options, share)).encode())
-    for name in (o.file, o.field, o.space_weather, o.eop):
+def _fingerprint(options: Options, share: tuple[int, int]) -> str:
+    """What decides the results: the code, the options and the content of the files they name."""
+    deciding = {name: value for name, value in vars(options).items() if name not in _COSMETIC}
+    digest = hashlib.sha256(repr((installation(), deciding, share)).encode())
+    for name in (
+        options.file,
+        options.field,
+        options.space_weather,
+        options.eop,
+        options.ephemeris,
+    ):
         if name and Path(name).is_file():
             with open(name, "rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()[:16]
 
 
-def _check_output(o: Any) -> None:
-    if o.output.suffix.lower() not in BYTES_A_STATE:
-        raise ValueError(f"The output must end in {', '.join(BYTES_A_STATE)}; got {o.output.name}.")
-    if not o.output.parent.is_dir() or o.output.is_dir():
-        raise ValueError(f"Cannot write {o.output}: name a file in a folder that exists.")
-    if o.file and o.output.exists() and o.output.samefile(o.file):
-        raise ValueError("The output would replace the input; choose another name.")
+def _read(options: Options) -> _orbits.Orbits:
+    if options.file:
+        ignored(options.given("count"), "when a file is given")
+        source = Source(options.file, center=options.center, skip_bad=options.skip_bad)
+        orbits = _orbits.read(source, options.objects, options.checksums)
+        _orbits.warn_of_first_states(source)
+        return orbits
+    ignored(options.given("skip_bad", "checksums", "center"), "on the built-in constellation")
+    return _orbits.chosen(_orbits.constellation(options.count), options.objects)
 
 
 def _fly(
-    model: Model, orbits: _inputs.Orbits, total: int, size: int, store: Store | None
+    model: Model, orbits: _orbits.Orbits, layout: Layout, size: int, store: Store | None
 ) -> tuple[Any, Any, int]:
     """Every orbit's status and end time, and how many orbits an earlier run had done."""
+    total = len(layout.ids)
     ends, resumed = [], 0
     with Progress(
         *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)
@@ -116,7 +125,8 @@ def _fly(
                 # The last chunk is filled out to the same shape, so that nothing compiles again.
                 rows = np.minimum(first + np.arange(size), total - 1)
                 results = {
-                    name: x[:used] for name, x in model.fly(_inputs.part(orbits, rows)).items()
+                    name: x[:used]
+                    for name, x in model.fly(_orbits.part(orbits, rows), layout.times).items()
                 }
                 if store:
                     store.save(index, results)
@@ -148,50 +158,50 @@ def _outcomes(layout: Layout, status: np.ndarray, end_time: np.ndarray) -> dict[
     }
 
 
-def _draw(plot: Any, model: Model, orbits: _inputs.Orbits) -> Any:
+def _draw(plot: Any, model: Model, orbits: _orbits.Orbits, duration: float) -> Any:
     """The first few orbits, flown again at a step that draws smoothly."""
-    model.times = np.linspace(0, model.times[-1], 3000)
-    states = model.fly(_inputs.part(orbits, slice(_DRAWN)))["states"]
+    times = np.linspace(0, duration, 3000)
+    states = model.fly(_orbits.part(orbits, slice(_DRAWN)), times)["states"]
     if model.center == "earth" and model.epoch:
-        return plot.ground_track(states, model.epoch + model.times, frame=model.frame)
+        return plot.ground_track(states, model.epoch + times, frame=model.frame)
     return plot.orbit_3d(states, radius=jaxorbit.constants.body(model.center).radius)
 
 
-def run(o: Any) -> None:
-    times, output = (
-        _inputs.grid(seconds(o.duration, "--duration"), seconds(o.step, "--step")),
-        o.output,
-    )
-    if output:
-        _check_output(o)
-    index, processes = _join_cluster(o)
-    if o.file:
-        orbits = _inputs.read(o.file, o.objects, o.skip_bad, o.checksums, o.center)
-    else:
-        orbits = _inputs.chosen(_inputs.constellation(o.count), o.objects)
-    epoch, total = _inputs.start_of(orbits, o.epoch), len(_inputs.labels(orbits)[0])
+def run(options: Options) -> None:
+    duration = seconds(options.duration, "--duration")
+    times = _orbits.grid(duration, seconds(options.step, "--step"))
+    output = writable(options.output, options.file)
+    if output and output.suffix.lower() not in BYTES_A_STATE:
+        raise ValueError(f"The output must end in {', '.join(BYTES_A_STATE)}; got {output.name}.")
+    index, processes = _join_cluster(options)
+    orbits = _read(options)
+    epoch = _orbits.start_of(orbits, options.epoch)
+    total = len(_orbits.labels(orbits)[0])
     if total < processes:
         raise ValueError(f"There are {total} orbits for {processes} processes; start fewer.")
     if epoch is None and output and output.suffix.lower() == ".oem":
         raise ValueError("An OEM needs dates; give the date of the states with --epoch.")
     if processes > 1:
-        orbits = _inputs.part(
+        orbits = _orbits.part(
             orbits, slice(total * index // processes, total * (index + 1) // processes)
         )
         output = output and output.with_stem(f"{output.stem}.part{index}")
-    model = Model(o, orbits, epoch, times)
-    layout = Layout(*_inputs.labels(orbits), epoch, times, model.frame, model.center)
+    model = Model(options, orbits, epoch)
+    if epoch:
+        _orbits.warn_of_age(orbits, epoch, 0.0 if model.numerical else duration)
+    jumps = model.jumps_within(times)
+    layout = Layout(*_orbits.labels(orbits), epoch, times, model.frame, model.center, jumps)
     total, most = len(layout.ids), int(np.clip(_CHUNK_STATES // len(times), 1, _CHUNK_ORBITS))
-    chunks = -(-total // (most if o.chunk is None else count(o.chunk, "--chunk", 1)))
+    chunks = -(-total // (most if options.chunk is None else count(options.chunk, "--chunk", 1)))
     size = -(-total // chunks)
 
-    store = output and Store(output, _fingerprint(o, (index, processes)))
+    store = Store(output, _fingerprint(options, (index, processes))) if output else None
     try:
         if store:
             store.check_room(total * len(times))
         with _compile_spans() as spans:
             began = time.perf_counter()
-            status, end_time, resumed = _fly(model, orbits, total, size, store)
+            status, end_time, resumed = _fly(model, orbits, layout, size, store)
             elapsed = time.perf_counter() - began
         written = store and store.finish(layout, -(-total // size))
     finally:
@@ -212,5 +222,5 @@ def run(o: Any) -> None:
         "resumed_orbits": resumed or None,
         "output": written or None,
     }
-    report(summary | _outcomes(layout, status, end_time), o.as_json)
-    picture(o.plot, lambda plot: _draw(plot, model, orbits))
+    report(summary | _outcomes(layout, status, end_time), options.as_json)
+    picture(options.plot, lambda plot: _draw(plot, model, orbits, duration))

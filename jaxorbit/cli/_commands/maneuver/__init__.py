@@ -1,0 +1,1 @@
+"""The ``maneuver`` commands. They take altitudes over the body's equator."""

@@ -1,0 +1,74 @@
+"""A job's finished chunks on disk."""
+
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxorbit._core.validate import warn
+from jaxorbit.io import BYTES_A_STATE, Layout, replacing, write_flights
+
+
+class Store:
+    """The folder ``OUT.partial``. A chunk is there whole or not at all, and only for this job."""
+
+    def __init__(self, output: Path, job: str) -> None:
+        self.output = output
+        self.job = job
+        self.folder = output.with_name(output.name + ".partial")
+        self.folder.mkdir(exist_ok=True)
+        if stale := [path for path in self._files() if not path.name.lstrip(".").startswith(job)]:
+            warn(f"{self.folder} held part of a run with other inputs or options; starting again.")
+        for path in stale:
+            path.unlink()
+
+    def _files(self) -> list[Path]:
+        return [
+            path
+            for path in self.folder.iterdir()
+            if re.match(r"\.?[0-9a-f]{16}-\d+\.npz", path.name)
+        ]
+
+    def _path(self, index: int) -> Path:
+        return self.folder / f"{self.job}-{index}.npz"
+
+    def has(self, index: int) -> bool:
+        return self._path(index).exists()
+
+    def save(self, index: int, arrays: dict[str, Any]) -> None:
+        with replacing(self._path(index), "wb") as file:
+            np.savez(file, **arrays)
+
+    def load(self, index: int, *names: str) -> dict[str, np.ndarray]:
+        with np.load(self._path(index)) as arrays:
+            return {name: arrays[name] for name in names or arrays}
+
+    def check_room(self, states: int) -> None:
+        needed = states * (BYTES_A_STATE[".npz"] + BYTES_A_STATE[self.output.suffix.lower()])
+        free = shutil.disk_usage(self.folder).free + sum(
+            path.stat().st_size for path in self._files()
+        )
+        if needed > free:
+            raise OSError(
+                f"The output needs about {needed / 1e9:,.1f} GB of disk and {free / 1e9:,.1f} "
+                "GB is free; raise --step."
+            )
+
+    def tidy(self) -> None:
+        """Remove the folder if nothing is in it."""
+        if self.folder.is_dir() and not any(self.folder.iterdir()):
+            self.folder.rmdir()
+
+    def finish(self, layout: Layout, count: int) -> str:
+        """Write the output, drop the chunks, and say what was written."""
+
+        def chunks(*names: str) -> Iterator[dict[str, np.ndarray]]:
+            return (self.load(index, *names) for index in range(count))
+
+        written = write_flights(self.output, layout, chunks)
+        for path in self._files():
+            path.unlink()
+        return str(written)

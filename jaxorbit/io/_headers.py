@@ -1,0 +1,172 @@
+"""What a table's column headings, and the remarks around them, say about its numbers."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from jaxorbit import constants
+from jaxorbit.io import _labels, _units
+from jaxorbit.io._text import Text
+
+# Words that are understood well enough to be refused, rather than to hide their column.
+_FOREIGN_UNITS = {"ft", "fts", "mi", "nmi", "lb", "lbm"}
+_COUNTS = {"jd", "mjd", "unix", "modjulian"}
+_DATE_LAYOUT = re.compile(r"(?i)iso[-\w ]*|[ymd]{2,4}[-./][ymd]{2,3}[-./][ymd]{2,4}[\w:. ]*")
+_FILLER_WORDS = {"in", "gregorian", "iso", "isot"}
+_GMAT_TIME = re.compile(r"(?i)(utc|tai|tt|tdb|a1)(gregorian|modjulian)")
+_UNIT_IN_TEXT = re.compile(
+    r"(?i)(?:\bin\s+|[(\[]|\band\s+|,\s*)"
+    r"(k?m/s|k?m|(?:kilo)?met(?:er|re)s|rad(?:ians)?|au|feet)\b"
+)
+_REMARK_KEYS = {
+    "frame": "(ref(erence)?)?frame|coord(inate)?s?(system|frame)|axes",
+    "center": "cent(er|re)(name|body)?|centralbody",
+    "scale": "time(system|scale)",
+    "units": "(distance|length|position)?units?",
+    "epoch": "(ref(erence)?|scenario|start)?epoch",
+    "mu": "mu|gm",
+    "zone": "timezone",
+}
+
+
+class Heading(NamedTuple):
+    """A column's meaning (empty if it has none for us), and the labels that came with it."""
+
+    name: str = ""
+    unit: str = ""
+    frame: str = ""
+    scale: str = ""
+    center: str = ""
+    counting: str = ""  # how a number gives a date: "jd", "mjd", "unix" or GMAT's "modjulian"
+    day_first: bool | None = None
+    owner: str = ""
+    text: str = ""
+
+    def labelled(self, label: str) -> "Heading":
+        """With the words of a bracket, or of a row of units, each taken for what it is."""
+        heading = self
+        if layout := _DATE_LAYOUT.search(label):
+            order = {"d": True, "m": False}.get(layout[0][0].lower())
+            heading = heading._replace(day_first=order)
+            label = label.replace(layout[0], " ")
+        unit = []
+        for word in re.findall(r"[^\s,;()\[\]]+", label):
+            if _labels.as_frame(word) or word.lower() == "eci":
+                heading = heading._replace(frame=word)
+            elif _labels.as_scale(word):
+                heading = heading._replace(scale=word)
+            elif _labels.as_body(word):
+                heading = heading._replace(center=word)
+            elif word.lower() in _COUNTS:
+                heading = heading._replace(counting=word.lower())
+            elif word.lower() not in _FILLER_WORDS:
+                unit.append(word)
+        new = " ".join(unit)
+        if not _units.simplified(new):
+            return heading
+        if heading.unit and _units.simplified(heading.unit) != _units.simplified(new):
+            new = f"{heading.unit} and {new}"  # refused by whoever needs the unit
+        return heading._replace(unit=new)
+
+
+def _from_gmat(cell: str, aliases: Mapping[str, str]) -> Heading | None:
+    """From Sat.EarthMJ2000Eq.X, Sat.Earth.SMA or Sat.UTCGregorian."""
+    if not re.fullmatch(r"[A-Za-z]\w*(\.[A-Za-z]\w*){1,2}", cell):
+        return None
+    owner, *system, key = cell.split(".")
+    if time := _GMAT_TIME.fullmatch(key):
+        count = time[2].lower() if time[2].lower() in _COUNTS else ""
+        return Heading("epoch", scale=time[1], counting=count, owner=owner)
+    heading = _from_words(key, aliases)
+    if not heading.name:
+        return None
+    axes = system[0] if system else ""
+    for body in (*constants.BODIES, "luna"):
+        if axes.lower().startswith(body):
+            return heading._replace(center=body, frame=axes[len(body) :], owner=owner)
+    return heading._replace(frame=axes, owner=owner)
+
+
+def _from_words(cell: str, aliases: Mapping[str, str]) -> Heading:
+    """From "x [km]", "X (m)", "vx_km_s", "ecef_x" and the like."""
+    name, *brackets = re.split(r"[\[(]", cell, maxsplit=1)
+    words = re.findall(r"[^\W_]+|°", name)
+    spans = ((a, b) for a in range(min(2, len(words))) for b in range(len(words), a, -1))
+    for first, last in spans:
+        key = "".join(words[first:last]).lower()
+        if key not in aliases:
+            continue
+        heading = Heading(aliases[key]).labelled(" ".join(words[:first] + words[last:]))
+        unit = _units.simplified(heading.unit)
+        prefixed_unit = first and Heading().labelled(words[0]).unit
+        if not prefixed_unit and (not unit or unit in _units.KNOWN | _FOREIGN_UNITS):
+            # An alias may bring labels of its own, as in "epoch jd tdb".
+            meaning, _, labels = heading.name.partition(" ")
+            return heading._replace(name=meaning).labelled(labels).labelled("".join(brackets))
+    return Heading()
+
+
+def heading_of(cell: str, aliases: Mapping[str, str]) -> Heading:
+    """``aliases`` maps each spelling, in lower case and without punctuation, to a meaning."""
+    cell = cell.strip()[:200]
+    heading = _from_words(cell, aliases)
+    if not heading.name:
+        heading = _from_gmat(cell, aliases) or heading
+    return heading._replace(text=cell)
+
+
+class Remark(NamedTuple):
+    """A value that a title or a comment gives. In free text it is a hint, not a statement."""
+
+    line: int
+    value: str
+    stated: bool
+
+
+def _statements(line: str) -> list[tuple[str, str]]:
+    found = []
+    pairs = re.split(r"[,;|]\s*(?=[A-Za-z][\w ]*[:=])", line.strip('#%!/ \t",;'))
+    for key, value in (re.split(r"[:=]|$", pair, maxsplit=1) for pair in pairs):
+        key = re.sub(r"[\W_]", "", key.lower())
+        for kind, pattern in _REMARK_KEYS.items():
+            if re.fullmatch(pattern, key) and value.strip():
+                found.append((kind, value.strip('",; \t')))
+        if key == "origin" and _labels.as_body(value):  # or else it is whoever made the file
+            found.append(("center", value.strip()))
+    return found
+
+
+def _hints(line: str) -> list[tuple[str, str]]:
+    # What a table was made from, or counts from, is not what it holds.
+    line = re.sub(r"(?i)\b(from|since|past|after|not)\s+\S+", " ", line)
+    found = []
+    for word in re.findall(r"[^\W_]+", line):
+        common = word.lower() in ("mod", "tod", "fixed", "et", "tt", "z", "ut", "a1", "gps")
+        if _labels.as_frame(word) and (word.isupper() or not common):
+            found.append(("frame", word))
+        if _labels.as_scale(word) and (word in ("ET", "TT") or not common):
+            found.append(("scale", word))
+    if re.search(r"(?i)\bgps[- ]time", line):
+        found.append(("scale", "GPS"))
+    if re.search(r"(?i)earth[- ]fixed|\bfixed position", line):
+        found.append(("frame", "ITRF"))
+    if of_date := re.search(r"(?i)\b(true|mean|ecliptic)[- ]?of[- ]?date", line):
+        found.append(("frame", of_date[0]))
+    for word in re.findall(r"(?i)([a-z]+?)[- ]?cent(?:ric|red|ered)\b", line):
+        if _labels.as_body(word) or word.lower() == "bary":
+            found.append(("center", word))
+    if named := _UNIT_IN_TEXT.findall(line) + re.findall(r"\bSI\b", line):
+        found.append(("units", ", ".join(named)))
+    return found
+
+
+def remarks_in(text: Text, lines: list[tuple[int, str]]) -> dict[str, list[Remark]]:
+    """What titles and comments say of frame, center, scale, units, epoch and mu."""
+    found: dict[str, list[Remark]] = {}
+    for at, line in lines:
+        stated = _statements(line[:1000])
+        for kind, value in stated or _hints(line[:1000]):
+            if kind == "zone" and not _labels.as_scale(value):
+                raise text.error(f"the time zone {value!r} is not supported; write UTC", at)
+            found.setdefault(kind, []).append(Remark(at, value, bool(stated)))
+    return {kind: [r for r in own if r.stated] or own for kind, own in found.items()}
