@@ -208,7 +208,10 @@ class Table:
             labels = [Heading().labelled(cell) for cell in cells]
             units = [_units.simplified(label.unit) for label in labels]
             known = sum(unit in _units.KNOWN | {"ft", "fts"} for unit in units)
-            if known < 2 or any(re.match(r"\s*[-+]?[.,]?\d[.,\d]", cell) for cell in cells):
+            only_labels = not mark and known == sum(map(bool, units))
+            if (known < 2 and not only_labels) or any(
+                re.match(r"\s*[-+]?[.,]?\d[.,\d]", cell) for cell in cells
+            ):
                 continue
             if self.delimiter == " " and len(cells) != len(self.headings):
                 if mark:

@@ -97,7 +97,7 @@ def read_space_weather(
     if percentile not in (5, 50, 95):
         raise ValueError(f"percentile must be 5, 50 or 95; got {percentile!r}.")
     text = Text.read(path)
-    if re.search(r"ap_avg", text.content[:20000], re.IGNORECASE):
+    if re.search(r"ap[_ ]?avg", text.content[:20000], re.IGNORECASE):
         rows = list(_celestrak_csv(text))
     else:
         rows = list(_celestrak_text(text))

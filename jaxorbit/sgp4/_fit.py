@@ -28,6 +28,7 @@ from jaxorbit.time._instants import seconds_from
 _TOLERANCE = 1e-8  # km
 _MATCHED = 1e-6  # km; how nearly one state must be reproduced
 _WEIGHTS = np.repeat([1.0, 1e3], 3)  # a velocity counts for 1000 s, about a radian of a low orbit
+_NEARLY_DEEP = 1.1 * DEEP_MOTION  # with room for the fit to move
 _OFF_CENTRE = 1e-5  # the least e and tan(i/2) to start from; at zero they have no derivative
 
 # The Sun and Moon tilt a deep-space orbit by up to 0.04°. At inclinations of that size the theory
@@ -35,6 +36,8 @@ _OFF_CENTRE = 1e-5  # the least e and tan(i/2) to start from; at zero they have 
 _FOLDED_TILT = np.radians(0.3)
 _NODE_STARTS = (np.arange(12) + 0.5) * (2 * np.pi / 12)
 _TILT_STARTS = np.radians([0.004, 0.04])
+_MOST_SEARCHED = 30_000  # states; for more, thinning the arcs is worth another compilation
+_SEARCH_TIMES = 12
 
 # Errors of the theory, and not drag, are what B* absorbs unless it cuts the residuals this much.
 _DRAG_EVIDENCE = 0.9
@@ -94,19 +97,35 @@ def _elements(x: Array, problem: _Problem) -> list[Array]:
     return [n, safe.hypot(f, g), inclination, *angles, problem.held + problem.free * drag]
 
 
-def _errors(earth: Earth, x: Array, problem: _Problem) -> Array:
+def _errors(earth: Earth, any_deep: bool, x: Array, problem: _Problem) -> Array:
     own = [*_elements(x, problem), problem.mjd]
-    flown = fly(own, jnp.zeros(len(x)), problem.times * problem.used, earth).states
+    flown = fly(own, jnp.zeros(len(x)), problem.times * problem.used, earth, any_deep).states
     errors = (flown - problem.states) * _WEIGHTS
     return jnp.where(problem.used[..., None], errors, 0.0).reshape(len(x), -1)
 
 
 def _solve(earth: Earth, x: Array, problem: _Problem) -> LeastSquares:
-    return gauss_newton(functools.partial(_errors, earth), x, problem, tolerance=_TOLERANCE)
+    # Leaving out the deep-space terms spares most of the compilation.
+    motion = concrete(x[:, 0])
+    any_deep = motion is None or bool((motion < _NEARLY_DEEP).any())
+    errors = functools.partial(_errors, earth, any_deep)
+    return gauss_newton(errors, x, problem, tolerance=_TOLERANCE)
 
 
 def _size(result: LeastSquares) -> Array:
     return jnp.nan_to_num(safe.norm(result.residuals), nan=jnp.inf)
+
+
+def _rms(result: LeastSquares) -> Array:
+    misses = safe.norm(result.residuals.reshape(len(result.x), -1, 6)[..., :3])
+    return jnp.sqrt(jnp.mean(misses**2, axis=1))
+
+
+def _at_the_floor(result: LeastSquares, problem: _Problem) -> Array:
+    """Under its least eccentricity the theory has no orbit, so the nearest one has to do."""
+    radius = safe.norm(problem.states[:, 0, :3])
+    too_round = safe.hypot(result.x[:, 1], result.x[:, 2]) < 2 * LEAST_ECCENTRICITY
+    return too_round & (_rms(result) < 4 * LEAST_ECCENTRICITY * radius)
 
 
 def _unfolded(earth: Earth, x: Array, problem: _Problem) -> tuple[Array, _Problem]:
@@ -117,17 +136,17 @@ def _unfolded(earth: Earth, x: Array, problem: _Problem) -> tuple[Array, _Proble
     rows = np.arange(len(x)) if known is None else np.flatnonzero(known)
     if not len(rows):
         return x, problem
-    x = (
-        x.at[:, 3]
-        .set(jnp.where(folded, tilt, x[:, 3]))
-        .at[:, 4]
-        .set(jnp.where(folded, safe.atan2(x[:, 4], x[:, 3]), x[:, 4]))
-    )
+    polar = safe.stack(tilt, safe.atan2(x[:, 4], x[:, 3]))
+    x = x.at[:, 3:5].set(jnp.where(folded[:, None], polar, x[:, 3:5]))
     problem = problem._replace(polar=folded)
     planes = np.stack(np.meshgrid(_TILT_STARTS, _NODE_STARTS), axis=-1).reshape(-1, 2)
     count = 1 + len(planes)
     starts = jnp.repeat(x[rows, None], count, axis=1).at[:, 1:, 3:5].set(planes)
     copies = jax.tree.map(lambda column: jnp.repeat(column[rows], count, axis=0), problem)
+    if copies.times.size > _MOST_SEARCHED:
+        some = np.unique(np.linspace(0, copies.times.shape[1] - 1, _SEARCH_TIMES).astype(int))
+        arcs = {name: getattr(copies, name)[:, some] for name in ("states", "times", "used")}
+        copies = copies._replace(**arcs)
     tried = _solve(earth, starts.reshape(-1, x.shape[1]), copies)
     best = jnp.argmin(_size(tried).reshape(-1, count), axis=1) + count * np.arange(len(rows))
     return x.at[rows].set(jnp.where(folded[rows, None], tried.x[best], x[rows])), problem
@@ -140,6 +159,7 @@ def _with_drag_if_seen(earth: Earth, x: Array, problem: _Problem) -> tuple[Array
     drag = freed.x[:, 6]
     evidence = jnp.where((drag > 0) & (drag < _MOST_DRAG), _DRAG_EVIDENCE, _NEGATIVE_DRAG_EVIDENCE)
     seen = freed.converged & (_size(freed) < evidence * _size(held)) & (_size(held) > _MATCHED)
+    seen &= ~_at_the_floor(held, problem)
     return jnp.where(seen[:, None], freed.x, held.x), problem._replace(free=seen)
 
 
@@ -163,10 +183,7 @@ def _status(result: LeastSquares, problem: _Problem, rms: Array) -> Array:
     good = result.converged
     if problem.times.shape[1] == 1:
         good &= _size(result) < _MATCHED
-    # Under its least eccentricity the theory has no orbit, so the nearest one has to do.
-    radius = safe.norm(problem.states[:, 0, :3])
-    too_round = safe.hypot(result.x[:, 1], result.x[:, 2]) < 2 * LEAST_ECCENTRICITY
-    good |= too_round & (rms < 4 * LEAST_ECCENTRICITY * radius)
+    good |= _at_the_floor(result, problem)
     status = jnp.where(good, Status.OK, Status.NO_CONVERGENCE)
     status = jnp.where(jnp.isfinite(rms), status, Status.NO_SOLUTION)
     given = problem.states.sum(axis=(1, 2)), problem.times.sum(axis=1), problem.mjd, problem.held
@@ -222,8 +239,7 @@ def fit(
     problem = problem._replace(polar=search.polar, free=search.free)
     result = _solve(earth, x, problem)
 
-    misses = safe.norm(result.residuals.reshape(states.shape)[..., :3])
-    rms = jnp.sqrt(jnp.mean(misses**2, axis=1))
+    rms = _rms(result)
     status = _status(result, problem, rms)
     values = [nan_unless(value, status == Status.OK) for value in _elements(result.x, problem)]
     return Fit(Catalog(epoch, *values, names=names, numbers=numbers), rms, status)

@@ -74,9 +74,9 @@ def test_linear_covariance_matches_monte_carlo_and_sensitivities_match_differenc
 @pytest.mark.parametrize(
     ("file", "name", "degree", "mass", "area", "metres"),
     [
-        ("ilrsa.orb.lageos2.180804.v70.sp3", "L52", 20, 405.4, 0.283, 0.5),
-        ("ESA0OPSRAP_20232390000_01D_15M_ORB.SP3", "G13", 20, 1080.0, 20.0, 2.0),
-        ("sentinel3a_2018-12-24.sp3", "L74", 70, 1130.0, 10.0, 3.0),
+        ("ilrsa.orb.lageos2.180804.v70.sp3", "L52", 20, 405.4, 0.283, 0.06),
+        ("ESA0OPSRAP_20232390000_01D_15M_ORB.SP3", "G13", 20, 1080.0, 20.0, 0.17),
+        ("sentinel3a_2018-12-24.sp3", "L74", 70, 1130.0, 10.0, 0.33),
     ],
 )
 def test_a_day_of_a_real_satellite(file, name, degree, mass, area, metres):
@@ -100,7 +100,7 @@ def test_a_day_of_a_real_satellite(file, name, degree, mass, area, metres):
     )
     rms = 1e3 * np.sqrt(np.mean(np.sum(fit.residuals[0] ** 2, axis=-1)))
     print(f"{name}: {rms:.2f} m RMS")
-    assert fit.ok and rms < metres
+    assert fit.ok and round(rms, 2) <= metres
 
 
 @pytest.mark.slow
@@ -124,4 +124,4 @@ def test_two_days_of_the_iss_against_nasa():
         )[:3]
     )
     print(f"ISS: {gap:.1f} km after two days")
-    assert gap < 5  # NASA's figures rest on a forecast of the weather
+    assert round(gap, 1) <= 1.1  # NASA's figures rest on a forecast of the weather

@@ -69,3 +69,21 @@ def test_geodetic_matches_erfa(latitude, longitude, altitude):
     np.testing.assert_allclose(
         frames.to_geodetic(position), (latitude, longitude, altitude), atol=1e-9
     )
+
+
+def test_the_frames_of_date_against_erfa():
+    epoch = Epoch("2024-03-01T12:00:00")
+    tt, ut1 = epoch.jd_parts("TT"), epoch.jd_parts("UT1")
+    expected = {
+        "MOD": erfa.pmat06(*tt),
+        "ECLIPTIC_OF_DATE": erfa.ecm06(*tt),
+        "CIRS": erfa.c2i06a(*tt),
+        "PEF": erfa.rz(erfa.era00(*ut1), erfa.c2i06a(*tt)),
+    }
+    for frame, matrix in expected.items():
+        # ERFA's pole is the model's; ours has the observed offsets too, of under a milliarcsecond.
+        allowed = 5e-9 if frame in ("CIRS", "PEF") else 1e-12
+        np.testing.assert_allclose(frames.rotation("GCRF", frame, epoch), matrix, 0, allowed)
+    x, y, z = frames.rotation("GCRF", "MCI")[2]
+    pole = np.degrees([np.arctan2(y, x) % (2 * np.pi), np.arcsin(z)])
+    np.testing.assert_allclose(pole, [317.681, 52.886], atol=1e-3)  # the IAU's, at J2000

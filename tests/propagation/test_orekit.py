@@ -5,7 +5,8 @@ from reference import OREKIT, distance, orekit_dynamics
 import jaxorbit as jo
 
 FLIGHTS = [name for name, case in OREKIT.items() if "forces" in case]
-TIGHT_KM = {"a": 1e-5, "b": 1e-5, "c": 5e-5, "d": 5e-5, "e": 5e-4, "f": 5e-5, "g": 1e-5}
+CLAIMED_KM = 5e-5
+TIGHT_KM = {"a": 1e-5, "b": 1e-5, "c": 5e-5, "d": 5e-5, "e": 5e-5, "f": 5e-5, "g": 1e-5}
 
 
 @pytest.mark.parametrize("name", FLIGHTS)
@@ -13,10 +14,22 @@ def test_trajectory(name):
     case = OREKIT[name]
     flight = orekit_dynamics(case), case["state0"], case["times_s"]
     path = jo.propagate(*flight, mass=case["mass_kg"])
-    assert path.ok and distance(path.states, case["states"]) < 1e-3
+    assert path.ok and distance(path.states, case["states"]) < CLAIMED_KM
     path = jo.propagate(*flight, mass=case["mass_kg"], rtol=1e-13)
     assert distance(path.states, case["states"]) < TIGHT_KM[name[5]]
     np.testing.assert_allclose(path.mass, case["masses_kg"], rtol=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", sorted({name.split("-")[1] for name in FLIGHTS}))
+def test_in_a_large_batch(model):
+    """Full blocks are compiled with other options than a few orbits are, and run on threads."""
+    cases = [OREKIT[name] for name in FLIGHTS if name.split("-")[1] == model]
+    for case in cases:
+        states = np.array([other["state0"] for other in cases] * 70)[:130]
+        own = (states == case["state0"]).all(axis=1)
+        path = jo.propagate(orekit_dynamics(case), states, case["times_s"], mass=case["mass_kg"])
+        assert path.ok[own].all() and distance(path.states[own], case["states"]) < CLAIMED_KM
 
 
 @pytest.mark.parametrize("name", [name for name in FLIGHTS if "stm" in OREKIT[name]])

@@ -152,13 +152,35 @@ def test_an_arc_gives_back_the_elements_and_bstar():
     np.testing.assert_allclose(fit.catalog.mean_motion, catalog.mean_motion, rtol=1e-9)
 
 
-STALLS = pytest.mark.xfail(strict=True, reason="the fit stalls on some equatorial deep orbits")
+@pytest.mark.slow
+def test_the_real_catalog_refits_from_its_states():
+    catalog = jo.io.read_elements(real_file("celestrak_active.tle"))[::10]
+    fit = sgp4.fit(sgp4.propagate(catalog, [0.0]).states[:, 0], catalog.epoch, bstar=catalog.bstar)
+    assert fit.ok.all() and fit.rms.max() < 1e-6
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("equatorial", [False, pytest.param(True, marks=STALLS)])
-def test_the_real_catalog_refits_from_its_states(equatorial):
-    catalog = jo.io.read_elements(real_file("celestrak_active.tle"))[::10]
-    catalog = catalog[np.asarray(catalog.i < np.radians(0.1)) == equatorial]
-    fit = sgp4.fit(sgp4.propagate(catalog, [0.0]).states[:, 0], catalog.epoch, bstar=catalog.bstar)
-    assert fit.ok.all() and fit.rms.max() < 1e-6
+def test_equatorial_and_circular_arcs_find_the_true_minimum():
+    i, raan, argp, anomaly = np.radians(
+        [[0.0042, 0.04], [20.7353, 200], [213.937, 9], [323.2156, 9]]
+    )
+    epoch = jo.Epoch("2021-01-01") + 326.46310733 * DAY
+    motion = 1.00270917 * 2 * np.pi / DAY
+    catalog = sgp4.Catalog(epoch, motion, [3.042e-4, 2e-7], i, raan, argp, anomaly)
+    times = np.linspace(0, DAY, 60)
+    fit = sgp4.fit(sgp4.propagate(catalog, times).states, epoch, times)
+    assert fit.ok.all() and fit.rms.max() < 1e-3 and not fit.catalog.bstar.any()
+
+
+@pytest.mark.slow
+def test_bstar_is_held_where_the_arc_shows_no_drag():
+    (track,) = jo.io.read_sp3(real_file("sentinel3a_2018-12-24.sp3")).values()
+    track, times = track.in_frame("TEME"), np.linspace(0, DAY, 200)
+    fit = sgp4.fit(track.at(times), track.epoch, times)
+    errors = (sgp4.propagate(fit.catalog, times + DAY).states[0] - track.at(times + DAY))[:, :3]
+    assert fit.catalog.bstar == 0 and np.sqrt(np.mean(errors**2) * 3) < 0.95
+
+
+def test_there_must_be_something_to_fit():
+    with pytest.raises(ValueError, match="no states to fit"):
+        sgp4.fit(np.zeros((0, 6)), "2024-03-01")
