@@ -77,12 +77,10 @@ def show(label, text):
 
 
 def real_file(name):
-    """A file from the folder that JAXORBIT_BENCHMARK_DATA names, ../shared/data by default."""
-    path = (
-        Path(os.environ.get("JAXORBIT_BENCHMARK_DATA", Path(__file__).parents[2] / "shared/data"))
-        / name
-    )
+    """A file from the folder that JAXORBIT_TEST_DATA names, ../shared/data by default."""
+    folder = os.environ.get("JAXORBIT_TEST_DATA") or os.environ.get("JAXORBIT_BENCHMARK_DATA")
+    path = Path(folder or Path(__file__).parents[2] / "shared/data") / name
     if not path.exists():
-        print(f"  skipped: set JAXORBIT_BENCHMARK_DATA to a folder with {name}")
+        print(f"  skipped: set JAXORBIT_TEST_DATA to a folder with {name}")
         sys.exit()
     return path
