@@ -33,7 +33,8 @@ __all__ = [
 
 
 def _from_angles(context: Context, pitch: Array, yaw: Array) -> Array:
-    (up, level), (side, ahead) = elementary.sincos(pitch), elementary.sincos(yaw)
+    up, level = elementary.sincos(pitch)
+    side, ahead = elementary.sincos(yaw)
     return context.from_rtn(*materialize((up, level * ahead, level * side)))
 
 
@@ -147,7 +148,8 @@ class Fourier(Steering):
         first, second, _ = axes(-y / (1 + z), x / (1 + z), 1.0)
         turn = [lanes.dot(context.rtn[0], lanes.join(*axis)) for axis in (first, second)]
         terms = [progress.interpolate(table) for table in self.coefficients.swapaxes(0, 1)]
-        total, (cosine, sine) = terms[0], turn
+        total = terms[0]
+        cosine, sine = turn
         for k in range(1, len(terms), 2):
             total = total + terms[k] * cosine + terms[k + 1] * sine
             cosine, sine = cosine * turn[0] - sine * turn[1], sine * turn[0] + cosine * turn[1]

@@ -25,7 +25,8 @@ class _Parameter(NamedTuple):
 
 def _parameter(annotation: Any) -> _Parameter | None:
     """The unit in an annotation such as ``Km``, ``Km | None`` or ``tuple[Km, Km]``."""
-    origin, inner = typing.get_origin(annotation), typing.get_args(annotation)
+    origin = typing.get_origin(annotation)
+    inner = typing.get_args(annotation)
     if origin is typing.Annotated:
         return next((_Parameter(x, True) for x in inner if isinstance(x, Unit)), None)
     if origin is not None and issubclass(origin if isinstance(origin, type) else object, Mapping):
@@ -94,7 +95,8 @@ def public(function: F) -> F:
 
     Quantities and durations become plain numbers, masked entries NaN, and sequences arrays.
     """
-    parameters, signature = _parameters(function), inspect.signature(function).parameters
+    parameters = _parameters(function)
+    signature = inspect.signature(function).parameters
     order = [name for name, p in signature.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
     defaults = {name: p.default for name, p in signature.items() if p.default is not p.empty}
 

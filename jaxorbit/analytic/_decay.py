@@ -62,8 +62,10 @@ class _Decay(Pointwise):
     def derivatives(self, t: Any, y: Any, mode: Any) -> list[Array]:
         a, e = y[0], y[1]
         cosine = _COSINES.reshape((-1,) + (1,) * jnp.ndim(a))
-        r, h = a * (1 - e * cosine), jnp.sqrt(self.mu * a * (1 - e * e))
-        speed, wind = jnp.sqrt(self.mu * (2 / r - 1 / a)), self.rotation * jnp.cos(self.i)
+        r = a * (1 - e * cosine)
+        h = jnp.sqrt(self.mu * a * (1 - e * e))
+        speed = jnp.sqrt(self.mu * (2 / r - 1 / a))
+        wind = self.rotation * jnp.cos(self.i)
         airspeed = jnp.sqrt(speed**2 - 2 * wind * h + (wind * r) ** 2)
         drag = 500 * self.atmosphere._profile(r - self.radius) / self.ballistic * airspeed
         weight = _WEIGHTS.reshape(cosine.shape) / 2 * r / a * drag

@@ -41,13 +41,14 @@ def gauss_rates(
     radial, transverse, normal = jnp.moveaxis(
         validate.vectors(acceleration, 3, "acceleration"), -1, 0
     )
-    conic, e, p, u = elements.conic(mu), elements.e, elements.p, elements.argp + elements.nu
-    h, r, sine, cosine = (
-        conic.angular_momentum,
-        conic.at(elements.nu).radius,
-        jnp.sin(elements.nu),
-        jnp.cos(elements.nu),
-    )
+    conic = elements.conic(mu)
+    e = elements.e
+    p = elements.p
+    u = elements.argp + elements.nu
+    h = conic.angular_momentum
+    r = conic.at(elements.nu).radius
+    sine = jnp.sin(elements.nu)
+    cosine = jnp.cos(elements.nu)
     raan = r * jnp.sin(u) * normal / (h * jnp.sin(elements.i))
     apse = ((p + r) * sine * transverse - p * cosine * radial) / (h * e)
     return ElementRates(
@@ -75,9 +76,11 @@ def lagrange_rates(
     by = ElementRates(
         *jax.grad(lambda x: jnp.sum(potential(Classical(*x[:5], mean_anomaly=x[5]))))(values)
     )
-    (a, e, i), n = values[:3], elements.conic(mu).mean_motion
+    a, e, i = values[:3]
+    n = elements.conic(mu).mean_motion
     beta = jnp.sqrt(1 - e * e)
-    shape, plane = beta / (n * a * a * e), 1 / (n * a * a * beta * jnp.sin(i))
+    shape = beta / (n * a * a * e)
+    plane = 1 / (n * a * a * beta * jnp.sin(i))
     return ElementRates(
         2 / (n * a) * by.mean_anomaly,
         shape * (beta * by.mean_anomaly - by.argp),

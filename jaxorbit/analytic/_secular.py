@@ -53,7 +53,8 @@ def j2_drift(
     j2: Numeric = EARTH_J2,
 ) -> Drift:
     """First-order drift under J2, from mean ``a`` (km), ``e`` and ``i`` (rad)."""
-    (n, k), cosine = _strength(a, e, mu, radius, j2), jnp.cos(validate.inclination(i, "i"))
+    n, k = _strength(a, e, mu, radius, j2)
+    cosine = jnp.cos(validate.inclination(i, "i"))
     return Drift(-n * k * cosine, 0.5 * n * k * (5 * cosine**2 - 1))
 
 
@@ -82,7 +83,8 @@ def periods(
 
 
 def _advanced(elements: Classical, dt: Numeric, rates: tuple[Array, ...]) -> Classical:
-    dt, angles = validate.real(dt, "dt"), (elements.mean_anomaly, elements.raan, elements.argp)
+    dt = validate.real(dt, "dt")
+    angles = (elements.mean_anomaly, elements.raan, elements.argp)
     anomaly, raan, argp = (safe.wrap(x + rate * dt) for x, rate in zip(angles, rates, strict=True))
     return Classical._of(
         elements.p, elements.e, elements.i, raan, argp, mean_to_true(anomaly, elements.e)
@@ -179,5 +181,6 @@ def third_body_drift(body: str, a: Radius, i: Radians, *, mu: Mu = EARTH_MU) -> 
     or "sun".
     """
     rate = math.radians(_THIRD_BODY[validate.choice(body, _THIRD_BODY, "body")]) / DAY
-    size, cosine = rate * Conic(a, mu=mu).period / DAY, jnp.cos(validate.inclination(i, "i"))
+    size = rate * Conic(a, mu=mu).period / DAY
+    cosine = jnp.cos(validate.inclination(i, "i"))
     return Drift(-size * cosine, 0.5 * size * (5 * cosine**2 - 1))

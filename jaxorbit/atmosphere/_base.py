@@ -125,5 +125,6 @@ def _evaluate(model: Thermosphere, *arguments: Array) -> Any:
     shape = jnp.broadcast_shapes(*map(jnp.shape, arguments), *batch_shapes(model).values())
     altitude, latitude, longitude, day, seconds = (jnp.broadcast_to(x, shape) for x in arguments)
     angles = jnp.sin(latitude), jnp.cos(latitude), jnp.sin(longitude), jnp.cos(longitude)
-    air, (first, end) = model._air(Place(altitude, *angles, day, seconds)), model.weather._days()
+    air = model._air(Place(altitude, *angles, day, seconds))
+    first, end = model.weather._days()
     return jax.tree.map(lambda x: jnp.where((day >= first) & (day < end), x, jnp.nan), air)

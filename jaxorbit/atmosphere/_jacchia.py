@@ -53,7 +53,8 @@ def _power(x: Array, exponent: float) -> Array:
 def _sun(place: Place) -> tuple[Array, Array]:
     """The Sun's declination and local hour angle."""
     days = place.day - J2000_MJD + place.seconds / DAY
-    mean, anomaly = np.radians(280.46) + 0.017202792 * days, np.radians(357.528) + 0.01720197 * days
+    mean = np.radians(280.46) + 0.017202792 * days
+    anomaly = np.radians(357.528) + 0.01720197 * days
     sine, cosine = elementary.sincos(
         mean + 0.033423 * elementary.sin(anomaly) + 3.49e-4 * elementary.sin(2 * anomaly)
     )
@@ -89,7 +90,9 @@ def _exosphere(
 
 def _temperature(z: Array, exosphere: Array) -> Array:
     knee = 444.3807 + 0.02385 * exosphere - 392.8292 * jnp.exp(-0.0021357 * exosphere)
-    rise, room, u = knee - 183, (exosphere - knee) * (2 / np.pi), (z - 125) / 35
+    rise = knee - 183
+    room = (exosphere - knee) * (2 / np.pi)
+    u = (z - 125) / 35
     above = 1.9 * rise * u * (1 + 4.5e-6 * (z - 125) ** 2 * safe.sqrt(z - 125))
     below = rise * u * (1.9 - u * u * (1.7 + 0.8 * u))
     return knee + jnp.where(u > 0, room * elementary.atan2(above, room), below)
@@ -117,11 +120,14 @@ def _numbers(z: Array, exosphere: Array) -> list[Array]:
         return lower + _integral(pull, 125.0, jnp.maximum(z, 125), 24)
 
     top = jnp.minimum(z, 105)
-    weight, base = elementary.horner(_MIXED_WEIGHT, top - 100), _temperature(top, exosphere)
+    weight = elementary.horner(_MIXED_WEIGHT, top - 100)
+    base = _temperature(top, exosphere)
     column = _integral(lambda z: elementary.horner(_MIXED_WEIGHT, z - 100) * pull(z), 90.0, top, 10)
-    total, share = _AVOGADRO * 3.46e-6 * 183 / (28.878 * base) * jnp.exp(-column), weight / 28.96
+    total = _AVOGADRO * 3.46e-6 * 183 / (28.878 * base) * jnp.exp(-column)
+    share = weight / 28.96
     mixed = 0.7811 * share, 1.20955 * share - 1, 2 * (1 - share), 0.009343 * share, 1.289e-5 * share
-    here, fall = _temperature(z, exosphere), depth(z)
+    here = _temperature(z, exosphere)
+    fall = depth(z)
     numbers = [
         total * x * base / here * jnp.exp(-m * fall) for x, m in zip(mixed, _WEIGHTS, strict=False)
     ]
@@ -147,10 +153,12 @@ class Jacchia70(Thermosphere):
         super().__init__(weather)
 
     def _air(self, place: Place) -> JacchiaAir:
-        latitude, (declination, hour) = elementary.atan2(place.sin_lat, place.cos_lat), _sun(place)
+        latitude = elementary.atan2(place.sin_lat, place.cos_lat)
+        declination, hour = _sun(place)
         exosphere = _exosphere(place, latitude, declination, hour, self.weather._on(place.day))
         z = jnp.maximum(place.altitude, 90.0) + 0 * exosphere
-        numbers, temperature = _numbers(z, exosphere), _temperature(z, exosphere)
+        numbers = _numbers(z, exosphere)
+        temperature = _temperature(z, exosphere)
         weight = sum(n * m for n, m in zip(numbers, _WEIGHTS, strict=True)) / sum(numbers)
 
         # Seasonal changes with latitude: helium's winter bulge, faired in from 440 to 500 km,
@@ -169,7 +177,8 @@ class Jacchia70(Thermosphere):
         density = sum(n * m for n, m in zip(numbers, _WEIGHTS, strict=True)) / _AVOGADRO
         density *= jnp.exp(np.log(10) * lower + jnp.maximum(90 - place.altitude, 0) / 7)
 
-        pressure, gravity = density * GAS * temperature / weight, _gravity(z)
+        pressure = density * GAS * temperature / weight
+        gravity = _gravity(z)
         ratio = (1.4 * sum(numbers[:2]) + 1.67 * sum(numbers[2:])) / sum(numbers)
         cv = pressure / (density * temperature * (ratio - 1))
         thermal = gravity, pressure / (1e3 * density * gravity), ratio, ratio * cv, cv

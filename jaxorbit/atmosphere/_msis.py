@@ -92,9 +92,12 @@ class _Layer:
         """1/T, and the integral of g/RT from the top, at altitudes held inside the layer."""
         z = jnp.where(z > self.nodes[0], self.nodes[0], z)
         z = jnp.maximum(z, self.nodes[-1]) if self.nodes[-1] > 0 else z
-        x, inverse, area = self.earth.height(z, self.nodes[0]), self.y[0], jnp.zeros(())
+        x = self.earth.height(z, self.nodes[0])
+        inverse = self.y[0]
+        area = jnp.zeros(())
         for k in range(len(self.nodes) - 1):
-            width, (low, high) = self.x[k + 1] - self.x[k], self.bends[k : k + 2]
+            width = self.x[k + 1] - self.x[k]
+            low, high = self.bends[k : k + 2]
             u = jnp.maximum((x - self.x[k]) / width, 0.0)
             u = u if k == len(self.nodes) - 2 else jnp.minimum(u, 1.0)
             rise = self.y[k + 1] - self.y[k] - width**2 * (2 * low + high) / 6
@@ -124,8 +127,10 @@ def _corrections(z: Array, ground: Array, flux: Array) -> tuple[Array, Array]:
 
     ``ground`` is the log of N2's mixed density over that gas's own.
     """
-    m, (a, b) = data.arrays("nrlmsise00")["pdm"], data.arrays("nrlmsise00")["pdl"]
-    active, none = 1 + a[23] * flux, 0 * z
+    m = data.arrays("nrlmsise00")["pdm"]
+    a, b = data.arrays("nrlmsise00")["pdl"]
+    active = 1 + a[23] * flux
+    none = jnp.zeros_like(z)
 
     def mixing(gas: int, share: float, middle: float, width: float) -> Array:
         return _fade(
@@ -164,13 +169,21 @@ def _middle_atmosphere(
 
 
 def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
-    c, z, waves = data.arrays("nrlmsise00"), place.altitude, Waves(place, weather)
-    pd, ptm, pdm, pdl, ptl = c["pd"], c["ptm"], c["pdm"], c["pdl"], c["ptl"]
+    c = data.arrays("nrlmsise00")
+    z = place.altitude
+    waves = Waves(place, weather)
+    pd = c["pd"]
+    ptm = c["ptm"]
+    pdm = c["pdm"]
+    pdl = c["pdl"]
+    ptl = c["ptl"]
     gravity = 980.616 * (1 - 0.0026373 * (cos2 := 1 - 2 * place.sin_lat**2))
     earth = _Earth(gravity, 2e-5 * gravity / (3.085462e-6 + 2.27e-9 * cos2))
     upper = waves.upper(np.vstack([pd, c["pt"], c["ps"]]))
     lower = waves.lower(np.vstack([ptl, c["pma"]]), waves.activity(pd[3]))
-    base, joint, mean_mass = ptm[5], pdl[1, 15], pdm[_N2, 4]
+    base = ptm[5]
+    joint = pdl[1, 15]
+    mean_mass = pdm[_N2, 4]
 
     def each(values: np.ndarray) -> np.ndarray:
         return values.reshape((-1,) + (1,) * z.ndim)
@@ -213,7 +226,9 @@ def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
         diffusive + everywhere + jnp.where(z <= each(_MIXED_BELOW), blend / sharpness + low, 0.0)
     )
 
-    hot, hot_base, hot_width = pdm[7, 9] * pdl[0, 6], pdm[7, 4], pdm[7, 5]
+    hot = pdm[7, 9] * pdl[0, 6]
+    hot_base = pdm[7, 4]
+    hot_width = pdm[7, 5]
     held = jnp.maximum(z, joint)
     thinning = hot_width * earth.pull(hot_base) * (jnp.exp((hot_base - held) / hot_width) - 1)
     thinning += earth.pull(base) * earth.height(held, base)
@@ -226,7 +241,8 @@ def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
     nitrogen *= 1 + (numbers[_N2] * jnp.exp(-mixed[_N2]) - 1) * share
     ratios = each(np.array([pdm[0, 1], 0, 1, pdm[3, 1], pdm[4, 1], 0, 0]))
     stirred = nitrogen * (ratios + (numbers / numbers[_N2] - ratios) * share) * (ratios > 0)
-    numbers, anomalous = 1e6 * jnp.where(z < 72.5, stirred, numbers), 1e6 * anomalous * (z >= 72.5)
+    numbers = 1e6 * jnp.where(z < 72.5, stirred, numbers)
+    anomalous = 1e6 * anomalous * (z >= 72.5)
     density = 1.66e-27 * (jnp.sum(masses * numbers, axis=0) + 16 * anomalous)
     temperature = jnp.where(z < 72.5, cold, warmth[0])
     return MSISAir._make([density, temperature, exosphere, *numbers, anomalous])

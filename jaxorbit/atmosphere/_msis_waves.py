@@ -15,7 +15,10 @@ from jaxorbit._core.math import elementary
 from jaxorbit.atmosphere._base import Place
 
 # The model's own roundings of 2π a year, a day (in hours and in seconds) and a degree.
-YEARLY, _HOURLY, _SECONDLY, _DEGREE = 1.72142e-2, 0.2618, 7.2722e-5, 1.74533e-2
+YEARLY = 1.72142e-2
+_HOURLY = 0.2618
+_SECONDLY = 7.2722e-5
+_DEGREE = 1.74533e-2
 Phase = tuple[Array, Array]  # sine and cosine
 
 
@@ -33,7 +36,8 @@ class Waves:
 
     def __init__(self, place: Place, weather: tuple[Array, ...]) -> None:
         self.place, (f107, mean, self.ap) = place, weather
-        self.daily_flux, self.mean_flux = f107 - mean, mean - 150
+        self.daily_flux = f107 - mean
+        self.mean_flux = mean - 150
         longitude = place.sin_lon, place.cos_lon
         universal = elementary.sincos(_SECONDLY * place.seconds)
         local = _sum_of(elementary.sincos(np.pi / 43200 * place.seconds), longitude)
@@ -41,7 +45,8 @@ class Waves:
         self.longitude, self.universal, local, self.year = materialize(
             (longitude, universal, local, year)
         )
-        self.half_year, twice = _sum_of(self.year, self.year), _sum_of(local, local)
+        self.half_year = _sum_of(self.year, self.year)
+        twice = _sum_of(local, local)
         self.local = local, twice, _sum_of(twice, local)
         self.legendre = functools.cache(self._legendre)
 
@@ -58,7 +63,8 @@ class Waves:
         return sum(terms[1:], terms[0])
 
     def _semidiurnal(self, p: np.ndarray, annual: Array) -> Array:
-        band, (sine, cosine) = functools.partial(self._band, p), self.local[1]
+        band = functools.partial(self._band, p)
+        sine, cosine = self.local[1]
         even = (band(2, 2, 5, 41) + band(2, 3, 23, 35) * annual) * cosine
         return even + (band(2, 2, 8, 42) + band(2, 3, 33, 36) * annual) * sine
 
@@ -68,13 +74,16 @@ class Waves:
 
     def activity(self, p: np.ndarray) -> Array:
         """Ap, made to saturate."""
-        excess, rate = self.ap - 4, np.where(p[43] <= 0, 1e-5, p[43])
+        excess = self.ap - 4
+        rate = np.where(p[43] <= 0, 1e-5, p[43])
         return excess + (p[44] - 1) * (excess + jnp.expm1(-rate * excess) / rate)
 
     def upper(self, rows: np.ndarray) -> Array:
         """The expansion used in the thermosphere."""
         p = self.columns(rows)
-        band, df, dfa = functools.partial(self._band, p), self.daily_flux, self.mean_flux
+        band = functools.partial(self._band, p)
+        df = self.daily_flux
+        dfa = self.mean_flux
         annual, even_annual, semiannual, odd_semiannual = self._seasons(p)
         daily = p[19] * df + p[20] * df * df
         total = p[30] + daily + p[19] * p[59] * df * dfa + p[21] * dfa + p[29] * dfa * dfa

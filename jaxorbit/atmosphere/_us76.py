@@ -58,13 +58,15 @@ class StandardAir(NamedTuple):
 def _lower(xp: Any, z: Any) -> tuple[Any, Any]:
     """Molecular-scale temperature and log pressure below 86 km."""
     height = RADIUS * z / (RADIUS + z)
-    temperature, log_pressure = 288.15, np.log(101325.0)
+    temperature = 288.15
+    log_pressure = np.log(101325.0)
     hydrostatic = 1e3 * G0 * _SEA_LEVEL_WEIGHT / GAS
     for base, top, lapse in zip(_BASES, [*_BASES[1:], np.inf], _LAPSES, strict=True):
         rise = xp.where(height < top, height, top) - base
         rise = xp.where((rise < 0) & (base > 0), 0.0, rise)
         spent = xp.log1p(lapse * rise / temperature) / lapse if lapse else rise / temperature
-        temperature, log_pressure = temperature + lapse * rise, log_pressure - hydrostatic * spent
+        temperature = temperature + lapse * rise
+        log_pressure = log_pressure - hydrostatic * spent
     return temperature, log_pressure
 
 
@@ -79,7 +81,8 @@ def _upper() -> np.ndarray:
     """Log number density and molecular weight from 86 to 1000 km, by the diffusion equations."""
     dz = _FINE / 5
     edges = 86 + dz * np.arange(round(914 / dz) + 1)
-    z, warmth = edges[1:] - dz / 2, _upper_temperature(np, edges)
+    z = edges[1:] - dz / 2
+    warmth = _upper_temperature(np, edges)
     t = _upper_temperature(np, z)
     pull = 1e3 * G0 * (RADIUS / (RADIUS + z)) ** 2 / (GAS * t)
 
@@ -121,7 +124,8 @@ def _upper() -> np.ndarray:
 
 
 def _standard(xp: Any, z: Any) -> StandardAir:
-    low, high = xp.minimum(z, 86.0), xp.clip(z, 86.0, 1000.0)
+    low = xp.minimum(z, 86.0)
+    high = xp.clip(z, 86.0, 1000.0)
     scaled, log_pressure = _lower(xp, xp.where(z <= 86, z, low))
     ratio = xp.interp(low, np.linspace(80, 86, 13), _WEIGHT_RATIO)
     log_number, weight = xp.moveaxis(lagrange(_upper(), (high - 86) / _FINE, 4), -1, 0)
@@ -156,7 +160,8 @@ class US76(Layered):
     """
 
     def _profile(self, altitude: Array) -> Array:
-        table, x = _spline(), altitude / _SPLINE + 1
+        table = _spline()
+        x = altitude / _SPLINE + 1
         row = jnp.clip(jnp.floor(jax.lax.stop_gradient(x)), 0, len(table) - 1)
         index = row.astype(jnp.int32)
         return jnp.exp(horner([jnp.take(c, index, mode="clip") for c in table.T], x - row))

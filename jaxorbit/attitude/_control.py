@@ -60,10 +60,8 @@ def pd_gains(
     """
     if sum(x is not None for x in (frequency, settling_time, kp)) != 1:
         raise ValueError("Give exactly one of frequency=, settling_time= and kp=.")
-    inertia, damping = (
-        validate.positive(inertia, "inertia"),
-        validate.non_negative(damping, "damping"),
-    )
+    inertia = validate.positive(inertia, "inertia")
+    damping = validate.non_negative(damping, "damping")
     if settling_time is not None:
         frequency = 4 / (
             validate.positive(damping, "damping")
@@ -83,10 +81,12 @@ def pd_response(
 ) -> Response:
     """The motion ``t`` seconds after a step to ``reference`` (rad), at any damping."""
     t, error, rate = validate.reals(t, validate.real(angle) - validate.real(reference), rate)
-    decay, z = gains.damping * gains.frequency, (gains.frequency * t) ** 2 * (1 - gains.damping**2)
+    decay = gains.damping * gains.frequency
+    z = (gains.frequency * t) ** 2 * (1 - gains.damping**2)
     # Far into an overdamped decay only the slow pole is left, and cosh alone would overflow.
     excess = safe.sqrt(-z) - safe.sqrt(-jnp.maximum(z, -900.0))
-    (c0, c1, _, _), fade = stumpff(jnp.maximum(z, -900.0)), jnp.exp(excess - decay * t)
+    c0, c1, _, _ = stumpff(jnp.maximum(z, -900.0))
+    fade = jnp.exp(excess - decay * t)
     c1 = c1 * t * 30 / (30 + excess)
     turning = rate * c0 - (decay * rate + gains.frequency**2 * error) * c1
     return Response(reference + fade * (error * c0 + (rate + decay * error) * c1), fade * turning)

@@ -109,7 +109,8 @@ class _Rigid(Pointwise):
     wheels: tuple[Torque, ...]
 
     def derivatives(self, t: Array, y: Array, mode: Mode) -> list[Array]:
-        q, rate = y[:4], y[4:7]
+        q = y[:4]
+        rate = y[4:7]
         outside, inside = (
             sum((law(t, q, rate) for law in laws), jnp.zeros(3))
             for laws in (self.outside, self.wheels)

@@ -48,27 +48,27 @@ def coning(moments: Inertia, rate: RadPerSecond) -> Coning:
     """From the ``moments`` ``(..., 3)`` (kg m², the first two equal) and a body
     ``rate`` (rad/s).
     """
-    (side, other, axial), rate = moments_of(moments), validate.vectors(rate, 3, "rate")
+    side, other, axial = moments_of(moments)
+    rate = validate.vectors(rate, 3, "rate")
     validate.require(
         ~(abs(side - other) > 1e-9 * side),
         "The first two moments must be equal; see free_rates for others",
     )
-    across, spin = safe.norm(rate[..., :2]), rate[..., 2]
-    size, angles = (
-        safe.hypot(side * across, axial * spin),
-        (safe.atan2(side * across, axial * spin), safe.atan2(across, spin)),
-    )
+    across = safe.norm(rate[..., :2])
+    spin = rate[..., 2]
+    size = safe.hypot(side * across, axial * spin)
+    angles = (safe.atan2(side * across, axial * spin), safe.atan2(across, spin))
     return Coning(size, *angles, (axial - side) / side * spin, size / side)
 
 
 @public
 def free_motion(moments: Inertia, rate: RadPerSecond, t: Seconds) -> FreeMotion:
     """A body that is symmetric about z, ``t`` seconds on from a first precession angle of zero."""
-    cone, rate, t = coning(moments, rate), validate.real(rate), validate.real(t, "t")
-    across, spin = (
-        safe.norm(rate[..., :2]),
-        safe.atan2(rate[..., 0], rate[..., 1]) - cone.coning_rate * t,
-    )
+    cone = coning(moments, rate)
+    rate = validate.real(rate)
+    t = validate.real(t, "t")
+    across = safe.norm(rate[..., :2])
+    spin = safe.atan2(rate[..., 0], rate[..., 1]) - cone.coning_rate * t
     angles = safe.stack(safe.wrap(cone.precession_rate * t), cone.nutation, safe.wrap(spin))
     return FreeMotion(
         safe.stack(across * jnp.sin(spin), across * jnp.cos(spin), rate[..., 2]),
@@ -83,7 +83,8 @@ def _jacobi(u: Array, m: Array) -> tuple[Array, Array, Array]:
     for _ in range(9):
         k = m / (1 + jnp.sqrt(1 - m)) ** 2
         moduli.append(k)
-        u, m = u / (1 + k), k * k
+        u = u / (1 + k)
+        m = k * k
     sn, cn, dn = jnp.sin(u), jnp.cos(u), jnp.ones_like(u)
     for k in reversed(moduli):
         below = 1 + k * sn * sn

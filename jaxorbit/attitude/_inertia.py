@@ -87,10 +87,8 @@ def composite(
     ``inertias`` ``(..., n, 3, 3)`` are the parts' own, on common axes; zero for points. The result
     is about the centre of mass, or ``about`` another point.
     """
-    masses, positions = (
-        validate.non_negative(masses, "masses")[..., None],
-        validate.vectors(positions, 3, "positions"),
-    )
+    masses = validate.non_negative(masses, "masses")[..., None]
+    positions = validate.vectors(positions, 3, "positions")
     total = jnp.sum(masses, axis=-2)
     center = jnp.sum(masses * positions, axis=-2) / total
     arms = (

@@ -134,14 +134,16 @@ def nutation_control(
 
     ``rate`` ``(..., 3)`` and ``dead_zone`` are in rad/s; the histories are ``(..., T, 3)``.
     """
-    inertia, zone = inertias(inertia), validate.non_negative(dead_zone, "dead_zone")[..., None]
+    inertia = inertias(inertia)
+    zone = validate.non_negative(dead_zone, "dead_zone")[..., None]
     sizes = safe.join(
         validate.vectors(validate.non_negative(torques, "torques"), 2, "torques"), np.zeros(1)
     )
     rate = validate.vectors(rate, 3, "rate") + 0 * (sizes + zone + inertia[..., 0])
 
     def advance(w: Array) -> tuple[Array, Array]:
-        applied, slopes = -sizes * _relay(w, zone), [0 * w]
+        applied = -sizes * _relay(w, zone)
+        slopes = [0 * w]
         for share in (0.0, 0.5, 0.5, 1.0):
             slopes.append(angular_acceleration(inertia, w + share * step * slopes[-1], applied))
         return w + step / 6 * (slopes[1] + 2 * slopes[2] + 2 * slopes[3] + slopes[4]), applied

@@ -38,7 +38,8 @@ def conjugate(quaternion: Numeric) -> Array:
 @public
 def rotate(quaternion: Numeric, vectors: Numeric) -> Array:
     """Body ``vectors`` ``(..., 3)`` on the reference axes."""
-    q, v = quaternions(quaternion), validate.vectors(vectors, 3, "vectors")
+    q = quaternions(quaternion)
+    v = validate.vectors(vectors, 3, "vectors")
     return v + 2 * jnp.cross(q[..., 1:], jnp.cross(q[..., 1:], v) + q[..., :1] * v)
 
 
@@ -59,10 +60,8 @@ def from_matrix(matrix: Numeric) -> Array:
     validate.require(
         ~(error > 1e-3), "matrix is not a rotation; its columns must be right-handed unit axes"
     )
-    trace, skew = (
-        jnp.trace(m, axis1=-2, axis2=-1)[..., None],
-        (m - m.swapaxes(-1, -2))[..., (2, 0, 1), (1, 2, 0)],
-    )
+    trace = jnp.trace(m, axis1=-2, axis2=-1)[..., None]
+    skew = (m - m.swapaxes(-1, -2))[..., (2, 0, 1), (1, 2, 0)]
     lower = safe.join(skew[..., None], m + m.swapaxes(-1, -2) + (1 - trace[..., None]) * np.eye(3))
     outer = jnp.concatenate([safe.join(1 + trace, skew)[..., None, :], lower], axis=-2)  # 4 q qᵀ
     best = jnp.argmax(jnp.diagonal(outer, axis1=-2, axis2=-1), axis=-1)
@@ -109,16 +108,19 @@ def from_euler(angles: Radians, sequence: str = "321") -> Array:
 @public
 def to_euler(quaternion: Numeric, sequence: str = "321") -> Array:
     """Euler angles ``(..., 3)`` in rad, in the order of ``sequence``; sound at gimbal lock."""
-    q, (i, j, last) = quaternions(quaternion), _axes(sequence)
-    k, sign = 3 - i - j, 1 if (j - i) % 3 == 1 else -1
-    a, b, c, d = q[..., 0], q[..., 1 + i], q[..., 1 + j], sign * q[..., 1 + k]
+    q = quaternions(quaternion)
+    i, j, last = _axes(sequence)
+    k = 3 - i - j
+    sign = 1 if (j - i) % 3 == 1 else -1
+    a = q[..., 0]
+    b = q[..., 1 + i]
+    c = q[..., 1 + j]
+    d = sign * q[..., 1 + k]
     if last != i:  # a quarter turn about the middle axis makes the sequence a symmetric one
         a, b, c, d = a - c, b - d, c + a, d + b
-    total, gap, middle = (
-        safe.atan2(b, a),
-        safe.atan2(d, c),
-        2 * safe.atan2(safe.hypot(c, d), safe.hypot(a, b)),
-    )
+    total = safe.atan2(b, a)
+    gap = safe.atan2(d, c)
+    middle = 2 * safe.atan2(safe.hypot(c, d), safe.hypot(a, b))
     third = total - gap if last == i else sign * (gap - total)
     return safe.stack(
         safe.wrap_signed(total + gap), middle - (last != i) * np.pi / 2, safe.wrap_signed(third)

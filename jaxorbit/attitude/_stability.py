@@ -58,7 +58,8 @@ def spin_stability(
     """For a ``spin`` (rad/s) about one body axis,
     with a rotor's ``wheel_momentum`` (N m s) along it.
     """
-    values, k = moments_of(moments), "xyz".index(validate.choice(axis, ("x", "y", "z"), "axis"))
+    values = moments_of(moments)
+    k = "xyz".index(validate.choice(axis, ("x", "y", "z"), "axis"))
     own, first, second = (values[(k + n) % 3] for n in range(3))
     total = own * validate.real(spin) + validate.real(wheel_momentum)
     a, b = total - first * spin, total - second * spin
@@ -75,8 +76,11 @@ def settled_spin(moments: Inertia, rate: RadPerSecond) -> SettledSpin:
     moments, rate = jnp.broadcast_arrays(
         jnp.stack(moments_of(moments), -1), validate.vectors(rate, 3, "rate")
     )
-    h, axis, major = moments * rate, jnp.argmax(moments, axis=-1), moments.max(axis=-1)
-    size, along = safe.norm(h), jnp.take_along_axis(h, axis[..., None], axis=-1)[..., 0]
+    h = moments * rate
+    axis = jnp.argmax(moments, axis=-1)
+    major = moments.max(axis=-1)
+    size = safe.norm(h)
+    along = jnp.take_along_axis(h, axis[..., None], axis=-1)[..., 0]
     return SettledSpin(
         axis,
         size / major,
@@ -90,12 +94,11 @@ def settled_spin(moments: Inertia, rate: RadPerSecond) -> SettledSpin:
 @public
 def libration(moments: Inertia, mean_motion: RadPerSecond) -> Libration:
     """Small swings on a circular orbit (rad/s), with ``moments`` in roll, pitch and yaw order."""
-    (roll, pitch, yaw), n = moments_of(moments), validate.positive(mean_motion, "mean_motion")
+    roll, pitch, yaw = moments_of(moments)
+    n = validate.positive(mean_motion, "mean_motion")
     k1, k3 = (pitch - yaw) / roll, (pitch - roll) / yaw
     b = 1 + 3 * k1 + k1 * k3
     root = jnp.sqrt(b * b - 16 * k1 * k3)
-    modes, swing = (
-        n[..., None] * jnp.sqrt(safe.stack(b + root, b - root) / 2),
-        n * jnp.sqrt(3 * (roll - yaw) / pitch),
-    )
+    modes = n[..., None] * jnp.sqrt(safe.stack(b + root, b - root) / 2)
+    swing = n * jnp.sqrt(3 * (roll - yaw) / pitch)
     return Libration(swing, modes, (swing > 0) & (modes > 0).all(axis=-1))

@@ -98,7 +98,8 @@ def dipole_field(positions: Position, *, dipole: Numeric = _DIPOLE) -> Array:
 
     The torque on a magnetic moment m (A m²) is m × B.
     """
-    r, dipole = validate.vectors(positions, 3, "positions"), validate.vectors(dipole, 3, "dipole")
+    r = validate.vectors(positions, 3, "positions")
+    dipole = validate.vectors(dipole, 3, "dipole")
     out = safe.unit(r)
     return (_DIPOLE_RADIUS / safe.norm(r)[..., None]) ** 3 * (
         3 * safe.dot(dipole, out)[..., None] * out - dipole
@@ -144,7 +145,8 @@ class Environment(Torque):
                 "orbit must be about the Earth, made as ephemeris.Samples(epoch, times, "
                 "path.states)."
             )
-        states, epochs = orbit.in_frame("GCRF").states, orbit.epoch + orbit.times
+        states = orbit.in_frame("GCRF").states
+        epochs = orbit.epoch + orbit.times
         field = dipole_field(frames.transform(states[:, :3], "GCRF", "ITRF", epochs))
         self._set(
             inertia=inertias(inertia),
@@ -169,13 +171,15 @@ class Environment(Torque):
     @public
     def torques(self, t: Instant, quaternion: Numeric) -> Disturbances:
         """Each disturbance at ``t`` seconds and an attitude ``(..., 4)``; they broadcast."""
-        t, back = jnp.asarray(seconds_from(self._epoch, t, "t")), conjugate(quaternion)
+        t = jnp.asarray(seconds_from(self._epoch, t, "t"))
+        back = conjugate(quaternion)
         validate.require(
             ~((t < self._times[0]) | (t > self._times[-1])), "t lies outside the orbit's samples"
         )
         states, suns, fields = self._tables
         state = hermite(self._times, states, t, 4)
-        sun, field = newton(self._times, suns, t, 2)[0], newton(self._times, fields, t, 6)[0]
+        sun = newton(self._times, suns, t, 2)[0]
+        field = newton(self._times, fields, t, 6)[0]
         r = state[..., :3]
         wind = state[..., 3:] - jnp.cross(np.array([0, 0, constants.EARTH_ROTATION]), r)
         density = self.atmosphere._profile(frames.to_geodetic(r).altitude)

@@ -98,10 +98,8 @@ class Wheel(Model):
 
         They are negative. ``speed`` is one of ``frequency=``, ``settling_time=`` and ``kp=``.
         """
-        gains, volts = (
-            pd_gains(body_inertia, damping, **speed),
-            -self.resistance / self.torque_constant,
-        )
+        gains = pd_gains(body_inertia, damping, **speed)
+        volts = -self.resistance / self.torque_constant
         return gains._replace(kp=volts * gains.kp, kd=volts * gains.kd)
 
     @public

@@ -23,7 +23,8 @@ _OLD_SET = 30 * DAY  # by then SGP4's error in a low orbit is hundreds of km
 def constellation(size: int) -> States:
     """Three Walker shells, of 22 satellites to a plane."""
     index = np.arange(count(size, "--count", 1))
-    (altitude, tilt), (plane, slot) = _SHELLS[index % 3].T, np.divmod(index // 3, 22)
+    altitude, tilt = _SHELLS[index % 3].T
+    plane, slot = np.divmod(index // 3, 22)
     turn = 2 * np.pi * plane / (plane.max() + 1)
     orbits = elements.Classical(
         EARTH_RADIUS + altitude, 0.001, np.radians(tilt), turn, 0.0, (2 * np.pi * slot + turn) / 22

@@ -99,11 +99,13 @@ def sampled(
     path: Any
     if isinstance(orbits, jo.sgp4.Catalog):
         _orbits.warn_of_age(orbits, start, duration)
-        path, frame = jo.sgp4.propagate(orbits, times, start), "TEME"
+        path = jo.sgp4.propagate(orbits, times, start)
+        frame = "TEME"
     else:
         dynamics = jo.Dynamics(jo.forces.Gravity(), epoch=start)
         own_start = 0.0 if orbits.epoch is None else orbits.epoch - start
-        path, frame = jo.propagate(dynamics, orbits.states, times, start=own_start), "GCRF"
+        path = jo.propagate(dynamics, orbits.states, times, start=own_start)
+        frame = "GCRF"
     for key, status in zip(ids, path.status.tolist(), strict=True):
         if status:
             warn(f"Object {key}: {jo.Status(status).message}")

@@ -107,7 +107,8 @@ def _from_state(states: Array, mu: Array) -> Classical:
     e = safe.hypot(e_cos, e_sin)
     nu = jnp.where(e < _DEGENERATE, latitude, safe.atan2(e_sin, e_cos))
     raan = safe.wrap(safe.atan2(node[..., 1], node[..., 0]))
-    argp, nu = safe.wrap(latitude - nu), jnp.where(e < 1, safe.wrap(nu), nu)
+    argp = safe.wrap(latitude - nu)
+    nu = jnp.where(e < 1, safe.wrap(nu), nu)
     return Classical._of(p, e, safe.atan2(tilt, z), raan, argp, nu)
 
 
@@ -132,7 +133,8 @@ def orbit_axes(i: Numeric, raan: Numeric, angle: Numeric) -> tuple[Array, Array]
     """The radial and transverse directions at an argument of latitude."""
     node = safe.stack(jnp.cos(raan), jnp.sin(raan), 0.0)
     apex = safe.stack(-jnp.sin(raan) * jnp.cos(i), jnp.cos(raan) * jnp.cos(i), jnp.sin(i))
-    cosine, sine = jnp.cos(angle)[..., None], jnp.sin(angle)[..., None]
+    cosine = jnp.cos(angle)[..., None]
+    sine = jnp.sin(angle)[..., None]
     return cosine * node + sine * apex, cosine * apex - sine * node
 
 

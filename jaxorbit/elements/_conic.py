@@ -83,7 +83,8 @@ class Conic(Model):
     ) -> None:
         if e is None and a is not None and p is not None:
             square = validate.non_negative(1 - validate.real(p) / validate.real(a), "1 - p/a")
-            a, e = None, safe.sqrt(square)
+            a = None
+            e = safe.sqrt(square)
         e = validate.non_negative(0.0 if e is None else e, "e")
         self._set(p=semi_latus(a, p, e), e=e, mu=validate.positive(mu, "mu"))
 
@@ -97,10 +98,8 @@ class Conic(Model):
     @public
     def from_apses(cls, periapsis: Radius, apoapsis: Radius, *, mu: Mu = EARTH_MU) -> "Conic":
         """The ellipse with these two radii (km), in either order."""
-        low, high = (
-            validate.positive(periapsis, "periapsis"),
-            validate.positive(apoapsis, "apoapsis"),
-        )
+        low = validate.positive(periapsis, "periapsis")
+        high = validate.positive(apoapsis, "apoapsis")
         return cls._of(2 * low * high / (low + high), abs(high - low) / (low + high), mu)
 
     @classmethod
@@ -115,7 +114,8 @@ class Conic(Model):
     ) -> "Conic":
         """The conic through a radius (km) at a speed (km/s) and flight-path angle (rad)."""
         angle = validate.latitude(flight_path_angle, "flight_path_angle")
-        radius, cosine = validate.positive(radius, "radius"), jnp.cos(angle)
+        radius = validate.positive(radius, "radius")
+        cosine = jnp.cos(angle)
         ratio = (validate.real(speed, "speed") / circular_speed(radius, mu=mu)) ** 2
         e = safe.hypot(ratio * cosine**2 - 1, ratio * cosine * jnp.sin(angle))
         return cls._of(radius * ratio * cosine**2, e, mu)
@@ -208,8 +208,10 @@ class Conic(Model):
         """The motion at true anomaly ``nu`` (rad)."""
         nu = validate.real(nu, "nu")
         check_reachable(nu, self.e)
-        scale, closeness = jnp.sqrt(self.mu / self.p), 1 + self.e * jnp.cos(nu)
-        radial, transverse = scale * self.e * jnp.sin(nu), scale * closeness
+        scale = jnp.sqrt(self.mu / self.p)
+        closeness = 1 + self.e * jnp.cos(nu)
+        radial = scale * self.e * jnp.sin(nu)
+        transverse = scale * closeness
         motion = (
             safe.hypot(radial, transverse),
             radial,
@@ -243,7 +245,9 @@ class Conic(Model):
 
 def shape_of(states: Array, mu: Array) -> tuple[Array, Array, Array]:
     """p, e cos(nu) and e sin(nu) of states."""
-    r, v = states[..., :3], states[..., 3:]
-    radius, momentum = safe.norm(r), safe.norm(jnp.cross(r, v))
+    r = states[..., :3]
+    v = states[..., 3:]
+    radius = safe.norm(r)
+    momentum = safe.norm(jnp.cross(r, v))
     p = momentum**2 / mu
     return p, p / radius - 1, momentum * safe.dot(r, v) / (mu * radius)

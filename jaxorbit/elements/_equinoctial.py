@@ -43,7 +43,10 @@ class Equinoctial(NamedTuple):
 
 def axes(h: Any, k: Any, sense: Any) -> tuple[list[Array], list[Array], list[Array]]:
     """Components of the equinoctial axes: two in the orbit's plane, then its normal."""
-    scale, hh, kk, hk = 1 / (1 + h * h + k * k), h * h, k * k, 2 * h * k
+    scale = 1 / (1 + h * h + k * k)
+    hh = h * h
+    kk = k * k
+    hk = 2 * h * k
     first = [(1 + hh - kk) * scale, hk * scale, -2 * sense * k * scale]
     second = [sense * hk * scale, sense * (1 - hh + kk) * scale, 2 * h * scale]
     return first, second, [2 * k * scale, -2 * h * scale, sense * (1 - hh - kk) * scale]
@@ -52,8 +55,10 @@ def axes(h: Any, k: Any, sense: Any) -> tuple[list[Array], list[Array], list[Arr
 def cartesian(elements: Equinoctial, mu: Any) -> list[Array]:
     """The six components of the state."""
     p, f, g, h, k, longitude, sense = elements
-    (first, second, _), (sine, cosine) = axes(h, k, sense), elementary.sincos(longitude)
-    radius, speed = p / (1 + f * cosine + g * sine), jnp.sqrt(mu / p)
+    first, second, _ = axes(h, k, sense)
+    sine, cosine = elementary.sincos(longitude)
+    radius = p / (1 + f * cosine + g * sine)
+    speed = jnp.sqrt(mu / p)
     plane = list(zip(first, second, strict=True))
     position = [radius * (cosine * a + sine * b) for a, b in plane]
     return position + [speed * ((cosine + f) * b - (sine + g) * a) for a, b in plane]
@@ -64,9 +69,11 @@ def gauss_rates(elements: Equinoctial, push: Any, mu: Any) -> list[Array]:
     p, f, g, h, k, longitude, sense = elements
     radial, transverse, normal = push
     sine, cosine = elementary.sincos(longitude)
-    w, root = 1 + f * cosine + g * sine, jnp.sqrt(p / mu)
+    w = 1 + f * cosine + g * sine
+    root = jnp.sqrt(p / mu)
     along, out = root * transverse / w, root * normal / w
-    turn, tilt = (sense * h * sine - k * cosine) * out, 0.5 * (1 + h * h + k * k) * out
+    turn = (sense * h * sine - k * cosine) * out
+    tilt = 0.5 * (1 + h * h + k * k) * out
     return [
         2 * p * along,
         root * radial * sine + ((w + 1) * cosine + f) * along - g * turn,
@@ -82,10 +89,12 @@ def _from_state(states: Array, mu: Array, retrograde: Array | None) -> Equinocti
     r = states[..., :3]
     x, y, z = jnp.moveaxis(safe.unit(jnp.cross(r, states[..., 3:])), -1, 0)
     sense = jnp.where(z < _RETROGRADE if retrograde is None else retrograde, -1.0, 1.0)
-    h, k = -y / (1 + sense * z), x / (1 + sense * z)
+    h = -y / (1 + sense * z)
+    k = x / (1 + sense * z)
     cosine, sine = (safe.dot(safe.unit(r), safe.stack(*axis)) for axis in axes(h, k, sense)[:2])
     p, e_cos, e_sin = shape_of(states, mu)
-    f, g = e_cos * cosine + e_sin * sine, e_cos * sine - e_sin * cosine
+    f = e_cos * cosine + e_sin * sine
+    g = e_cos * sine - e_sin * cosine
     longitude = safe.wrap(safe.atan2(sine, cosine))
     return Equinoctial(*jnp.broadcast_arrays(p, f, g, h, k, longitude, sense))
 

@@ -17,7 +17,8 @@ from jaxorbit.atmosphere import Exponential
 from jaxorbit.constants import G0
 
 AIR = Exponential(1.225, 0.0, 1 / 0.1378)
-GLIDE_RADIUS, SURFACE_GRAVITY = 6375.416, 1e-3 * G0
+GLIDE_RADIUS = 6375.416
+SURFACE_GRAVITY = 1e-3 * G0
 
 
 class Point(NamedTuple):
@@ -57,10 +58,8 @@ class _FirstOrder(Model):
     def _point(self, density: Array, speed: Array) -> Point:
         air = self.atmosphere
         altitude = air.altitude + air.scale_height * jnp.log(air.density / density)
-        drag, heat = (
-            500 * density * speed**2 / self.ballistic_coefficient,
-            2.5e8 * density * speed**3 * self.friction,
-        )
+        drag = 500 * density * speed**2 / self.ballistic_coefficient
+        heat = 2.5e8 * density * speed**3 * self.friction
         return Point(*jnp.broadcast_arrays(altitude, speed, density, drag, heat))
 
     def _heat_load(self, initial: Numeric, final: Numeric) -> Array:

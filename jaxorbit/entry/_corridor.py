@@ -63,10 +63,8 @@ def drag_corridor(
     least flown. The other limits are in Pa, and in W/m² at a nose of ``nose_radius`` (m) with
     Sutton and Graves's ``heating`` constant.
     """
-    speed, mass = (
-        validate.positive(speed, "speed"),
-        validate.positive(ballistic_coefficient, "ballistic_coefficient"),
-    )
+    speed = validate.positive(speed, "speed")
+    mass = validate.positive(ballistic_coefficient, "ballistic_coefficient")
     glide = jnp.maximum(gravity - speed**2 / radius, 0.0) / upward_lift(lift_to_drag, bank)
     attack = validate.latitude(attack, "attack")
     load = 1e-3 * G0 * validate.real(max_load) / (lift_to_drag * jnp.cos(attack) + jnp.sin(attack))

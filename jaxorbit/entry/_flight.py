@@ -104,7 +104,11 @@ class _Entry(Pointwise):
         ]
         return (
             *stops,
-            *[Root(status=Status.OUT_OF_PROPELLANT, guard=True)] * (self.vehicle.isp is not None),
+            *(
+                [Root(status=Status.OUT_OF_PROPELLANT, guard=True)]
+                if self.vehicle.isp is not None
+                else []
+            ),
         )
 
     def sort_key(self, y: Array) -> tuple[Array, Array]:
@@ -119,16 +123,13 @@ class _Entry(Pointwise):
         bank, attack, thrust = (
             c._at(t, state) if isinstance(c, Schedule | Feedback) else c for c in self.controls
         )
-        craft, density, speed = (
-            self.vehicle,
-            self.planet.atmosphere._profile(state.altitude),
-            1e3 * state.speed,
-        )
-        (lift, drag), pressure = (
-            craft._coefficients(attack, state.speed, state.altitude),
-            0.5 * density * speed**2,
-        )
-        (sine, cosine), force = elementary.sincos(attack), pressure * craft.area
+        craft = self.vehicle
+        density = self.planet.atmosphere._profile(state.altitude)
+        speed = 1e3 * state.speed
+        lift, drag = craft._coefficients(attack, state.speed, state.altitude)
+        pressure = 0.5 * density * speed**2
+        sine, cosine = elementary.sincos(attack)
+        force = pressure * craft.area
         heat = self.planet.heating * safe.sqrt(density / craft.nose_radius) * speed**3
         flow = 0.0 * mass if craft.isp is None else thrust / (G0 * craft.isp)
         return Loads(
@@ -142,11 +143,10 @@ class _Entry(Pointwise):
         )
 
     def derivatives(self, t: Array, y: Array, mode: Mode) -> list[Any]:
-        state, spin = (
-            from_fixed(y[:6], self.planet.radius),
-            0.0 if self.planar else self.planet.rotation,
-        )
-        loads, r = self.loads(t, state, y[6]), state.altitude + self.planet.radius
+        state = from_fixed(y[:6], self.planet.radius)
+        spin = 0.0 if self.planar else self.planet.rotation
+        loads = self.loads(t, state, y[6])
+        r = state.altitude + self.planet.radius
         ahead = [y[3 + k] / state.speed for k in range(3)]
         right = _cross(ahead, [y[k] / r for k in range(3)])
         # Bank has no meaning in a vertical flight; within 0.01° of it the lift fades out.
@@ -187,22 +187,24 @@ class _Entry(Pointwise):
         return 20.0
 
     def crossings(self, t: Array, y: Array, mode: Mode) -> list[Array]:
-        state, signs = from_fixed(y[:6], self.planet.radius), (1, 1, -1)
+        state = from_fixed(y[:6], self.planet.radius)
+        signs = (1, 1, -1)
         levels = zip(signs, (state.altitude, state.speed, state.altitude), self.stops, strict=True)
         values = [sign * (value - stop) for sign, value, stop in levels if stop is not None]
-        return values + [y[6] - jnp.maximum(self.vehicle.dry_mass, 1e-6)] * (
-            self.vehicle.isp is not None
+        return values + (
+            [y[6] - jnp.maximum(self.vehicle.dry_mass, 1e-06)]
+            if self.vehicle.isp is not None
+            else []
         )
 
     def loads_of(self, t: Array, y: Array) -> Array:
         """``Loads`` on a first axis, for a batch with ``t`` ``(..., T)`` and ``y``
         ``(..., T, 7)``.
         """
-        batch, count = y.shape[:-2], y.shape[-2]
-        t, y = (
-            jnp.broadcast_to(t, y.shape[:-1]).reshape(-1, count).T,
-            jnp.moveaxis(y.reshape(-1, *y.shape[-2:]), 0, -1),
-        )
+        batch = y.shape[:-2]
+        count = y.shape[-2]
+        t = jnp.broadcast_to(t, y.shape[:-1]).reshape(-1, count).T
+        y = jnp.moveaxis(y.reshape(-1, *y.shape[-2:]), 0, -1)
         rows = in_lanes(self, batch).over_lanes(
             lambda own, t, y, _: own.loads(t, from_fixed(y[:6], own.planet.radius), y[6]),
             t[:, None],
@@ -238,10 +240,12 @@ def _model(
 
 @jax.jit
 def _report(model: _Entry, run: Solution, start: Array, times: Array) -> Trajectory:
-    radius, kept = model.planet.radius, run.reached
+    radius = model.planet.radius
+    kept = run.reached
     y = jnp.where(kept[..., None], run.states, start[..., None, :])
     loads = Loads(*model.loads_of(times, y[..., :7]))
-    rows, end = jnp.moveaxis(y, -1, 0), jnp.moveaxis(run.end_state, -1, 0)
+    rows = jnp.moveaxis(y, -1, 0)
+    end = jnp.moveaxis(run.end_state, -1, 0)
     load = 1e3 / G0 * safe.hypot(loads.along, loads.across)
     histories = (
         from_fixed(rows[:6], radius[..., None]),
@@ -252,7 +256,8 @@ def _report(model: _Entry, run: Solution, start: Array, times: Array) -> Traject
         rows[8],
         rows[7],
     )
-    out, left = safe.unit(start[..., :3]), safe.unit(jnp.cross(start[..., :3], start[..., 3:6]))
+    out = safe.unit(start[..., :3])
+    left = safe.unit(jnp.cross(start[..., :3], start[..., 3:6]))
     x, along, across = (safe.dot(run.end_state, axis) for axis in (out, jnp.cross(left, out), left))
     angle = safe.atan2(along, x)
     angle += safe.TWO_PI * jnp.round((end[7] / radius - angle) / safe.TWO_PI)
@@ -302,10 +307,8 @@ def propagate(
     model = _model(
         vehicle, planet, (bank, attack, thrust), (stop_altitude, stop_speed, exit_altitude), planar
     )
-    start, times = (
-        safe.join(to_fixed(state, planet.radius), safe.stack(vehicle.mass, 0.0, 0.0)),
-        time_axis(times),
-    )
+    start = safe.join(to_fixed(state, planet.radius), safe.stack(vehicle.mass, 0.0, 0.0))
+    times = time_axis(times)
     return _report(
         model, integrate(model, start, times, rtol=rtol, max_steps=max_steps), start, times
     )
@@ -324,10 +327,8 @@ def rates(
 ) -> FlightState:
     """The flight-path equations: each field's rate per second. They are singular at the poles and
     in vertical flight. The arguments are those of ``propagate``."""
-    model, t = (
-        _model(vehicle, planet, (bank, attack, thrust), (None,) * 3, False),
-        validate.real(t, "t"),
-    )
+    model = _model(vehicle, planet, (bank, attack, thrust), (None,) * 3, False)
+    t = validate.real(t, "t")
     y = safe.join(to_fixed(state, planet.radius), vehicle.mass[..., None])
     batch = validate.common_shape({"state": y.shape[:-1], "t": t.shape} | batch_shapes(model))
     loads = Loads(
@@ -335,8 +336,10 @@ def rates(
     )
     altitude, v, angle, heading, latitude, _ = validate.reals(*state)
     (sg, cg), (sh, ch), (sl, cl) = ((jnp.sin(x), jnp.cos(x)) for x in (angle, heading, latitude))
-    r, spin = planet.radius + altitude, planet.rotation
-    g, whirl = planet.mu / r**2, spin**2 * r * cl
+    r = planet.radius + altitude
+    spin = planet.rotation
+    g = planet.mu / r**2
+    whirl = spin**2 * r * cl
     climb = (
         loads.across * jnp.cos(loads.bank) + (v * v / r - g) * cg + whirl * (cg * cl + sg * sl * ch)
     ) / v + 2 * spin * cl * sh

@@ -50,10 +50,14 @@ def to_fixed(state: FlightState, radius: Numeric) -> Array:
 
 def from_fixed(components: Any, radius: Numeric) -> FlightState:
     x, y, z, vx, vy, vz = components
-    rho, r = safe.hypot(x, y), safe.sqrt(x * x + y * y + z * z)
-    cosine, sine = safe.divide(x, rho, 1.0), safe.divide(y, rho)
-    east, outward = cosine * vy - sine * vx, cosine * vx + sine * vy
-    north, up = (rho * vz - z * outward) / r, (rho * outward + z * vz) / r
+    rho = safe.hypot(x, y)
+    r = safe.sqrt(x * x + y * y + z * z)
+    cosine = safe.divide(x, rho, 1.0)
+    sine = safe.divide(y, rho)
+    east = cosine * vy - sine * vx
+    outward = cosine * vx + sine * vy
+    north = (rho * vz - z * outward) / r
+    up = (rho * outward + z * vz) / r
     angles = elementary.atan2(up, safe.hypot(east, north)), safe.wrap(elementary.atan2(east, north))
     return FlightState(
         r - radius,
@@ -69,7 +73,8 @@ def from_inertial(states: StateVector, planet: Any, *, sidereal_time: Anomaly = 
     """From inertial ``states`` ``(..., 6)``,
     with the prime meridian ``sidereal_time`` (rad) past x.
     """
-    states, turn = validate.vectors(states, 6, "states"), frames.axis_rotation("z", sidereal_time)
+    states = validate.vectors(states, 6, "states")
+    turn = frames.axis_rotation("z", sidereal_time)
     relative = states[..., 3:] - planet.rotation[..., None] * jnp.cross(_Z, states[..., :3])
     fixed = safe.join(safe.apply(turn, states[..., :3]), safe.apply(turn, relative))
     return from_fixed(jnp.moveaxis(fixed, -1, 0), planet.radius)
@@ -78,9 +83,7 @@ def from_inertial(states: StateVector, planet: Any, *, sidereal_time: Anomaly = 
 @public
 def to_inertial(state: FlightState, planet: Any, *, sidereal_time: Anomaly = 0.0) -> Array:
     """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``from_inertial``."""
-    fixed, turn = (
-        to_fixed(state, planet.radius),
-        frames.axis_rotation("z", -validate.real(sidereal_time)),
-    )
+    fixed = to_fixed(state, planet.radius)
+    turn = frames.axis_rotation("z", -validate.real(sidereal_time))
     velocity = fixed[..., 3:] + planet.rotation[..., None] * jnp.cross(_Z, fixed[..., :3])
     return safe.join(safe.apply(turn, fixed[..., :3]), safe.apply(turn, velocity))

@@ -69,7 +69,8 @@ class Samples(Model):
         useable: tuple[Instant, Instant] | None = None,
     ) -> None:
         epoch = Epoch(epoch)
-        times, states = seconds_from(epoch, times, "times"), validate.real(states, "states")
+        times = seconds_from(epoch, times, "times")
+        states = validate.real(states, "states")
         if (
             times.ndim != 1
             or not len(times)
@@ -137,7 +138,8 @@ class Samples(Model):
 
 
 def _within(times: Any, useable: Any) -> Any:
-    xp, ends = namespace(times, useable), times[np.array([0, -1])]
+    xp = namespace(times, useable)
+    ends = times[np.array([0, -1])]
     if useable is None:
         return ends
     if useable.shape != (2,):
@@ -177,7 +179,8 @@ def interpolate(
         ``(..., 6)`` in km and km/s; NaN where no segment is useable. Where two are, as at the
         instant of a jump, the later in the list is used.
     """
-    segments, epoch = [segments] if isinstance(segments, Samples) else segments, Epoch(epoch)
+    segments = [segments] if isinstance(segments, Samples) else segments
+    epoch = Epoch(epoch)
     if len({(s.name, s.designator, s.center) for s in segments}) != 1:
         raise ValueError("The segments must all be of one object, about one centre.")
     check_center(validate.choice(frame, frames.FRAMES, "frame"), segments[0].center)

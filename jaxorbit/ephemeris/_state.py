@@ -63,7 +63,8 @@ def state(
         window: the first and last epoch, needed only where ``jit`` or ``vmap`` hides ``epoch``.
             States outside it are NaN.
     """
-    body, center = constants.body(body).name, constants.body(center).name
+    body = constants.body(body).name
+    center = constants.body(center).name
     source, epoch = source_of(ephemeris), Epoch(epoch)
     dates = concrete(epoch.mjd("TAI"))
     if window is not None:
@@ -78,6 +79,7 @@ def state(
         )
     if namespace(epoch) is np:
         return jnp.asarray(source._states(body, center, epoch))
-    begin, end = int(np.nanmin(dates)) - 1, int(np.nanmax(dates)) + 2
+    begin = int(np.nanmin(dates)) - 1
+    end = int(np.nanmax(dates)) + 2
     table = _state_table(body, center, source, begin, end)
     return table.at(epoch - Epoch.from_mjd(begin, scale="TAI"))

@@ -121,8 +121,6 @@ def launch_azimuth(
     sine = jnp.cos(validate.inclination(i, "i")) / jnp.cos(validate.latitude(latitude))
     reachable = ~(abs(sine) > 1 + 1e-12)
     validate.require(reachable, "An orbit of this inclination never passes that latitude; raise i")
-    east, north = (
-        orbit_speed * sine - site_speed,
-        orbit_speed * jnp.where(reachable, safe.sqrt(1 - sine**2), jnp.nan),
-    )
+    east = orbit_speed * sine - site_speed
+    north = orbit_speed * jnp.where(reachable, safe.sqrt(1 - sine**2), jnp.nan)
     return LaunchAzimuth(safe.wrap(safe.atan2(east, north)), safe.wrap(safe.atan2(east, -north)))

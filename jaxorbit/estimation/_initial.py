@@ -86,8 +86,11 @@ def gibbs(positions: Position, *, mu: Mu = EARTH_MU) -> Triple:
     Positions under 1° apart are SINGULAR; use ``herrick_gibbs``.
     """
     r = _three(positions, "positions")
-    sizes, after, before = safe.norm(r)[..., None], jnp.roll(r, -1, -2), jnp.roll(r, 1, -2)
-    d, n = jnp.cross(after, before).sum(-2), (sizes * jnp.cross(after, before)).sum(-2)
+    sizes = safe.norm(r)[..., None]
+    after = jnp.roll(r, -1, -2)
+    before = jnp.roll(r, 1, -2)
+    d = jnp.cross(after, before).sum(-2)
+    n = (sizes * jnp.cross(after, before)).sum(-2)
     s = (sizes * (before - after)).sum(-2)
     velocity = jnp.sqrt(mu / safe.dot(n, d))[..., None] * (
         jnp.cross(d, safe.unit(r[..., 1, :])) + s
@@ -102,8 +105,10 @@ def herrick_gibbs(positions: Position, times: Instant, *, mu: Mu = EARTH_MU) -> 
     """For inertial ``positions`` ``(..., 3, 3)`` (km) a few degrees apart,
     at ``times`` ``(..., 3)`` (s).
     """
-    r, (back, _, ahead) = _three(positions, "positions"), jnp.moveaxis(_offsets(times), -1, 0)
-    spans, span = safe.stack(-ahead, ahead + back, -back), ahead - back
+    r = _three(positions, "positions")
+    back, _, ahead = jnp.moveaxis(_offsets(times), -1, 0)
+    spans = safe.stack(-ahead, ahead + back, -back)
+    span = ahead - back
     weights = -1 / safe.stack(back * span, back * ahead, -ahead * span)
     weights += validate.real(mu)[..., None] / (12 * safe.norm(r) ** 3)
     return _triple(r, ((spans * weights)[..., None] * r).sum(axis=-2))
@@ -119,7 +124,9 @@ def line_of_sight(right_ascension: Numeric, declination: Numeric) -> Array:
 @jax.jit
 def _gauss_start(sight: Array, sites: Array, dt: Array, mu: Array) -> tuple[Array, Array]:
     """Gauss's first approximation, from the farthest root of his equation, and the root count."""
-    back, ahead, span = dt[..., 0], dt[..., 2], dt[..., 2] - dt[..., 0]
+    back = dt[..., 0]
+    ahead = dt[..., 2]
+    span = dt[..., 2] - dt[..., 0]
     duals = jnp.cross(jnp.roll(sight, -1, -2), jnp.roll(sight, 1, -2))
     duals = safe.divide(duals, safe.dot(sight, duals)[..., None])
 
@@ -143,7 +150,8 @@ def _gauss_start(sight: Array, sites: Array, dt: Array, mu: Array) -> tuple[Arra
     )
     distances, pull = ranges(middle)
     r = sites + distances[..., None] * sight
-    f, g = 1 - pull[..., None] * dt**2 / 2, dt - pull[..., None] * dt**3 / 6
+    f = 1 - pull[..., None] * dt**2 / 2
+    g = dt - pull[..., None] * dt**3 / 6
     velocity = (f[..., :1] * r[..., 2, :] - f[..., 2:] * r[..., 0, :]) / (
         f[..., :1] * g[..., 2:] - f[..., 2:] * g[..., :1]
     )

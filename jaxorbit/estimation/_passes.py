@@ -57,9 +57,11 @@ def _climb(t: Array, times: Array, local: Array) -> Array:
 
 def _one(times: Array, local: Array, minimum: Array, size: int) -> Passes:
     # Between these knots, the samples and the turning points, the elevation only rises or falls.
-    r, v = local[:, :3], local[:, 3:]
+    r = local[:, :3]
+    v = local[:, 3:]
     rising = v[:, 2] * safe.dot(r, r) > r[:, 2] * safe.dot(r, v)
-    turns, sense = rising[:-1] != rising[1:], jnp.where(rising[1:], 1.0, -1.0)
+    turns = rising[:-1] != rising[1:]
+    sense = jnp.where(rising[1:], 1.0, -1.0)
     high = jnp.where(turns, times[1:], times[:-1])
     turn = bracketed(lambda t, s, *a: s * _climb(t, *a), times[:-1], high, sense, times, local)
     knots = jnp.append(
@@ -71,18 +73,17 @@ def _one(times: Array, local: Array, minimum: Array, size: int) -> Passes:
     first, last = (jnp.nonzero(edge, size=size)[0] for edge in (opens, above[:-1] & ~above[1:]))
 
     def edge(index: Array, sign: float) -> tuple[Array, Array]:
-        low, high = knots[jnp.maximum(index - 1, 0)], knots[jnp.minimum(index, len(knots) - 1)]
+        low = knots[jnp.maximum(index - 1, 0)]
+        high = knots[jnp.minimum(index, len(knots) - 1)]
         cut = (index == 0) | (index == len(knots)) | jnp.isnan(sines[index - 1] + sines[index])
         root = bracketed(
             lambda t, m, *a: sign * (_sine(t, *a) - jnp.sin(m)), low, high, minimum, times, local
         )
         return jnp.where(cut, high if sign > 0 else low, root), cut
 
-    (rise, cut_rise), (fall, cut_set), place = (
-        edge(first, 1.0),
-        edge(last, -1.0),
-        np.arange(len(knots)),
-    )
+    rise, cut_rise = edge(first, 1.0)
+    fall, cut_set = edge(last, -1.0)
+    place = np.arange(len(knots))
     peak = knots[
         jnp.argmax(jnp.where((place >= first[:, None]) & (place < last[:, None]), sines, -2.0), 1)
     ]
@@ -101,7 +102,8 @@ def _one(times: Array, local: Array, minimum: Array, size: int) -> Passes:
 
 @jax.jit(static_argnums=4)
 def _passes(station: Station, fixed: Array, times: Array, minimum: Array, size: int) -> Passes:
-    axes, offset = station.axes[..., None, :, :], fixed[..., :3] - station.position[..., None, :]
+    axes = station.axes[..., None, :, :]
+    offset = fixed[..., :3] - station.position[..., None, :]
     local = safe.join(safe.apply(axes, offset), safe.apply(axes, fixed[..., 3:]))
     signature = "(t),(t,k),()->" + "(n)," * 7 + "(),()"
     each = jnp.vectorize(lambda t, y, low: tuple(_one(t, y, low, size)), signature=signature)
@@ -124,7 +126,8 @@ def passes(
     ``states`` ``(..., T, 6)`` are in ``frame`` at ascending ``times``, seconds from ``epoch``. A
     sample every 60 s finds even the shortest pass of a low orbit.
     """
-    states, epoch = validate.vectors(states, 6, "states"), Epoch(epoch)
+    states = validate.vectors(states, 6, "states")
+    epoch = Epoch(epoch)
     times = time_axis(seconds_from(epoch[..., None], times, "times"))
     if states.ndim < 2 or states.shape[-2] != times.shape[-1] or times.shape[-1] < 2:
         raise ValueError(

@@ -55,7 +55,8 @@ def _blocks(rotation: Array, size: int = 6) -> Array:
 
 
 def _initial(covariance: Numeric, x: Array, frame: str) -> Array:
-    covariance, size = validate.real(covariance, "covariance"), x.shape[-1]
+    covariance = validate.real(covariance, "covariance")
+    size = x.shape[-1]
     if covariance.shape[-2:] != (size, size):
         raise ValueError(
             f"covariance must be (..., {size}, {size}): the state, then the parameters. Got "
@@ -137,10 +138,8 @@ def monte_carlo(
     **options: Any,
 ) -> Uncertainty:
     """Like ``linear_covariance``, from Gaussian ``samples`` that are flown as one batch."""
-    unknowns, samples = (
-        Unknowns(dynamics, states, parameters),
-        validate.count(samples, "samples", 2),
-    )
+    unknowns = Unknowns(dynamics, states, parameters)
+    samples = validate.count(samples, "samples", 2)
     start = _initial(covariance, unknowns.start, frame)
     sigma = jnp.sqrt(jnp.diagonal(start, axis1=-2, axis2=-1))
     unit = jnp.where(sigma > 0, sigma, 1.0)

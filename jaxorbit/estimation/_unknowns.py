@@ -14,7 +14,8 @@ from jaxorbit.propagation._parameters import parameter, with_parameters
 
 class Unknowns:
     def __init__(self, dynamics: Dynamics, states: Numeric, names: Sequence[str]) -> None:
-        self.shapes, parts = {}, [validate.vectors(states, 6, "states")]
+        self.shapes = {}
+        parts = [validate.vectors(states, 6, "states")]
         for name in [names] if isinstance(names, str) else names:
             value, rank = parameter(dynamics, name)
             self.shapes[name] = value.shape[value.ndim - rank :]
@@ -23,7 +24,8 @@ class Unknowns:
 
     def named(self, x: Array) -> dict[str, Array]:
         """The parameters' parts of ``x`` ``(..., unknowns)``."""
-        first, parts = 6, {}
+        first = 6
+        parts = {}
         for name, shape in self.shapes.items():
             parts[name] = x[..., first : first + math.prod(shape)].reshape(x.shape[:-1] + shape)
             first += math.prod(shape)

@@ -46,7 +46,8 @@ class ThirdBody(Term):
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
         # Battin's form, which does not subtract two nearly equal pulls.
-        r, s = context.r, context.position(self.body, self.ephemeris)
+        r = context.r
+        s = context.position(self.body, self.ephemeris)
         q = lanes.dot(r, r - 2 * s) / lanes.dot(s, s)
         ratio = lanes.dot(r - s, r - s) / lanes.dot(s, s)
         f = q * (3 + q * (3 + q)) / (1 + ratio * jnp.sqrt(ratio))
@@ -74,7 +75,8 @@ class SolidTides(Term):
     def _acceleration(self, context: Context, switches: Switches) -> Array:
         if context.world.center != "earth":
             raise ValueError("forces.SolidTides is the Earth's; leave it out about other bodies.")
-        inverse, total = lanes.inverse_norm(context.r), 0 * context.r
+        inverse = lanes.inverse_norm(context.r)
+        total = jnp.zeros_like(context.r)
         for name in ("sun", "moon"):
             s = context.position(name)
             closeness = lanes.inverse_norm(s)
@@ -92,6 +94,9 @@ class Relativity(Term):
         return Needs(velocity=True)
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
-        r, v, mu, inverse = context.r, context.v, context.mu, lanes.inverse_norm(context.r)
+        r = context.r
+        v = context.v
+        mu = context.mu
+        inverse = lanes.inverse_norm(context.r)
         shape = (4 * mu * inverse - lanes.dot(v, v)) * r + 4 * lanes.dot(r, v) * v
         return mu * inverse**3 / constants.LIGHT_SPEED**2 * shape

@@ -128,10 +128,12 @@ class Zonal(Central):
         if len(self.j) == 1:
             return oblate_gravity(context.r, self.mu, self._bulge)
         inverse = lanes.inverse_norm(context.r)
-        sine, ratio = context.r[:, 2:] * inverse, self.radius * inverse
+        sine = context.r[:, 2:] * inverse
+        ratio = self.radius * inverse
 
         def add(carry: Any, term: Any) -> tuple[Any, None]:
-            (older, old, power, outward, axial), (n, j) = carry, term
+            older, old, power, outward, axial = carry
+            n, j = term
             new = ((2 * n + 1) * sine * old - (n + 1) * older) / n  # the slope of P(n + 1)
             return (
                 old,
@@ -141,7 +143,7 @@ class Zonal(Central):
                 axial + j * power * old,
             ), None
 
-        start = (1 + 0 * sine, 3 * sine, ratio * ratio, 0 * sine - 1, 0 * sine)
+        start = (1 + 0 * sine, 3 * sine, ratio * ratio, 0 * sine - 1, jnp.zeros_like(sine))
         degrees = np.arange(2.0, len(self.j) + 2)
         *_, outward, axial = lax.scan(add, start, (degrees, self.j), unroll=min(len(degrees), 8))[0]
         return self.mu * inverse**2 * (outward * inverse * context.r - axial * Z_AXIS)
@@ -173,11 +175,14 @@ def _resolving_step(
     Degree n makes up to n + 1 waves a revolution. That spectrum is flat and then stops, so no
     estimate from the nodes can tell whether it is resolved; the Bessel tail of a wave can.
     """
-    (x, y, _), (vx, vy, vz), closeness = lanes.split(r), lanes.split(v), lanes.inverse_norm(r)
+    x, y, _ = lanes.split(r)
+    vx, vy, vz = lanes.split(v)
+    closeness = lanes.inverse_norm(r)
     rate = fold(
         jnp.maximum, jnp.sqrt((vx + spin * y) ** 2 + (vy - spin * x) ** 2 + vz**2) * closeness
     )
-    n, order = degrees[:, None], 2 * NODES - 2
+    n = degrees[:, None]
+    order = 2 * NODES - 2
     margin = elementary.log(rtol / ((n + 1) * sizes + 1e-300))
     margin -= n * elementary.log(radius * fold(jnp.maximum, closeness))
     phase = order * jnp.exp(jnp.where(margin < 0, margin / order, jnp.minimum(margin, 20.0)))
@@ -229,12 +234,15 @@ class Gravity(Central):
         return self.field.radius
 
     def _prepare(self) -> Self:
-        c, s = jnp.asarray(self.field.c).at[0, 0].set(0.0), self.field.s
+        c = jnp.asarray(self.field.c).at[0, 0].set(0.0)
+        s = self.field.s
         sizes = _envelope(jnp.sqrt(lax.stop_gradient(jnp.sum(c * c + s * s, axis=1))))
         return self._with(_series=_harmonics.series(c, s, 1), _sizes=sizes)
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
-        mu, radius, fixed = self.field.mu, self.field.radius, context.fixed.swapaxes(0, 1)
+        mu = self.field.mu
+        radius = self.field.radius
+        fixed = context.fixed.swapaxes(0, 1)
         sums = _harmonics.evaluate(1, self._series, fixed.reshape(3, -1) / radius)
         rest = context.frame.from_fixed(sums.reshape(fixed.shape).swapaxes(0, 1))
         return oblate_gravity(context.r, mu, None) + mu / radius**2 * rest

@@ -79,7 +79,10 @@ class Context:
     def __init__(
         self, world: World, mu: Array, t: Array, mid: Array, r: Array, v: Any, mass: Any
     ) -> None:
-        self.world, self.mu, self.t, self.mid = world, mu, t, mid
+        self.world = world
+        self.mu = mu
+        self.t = t
+        self.mid = mid
         self.r, self.v, self.mass = r, v, mass
         self._positions: dict[int, Array] = {}
         self._densities: dict[int, Array] = {}
@@ -87,7 +90,7 @@ class Context:
     def position(self, body: str, source: Source | None = None) -> Array:
         """Where a body is, seen from the central one."""
         if body == self.world.center:
-            return 0 * self.r
+            return jnp.zeros_like(self.r)
         index = self.world.index(body, source)
         if index not in self._positions:
             position = self.world.positions[index].along(self.t, self.mid, self.world.layer)
@@ -124,9 +127,11 @@ class Context:
     @cached_property
     def place(self) -> Place:
         """For an atmosphere. Without a rotation table only the altitude means anything."""
-        (sine, cosine, _), (x, y, _) = self._meridian(1), lanes.split(self.fixed)
+        sine, cosine, _ = self._meridian(1)
+        x, y, _ = lanes.split(self.fixed)
         rho = safe.hypot(x, y)
-        days, seconds = 0 * self.mid, self.t
+        days = jnp.zeros_like(self.mid)
+        seconds = self.t
         if self.world.orientation is not None:
             lead = self.world.orientation.along(self.mid[None, None], self.mid)[0, 5]
             days = jnp.floor(lax.stop_gradient(self.mid + lead) / DAY)
@@ -141,7 +146,8 @@ class Context:
 
     @cached_property
     def rtn(self) -> tuple[Array, Array, Array]:
-        radial, normal = lanes.unit(self.r), lanes.unit(lanes.cross(self.r, self.v))
+        radial = lanes.unit(self.r)
+        normal = lanes.unit(lanes.cross(self.r, self.v))
         radial, normal = materialize((radial, normal))
         return radial, lanes.cross(normal, radial), normal
 

@@ -170,7 +170,8 @@ class Force(Term):
 
     def _bound(self, epoch: Epoch | None) -> Self:
         bare = super()._bound(epoch)._bare()
-        tree, own = jax.tree.structure(bare), member_shapes(bare)
+        tree = jax.tree.structure(bare)
+        own = member_shapes(bare)
         point_shapes = [(), (6,), ()]
         asked: dict[str, int] = {}
 
@@ -214,7 +215,8 @@ class Force(Term):
 
     @property
     def _needs(self) -> Needs:
-        asked, spends = dict(self._asked), self._defines("mass_flow", 3)
+        asked = dict(self._asked)
+        spends = self._defines("mass_flow", 3)
         return Needs(
             velocity=True,
             mass=spends,

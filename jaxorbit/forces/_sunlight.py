@@ -28,9 +28,12 @@ def shadow_model(shadow: str | None) -> str:
 
 def _discs(r: Array, sun: Array, radius: Any) -> tuple[Array, ...]:
     """Sine and cosine of the Sun's and the body's apparent radii, and both directions."""
-    sunward, downward = lanes.inverse_norm(sun - r), lanes.inverse_norm(r)
-    sin_a, sin_b = SUN_RADIUS * sunward, jnp.minimum(radius * downward, 1.0)
-    cos_a, cos_b = safe.sqrt(1 - sin_a**2), safe.sqrt(1 - sin_b**2)
+    sunward = lanes.inverse_norm(sun - r)
+    downward = lanes.inverse_norm(r)
+    sin_a = SUN_RADIUS * sunward
+    sin_b = jnp.minimum(radius * downward, 1.0)
+    cos_a = safe.sqrt(1 - sin_a**2)
+    cos_b = safe.sqrt(1 - sin_b**2)
     return sin_a, cos_a, sin_b, cos_b, (sun - r) * sunward, -r * downward
 
 
@@ -59,7 +62,9 @@ def _overlap(a: Array, b: Array, c: Array) -> Array:
 @_overlap.defjvp
 def _overlap_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     # Written out, because the terms that cancel in it are infinite at the edges.
-    (a, b, _), (da, db, dc), (chord, alpha, beta) = primals, tangents, _lens(*primals)
+    a, b, _ = primals
+    da, db, dc = tangents
+    chord, alpha, beta = _lens(*primals)
     return _overlap(*primals), 2 * (a * alpha * da + b * beta * db - chord * dc)
 
 
@@ -152,7 +157,8 @@ class SolarPressure(Term):
         return [shadow_edge(*geometry, edge) for edge in shadow_edges(self.shadow, context.world)]
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
-        sun, light = context.position("sun"), jnp.ones(())
+        sun = context.position("sun")
+        light = jnp.ones(())
         if len(switches.sides) == 1:
             light = 1.0 * switches.sides[0]
         elif len(switches.sides) == 2:

@@ -87,8 +87,8 @@ class Thrust(Term):
         return [self.start, self.start + self.duration]
 
     def _roots(self, world: World) -> tuple[Root, ...]:
-        return (Root(),) * len(shadow_edges(self.shadow, world)[:1]) + (OUT_OF_PROPELLANT,) * (
-            self.isp is not None
+        return (Root(),) * len(shadow_edges(self.shadow, world)[:1]) + (
+            (OUT_OF_PROPELLANT,) if self.isp is not None else ()
         )
 
     def _root_values(self, context: Context) -> list[Array]:
@@ -96,7 +96,7 @@ class Thrust(Term):
             shadow_edge(context.r, context.position("sun"), context.world.radius, edge)
             for edge in shadow_edges(self.shadow, context.world)[:1]
         ]
-        return values + [propellant(context, self.dry_mass)] * (self.isp is not None)
+        return values + ([propellant(context, self.dry_mass)] if self.isp is not None else [])
 
     def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:
         count = self.steering._intervals
@@ -176,10 +176,10 @@ class Impulse(Term):
         return [self.time]
 
     def _roots(self, world: World) -> tuple[Root, ...]:
-        return (OUT_OF_PROPELLANT,) * (self.isp is not None)
+        return (OUT_OF_PROPELLANT,) if self.isp is not None else ()
 
     def _root_values(self, context: Context) -> list[Array]:
-        return [propellant(context, self.dry_mass)] * (self.isp is not None)
+        return [propellant(context, self.dry_mass)] if self.isp is not None else []
 
     def _jump(self, context: Context, crossed: Array, direction: Array) -> tuple[Array, Any]:
         dv = jnp.where(crossed[0], self.dv, 0.0)

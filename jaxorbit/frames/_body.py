@@ -56,10 +56,8 @@ def _other_body(name: str, epoch: Epoch) -> list[np.ndarray]:
     ra, dec, meridian = (start + rate * days for start, rate in _IAU[name])
     if name == "moon":
         phase = np.radians(_LIBRATIONS[:, 0] + _LIBRATIONS[:, 1] * days[..., None])
-        ra, meridian = (
-            ra + np.sin(phase) @ _LIBRATIONS[:, 2],
-            meridian + np.sin(phase) @ _LIBRATIONS[:, 4],
-        )
+        ra = ra + np.sin(phase) @ _LIBRATIONS[:, 2]
+        meridian = meridian + np.sin(phase) @ _LIBRATIONS[:, 4]
         dec = dec + np.cos(phase) @ _LIBRATIONS[:, 3]
     pole = erfa.s2c(np.radians(ra), np.radians(dec))
     return [
@@ -126,7 +124,8 @@ class BodyFrame:
         return x + xp * z, y - yp * z, z - xp * x + yp * y
 
     def _spin(self, x: Array, y: Array, z: Array, sign: float) -> tuple[Array, Array, Array]:
-        sine, cosine = sign * self._shared[2], self._shared[3]
+        sine = sign * self._shared[2]
+        cosine = self._shared[3]
         return cosine * x + sine * y, cosine * y - sine * x, z
 
     def to_fixed(self, vector: Array) -> Array:

@@ -70,7 +70,8 @@ def sources(epoch: Epoch, eop: EarthOrientation) -> Sources:
         low, high = np.nanmin(known), np.nanmax(known)
     else:
         low, high = _TRACED_DAYS
-    first, last = int((low - 5) // _CHUNK), int((high + 5) // _CHUNK)
+    first = int((low - 5) // _CHUNK)
+    last = int((high + 5) // _CHUNK)
     rows = [_chunk(index) for index in range(first, last + 1)]
     # Padded to a few sizes, so that other dates seldom recompile.
     padding = 4 ** math.ceil(math.log(len(rows) + 1, 4)) - len(rows)

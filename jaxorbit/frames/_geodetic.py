@@ -35,11 +35,13 @@ def meridian(
 
     ratio = 1 - flattening
     bulge = radius * (1 - ratio * ratio)
-    north, out = z, ratio * ratio * rho
+    north = z
+    out = ratio * ratio * rho
     for _ in range(iterations):
         sine, cosine = normalised(ratio * north, out)
         # Within 43 km of the Earth's centre the distance would turn negative, and cross the pole.
-        north, out = z + bulge / ratio * sine**3, abs(rho - bulge * cosine**3)
+        north = z + bulge / ratio * sine**3
+        out = abs(rho - bulge * cosine**3)
     sine, cosine = normalised(north, out)
     return sine, cosine, rho * cosine + z * sine - jnp.sqrt(radius * (radius - bulge * sine * sine))
 
@@ -67,7 +69,8 @@ def from_geodetic(
     from latitude and longitude (rad) and height (km).
     """
     latitude, longitude, altitude = validate.reals(validate.latitude(latitude), longitude, altitude)
-    squash, sine = (1 - validate.real(flattening)) ** 2, jnp.sin(latitude)
+    squash = (1 - validate.real(flattening)) ** 2
+    sine = jnp.sin(latitude)
     across = radius / jnp.sqrt(1 - (1 - squash) * sine**2)
     rho = (across + altitude) * jnp.cos(latitude)
     north = (across * squash + altitude) * sine

@@ -21,7 +21,9 @@ def axis_rotation(axis: str, angle: Anomaly) -> Any:
     shift = "xyz".index(choice(axis, ("x", "y", "z"), "axis"))
     angle = real(angle, "angle")
     xp = namespace(angle)
-    c, s, zero = xp.cos(angle), xp.sin(angle), xp.zeros_like(angle)
+    c = xp.cos(angle)
+    s = xp.sin(angle)
+    zero = xp.zeros_like(angle)
     about_x = xp.stack([zero + 1, zero, zero, zero, c, s, zero, -s, c], -1)
     return xp.roll(about_x.reshape(*angle.shape, 3, 3), (shift, shift), (-2, -1))
 

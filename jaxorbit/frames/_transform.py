@@ -76,7 +76,8 @@ def _resolve(
     source: str, target: str, epoch: EpochLike, eop: EarthOrientation | None
 ) -> tuple[str, str, Epoch | None]:
     """The frames' names, and the epoch if they need one."""
-    source, target = choice(source, FRAMES, "frame"), choice(target, FRAMES, "frame")
+    source = choice(source, FRAMES, "frame")
+    target = choice(target, FRAMES, "frame")
     if source == target:
         return "GCRF", "GCRF", None
     if source in _CONSTANT and target in _CONSTANT:
@@ -144,7 +145,8 @@ def transform(
 
 def sidereal_time(epoch: EpochLike, *, eop: EarthOrientation | None = None) -> Array:
     """Greenwich mean sidereal time (IAU 1982) in rad, from 0 to 2π."""
-    epoch, eop = Epoch(epoch), eop or default_eop()
+    epoch = Epoch(epoch)
+    eop = eop or default_eop()
     eop._warn_outside(epoch.mjd("TAI"))
     a = angles(epoch, sources(epoch, eop))
     return safe.wrap(a.era - a.era_minus_gmst82)

@@ -37,15 +37,18 @@ def _differentiate(series: Array, rank: int) -> Array:
     """The series of the partials of ``rank + 1`` from those of ``rank``."""
     m, j = np.ogrid[: series.shape[2], : series.shape[3]]
     weight = 2.0 * (m + j) + 1
-    c, s = series[0] * weight, series[1] * weight * (m > 0)
+    c = series[0] * weight
+    s = series[1] * weight * (m > 0)
 
     def moved(values: Array, orders: int, terms: int) -> Array:
         padding = [(0, 0, 0), (orders, 1 - orders, 0), (terms, 1 - terms, 0)]
         return lax.pad(values, 0.0, padding)
 
     half = np.where(m == 0, 1.0, 0.5)
-    up_c, up_s = moved(half * c, 1, 0), moved(half * s, 1, 0)
-    down_c, down_s = moved(0.5 * c, -1, 2), moved(0.5 * s, -1, 2)
+    up_c = moved(half * c, 1, 0)
+    up_s = moved(half * s, 1, 0)
+    down_c = moved(0.5 * c, -1, 2)
+    down_s = moved(0.5 * s, -1, 2)
     along = (
         jnp.stack([down_c - up_c, down_s - up_s]),
         jnp.stack([up_s + down_s, -up_c - down_c]),
@@ -81,7 +84,8 @@ def _advance(
     factors: Array, b: Array, z: Array, q: Array, this: Any, last: Any
 ) -> tuple[Array, Array, Array, Array]:
     """Sum ``factors (2, outputs, ..., terms)`` against Q, starting from two of its values."""
-    real, imaginary = factors[0, ..., :1] * this, factors[1, ..., :1] * this
+    real = factors[0, ..., :1] * this
+    imaginary = factors[1, ..., :1] * this
     for j in range(1, factors.shape[-1] + 1):
         this, last = z * this - b[j] * q * last, this
         if j < factors.shape[-1]:
@@ -99,7 +103,7 @@ def _sum(series: Array, points: Array) -> Array:
     def turn(power: tuple[Array, Array], _: None) -> tuple[Any, Any]:
         return (power[0] * x - power[1] * y, power[0] * y + power[1] * x), power
 
-    cosines, sines = lax.scan(turn, (inverse, 0 * inverse), length=orders)[1]
+    cosines, sines = lax.scan(turn, (inverse, jnp.zeros_like(inverse)), length=orders)[1]
     total = jnp.zeros((outputs, len(q)))
     if terms <= _UNROLLED:
         b = jnp.asarray(_recursion(orders, terms + 1))
@@ -113,13 +117,15 @@ def _sum(series: Array, points: Array) -> Array:
         return total
 
     pieces = np.array([(m, j) for m in range(orders) for j in range(0, terms - m, _PIECE)])
-    rows, columns = pieces[:, :1], pieces[:, 1:] + np.arange(_PIECE + 1)
+    rows = pieces[:, :1]
+    columns = pieces[:, 1:] + np.arange(_PIECE + 1)
     padded = jnp.pad(series, [(0, 0)] * 3 + [(0, _PIECE)])
 
     def add_piece(carry: Any, piece: Any) -> tuple[Any, None]:
         (total, this, last), ((m, j), b) = carry, piece
         factors = lax.dynamic_slice(padded, (0, 0, m, j), (2, outputs, 1, _PIECE))[:, :, 0]
-        this, last = jnp.where(j == 0, 1.0, this), jnp.where(j == 0, 0.0, last)
+        this = jnp.where(j == 0, 1.0, this)
+        last = jnp.where(j == 0, 0.0, last)
         real, imaginary, this, last = _advance(factors, b, z, q, this, last)
         return (total + real * cosines[m] + imaginary * sines[m], this, last), None
 
@@ -133,7 +139,8 @@ def _sum_wide(series: Array, points: Array) -> Array:
     inverse = lax.rsqrt(points[0] ** 2 + points[1] ** 2 + points[2] ** 2)
     q = inverse * inverse
     x, y, z = points * q
-    cosines, sines = inverse + jnp.zeros((orders, 1)), jnp.zeros((orders, len(q)))
+    cosines = inverse + jnp.zeros((orders, 1))
+    sines = jnp.zeros((orders, len(q)))
     for bit in range((orders - 1).bit_length()):  # powers by squaring
         used = (np.arange(orders)[:, None] >> bit) % 2 == 1
         c, s = jnp.where(used, x, 1.0), jnp.where(used, y, 0.0)
@@ -164,13 +171,12 @@ def evaluate(rank: int, series: Array, points: Array) -> Array:
 
 
 def _evaluate_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    (series, points), (d_series, d_points) = primals, tangents
+    series, points = primals
+    d_series, d_points = tangents
     terms = []
     if not isinstance(d_points, SymbolicZero):
-        higher, names = (
-            evaluate(rank + 1, _differentiate(series, rank), points),
-            _partials(rank + 1),
-        )
+        higher = evaluate(rank + 1, _differentiate(series, rank), points)
+        names = _partials(rank + 1)
         for axis in range(3):
             rows = [higher[names.index(tuple(sorted((*p, axis))))] for p in _partials(rank)]
             terms.append(jnp.stack(rows) * d_points[axis])

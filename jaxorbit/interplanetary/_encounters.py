@@ -42,7 +42,8 @@ def as_body(body: str | Body) -> Body:
 
 
 def _hyperbola(body: str | Body, excess_speed: Numeric, periapsis: Numeric) -> Conic:
-    body, periapsis = as_body(body), validate.real(periapsis)
+    body = as_body(body)
+    periapsis = validate.real(periapsis)
     validate.require(
         ~(periapsis < body.radius),
         f"periapsis is inside {body.name}; give a radius, not an altitude",
@@ -56,7 +57,8 @@ def capture(
 ) -> Periapsis:
     """Brake from ``excess_speed`` (km/s) into an orbit of these radii (km); a circle by default."""
     hyperbola = _hyperbola(body, excess_speed, periapsis)
-    fast, slow = hyperbola.at(0.0).speed, apse_speed(periapsis, apoapsis, hyperbola.mu)
+    fast = hyperbola.at(0.0).speed
+    slow = apse_speed(periapsis, apoapsis, hyperbola.mu)
     return Periapsis(fast - slow, fast, slow, hyperbola)
 
 
@@ -86,7 +88,8 @@ def flyby(
     """
     planet = validate.vectors(body_velocity, 3, "body_velocity")
     incoming = validate.vectors(velocity, 3, "velocity") - planet
-    speed, side = safe.norm(incoming), jnp.cross(validate.vectors(normal, 3, "normal"), incoming)
+    speed = safe.norm(incoming)
+    side = jnp.cross(validate.vectors(normal, 3, "normal"), incoming)
     validate.require(
         safe.norm(side) != 0,
         "normal is in line with the excess velocity, or that is zero; pass another normal=",

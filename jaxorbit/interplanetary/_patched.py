@@ -90,7 +90,8 @@ def phasing(
     origin_rate, target_rate, tof, lead, angle = validate.reals(
         origin_rate, target_rate, tof, lead, transfer_angle
     )
-    gain, phase = target_rate - origin_rate, safe.wrap_signed(angle - target_rate * tof)
+    gain = target_rate - origin_rate
+    phase = safe.wrap_signed(angle - target_rate * tof)
     validate.require(gain != 0, "The two rates are equal, so the phase never changes")
     return Phasing(
         phase, safe.wrap(jnp.sign(gain) * (phase - lead)) / abs(gain), safe.TWO_PI / abs(gain)

@@ -41,14 +41,13 @@ class Transfer(NamedTuple):
 
 @jax.jit
 def _describe(origin: Array, target: Array, tof: Array, arc: lambert.Solution) -> Transfer:
-    leave, arrive, r1, r2 = (
-        arc.v1 - origin[..., 3:],
-        arc.v2 - target[..., 3:],
-        origin[..., :3],
-        target[..., :3],
-    )
+    leave = arc.v1 - origin[..., 3:]
+    arrive = arc.v2 - target[..., 3:]
+    r1 = origin[..., :3]
+    r2 = target[..., :3]
     sine = safe.dot(jnp.cross(r1, r2), safe.unit(jnp.cross(r1, arc.v1)))
-    angle, tof = safe.wrap(safe.atan2(sine, safe.dot(r1, r2))), jnp.broadcast_to(tof, sine.shape)
+    angle = safe.wrap(safe.atan2(sine, safe.dot(r1, r2)))
+    tof = jnp.broadcast_to(tof, sine.shape)
     return Transfer(
         safe.dot(leave, leave),
         safe.norm(arrive),
@@ -76,7 +75,8 @@ def transfer(
 
     It goes round the way that the first body does.
     """
-    origin, target = validate.vectors(origin, 6, "origin"), validate.vectors(target, 6, "target")
+    origin = validate.vectors(origin, 6, "origin")
+    target = validate.vectors(target, 6, "target")
     pole = jnp.cross(origin[..., :3], origin[..., 3:])
     arc = lambert.solve(origin[..., :3], target[..., :3], tof, mu, revs, True, long_period, pole)
     return _describe(origin, target, validate.real(tof), arc)

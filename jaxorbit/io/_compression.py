@@ -26,14 +26,18 @@ def _uncompress(file: IO[bytes]) -> Iterator[bytes]:
     if len(head) < 3 or not _FIRST_WIDTH <= widest <= 16:
         raise EOFError("its .Z header is not valid")
     alphabet = [bytes([byte]) for byte in range(256)] + ([b""] if can_clear else [])
-    phrases, width, previous = list(alphabet), _FIRST_WIDTH, b""
+    phrases = list(alphabet)
+    width = _FIRST_WIDTH
+    previous = b""
     # Codes come in groups of eight, and a change of width discards the rest of a group.
     while group := file.read(width):
         bits = int.from_bytes(group, "little")
         for place in range(8 * len(group) // width):
             code = (bits >> (place * width)) & ((1 << width) - 1)
             if can_clear and code == _CLEAR:
-                phrases, width, previous = list(alphabet), _FIRST_WIDTH, b""
+                phrases = list(alphabet)
+                width = _FIRST_WIDTH
+                previous = b""
                 break
             if code > len(phrases) or (code == len(phrases) and not previous):
                 raise EOFError("a code is not in its table")

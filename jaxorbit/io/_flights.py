@@ -104,7 +104,8 @@ def _pieces(
     apart = (abs(times[:, None] - jumps) > _SAME_TIME).all(axis=1)
     for k in range(len(jumps) + 1):
         inside = (numbers == k + 1) & apart
-        t, states = times[inside], own["states"][inside]
+        t = times[inside]
+        states = own["states"][inside]
         for jump, side in ((k - 1, 1), (k, 0)):
             if 0 <= jump < len(jumps):
                 t = np.append(t, jumps[jump])
@@ -117,7 +118,8 @@ def _pieces(
 
 def _write_oems(path: Path, layout: Layout, chunks: Chunks) -> Path:
     """An OEM holds one object, so several objects get a file each."""
-    single, taken = len(layout.ids) == 1, set()
+    single = len(layout.ids) == 1
+    taken = set()
     for row, (key, name, own) in enumerate(_orbits(layout, chunks), 1):
         tag = re.sub(r"[^\w-]", "_", key)[:60].lower()
         while tag in taken:

@@ -157,13 +157,15 @@ def _value_of(terms: list[_Term], day: float | None) -> np.ndarray:
     if day is None:
         own = [term.values for term in terms if term.kind == "gfct" and term.start == max(starts)]
         return sum(own[:1], np.zeros(2))
-    total, covered = np.zeros(2), False
+    total = np.zeros(2)
+    covered = False
     for term in terms:
         if term.stop == math.inf or term.start <= day < term.stop:
             years = (day - term.start) / _YEAR
             phase = 2 * math.pi * years / term.period
             sizes = {"gfct": 1.0, "acos": math.cos(phase), "asin": math.sin(phase)}
-            total, covered = total + term.values * sizes.get(term.kind, years), True
+            total = total + term.values * sizes.get(term.kind, years)
+            covered = True
     if not covered:
         raise ValueError("the epoch lies outside the intervals of its time-variable terms")
     return total
@@ -248,7 +250,8 @@ def read_gravity(
             header |= {"mu": float(earth.mu), "radius": float(earth.radius)}
             if gap > 1e-6:
                 text.warn("it gives no constants, so EGM96's are used; pass mu= and radius=")
-        mu, radius = mu or header.get("mu"), radius or header.get("radius")
+        mu = mu or header.get("mu")
+        radius = radius or header.get("radius")
         if mu is None or radius is None:
             raise ValueError("it gives no constants; pass mu= (km³/s²) and radius= (km)")
         if (shift := file.keyword("tide_system", _TO_TIDE_FREE)) and row == 2:

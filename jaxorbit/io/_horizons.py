@@ -94,7 +94,8 @@ def horizons_of(text: Text) -> list[Samples]:
     marks = [k for k, (_, line) in enumerate(lines) if line.upper().strip() in ("$$SOE", "$$EOE")]
     if len(marks) != 2 or marks[1] == marks[0] + 1:
         raise text.error("it needs one table of states from $$SOE to $$EOE; it may be cut short")
-    top, rows = lines[: marks[0]], lines[marks[0] + 1 : marks[1]]
+    top = lines[: marks[0]]
+    rows = lines[marks[0] + 1 : marks[1]]
     with text.at():
         fields = _header(top)
         labels = _labels_of(text, fields)

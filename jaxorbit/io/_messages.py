@@ -54,7 +54,8 @@ def _kvn(text: Text) -> Iterator[Item]:
             yield Item(line, words.upper(), "")
         else:
             yield Item(line, "", "", span=match.span())
-        line, done = line + 1, match.end()
+        line = line + 1
+        done = match.end()
     if text.content[done:].strip():
         yield Item(line, "", "", span=(done, len(text.content)))
 
@@ -112,7 +113,8 @@ class Metadata:
 
     def __init__(self, text: Text, fields: Mapping[str, Item]) -> None:
         self._text = text
-        frame, scale = fields["REF_FRAME"], fields["TIME_SYSTEM"]
+        frame = fields["REF_FRAME"]
+        scale = fields["TIME_SYSTEM"]
         center = _labels.center_named(fields["CENTER_NAME"].value)
         with text.at(frame.line):
             self.labels = {"center": center, "frame": _labels.frame_named(frame.value, center)}

@@ -58,7 +58,8 @@ def _xml_rows(text: Text, rows: list[tuple[Item, list[float]]]) -> _Rows:
 
 
 def _interpolation(text: Text, fields: Mapping[str, Item]) -> dict[str, Any]:
-    named, degree = fields.get("INTERPOLATION"), fields.get("INTERPOLATION_DEGREE")
+    named = fields.get("INTERPOLATION")
+    degree = fields.get("INTERPOLATION_DEGREE")
     if named is None or not named.value:
         return {}
     method = named.value.lower()

@@ -68,7 +68,8 @@ def _maneuver(text: Text, fields: Mapping[str, Item], metadata: Metadata) -> Man
 
 
 def _covariance(text: Text, fields: Mapping[str, Item]) -> np.ndarray:
-    keys, matrix = list(STATE), np.empty((6, 6))
+    keys = list(STATE)
+    matrix = np.empty((6, 6))
     for i, j in zip(*np.tril_indices(6), strict=True):
         kind = _COVARIANCE_KINDS[i // 3 + j // 3]
         matrix[i, j] = matrix[j, i] = _value(text, fields, f"C{keys[i]}_{keys[j]}", kind)

@@ -68,7 +68,8 @@ class _File:
             raise ValueError("the record is cut short")
         values = [number(line[k : k + 14]) for k in (4, 18, 32)]
         name = (line[1].strip() or "G") + line[2:4].replace(" ", "0")
-        own, now = self.rows.setdefault(name, {}), len(self.dates) - 1
+        own = self.rows.setdefault(name, {})
+        now = len(self.dates) - 1
         if not any(values) or any(_FILLER <= abs(x) < _FILLER + 1 for x in values):
             return  # both mark a missing value
         if line[0] == "P":
@@ -116,14 +117,17 @@ def sp3_of(text: Text) -> dict[str, Samples]:
         with text.at(at):
             file.take(at, line.upper())
     file.check_count()
-    epochs, found = file.epochs(), {}
+    epochs = file.epochs()
+    found = {}
     for name, own in file.rows.items():
-        index, size = np.array(list(own), int), min(map(len, own.values()), default=0)
+        index = np.array(list(own), int)
+        size = min(map(len, own.values()), default=0)
         if len(index) < 2 and size < 6:
             continue
         if (np.diff(index) > 1).any():
             text.warn(f"{name} has gaps, across which interpolation is unreliable")
-        lines, times = np.array(file.lines)[index], epochs[index] - epochs[0]
+        lines = np.array(file.lines)[index]
+        times = epochs[index] - epochs[0]
         states = _in_km_per_second(text, times, np.array([row[:size] for row in own.values()]))
         labels = {"frame": file.frame, "center": "earth", "name": name, "designator": name}
         track, *more = segments_of(text, lines, epochs[index], states, **labels)  # type: ignore[arg-type]

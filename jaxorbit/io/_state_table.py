@@ -129,7 +129,8 @@ class _Reader:
         columns, places = self.table.columns, self.table.places
         in_kg = _units.simplified(columns["mean_anomaly"].unit) in _units.UNITS["mass"]
         if in_kg and "mean_anomaly" not in self.six:
-            columns["mass"], places["mass"] = columns["mean_anomaly"], places["mean_anomaly"]
+            columns["mass"] = columns["mean_anomaly"]
+            places["mass"] = places["mean_anomaly"]
 
     def _warn_of_unread(self) -> None:
         known = set(self.table.columns) | set(self.remarks)
@@ -209,7 +210,8 @@ class _Reader:
 
     def _size(self, rows: Rows, name: str) -> tuple[Any, Any]:
         """A column's factor to our units, and whether the file states its unit."""
-        kind, own = _NUMBERS[name][0], self.table.columns[name].unit
+        kind = _NUMBERS[name][0]
+        own = self.table.columns[name].unit
         if "units" in self.table.columns and not own and name in self.six:
 
             def of_row(cell: str) -> float:
@@ -349,7 +351,9 @@ def table_rows(text: Text, center: str) -> StateRows:
     text.report_skipped()
     if not len(found["lines"]):
         raise text.error("there are no usable rows under the header")
-    ids, names, states = found["id"], found["name"], found["values"]
+    ids = found["id"]
+    names = found["name"]
+    states = found["values"]
     same_object = (ids[1:] == ids[:-1]) & (names[1:] == names[:-1])
     epoch = reader.dates.epochs(Clocks(*(found[name] for name in Clocks._fields)), same_object)
     keys = next((column for column in (ids, names) if (column != "").all()), None)

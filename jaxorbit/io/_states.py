@@ -68,7 +68,8 @@ class Source:
     def __init__(self, path: PathLike, *, center: str = "earth", skip_bad: bool = False) -> None:
         self._center = center
         if is_npz(path):
-            self.kind, self._text = "npz", Text("(arrays)", path)
+            self.kind = "npz"
+            self._text = Text("(arrays)", path)
         else:
             self._text = Text.read(path, skip_bad=skip_bad)
             self.kind = kind_of(self._text)
@@ -110,7 +111,8 @@ class Source:
             )
 
     def _tabulated(self) -> list[Samples]:
-        rows, found = self._rows, []
+        rows = self._rows
+        found = []
         if rows.epoch is None:
             raise self._text.error("an ephemeris needs a column of dates")
         times = rows.epoch - rows.epoch[0]
@@ -142,7 +144,8 @@ class Source:
         with self._text.at():
             if len(centers) > 1:
                 raise ValueError("its objects are about different centres; split the file")
-            epoch, own_frames = Epoch(epochs), np.array([source.frame for source in sources])
+            epoch = Epoch(epochs)
+            own_frames = np.array([source.frame for source in sources])
             in_gcrf = _in_gcrf(np.array(states), own_frames, epoch)
         if self._center not in ("earth", *centers):
             self._text.warn(f"it names its own centre, so {self._center} does not apply")

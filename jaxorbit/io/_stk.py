@@ -32,7 +32,10 @@ _ELAPSED = {"epsec": 1.0, "epmin": 60.0, "ephr": 3600.0, "epday": 86400.0}
 def _scan(text: Text) -> tuple[dict[str, Item], Item, list[tuple[int, list[str]]]]:
     """The keywords, the one that begins the states, and the rows under it."""
     fields = {key: Item(1, key, value) for key, value in _DEFAULTS.items()}
-    layout, rows, reading, ended = None, [], False, False
+    layout = None
+    rows = []
+    reading = False
+    ended = False
     for at, line in text.lines():
         words = line.split()
         key = words[0].lower()
@@ -93,7 +96,8 @@ def _epochs(text: Text, fields: dict[str, Item], records: Records, cells: list[s
 
 def _labels_of(text: Text, fields: dict[str, Item]) -> dict[str, Any]:
     center = _labels.center_named(fields["centralbody"].value)
-    system, method = fields["coordinatesystem"], fields["interpolationmethod"]
+    system = fields["coordinatesystem"]
+    method = fields["interpolationmethod"]
     with text.at(system.line):
         inertial = (center, system.value.lower()) == ("earth", "inertial")
         frame = "GCRF" if inertial else _labels.frame_named(system.value, center)

@@ -67,7 +67,8 @@ class Rows(Records):
     def _irregular(self, numbers: list[int], lines: list[str]) -> list[tuple[int, list[str]]]:
         """The rows that are not empty. A quoted cell may run over several lines."""
         reader: Any = self.table.split([line + "\n" for line in lines])
-        rows, done = [], 0
+        rows = []
+        done = 0
         for cells in reader:
             if any(cells):
                 rows.append((numbers[done], cells))
@@ -263,7 +264,8 @@ class Table:
         comments = _COMMENT_LINE.finditer(self.text.content, place)
         for found in itertools.islice(comments, _MOST_REMARKS):
             at += self.text.content.count("\n", place, found.start() + 1)
-            place, line = found.start() + 1, found[1]
+            place = found.start() + 1
+            line = found[1]
             header = self._as_header(line)
             if header and line.strip() != self._header.strip():
                 if [h[:-1] for h in header[1]] != [h[:-1] for h in self.headings]:

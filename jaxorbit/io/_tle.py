@@ -72,7 +72,8 @@ class _Lines:
             return
         cure = "mend the line, or switch the check off (checksums=False, --no-checksums)"
         self._records.reject(self._sizes < _WIDTH, f"it has no checksum in column 69; {cure}")
-        written, sums = self.grid[:, -1], _checksums(self.grid)
+        written = self.grid[:, -1]
+        sums = _checksums(self.grid)
         self._records.reject(
             written != sums + ord("0"),
             lambda k: f"the checksum is {chr(written[k])} but the line sums to {sums[k]}; {cure}",
@@ -191,7 +192,8 @@ def tle_sets(text: Text, checksums: bool) -> Iterator[Sets]:
         held = 0 if not block or kinds[-1:].tolist() == [2] else 1 + (kinds[-1:].tolist() == [1])
         held -= held == 2 and kinds[-2:-1].any()
         kinds = kinds[: max(len(kinds) - held, 0)]
-        before, after = np.append(0, kinds)[:-1], np.append(kinds, 0)[1:]
+        before = np.append(0, kinds)[:-1]
+        after = np.append(kinds, 0)[1:]
         strays = Records(text, at[: len(kinds)])
         strays.reject((kinds == 1) & (after != 2), "this line 1 of an element set has no line 2")
         strays.reject((kinds == 2) & (before != 1), "this line 2 of an element set has no line 1")
@@ -217,16 +219,15 @@ def _lines(values: list[float], label: Label) -> list[str]:
     day, seconds, n, e, *angles, bstar = values
     whole, fraction = divmod(round(seconds / 86400 * 1e8), 10**8)
     day = int(day) + whole
-    year, name = civil_date(day)[0], one_line(label.name)
+    year = civil_date(day)[0]
+    name = one_line(label.name)
     if not (1957 <= year <= 2056 and 0 <= label.number < 340000):
         raise ValueError(
             "A TLE holds years 1957 to 2056 and numbers under 340000; "
             f"got {year} and {label.number}."
         )
-    catalog, launch = (
-        f"{_ALPHA[label.number // 10000]}{label.number % 10000:04d}",
-        one_line(label.designator),
-    )
+    catalog = f"{_ALPHA[label.number // 10000]}{label.number % 10000:04d}"
+    launch = one_line(label.designator)
     launch = re.sub(r"^\d\d(\d\d)-", r"\1", launch)[:8]
     rate = f"{'-' if label.half_n_dot < 0 else ' '}{abs(label.half_n_dot):.8f}".replace(
         "0.", ".", 1

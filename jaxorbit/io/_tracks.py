@@ -29,7 +29,9 @@ class Agreement(NamedTuple):
 def agreement(times: np.ndarray, states: np.ndarray, center: str) -> Agreement | None:
     """None if the rows are too far apart to tell."""
     first = np.arange(len(times) - 1)[:: len(times) // _MOST_CHORDS + 1]
-    before, after, steps = states[first], states[first + 1], times[first + 1] - times[first]
+    before = states[first]
+    after = states[first + 1]
+    steps = times[first + 1] - times[first]
     with np.errstate(all="ignore"):
         radius = np.linalg.norm([before[:, :3], after[:, :3]], axis=-1).min(axis=0)
         chord = (after[:, :3] - before[:, :3]) / steps[:, None]
@@ -109,7 +111,8 @@ def segments_of(
     )
     found = []
     for a, b in itertools.pairwise([0, *jumps, len(rows)]):
-        own, line = rows[a:b], int(lines[rows[a]])
+        own = rows[a:b]
+        line = int(lines[rows[a]])
         start = times[own[0]]
         if len(jumps) and (start > last or times[own[-1]] < first):
             continue

@@ -67,7 +67,8 @@ def simplified(unit: str) -> str:
 
 def factor(unit: str, kind: str, name: str) -> float:
     """The factor of a unit; with none written, that of the first one for its kind."""
-    known, short = UNITS[kind], simplified(unit)
+    known = UNITS[kind]
+    short = simplified(unit)
     if not short or not known:
         return next(iter(known.values()), 1.0)
     if short not in known or re.search(r"\bMm\b", unit):  # a megametre is no millimetre

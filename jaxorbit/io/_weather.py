@@ -32,7 +32,8 @@ def _celestrak_text(text: Text) -> Iterator[Row]:
             with text.at(at):
                 if len(line) != 130:
                     raise ValueError(f"a row has 130 columns, not {len(line)}")
-                day, ap = read_date("-".join(line.split()[:3])).day, line[78:82].strip()
+                day = read_date("-".join(line.split()[:3])).day
+                ap = line[78:82].strip()
                 yield (
                     day,
                     number(line[112:118], "F10.7"),
@@ -54,7 +55,9 @@ def _celestrak_csv(text: Text) -> Iterator[Row]:
 
 def _without_fillers(text: Text, table: np.ndarray) -> np.ndarray:
     """Rows of day, flux, mean flux and Ap, with the gaps that fillers mark interpolated."""
-    days, flux, ap = table[:, 0], table[:, 1:3], table[:, 3:]
+    days = table[:, 0]
+    flux = table[:, 1:3]
+    ap = table[:, 3:]
     filler = np.hstack([(flux <= 0) | np.isin(flux, _FILLER_FLUX), (ap < 0) | (ap > _HIGHEST_AP)])
     if filler.all(axis=0).any():
         raise text.error("one of its columns holds nothing but filler values")

@@ -67,8 +67,11 @@ def _shepperd(psi: Array, beta: Array) -> Universal:
         return 1 / (1 - top / ((1.5 + n) * (2.5 + n)) * q * value), None
 
     fraction = lax.scan(fold, jnp.ones_like(q), jnp.arange(60.0, 0.0, -1.0))[0]
-    half0, half1 = 1 - 2 * q, 2 * (1 - q) * u
-    u0, u1, u2 = 2 * half0**2 - 1, 2 * half0 * half1, 2 * half1**2
+    half0 = 1 - 2 * q
+    half1 = 2 * (1 - q) * u
+    u0 = 2 * half0**2 - 1
+    u1 = 2 * half0 * half1
+    u2 = 2 * half1**2
     u3 = beta * 16 / 15 * half1**5 * fraction + u1 * u2 / 3
     for _ in range(3):
         u0, u1, u2, u3 = 2 * u0 * u0 - 1, 2 * u0 * u1, 2 * u1 * u1, 2 * (u3 + u1 * u2)
@@ -83,8 +86,11 @@ _METHODS: dict[str, Callable[[Array, Array], Universal]] = {
 
 
 def _solve(states: Array, dt: Array, mu: Array, method: str) -> LagrangeCoefficients:
-    functions, r, v = _METHODS[method], states[..., :3], states[..., 3:]
-    radius, sigma = safe.norm(r), safe.dot(r, v)
+    functions = _METHODS[method]
+    r = states[..., :3]
+    v = states[..., 3:]
+    radius = safe.norm(r)
+    sigma = safe.dot(r, v)
     beta = 2 * mu / radius - safe.dot(v, v)
     rate = jnp.sqrt(jnp.where(beta == 0, 1.0, abs(beta)))
     turns = jnp.where(beta > 0, jnp.round(dt * rate**3 / (safe.TWO_PI * mu)), 0.0)
@@ -97,7 +103,8 @@ def _solve(states: Array, dt: Array, mu: Array, method: str) -> LagrangeCoeffici
     def quartic(
         psi: Array, radius: Array, sigma: Array, beta: Array, mu: Array, dt: Array
     ) -> Array:
-        (u0, u1, u2, _), k = functions(psi, beta), mu - beta * radius
+        u0, u1, u2, _ = functions(psi, beta)
+        k = mu - beta * radius
         slopes = radius * u0 + sigma * u1 + mu * u2, sigma * u0 + k * u1, k * u0 - beta * sigma * u1
         return danby_step(late(psi, radius, sigma, beta, mu, dt), *slopes)
 
@@ -128,7 +135,8 @@ def _solve(states: Array, dt: Array, mu: Array, method: str) -> LagrangeCoeffici
 
 def _propagate(states: Array, dt: Array, mu: Array, method: str) -> Array:
     f, g, f_dot, g_dot = (x[..., None] for x in _solve(states, dt, mu, method))
-    r, v = states[..., :3], states[..., 3:]
+    r = states[..., :3]
+    v = states[..., 3:]
     return jnp.concatenate([f * r + g * v, f_dot * r + g_dot * v], axis=-1)
 
 
@@ -142,8 +150,10 @@ def _compiled(function: Callable) -> Callable:
 
 
 def _call(function: Callable, states: Numeric, dt: Numeric, mu: Numeric, method: str) -> Array:
-    states, dt = validate.vectors(states, 6, "states"), validate.real(dt, "dt")
-    mu, method = validate.positive(mu, "mu"), validate.choice(method, _METHODS, "method")
+    states = validate.vectors(states, 6, "states")
+    dt = validate.real(dt, "dt")
+    mu = validate.positive(mu, "mu")
+    method = validate.choice(method, _METHODS, "method")
     validate.common_shape({"states": states.shape[:-1], "dt": dt.shape, "mu": mu.shape})
     return _compiled(function)(states, dt, mu, method=method)
 

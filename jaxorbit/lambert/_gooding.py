@@ -29,7 +29,8 @@ def combinations(x: Array, q: Array, gap: Array) -> tuple[Array, Array, Array]:
 def flight_time(x: Array, q: Array, gap: Array, revs: Array | None) -> Array:
     u = (1 - x) * (1 + x)
     z, a, _ = combinations(x, q, gap)
-    cosine, square = x * z + q * u, a * a * u
+    cosine = x * z + q * u
+    square = a * a * u
     near = (abs(square) < 0.04) & (cosine > 0)
     inverse = lax.rsqrt(abs(jnp.where(u == 0, 1.0, u)))
     sine = a * abs(u) * inverse
@@ -87,7 +88,9 @@ def _search(
     x = jnp.where(
         time <= t0, t0 * (t0 - time) / (4 * time), _long_start(abs(time - t0), t0, turn, 1.0)
     )
-    low, high, possible = jnp.array(-1.0), jnp.array(jnp.inf), jnp.ones(x.shape, bool)
+    low = jnp.array(-1.0)
+    high = jnp.array(jnp.inf)
+    possible = jnp.ones(x.shape, bool)
     if revs is not None:
         many = jnp.maximum(revs, 1.0)
 
@@ -98,7 +101,8 @@ def _search(
         fastest = lean / (1.5 * jnp.pi * (many + 0.5))
         fastest = _halley(lambda x: slope(whole, x)[1], fastest, low, -low)[0]
         (least, _), (_, bend) = materialize(slope(lambda x: slope(whole, x), fastest))  # type: ignore[arg-type,return-value]
-        spare, t0 = time - least, t0 + safe.TWO_PI * many
+        spare = time - least
+        t0 = t0 + safe.TWO_PI * many
 
         far = jnp.sqrt(spare / (bend / 2 + spare / (1 - fastest) ** 2))
         w = (fastest + far) * 4 / (4 + spare) + (1 - fastest - far) ** 2
@@ -111,10 +115,8 @@ def _search(
         close = jnp.where(time <= t0, close, _long_start(abs(time - t0), t0, turn, weight))
         low = jnp.where((revs > 0) & right, fastest, low)
         high = jnp.where(revs > 0, jnp.where(right, 1.0, fastest), high)
-        x, possible = (
-            jnp.where(revs > 0, jnp.where(right, far, close), x),
-            (revs == 0) | (spare > 0),
-        )
+        x = jnp.where(revs > 0, jnp.where(right, far, close), x)
+        possible = (revs == 0) | (spare > 0)
     x = jnp.where((x > low) & (x < high), x, 0.5 * (low + jnp.minimum(high, 1.0)))
     x, found = _halley(
         lambda x: flight_time(x, q, gap, revs) - time, jnp.where(possible, x, jnp.nan), low, high

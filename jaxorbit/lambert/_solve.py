@@ -58,7 +58,8 @@ def _solve_tile(
     apart = materialize(valid & (sizes[2] > 0))
     # Problems that cannot be solved are swapped for an easy one, to keep NaN out of gradients.
     r1, r2 = materialize((jnp.where(apart, r1, _STAND_IN[0]), jnp.where(apart, r2, _STAND_IN[1])))
-    tof, mu = jnp.where(apart, tof, 1.0), jnp.where(apart, mu, 1.0)
+    tof = jnp.where(apart, tof, 1.0)
+    mu = jnp.where(apart, mu, 1.0)
 
     size1, size2, chord = materialize((lanes.norm(r1), lanes.norm(r2), lanes.norm(r2 - r1)))
     u1, u2 = materialize((r1 / size1, r2 / size2))
@@ -74,12 +75,14 @@ def _solve_tile(
     cos_half = jnp.where(
         sin_half > 0.7, sine / (2 * jnp.maximum(sin_half, 0.7)), 0.5 * way * lanes.norm(u1 + u2)
     )
-    s, mean = 0.5 * (size1 + size2 + chord), jnp.sqrt(size1 * size2)
+    s = 0.5 * (size1 + size2 + chord)
+    mean = jnp.sqrt(size1 * size2)
     time, q, gap = materialize((jnp.sqrt(8 * mu / s**3) * tof, mean * cos_half / s, chord / s))
 
     x, possible, found = _gooding.solve(time, q, gap, revs, right)
     z, _, plus = _gooding.combinations(x, q, gap)
-    gamma, tilt = jnp.sqrt(mu * s / 2), (size1 - size2) / chord * (q * z + x)
+    gamma = jnp.sqrt(mu * s / 2)
+    tilt = (size1 - size2) / chord * (q * z + x)
     momentum, climb, fall = materialize(
         (
             2 * gamma * mean * sin_half / chord * plus,

@@ -90,7 +90,8 @@ def descent(
     rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Deorbit:
     """Where a retro impulse ``dv`` (km/s) at ``radius`` leads; the arguments are ``deorbit``'s."""
-    before, entry_radius = apse_speed(radius, other_apse, mu), validate.real(entry_radius)
+    before = apse_speed(radius, other_apse, mu)
+    entry_radius = validate.real(entry_radius)
     burn = combined_burn(before, before - validate.real(dv))
     arc = Conic.from_flight(radius, burn.speed_after, mu=mu)
     validate.require(
@@ -98,7 +99,8 @@ def descent(
         "This burn does not reach entry_radius; raise dv",
     )
     entry = arc.at_radius(entry_radius, outbound=False)
-    i, wind = validate.inclination(i, "i"), rotation * entry_radius
+    i = validate.inclination(i, "i")
+    wind = rotation * entry_radius
     along = entry.transverse_speed - wind * jnp.cos(i)
     level = safe.hypot(along, wind * jnp.sin(i) * jnp.cos(argument_of_latitude + entry.nu))
     relative = safe.hypot(level, entry.radial_speed), safe.atan2(entry.radial_speed, level)
@@ -153,10 +155,8 @@ def aeroassist(
     top = _apse_speed_through(
         r2, entry_radius, validate.angle(exit_angle, "exit_angle", 0, np.pi / 2), mu
     )
-    down, leaving = (
-        deorbit(r1, entry_radius, entry_angle, mu=mu),
-        Conic.from_flight(r2, top, mu=mu).at_radius(entry_radius),
-    )
+    down = deorbit(r1, entry_radius, entry_angle, mu=mu)
+    leaving = Conic.from_flight(r2, top, mu=mu).at_radius(entry_radius)
     validate.require(
         ~(leaving.speed > down.entry.speed),
         "The air can only slow the craft; r2 must be lower than r1",

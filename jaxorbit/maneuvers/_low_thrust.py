@@ -62,11 +62,10 @@ class Spiral(NamedTuple):
         """The orbit and the steering ``t`` seconds in."""
         dv = self.acceleration * validate.real(t, "t")
         dv = safe.divide(-jnp.log1p(-self.growth * dv), self.growth, dv)
-        ahead, side = (
-            self.initial_speed * jnp.cos(self.initial_yaw) - dv,
-            self.initial_speed * jnp.sin(self.initial_yaw),
-        )
-        speed, yaw = safe.hypot(ahead, side), safe.atan2(side, ahead)
+        ahead = self.initial_speed * jnp.cos(self.initial_yaw) - dv
+        side = self.initial_speed * jnp.sin(self.initial_yaw)
+        speed = safe.hypot(ahead, side)
+        yaw = safe.atan2(side, ahead)
         return SpiralPoint(self.mu / speed**2, speed, 2 / np.pi * (yaw - self.initial_yaw), yaw, dv)
 
 
@@ -111,22 +110,23 @@ def edelbaum(
     ):
         raise ValueError("Give either acceleration=, or force= with mass= and isp=.")
     turn = np.pi / 2 * abs(validate.angle(plane_change, "plane_change", -2.0, 2.0))
-    v1, v2 = circular_speed(r1, mu=mu), circular_speed(r2, mu=mu)
-    ahead, side = v1 - v2 * jnp.cos(turn), v2 * jnp.sin(turn)
+    v1 = circular_speed(r1, mu=mu)
+    v2 = circular_speed(r2, mu=mu)
+    ahead = v1 - v2 * jnp.cos(turn)
+    side = v2 * jnp.sin(turn)
     dv = safe.hypot(ahead, side)
     spent: Any = (
         (None, None, None) if mass is None or isp is None else rocket.burn(dv, mass, isp, force)
     )
     if force is None:
         acceleration = validate.positive(acceleration, "acceleration")
-        duration, growth = dv / acceleration, jnp.zeros(())
+        duration = dv / acceleration
+        growth = jnp.zeros(())
     else:
         force = validate.real(force)
-        acceleration, duration, growth = (
-            1e-3 * force / validate.real(mass),
-            spent[2],
-            1 / rocket.exhaust_speed(isp),
-        )
+        acceleration = 1e-3 * force / validate.real(mass)
+        duration = spent[2]
+        growth = 1 / rocket.exhaust_speed(isp)
     start = safe.atan2(side, ahead), jnp.asarray(acceleration), force
     return Spiral(dv, duration, v1, v2, *start, spent[0], spent[1], growth, validate.real(mu))
 

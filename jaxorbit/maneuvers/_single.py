@@ -150,14 +150,17 @@ def _paired(*arguments: Numeric) -> list[Numeric]:
 def _crossings(
     first: Classical, second: Classical, direction: Array, tolerance: Array, mu: Array
 ) -> Crossings:
-    nu1, nu2 = _anomaly(first, direction), _anomaly(second, direction)
-    before, after = to_state(first._with(nu=nu1), mu), to_state(second._with(nu=nu2), mu)
+    nu1 = _anomaly(first, direction)
+    nu2 = _anomaly(second, direction)
+    before = to_state(first._with(nu=nu1), mu)
+    after = to_state(second._with(nu=nu2), mu)
     meets = (safe.norm(before[..., :3] - after[..., :3]) <= tolerance) & (
         safe.dot(before, direction) > 0
     )
     speeds = safe.norm(before[..., 3:]), safe.norm(after[..., 3:])
     burn = Burn(safe.apply(rtn(before), after[..., 3:] - before[..., 3:]), *speeds)
-    time, radius = first.conic(mu).flight_time(first.nu, nu1), safe.norm(before[..., :3])
+    time = first.conic(mu).flight_time(first.nu, nu1)
+    radius = safe.norm(before[..., :3])
     found = (
         burn,
         time,
@@ -203,15 +206,14 @@ def plane_change(
 @jax.jit
 def _intersections(first: Classical, second: Classical, tolerance: Array, mu: Array) -> Crossings:
     first, second, tolerance, mu = _paired(first, second, tolerance, mu)
-    (toward, ahead, normal), (other, _, other_normal) = _axes(first), _axes(second)
+    toward, ahead, normal = _axes(first)
+    other, _, other_normal = _axes(second)
     # In one plane, equal radii along a direction u means u · w = p2 - p1.
     w = (first.p * second.e)[..., None] * other - (second.p * first.e)[..., None] * toward
     spread = safe.arccos(safe.divide(second.p - first.p, safe.norm(w)))
     nu = safe.atan2(safe.dot(w, ahead), safe.dot(w, toward)) + spread * _BOTH_WAYS[:, 0]
-    level, line = (
-        orbit_axes(first.i, first.raan, first.argp + nu)[0],
-        jnp.cross(normal, other_normal),
-    )
+    level = orbit_axes(first.i, first.raan, first.argp + nu)[0]
+    line = jnp.cross(normal, other_normal)
     coplanar = (safe.norm(line) * first.p < 0.1 * tolerance)[..., None]
     return _crossings(
         first, second, jnp.where(coplanar, level, _BOTH_WAYS * safe.unit(line)), tolerance, mu

@@ -58,7 +58,8 @@ def _cost(first: Array, total: Array, v1: Array, v2: Array, v3: Array, v4: Array
 def _best_split(*problem: Array) -> Array:
     """The cost can have two minima, so a scan picks the one to polish."""
     total, *speeds = jnp.broadcast_arrays(*problem)
-    size, shares = abs(total), np.linspace(0, 1, 65).reshape((-1,) + (1,) * total.ndim)
+    size = abs(total)
+    shares = np.linspace(0, 1, 65).reshape((-1,) + (1,) * total.ndim)
     best = jnp.argmin(_cost(jnp.asarray(shares) * size, size, *speeds), axis=0)
     low, high = (size * jnp.clip((best + k) / 64, 0, 1) for k in (-1, 1))
     return jnp.sign(total) * bracketed(
@@ -84,11 +85,9 @@ def hohmann(
         first_change: the part of it made at the first burn; by default the cheapest.
         other_apse1, other_apse2: make either orbit an ellipse with this opposite apse (km).
     """
-    r1, r2, total = (
-        validate.positive(r1, "r1"),
-        validate.positive(r2, "r2"),
-        validate.angle(plane_change, "plane_change", -np.pi, np.pi),
-    )
+    r1 = validate.positive(r1, "r1")
+    r2 = validate.positive(r2, "r2")
+    total = validate.angle(plane_change, "plane_change", -np.pi, np.pi)
     v = [
         apse_speed(r, other, mu)
         for r, other in ((r1, other_apse1), (r1, r2), (r2, r1), (r2, other_apse2))
@@ -98,10 +97,8 @@ def hohmann(
     first = (
         _best_split(total, *v) if first_change is None else jnp.asarray(validate.real(first_change))
     )
-    burns, arc = (
-        (combined_burn(v[0], v[1], first), combined_burn(v[2], v[3], first - total)),
-        Conic.from_apses(r1, r2, mu=mu),
-    )
+    burns = (combined_burn(v[0], v[1], first), combined_burn(v[2], v[3], first - total))
+    arc = Conic.from_apses(r1, r2, mu=mu)
     return Transfer(burns, (0 * arc.period, arc.period / 2), (first, total - first), (arc,))
 
 

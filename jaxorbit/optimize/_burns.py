@@ -267,10 +267,8 @@ def burns(
         cost = validate.choice(cost, ("delta_v", "propellant", "time"), "cost")
     spends = any(free.burn.isp is not None for free in plan)
     validate.require(cost != "propellant" or spends, "No burn spends propellant; give them an isp")
-    limit, samples = (
-        validate.count(max_iterations, "max_iterations", 20),
-        validate.count(samples, "samples", 2),
-    )
+    limit = validate.count(max_iterations, "max_iterations", 20)
+    samples = validate.count(samples, "samples", 2)
 
     # Times are traced inside the loop, so the tables must already reach well past the guess.
     known = [
@@ -284,7 +282,8 @@ def burns(
     )
     times = [None if x is None else validate.real(x) for x in (mass, start, end)]
     whole = _Problem(dynamics, validate.vectors(state, 6, "state"), *times, plan, goals)  # type: ignore[call-arg,arg-type]
-    (leaves, tree), kinds = jax.tree.flatten(whole), ranks(whole)
+    leaves, tree = jax.tree.flatten(whole)
+    kinds = ranks(whole)
     batch = validate.common_shape(batch_shapes(whole))
     varies = [
         rank is not None and np.ndim(leaf) > rank for leaf, rank in zip(leaves, kinds, strict=True)

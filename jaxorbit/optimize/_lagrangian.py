@@ -72,12 +72,10 @@ class Solver:
         limit: int,
         tolerance: float,
     ) -> None:
-        self.function, self.equalities, self.limit, self.tolerance = (
-            function,
-            equalities,
-            limit,
-            tolerance,
-        )
+        self.function = function
+        self.equalities = equalities
+        self.limit = limit
+        self.tolerance = tolerance
         self.searches = optimizer is None  # the default needs the line search that is here
         default = optax.chain(optax.scale_by_lbfgs(memory_size=20), optax.scale(-1.0))
         self.optimizer = optax.with_extra_args_support(optimizer or default)
@@ -112,18 +110,21 @@ class Solver:
 
     def _active(self, s: State) -> tuple[Array, Array]:
         """The scaled values and gradients of the constraints that bind."""
-        c, rows = (s.mixing @ s.point.values)[1:], (s.mixing @ s.point.jacobian)[1:]
+        c = (s.mixing @ s.point.values)[1:]
+        rows = (s.mixing @ s.point.jacobian)[1:]
         binds = self._is_equality(s) | (c > 0) | (s.multipliers > 0)
         return binds * c, binds[:, None] * rows
 
     def stationarity(self, s: State) -> Array:
         """What is left of the cost's gradient along the constraints."""
-        gradient, rows = (s.mixing @ s.point.jacobian)[0], self._active(s)[1]
+        gradient = (s.mixing @ s.point.jacobian)[0]
+        rows = self._active(s)[1]
         return safe.norm(gradient - jnp.linalg.pinv(rows, 1e-7) @ rows @ gradient)
 
     def _descend(self, s: State) -> State:
         """Ask the optimiser for a step; start it afresh if that would lead uphill."""
-        x, gradient = s.point.x, self._gradient(s, s.point)
+        x = s.point.x
+        gradient = self._gradient(s, s.point)
         extra = {"value": self._merit(s, s.point.values), "grad": gradient}
         direction, state = self.optimizer.update(
             gradient,
@@ -152,7 +153,7 @@ class Solver:
             multipliers=multipliers,
             penalty=jnp.where(slow, jnp.minimum(4 * s.penalty, 1e7), s.penalty),
             optimizer=self.optimizer.init(s.point.x),
-            inner=0 * s.inner,
+            inner=jnp.zeros_like(s.inner),
             outer=s.outer + 1,
             last_violation=violation,
         )
@@ -161,17 +162,16 @@ class Solver:
         return s._replace(phase=phase, settled=settled)
 
     def _step(self, s: State) -> State:
-        first, finishing = s.iteration == 0, s.phase == _FINISHING
+        first = s.iteration == 0
+        finishing = s.phase == _FINISHING
         trial = self._evaluate(s.point.x + s.length * s.direction, len(s.mixing))
         finite = jnp.isfinite(trial.values.sum() + trial.jacobian.sum())
         s = s._replace(
             mixing=jnp.where(first & finite, _scaling(trial.jacobian, self.equalities), s.mixing)
         )
 
-        before, drop = (
-            self._merit(s, s.point.values),
-            s.length * self._gradient(s, s.point) @ s.direction,
-        )
+        before = self._merit(s, s.point.values)
+        drop = s.length * self._gradient(s, s.point) @ s.direction
         lower = (self._merit(s, trial.values) <= before + 1e-4 * drop) | (not self.searches)
         closer = self.violation(s, trial.values) < self.violation(s, s.point.values)
         accepted = first | (finite & jnp.where(finishing, closer, lower))
@@ -216,7 +216,7 @@ class Solver:
             multipliers=jnp.zeros(rows - 1),
             penalty=jnp.array(10.0),
             optimizer=self.optimizer.init(x),
-            direction=0 * x,
+            direction=jnp.zeros_like(x),
             length=jnp.array(0.0),
             phase=jnp.array(_SEARCHING),
             settled=jnp.array(False),

@@ -13,7 +13,8 @@ from jaxorbit._core.backend.compiler import tuned_jit
 from jaxorbit.optimize._lagrangian import Solver
 from jaxorbit.status import Status
 
-DEFAULT_ITERATIONS, DEFAULT_TOLERANCE = 2000, 1e-4
+DEFAULT_ITERATIONS = 2000
+DEFAULT_TOLERANCE = 1e-4
 
 
 class Objective(NamedTuple):
@@ -61,9 +62,11 @@ def _bounded(
 
     It can reach the bounds.
     """
-    boxed, walled = jnp.isfinite(low) & jnp.isfinite(high), jnp.isfinite(low) ^ jnp.isfinite(high)
+    boxed = jnp.isfinite(low) & jnp.isfinite(high)
+    walled = jnp.isfinite(low) ^ jnp.isfinite(high)
     wall = jnp.where(jnp.isfinite(low), low, jnp.where(walled, high, 0.0))
-    side, width = jnp.where(jnp.isfinite(low), 1.0, -1.0), jnp.where(boxed, high - low, 1.0)
+    side = jnp.where(jnp.isfinite(low), 1.0, -1.0)
+    width = jnp.where(boxed, high - low, 1.0)
     pace = jnp.minimum(1.0, 2 * scale / jnp.maximum(width, 1e-300))
 
     def place(z: Array) -> Array:
@@ -161,7 +164,8 @@ def minimize(
 
     if scale is None:
         scale = jax.tree.map(lambda x: jnp.where(jnp.any(x != 0), jnp.max(abs(x)), 1.0), guess)
-    low, high = like(-jnp.inf if low is None else low), like(jnp.inf if high is None else high)
+    low = like(-jnp.inf if low is None else low)
+    high = like(jnp.inf if high is None else high)
     for bottom, top in zip(jax.tree.leaves(low), jax.tree.leaves(high), strict=True):
         validate.require(validate.real(bottom) <= top, "low must not exceed high")
     limit = validate.count(max_iterations, "max_iterations", 20)

@@ -56,7 +56,7 @@ def low_thrust(
     """
     start = seconds_from(dynamics.epoch, start, "start")
     now = elements.from_state(state, dynamics.mu)
-    change = 0 * now.i if i is None else validate.inclination(i, "i") - now.i
+    change = jnp.zeros_like(now.i) if i is None else validate.inclination(i, "i") - now.i
     spiral = maneuvers.edelbaum(
         now.a, a, abs(change), force=force, mass=mass, isp=isp, mu=dynamics.mu
     )
@@ -81,5 +81,6 @@ def low_thrust(
         "tolerance": 5e-3,
         "samples": 1000,
     } | options
-    free, goal = Free(burn, "duration", "steering"), Elements(a=a, e=e, i=i)
+    free = Free(burn, "duration", "steering")
+    goal = Elements(a=a, e=e, i=i)
     return burns(dynamics, state, [free], [goal], cost="time", mass=mass, start=start, **settings)

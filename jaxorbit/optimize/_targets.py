@@ -123,8 +123,10 @@ class Elements(Target):
             )
 
     def _miss(self, flight: Flight) -> Miss:
-        state, mu = flight.path.states[-1], flight.dynamics.mu
-        now, h = from_state(state, mu), jnp.cross(state[:3], state[3:])
+        state = flight.path.states[-1]
+        mu = flight.dynamics.mu
+        now = from_state(state, mu)
+        h = jnp.cross(state[:3], state[3:])
         miss = _compare(
             # Through the energy, which is smooth across escape; to first order it is in km.
             (lambda a: a + 2 * flight.conic.energy * a * a / mu, self.a),
@@ -210,7 +212,8 @@ class Entry(_AtAltitude):
         self._set(flight_path_angle=angle, speed=_goal(speed, "speed", validate.positive))
 
     def _miss(self, flight: Flight) -> Miss:
-        conic, r = flight.conic, self._surface(flight) + self.altitude
+        conic = flight.conic
+        r = self._surface(flight) + self.altitude
         speed = safe.sqrt(2 * (conic.energy + conic.mu / r))
 
         def shallower(

@@ -26,7 +26,8 @@ def porkchop(
     """Launch energy (km²/s²) and flight time from ``interplanetary.porkchop`` and its
     two date lists.
     """
-    c3, ax = np.ma.masked_invalid(np.asarray(grid.c3).T), axes(ax, (8.0, 6.0))
+    c3 = np.ma.masked_invalid(np.asarray(grid.c3).T)
+    ax = axes(ax, (8.0, 6.0))
     if c3.mask.all():
         raise ValueError(
             "No transfer in this grid exists; the arrivals must follow the departures."
@@ -50,7 +51,8 @@ def porkchop(
 
 def zero_velocity(mass_ratio: float, jacobi: float, *, extent: float = 1.5, ax: Any = None) -> Any:
     """The region that a Jacobi constant forbids, in the scaled turning frame, with L1 to L5."""
-    ax, (x, y) = axes(ax, (6.5, 6.0)), np.meshgrid(*[np.linspace(-extent, extent, 600)] * 2)
+    ax = axes(ax, (6.5, 6.0))
+    x, y = np.meshgrid(*[np.linspace(-extent, extent, 600)] * 2)
     level = np.asarray(threebody.zero_velocity(np.stack([x, y, 0 * x], axis=-1), mass_ratio))
     if level.min() < jacobi:
         ax.contourf(x, y, level, [0.0, float(jacobi)], colors=["0.85"])

@@ -37,11 +37,9 @@ def orbit(
     """Trajectories ``(..., T, 6)`` in km, on the "xy", "xz" or "yz" plane,
     about a body of ``radius``.
     """
-    plane, paths, ax = (
-        choice(plane, ("xy", "xz", "yz"), "plane"),
-        _paths(states),
-        axes(ax, (6.5, 6.0)),
-    )
+    plane = choice(plane, ("xy", "xz", "yz"), "plane")
+    paths = _paths(states)
+    ax = axes(ax, (6.5, 6.0))
     ax.add_patch(Circle((0, 0), radius, color=_BODY, zorder=0))
     ax.plot(*(paths[..., "xyz".index(axis)].T for axis in plane), **{"linewidth": 1.2} | style)
     ax.set(xlabel=f"{plane[0]} (km)", ylabel=f"{plane[1]} (km)")
@@ -54,7 +52,8 @@ def orbit_3d(
     states: StateVector, *, radius: Km = EARTH_RADIUS, ax: Any = None, **style: Any
 ) -> Any:
     """Trajectories ``(..., T, 6)`` in km about a sphere of ``radius``; ``ax`` must be 3D."""
-    paths, ax = _paths(states), axes(ax, (7.0, 6.5), projection="3d")
+    paths = _paths(states)
+    ax = axes(ax, (7.0, 6.5), projection="3d")
     u, v = np.meshgrid(np.linspace(0, 2 * np.pi, 37), np.linspace(0, np.pi, 19))
     sphere = radius * np.array([np.cos(u) * np.sin(v), np.sin(u) * np.sin(v), np.cos(v)])
     ax.plot_surface(*sphere, color=_BODY, alpha=0.5, linewidth=0)
@@ -73,7 +72,8 @@ def ground_track(
     states: StateVector, epoch: EpochLike, *, frame: str = "GCRF", ax: Any = None, **style: Any
 ) -> Any:
     """Trajectories ``(..., T, 6)`` in ``frame`` at ``epoch + times``, over the coastlines."""
-    track, ax = estimation.ground_track(_paths(states), epoch, frame=frame), axes(ax, (10.0, 5.4))
+    track = estimation.ground_track(_paths(states), epoch, frame=frame)
+    ax = axes(ax, (10.0, 5.4))
     ax.plot(*data.arrays("coastlines")["points"].T, color="0.55", linewidth=0.6)
     for latitude, longitude in zip(*np.degrees(track[:2]), strict=True):
         # Each crossing of the date line runs off one edge and comes in at the other.
@@ -98,7 +98,8 @@ def sky(look: estimation.Look, *, ax: Any = None, **style: Any) -> Any:
     """Passes across the sky, from ``estimation.look_angles`` over ``(..., T)``;
     ``ax`` must be polar.
     """
-    ax, elevation = axes(ax, (6.0, 6.0), projection="polar"), np.degrees(np.asarray(look.elevation))
+    ax = axes(ax, (6.0, 6.0), projection="polar")
+    elevation = np.degrees(np.asarray(look.elevation))
     rows = (
         np.reshape(x, (-1, elevation.shape[-1])).T
         for x in (look.azimuth, np.where(elevation >= 0, 90 - elevation, np.nan))

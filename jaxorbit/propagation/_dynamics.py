@@ -181,7 +181,8 @@ class Dynamics(Model):
         ``t`` (seconds from the epoch), ``states`` ``(..., 6)`` and ``mass`` (kg) broadcast. The
         result is NaN outside the tables.
         """
-        t, states = seconds_from(self.epoch, t, "t"), validate.vectors(states, 6, "states")
+        t = seconds_from(self.epoch, t, "t")
+        states = validate.vectors(states, 6, "states")
         motion = Cartesian(self.forces, (), self._world_for((), t), self._mass(mass), None)
         shapes = {"t": t.shape, "states": states.shape[:-1]} | batch_shapes(motion)
         return _accelerations(motion, t, states, validate.common_shape(shapes))
@@ -206,7 +207,8 @@ class Dynamics(Model):
 @jax.jit(static_argnums=3)
 def _accelerations(motion: Motion, t: Array, states: Array, batch: tuple[int, ...]) -> Array:
     motion = in_lanes(motion.prepared(), batch)
-    t, y = flatten_batch(t, 0, batch), flatten_batch(states, 1, batch).T
+    t = flatten_batch(t, 0, batch)
+    y = flatten_batch(states, 1, batch).T
     first, last = motion.window()
     each = jnp.where(
         (t >= first) & (t <= last) & motion.world.fits, motion.each_acceleration(t, y), jnp.nan

@@ -60,7 +60,8 @@ class Motion(System):
 
     def _switched(self, passed: Array, sides: Array) -> Iterator[tuple[Term, Switches]]:
         for force in self.forces:
-            breaks, roots = len(force._breaks()), len(force._roots(self.world))
+            breaks = len(force._breaks())
+            roots = len(force._roots(self.world))
             yield force, Switches(passed[:breaks], sides[:roots])
             passed, sides = passed[breaks:], sides[roots:]
 
@@ -72,7 +73,11 @@ class Motion(System):
         central, others = (
             _total([a for is_central, a in each if is_central == k]) for k in (True, False)
         )
-        return central, others, [0.0 * context.t if flow is None else flow] * self.spends_mass
+        return (
+            central,
+            others,
+            ([jnp.zeros_like(context.t) if flow is None else flow] if self.spends_mass else []),
+        )
 
     def each_acceleration(self, t: Array, y: Array) -> Array:
         """``(forces, 3, lanes)`` at one Cartesian point, with the switches as they stand there."""
@@ -86,7 +91,7 @@ class Motion(System):
     @property
     def roots(self) -> tuple[Root, ...]:
         own = [root for force in self.forces for root in force._roots(self.world)]
-        impact = [Root(status=Status.IMPACT, guard=True)] * (self.floor is not None)
+        impact = [Root(status=Status.IMPACT, guard=True)] if self.floor is not None else []
         return (*own, *(event._root for event in self.events), *impact)
 
     def root_values(self, t: Array, y: Array, mode: Mode) -> Array:
@@ -110,7 +115,10 @@ class Motion(System):
         for force, switches in self._switched(crossed, crossed[:0]):
             context = self._timeless_context(y)
             if (after := force._jump(context, switches.passed, direction)) is not None:
-                parts = [self.with_velocity(y[None], after[0]), *[after[1]] * self.spends_mass]
+                parts = [
+                    self.with_velocity(y[None], after[0]),
+                    *([after[1]] if self.spends_mass else []),
+                ]
                 y = jnp.where(switches.passed[0], lanes.join(*parts)[0], y)
         return y
 
@@ -145,16 +153,15 @@ class Motion(System):
 
     def timescale(self, y: Array) -> Array:
         r = self.cartesian(y[None])[0]
-        inverse, mu = lanes.inverse_norm(r)[0, 0], self.central._gm
+        inverse = lanes.inverse_norm(r)[0, 0]
+        mu = self.central._gm
         return jnp.where(mu > 0, lax.rsqrt(mu * inverse**3), 1e3)
 
     def sort_key(self, y: Array) -> tuple[Array, Array]:
         r, v = self.cartesian(y[None])
-        mu, radius, h = (
-            self.central._gm,
-            lanes.norm(r)[0, 0],
-            lanes.norm(lanes.cross(r, v))[0, 0],
-        )
+        mu = self.central._gm
+        radius = lanes.norm(r)[0, 0]
+        h = lanes.norm(lanes.cross(r, v))[0, 0]
         e = safe.sqrt(1 + safe.divide(h, mu) ** 2 * (lanes.dot(v, v)[0, 0] - 2 * mu / radius))
         periapsis = safe.divide(h * h, mu * (1 + e))
         usable = ((radius > 0) | (mu == 0)) & (True if self.mass is None else self.mass > 0)
@@ -214,12 +221,14 @@ class Cartesian(Motion):
 
     def steady_guess(self, y: Array, dt: Array) -> Array:
         # The velocity turns with the air. It matters little that the true pole is not quite z.
-        spin, (vx, vy, _) = self.world.spin, y[3:6]
-        ax, ay = -spin * vy, spin * vx
+        spin = self.world.spin
+        vx, vy, _ = y[3:6]
+        ax = -spin * vy
+        ay = spin * vx
         return self._with_flow(lanes.join(ax - spin * dt * ay, ay + spin * dt * ax, 0.0))
 
     def _with_flow(self, acceleration: Array) -> Array:
-        return lanes.join(acceleration, *[0.0] * self.spends_mass)
+        return lanes.join(acceleration, *([0.0] if self.spends_mass else []))
 
     def approximation(self, y: Array) -> Array:
         return self._with_flow(oblate_gravity(y[:, :3], self.central._gm, self.central._bulge))
@@ -231,7 +240,8 @@ class Cartesian(Motion):
         return self._with_flow(-rate * (rate * cosine * y[:3] + sine * y[3:6]))
 
     def scale(self, y: Array) -> Array:
-        length, speed = lanes.norm(y[:3]), lanes.norm(y[3:6])
+        length = lanes.norm(y[:3])
+        speed = lanes.norm(y[3:6])
         speed = jnp.maximum(speed, safe.sqrt(safe.divide(self.central._gm, length)))
         sizes = [length] * 3 + [jnp.maximum(speed, 1e-6)] * 3 + [abs(y[6:])]
         return concatenate(sizes) + 1e-9

@@ -17,7 +17,8 @@ def leaf_names(model: Model) -> list[str]:
 
 def _index(dynamics: Dynamics) -> dict[str, tuple[int, int]]:
     """Each per-orbit parameter's leaf and rank. Repeated kinds of force count as Thrust[0], ..."""
-    kinds, names = [type(force).__name__ for force in dynamics.forces], []
+    kinds = [type(force).__name__ for force in dynamics.forces]
+    names = []
     for k, (force, kind) in enumerate(zip(dynamics.forces, kinds, strict=True)):
         prefix = kind if kinds.count(kind) == 1 else f"{kind}[{kinds[:k].count(kind)}]"
         names += [f"{prefix}.{name}" for name in leaf_names(force)]
@@ -36,7 +37,8 @@ def parameter(dynamics: Dynamics, name: str) -> tuple[Any, int]:
 
 
 def with_parameters(dynamics: Dynamics, values: Mapping[str, Any]) -> Dynamics:
-    index, (leaves, tree) = _index(dynamics), jax.tree.flatten(dynamics.forces)
+    index = _index(dynamics)
+    leaves, tree = jax.tree.flatten(dynamics.forces)
     for name, value in values.items():
         leaves[index[name][0]] = value
     return dynamics._with(forces=jax.tree.unflatten(tree, leaves))

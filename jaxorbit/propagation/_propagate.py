@@ -60,7 +60,8 @@ def _pose(motion: Motion, states: Array, equinoctial: bool) -> tuple[Motion, Arr
     motion = motion.prepared()
     if equinoctial:
         *six, sense = _equinoctial._from_state(states, motion.central._gm, None)
-        motion, states = Equinoctial(**vars(motion), sense=sense), safe.stack(*six)
+        motion = Equinoctial(**vars(motion), sense=sense)
+        states = safe.stack(*six)
     return motion, safe.join(states, motion.mass[..., None]) if motion.spends_mass else states
 
 

@@ -34,7 +34,8 @@ class User(NamedTuple):
 
 def covering(first: float, last: float) -> Window:
     """A window around these times, from a short list so that most calls share their tables."""
-    low, high = -_REACH, _REACH
+    low = -_REACH
+    high = _REACH
     while low > first:
         low *= _WIDENING
     while high < last:
@@ -112,7 +113,8 @@ def build(
     eop: EarthOrientation | None,
 ) -> World:
     """The world for ``users``."""
-    name, needs = center.name, [user.needs for user in users]
+    name = center.name
+    needs = [user.needs for user in users]
     _check(users, central, name, epoch is not None)
     radius = constants.body(name).radius if name else central._reference_radius
     world = World(

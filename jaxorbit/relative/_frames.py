@@ -16,7 +16,8 @@ from jaxorbit.frames import rtn
 def _frame(target: Array) -> tuple[Array, Array, Array]:
     """The RTN axes, their spin vector, and the target's radius and its rate, along x."""
     axes = rtn(target)
-    radius, velocity = safe.norm(target[..., :3]), safe.apply(axes, target[..., 3:])
+    radius = safe.norm(target[..., :3])
+    velocity = safe.apply(axes, target[..., 3:])
     own = safe.stack(radius, 0.0, 0.0, velocity[..., 0], 0.0, 0.0)
     return axes, safe.stack(0.0, 0.0, velocity[..., 1] / radius), own
 
@@ -29,7 +30,9 @@ def _to_arcs(position: Array, radius: Array) -> Array:
 
 
 def _from_arcs(arcs: Array, radius: Array) -> Array:
-    size, along, across = arcs[..., 0], arcs[..., 1] / radius, arcs[..., 2] / radius
+    size = arcs[..., 0]
+    along = arcs[..., 1] / radius
+    across = arcs[..., 2] / radius
     return size[..., None] * safe.stack(
         jnp.cos(along) * jnp.cos(across), jnp.sin(along) * jnp.cos(across), jnp.sin(across)
     )
@@ -48,10 +51,8 @@ def from_inertial(chaser: StateVector, target: StateVector, *, curvilinear: bool
     With ``curvilinear``, x is the difference of radii, and y and z are arcs at the target's radius;
     the linear equations then hold much farther along the track.
     """
-    chaser, (axes, spin, own) = (
-        validate.vectors(chaser, 6, "chaser"),
-        _frame(validate.vectors(target, 6, "target")),
-    )
+    chaser = validate.vectors(chaser, 6, "chaser")
+    axes, spin, own = _frame(validate.vectors(target, 6, "target"))
     r = safe.apply(axes, chaser[..., :3])
     state = safe.join(r, safe.apply(axes, chaser[..., 3:]) - jnp.cross(spin, r))
     return (_mapped(_to_arcs, state, own) if curvilinear else state) - own
@@ -62,6 +63,7 @@ def to_inertial(states: RelativeState, target: StateVector, *, curvilinear: bool
     """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``from_inertial``."""
     axes, spin, own = _frame(validate.vectors(target, 6, "target"))
     state = validate.vectors(states, 6, "states") + own
-    state, back = _mapped(_from_arcs, state, own) if curvilinear else state, axes.swapaxes(-1, -2)
+    state = _mapped(_from_arcs, state, own) if curvilinear else state
+    back = axes.swapaxes(-1, -2)
     r = state[..., :3]
     return safe.join(safe.apply(back, r), safe.apply(back, state[..., 3:] + jnp.cross(spin, r)))

@@ -92,10 +92,8 @@ def propagate(
     result = safe.apply(matrix, validate.vectors(states, 6, "states"))
     if acceleration is None:
         return result
-    (n, angle, s, v), push = (
-        _phase(mean_motion, dt),
-        validate.vectors(acceleration, 3, "acceleration"),
-    )
+    n, angle, s, v = _phase(mean_motion, dt)
+    push = validate.vectors(acceleration, 3, "acceleration")
     swept = _matrix(
         (v, 2 * (angle - s), 0), (2 * (s - angle), 4 * v - 1.5 * angle**2, 0), (0, 0, v)
     )
@@ -123,12 +121,16 @@ def rendezvous(
 
     It is singular at ``singular_times``, and at every half period if z must change.
     """
-    states, goal = validate.vectors(states, 6, "states"), validate.vectors(goal, 6, "goal")
+    states = validate.vectors(states, 6, "states")
+    goal = validate.vectors(goal, 6, "goal")
     tof = validate.positive(tof, "tof")
-    matrix, (n, angle, s, v) = stm(tof, mean_motion), _phase(mean_motion, tof)
+    matrix = stm(tof, mean_motion)
+    n, angle, s, v = _phase(mean_motion, tof)
     x, y, z = jnp.moveaxis(goal[..., :3] - safe.apply(matrix[..., :3, :3], states[..., :3]), -1, 0)
-    determinant, small = 8 * v - 3 * angle * s, 1e-7 * jnp.minimum(angle**2, angle)
-    in_plane, across = abs(determinant) > small, abs(s) > small
+    determinant = 8 * v - 3 * angle * s
+    small = 1e-7 * jnp.minimum(angle**2, angle)
+    in_plane = abs(determinant) > small
+    across = abs(s) > small
     scale = n / jnp.where(in_plane, determinant, 1.0)
     sideways = jnp.where(across, n * z / jnp.where(across, s, 1.0), states[..., 5])
     v1 = safe.stack(

@@ -81,18 +81,18 @@ class _GravityTurn(Pointwise):
         return y - lanes.join(0.0, crossed[0] * self.kick_angle, 0.0, 0.0, dropped, 0.0, 0.0)[0]
 
     def derivatives(self, t: Array, y: Array, mode: Mode) -> list[Any]:
-        (speed, angle, altitude, _, mass, *_), stage = y, mode.passed[1:].sum()
+        speed, angle, altitude, _, mass, *_ = y
+        stage = mode.passed[1:].sum()
         r = self.radius + altitude
-        g, drag = (
-            self.mu / r**2,
-            500 * self.atmosphere._profile(altitude) * speed**2 * self.drag_area / mass,
-        )
+        g = self.mu / r**2
+        drag = 500 * self.atmosphere._profile(altitude) * speed**2 * self.drag_area / mass
         turn = (
             (speed / r - g / jnp.where(mode.passed[0], speed, 1.0))
             * jnp.cos(angle)
             * mode.passed[0]
         )
-        climb, loss = speed * jnp.sin(angle), g * jnp.sin(angle)
+        climb = speed * jnp.sin(angle)
+        loss = g * jnp.sin(angle)
         push = 1e-3 * self.force[stage] / mass - drag - loss
         return [
             push,

@@ -77,10 +77,8 @@ def optimal_staging(
     ratio = validate.checked(
         structural_ratio, "structural_ratio", lambda x: (x > 0) & (x < 1), "between 0 and 1"
     )
-    (speed, ratio), dv = (
-        map(jnp.atleast_1d, validate.reals(exhaust_speed(isp), ratio)),
-        validate.positive(dv, "dv"),
-    )
+    speed, ratio = map(jnp.atleast_1d, validate.reals(exhaust_speed(isp), ratio))
+    dv = validate.positive(dv, "dv")
     validate.require(
         ~(dv >= -(speed * jnp.log(ratio)).sum(axis=-1)),
         "No rocket with these stages reaches dv; add a stage",

@@ -51,13 +51,16 @@ def _bodies(day: Array, raan: Array) -> tuple[Any, Any, Any, Array]:
 
 def initialise(c: Secular, mjd: Array) -> Lunisolar:
     (sg, cg), (si, ci), (sh, ch), phase = _bodies(mjd - 15019.5, c.start.raan)
-    (sin_i, cos_i), (sin_w, cos_w), e = c.tilt, materialize(sincos(c.start.argp)), c.start.e
+    sin_i, cos_i = c.tilt
+    sin_w, cos_w = materialize(sincos(c.start.argp))
+    e = c.start.e
     e2 = e * e
     beta = jnp.sqrt(1 - e2)
 
     # The body's two in-plane axes, on a new first axis, in the satellite's nodal frame.
     p, q = materialize((jnp.stack([cg, -sg]), jnp.stack([sg, cg])))
-    node, level = materialize(p * ch + q * ci * sh), q * ci * ch - p * sh
+    node = materialize(p * ch + q * ci * sh)
+    level = q * ci * ch - p * sh
     apex, normal = materialize((cos_i * level + sin_i * q * si, cos_i * q * si - sin_i * level))
     toward, ahead = materialize((node * cos_w + apex * sin_w, apex * cos_w - node * sin_w))
 
@@ -84,7 +87,15 @@ def initialise(c: Secular, mjd: Array) -> Lunisolar:
     ]
     terms = materialize(jnp.stack(materialize(rows), axis=1))
     steady = materialize(
-        jnp.stack([0 * side, 0 * side, strength * (14 + 6 * e2), -6 * strength * beta, 0 * side])
+        jnp.stack(
+            [
+                jnp.zeros_like(side),
+                jnp.zeros_like(side),
+                strength * (14 + 6 * e2),
+                -6 * strength * beta,
+                jnp.zeros_like(side),
+            ]
+        )
     )
     de, di, dl, dgh, dh = materialize((_RATE * (terms[0] + terms[2] + steady)).sum(axis=1))
     flat = (c.start.i < 5.2359877e-2) | (c.start.i > math.pi - 5.2359877e-2)
@@ -92,7 +103,7 @@ def initialise(c: Secular, mjd: Array) -> Lunisolar:
     waves = jnp.stack(
         materialize([2 * terms[1], 2 * (terms[2] - terms[0]), 3 * _ECCENTRICITY * steady])
     )
-    return Lunisolar(Mean(0 * e, de, di, dh, dgh - cos_i * dh, dl), phase, waves)
+    return Lunisolar(Mean(jnp.zeros_like(e), de, di, dh, dgh - cos_i * dh, dl), phase, waves)
 
 
 def _truncated(angle: Array) -> Array:
@@ -110,7 +121,8 @@ def periodic(deep: Lunisolar, mean: Mean, t: Array) -> Mean:
         + deep.waves[2] * sine
     )
     de, di, dl, dgh, dh = materialize(sums[:, 0] + sums[:, 1])
-    i, raan = mean.i + di, materialize(_truncated(mean.raan))
+    i = mean.i + di
+    raan = materialize(_truncated(mean.raan))
     (sin_i, cos_i), (sin_o, cos_o) = materialize((sincos(i), sincos(raan)))
 
     # Under 0.2 rad of inclination, Lyddane's form avoids dividing by its sine.
@@ -119,10 +131,8 @@ def periodic(deep: Lunisolar, mean: Mean, t: Array) -> Mean:
     node += jnp.where(abs(raan - node) > math.pi, jnp.where(node < raan, 1, -1) * safe.TWO_PI, 0.0)
     low = mean.argp + dgh + cos_i * (raan - node) - di * raan * sin_i
     turn = dh / jnp.where(i >= 0.2, sin_i, 1.0)
-    raan, argp = (
-        jnp.where(i >= 0.2, raan + turn, node),
-        jnp.where(i >= 0.2, mean.argp + dgh - cos_i * turn, low),
-    )
+    raan = jnp.where(i >= 0.2, raan + turn, node)
+    argp = jnp.where(i >= 0.2, mean.argp + dgh - cos_i * turn, low)
     flip = jnp.where(i < 0, math.pi, 0.0)
     return materialize(
         Mean(mean.n, mean.e + de, abs(i), raan + flip, argp - flip, mean.anomaly + dl)

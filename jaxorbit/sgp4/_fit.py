@@ -78,7 +78,8 @@ class _Problem(NamedTuple):
 @jax.jit
 def _first_guess(states: Array, t: Array, mu: float) -> tuple[Array, Array]:
     """The unknowns of the osculating orbit at ``t``, and the sense of its equinoctial elements."""
-    own, regular = elements.from_state(states, mu), elements.equinoctial_from_state(states, mu)
+    own = elements.from_state(states, mu)
+    regular = elements.equinoctial_from_state(states, mu)
     motion = jnp.where(own.e < 1, own.conic(mu).mean_motion, jnp.nan)
     longitude = regular.L + own.mean_anomaly - own.nu - motion * t
     f = jnp.where(own.e < _OFF_CENTRE, _OFF_CENTRE, regular.f)
@@ -166,7 +167,8 @@ def _with_drag_if_seen(earth: Earth, x: Array, problem: _Problem) -> tuple[Array
 def _arcs(states: Any, epoch: Epoch, times: Instant | None, frame: str) -> tuple[Array, Array]:
     """TEME states ``(N, T, 6)`` and their times ``(N, T)``."""
     if times is None:
-        states, times = states[..., None, :], np.zeros(1)
+        states = states[..., None, :]
+        times = np.zeros(1)
     times = time_axis(seconds_from(epoch[..., None], times, "times"))
     if states.ndim not in (2, 3) or states.shape[-2] != times.shape[-1]:
         raise ValueError(
@@ -212,7 +214,8 @@ def fit(
             exactly 0 where it does not, as for one state.
         names, numbers: labels for the catalog.
     """
-    epoch, earth = Epoch(epoch), earth_model(gravity)._replace(sees_through_floor=True)
+    epoch = Epoch(epoch)
+    earth = earth_model(gravity)._replace(sees_through_floor=True)
     states, times = _arcs(validate.vectors(states, 6, "states"), epoch, times, frame)
     count, length = times.shape
     nearest = jnp.argmin(abs(times), axis=1)

@@ -62,21 +62,28 @@ class Secular(NamedTuple):
 
 
 def initialise(kozai: Mean, bstar: Array, earth: Earth) -> Secular:
-    j2, e, (sine, cosine) = earth.j2, kozai.e, materialize(sincos(kozai.i))
-    c2, beta2 = cosine * cosine, 1 - e * e
-    beta, p2 = jnp.sqrt(beta2), 3 * c2 - 1
+    j2 = earth.j2
+    e = kozai.e
+    sine, cosine = materialize(sincos(kozai.i))
+    c2 = cosine * cosine
+    beta2 = 1 - e * e
+    beta = jnp.sqrt(beta2)
+    p2 = 3 * c2 - 1
     a = materialize(jnp.cbrt(earth.ke / kozai.n) ** 2)
     d = materialize(0.75 * j2 * p2 / (beta * beta2))
     a *= horner((1, -1 / 3, -1, -134 / 81), d / (a * a))
     n = materialize(kozai.n / (1 + d / (a * a)))
     a = materialize(jnp.cbrt(earth.ke / n) ** 2)
 
-    perigee, deep = (a * (1 - e) - 1) * earth.radius, safe.TWO_PI / n >= 225
+    perigee = (a * (1 - e) - 1) * earth.radius
+    deep = safe.TWO_PI / n >= 225
     floor = jnp.clip(perigee - 78, 20, 78)  # of the density function, km
     s = materialize(1 + floor / earth.radius)
     xi = materialize(1 / (a - s))
     eta = materialize(a * e * xi)
-    eta2, e_eta, psi = eta * eta, e * eta, abs(1 - eta * eta)
+    eta2 = eta * eta
+    e_eta = e * eta
+    psi = abs(1 - eta * eta)
     weight = materialize(((120 - floor) / earth.radius * xi) ** 4)
     heavy = materialize(weight / (psi**3 * jnp.sqrt(psi)))
     c1 = a * (1 + 1.5 * eta2 + e_eta * (4 + eta2)) + 0.375 * j2 * xi / psi * p2 * (
@@ -97,7 +104,8 @@ def initialise(kozai: Mean, bstar: Array, earth: Earth) -> Secular:
 
     p = 1 / (a * beta2) ** 2
     first = materialize(1.5 * j2 * p * n)
-    second, fourth = 0.5 * first * j2 * p, -0.46875 * earth.j4 * p * p * n
+    second = 0.5 * first * j2 * p
+    fourth = -0.46875 * earth.j4 * p * p * n
     anomaly = n + 0.5 * first * beta * p2 + 0.0625 * second * beta * horner((13, -78, 137), c2)
     argp = (
         0.5 * first * (5 * c2 - 1)
@@ -116,7 +124,7 @@ def initialise(kozai: Mean, bstar: Array, earth: Earth) -> Secular:
     last = 0.2 * (3 * d4 + 12 * c1 * d3 + 6 * d2 * d2 + 15 * c1 * c1 * (2 * d2 + c1 * c1))
     return Secular(
         kozai._replace(n=n),
-        Mean(0 * n, 0 * n, 0 * n, raan, argp, anomaly),
+        Mean(jnp.zeros_like(n), jnp.zeros_like(n), jnp.zeros_like(n), raan, argp, anomaly),
         a,
         deep,
         -3.5 * beta2 * first * cosine * c1,
@@ -161,7 +169,8 @@ def _eccentric_longitude(u: Array, ax: Array, ay: Array) -> Array:
     def step(carry: Any) -> Any:
         x, moving, count = carry
         sine, cosine = sincos(x)
-        bend, rate = ax * sine - ay * cosine, 1 - ax * cosine - ay * sine
+        bend = ax * sine - ay * cosine
+        rate = 1 - ax * cosine - ay * sine
         f = x - bend - u
         move = f * rate / jnp.maximum(rate * rate - 0.5 * f * bend, 0.5 * rate * rate)
         move = materialize(moving * jnp.clip(move, -0.95, 0.95))
@@ -175,7 +184,8 @@ def _eccentric_longitude(u: Array, ax: Array, ay: Array) -> Array:
     # Most orbits are nearly circular. For them the gap from u is small, so series in it replace the
     # sines, and each of three corrections gains three digits: the loop then has nothing to do.
     sine, cosine = materialize(sincos(u))
-    bend, lift = ax * sine - ay * cosine, ax * cosine + ay * sine
+    bend = ax * sine - ay * cosine
+    lift = ax * cosine + ay * sine
     inverse = materialize(1 / (1 - lift))
     gap = bend * inverse
     for _ in range(3):
@@ -192,7 +202,8 @@ def state(
 ) -> tuple[list[Array], Array, Array]:
     """The six components of the state in km and km/s, the semi-latus rectum and the radius."""
     sin_i, cos_i = tilt
-    c2, j3 = cos_i * cos_i, earth.j3 / earth.j2
+    c2 = cos_i * cos_i
+    j3 = earth.j3 / earth.j2
     sine, cosine = sincos(mean.argp)
     ax, inverse = materialize((mean.e * cosine, 1 / (a * (1 - mean.e**2))))
     ay = materialize(mean.e * sine - 0.5 * j3 * sin_i * inverse)
@@ -201,13 +212,16 @@ def state(
     longitude = implicit(_kepler, _eccentric_longitude(*lax.stop_gradient((u, ax, ay))), u, ax, ay)
     sine, cosine = materialize(sincos(longitude))
 
-    e_cos, e_sin, beta2 = ax * cosine + ay * sine, ax * sine - ay * cosine, 1 - ax * ax - ay * ay
+    e_cos = ax * cosine + ay * sine
+    e_sin = ax * sine - ay * cosine
+    beta2 = 1 - ax * ax - ay * ay
     beta, closeness, root = materialize((jnp.sqrt(abs(beta2)), 1 / (1 - e_cos), jnp.sqrt(a) / a))
     skew, flat = materialize((e_sin / (1 + beta), root * root / beta2))
     sin_u, cos_u = materialize(
         (closeness * (sine - ay - ax * skew), closeness * (cosine - ax + ay * skew))
     )
-    sin_2u, cos_2u = 2 * sin_u * cos_u, 1 - 2 * sin_u * sin_u
+    sin_2u = 2 * sin_u * cos_u
+    cos_2u = 1 - 2 * sin_u * sin_u
     first = 0.5 * earth.j2 * flat
     second = first * flat
 
@@ -225,12 +239,14 @@ def state(
     def rotated(x: Array, y: Array) -> list[Array]:
         return [x * cos_node - y * cos_i * sin_node, x * sin_node + y * cos_i * cos_node, y * sin_i]
 
-    size, speed = earth.radius * radius, earth.radius * earth.ke / 60
+    size = earth.radius * radius
+    speed = earth.radius * earth.ke / 60
     velocity = speed * (radial * cos_u - along * sin_u), speed * (radial * sin_u + along * cos_u)
     return rotated(size * cos_u, size * sin_u) + rotated(*velocity), beta2, radius
 
 
 def _nudge(sine: Array, cosine: Array, angle: Array) -> tuple[Array, Array]:
     """Sine and cosine after adding an angle of the order of J2."""
-    s, c = angle * horner((1, -1 / 6, 1 / 120), angle**2), horner((1, -1 / 2, 1 / 24), angle**2)
+    s = angle * horner((1, -1 / 6, 1 / 120), angle**2)
+    c = horner((1, -1 / 2, 1 / 24), angle**2)
     return materialize((sine * c + cosine * s, cosine * c - sine * s))

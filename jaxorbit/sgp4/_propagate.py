@@ -62,13 +62,15 @@ def _finish(
     floored = jnp.maximum(mean.e, LEAST_ECCENTRICITY)
     if earth.sees_through_floor:
         floored = mean.e + lax.stop_gradient(floored - mean.e)
-    mean, tilt = mean._replace(e=floored), c.tilt
+    mean = mean._replace(e=floored)
+    tilt = c.tilt
     if deep is not None:
         perturbed = _deep.periodic(deep, mean, t)
         mean = jax.tree.map(
             lambda new, old: materialize(jnp.where(c.deep, new, old)), perturbed, mean
         )
-        bad, tilt = bad | (mean.e < 0) | (mean.e > 1), materialize(sincos(mean.i))
+        bad = bad | (mean.e < 0) | (mean.e > 1)
+        tilt = materialize(sincos(mean.i))
     sunk = ~(a >= 0.95)
     mean = mean._replace(e=jnp.where(bad, 0.01, mean.e))
     components, beta2, radius = _near.state(mean, jnp.where(sunk, 1.0, a), tilt, earth)
@@ -144,7 +146,7 @@ class _Sgp4:
 
         slopes = jax.jacfwd(states)(jnp.zeros(elements.shape[1] + 1))
         pulled = jnp.sum(slopes * seeds[0][..., None], axis=2)
-        return select([0 * key, pulled[..., :-1].sum(axis=1), pulled[..., -1]], mask)
+        return select([jnp.zeros_like(key), pulled[..., :-1].sum(axis=1), pulled[..., -1]], mask)
 
 
 @jax.jit(static_argnums=3)
@@ -179,7 +181,8 @@ def fly(
         states = jnp.where(valid[:, None, None], states, jnp.nan)
         status = jnp.where(valid, status, Status.INVALID_INPUT)
     if len(batch) != 1:
-        states, status = states.reshape(*batch, -1, 6), status.reshape(batch)
+        states = states.reshape(*batch, -1, 6)
+        status = status.reshape(batch)
     return Trajectory(states, lax.stop_gradient(status).astype(jnp.int32))
 
 

@@ -104,10 +104,14 @@ def _half_day_sizes(e: Array, s: Array, c: Array, inverse: Array) -> list[Array]
 
 
 def initialise(c: Secular, lunisolar: Mean, mjd: Array) -> Resonance:
-    n, e, (s, cosine), inverse = c.start.n, c.start.e, c.tilt, 1 / c.a
+    n = c.start.n
+    e = c.start.e
+    s, cosine = c.tilt
+    inverse = 1 / c.a
     daily = (n > 0.0034906585) & (n < 0.0052359877)
     half_daily = (n >= 8.26e-3) & (n <= 9.24e-3) & (e >= 0.5)
-    e2, up = e * e, 1 + cosine
+    e2 = e * e
+    up = 1 + cosine
     one = [
         2.1460748e-6 * inverse * (0.9375 * s * s * (1 + 3 * cosine) - 0.75 * up) * (1 + 2 * e2),
         2 * 1.7891679e-6 * 0.75 * up**2 * horner((1, -2.5, 0.8125), e2),
@@ -118,7 +122,8 @@ def initialise(c: Secular, lunisolar: Mean, mjd: Array) -> Resonance:
     ]
     centuries = (mjd - 51544.5) / 36525
     seconds = horner((67310.54841, 876600 * 3600 + 8640184.812866, 0.093104, -6.2e-6), centuries)
-    order, sidereal = 1.0 * daily + 2.0 * half_daily, safe.wrap(seconds * math.pi / 43200)
+    order = 1.0 * daily + 2.0 * half_daily
+    sidereal = safe.wrap(seconds * math.pi / 43200)
     rates = Mean(*(a + b for a, b in zip(c.rates, lunisolar, strict=True)))
     return Resonance(
         order,
@@ -137,12 +142,14 @@ def _offset(order: Array, mean: Mean, sidereal: Any) -> Array:
 def integrate(r: Resonance, c: Secular, mean: Mean, t: Array) -> Mean:
     """The mean motion and anomaly, by 12-hour steps out from the epoch in both directions."""
     steps = jnp.where(r.order > 0, jnp.trunc(lax.stop_gradient(t) / _STEP), 0.0)
-    rest, h = t - _STEP * steps, np.array([_STEP, -_STEP])
+    rest = t - _STEP * steps
+    h = np.array([_STEP, -_STEP])
 
     def advance(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         k, longitude, n, found = carry
         angle = _ARGP * (c.start.argp + c.rates.argp * k * h) + _LONGITUDE * longitude - _PHASE
-        (sine, cosine), rate = sincos(angle), n + r.drift
+        sine, cosine = sincos(angle)
+        rate = n + r.drift
         push, jerk = materialize(
             ((r.sizes * sine).sum(0), (r.sizes * _LONGITUDE * cosine).sum(0) * rate)
         )
@@ -154,7 +161,7 @@ def integrate(r: Resonance, c: Secular, mean: Mean, t: Array) -> Mean:
         return k + 1, longitude + h * (rate + h / 2 * push), n + h * (push + h / 2 * jerk), found
 
     last = jnp.max(abs(jnp.nan_to_num(steps, posinf=0.0, neginf=0.0)))
-    start = (jnp.array(0.0), r.longitude + 0 * h, c.start.n + 0 * h, [0 * t] * 4)
+    start = (jnp.array(0.0), r.longitude + 0 * h, c.start.n + 0 * h, [jnp.zeros_like(t)] * 4)
     longitude, n, push, jerk = lax.while_loop(lambda s: s[0] <= last, advance, start)[3]
     longitude += rest * (n + r.drift + rest / 2 * push)
     anomaly = longitude - _offset(r.order, mean, r.sidereal + _SPIN * t)

@@ -44,17 +44,19 @@ def _richardson(
     in units of that distance.
     """
     lam = jnp.sqrt((2 - c2 + jnp.sqrt(9 * c2 * c2 - 8 * c2)) / 2)
-    k, l2 = (lam * lam + 1 + 2 * c2) / (2 * lam), lam * lam
+    k = (lam * lam + 1 + 2 * c2) / (2 * lam)
+    l2 = lam * lam
     if planar:
         return side * size, -side * k * lam * size, lam
     k2, d1, d2 = k * k, *(m * l2 / k * (k * (n * l2 - 1) - 2 * lam) for m, n in ((3, 6), (8, 11)))
-    a22, d21, share = 0.75 * c3 / (1 + 2 * c2), -c3 / (2 * l2), 3 * c3 * lam / d1
-    a21, a24 = a22 * (k2 - 2), -share / (4 * k) * (2 + 3 * k * lam)
-    a23, b21, b22 = (
-        -share / (4 * k) * (3 * k * k2 * lam - 6 * k * (k - lam) + 4),
-        -share / 2 * (3 * k * lam - 4),
-        share,
-    )
+    a22 = 0.75 * c3 / (1 + 2 * c2)
+    d21 = -c3 / (2 * l2)
+    share = 3 * c3 * lam / d1
+    a21 = a22 * (k2 - 2)
+    a24 = -share / (4 * k) * (2 + 3 * k * lam)
+    a23 = -share / (4 * k) * (3 * k * k2 * lam - 6 * k * (k - lam) + 4)
+    b21 = -share / 2 * (3 * k * lam - 4)
+    b22 = share
     turn = 2 * lam * (lam * (1 + k2) - 2 * k)
     s1 = (
         1.5 * c3 * (2 * a21 * (k2 - 2) - a23 * (k2 + 2) - 2 * k * b21)
@@ -73,11 +75,10 @@ def _richardson(
     q = (c3 * (2 * a23 - k * b21) + c4 * (2 / 3 + k2)) * x2 + (
         c3 * (k * b22 + d21 - 2 * a24) - c4
     ) * z2
-    third_x, third_y = (
-        (1.5 * (9 * l2 + 1 - c2) * q - 2.25 * lam * p) / d2,
-        (0.375 * (9 * l2 + 1 + 2 * c2) * p - 9 * lam * q) / d2,
-    )
-    ax, frequency = -side * jnp.sqrt(x2), lam * (1 + s1 * x2 + s2 * z2)
+    third_x = (1.5 * (9 * l2 + 1 - c2) * q - 2.25 * lam * p) / d2
+    third_y = (0.375 * (9 * l2 + 1 + 2 * c2) * p - 9 * lam * q) / d2
+    ax = -side * jnp.sqrt(x2)
+    frequency = lam * (1 + s1 * x2 + s2 * z2)
     x = (a21 + a23) * x2 + (a22 - a24) * z2 + ax * (third_x - 1)
     return x, frequency * (ax * (k + 3 * third_y) + 2 * (b21 * x2 - b22 * z2)), frequency
 
@@ -96,7 +97,8 @@ def _start(m: Array, gap: Array, size: Array, side: float, planar: bool) -> Arra
 def _family(mass_ratio: Numeric, point: int, size: Array, planar: bool) -> PeriodicOrbit:
     if point not in (1, 2):
         raise ValueError(f"point must be 1 or 2, for L1 or L2; got {point!r}.")
-    (m, size), side = validate.reals(ratio_of(mass_ratio), size), 2.0 * point - 3
+    m, size = validate.reals(ratio_of(mass_ratio), size)
+    side = 2.0 * point - 3
     center = lagrange_points(m)[..., point - 1, 0]
     gap = abs(center - 1 + m)
 
@@ -128,10 +130,8 @@ def _family(mass_ratio: Numeric, point: int, size: Array, planar: bool) -> Perio
     guess = repeat(lambda carry: carry[0] <= last, grow, (jnp.array(1), empty, empty), fixed)[1]
     fit = gauss_newton(skew, guess, size, center, m, tolerance=1e-12)
     closed = (safe.norm(fit.residuals) < 1e-10) & (fit.x[..., 2] > 0.1)
-    start, period = (
-        nan_unless(state(fit.x, size, center), closed),
-        nan_unless(2 * fit.x[..., 2], closed),
-    )
+    start = nan_unless(state(fit.x, size, center), closed)
+    period = nan_unless(2 * fit.x[..., 2], closed)
     monodromy = stm(
         start, period[..., None] + jnp.zeros((1, 1)), m, rtol=1e-13, max_steps=500
     ).reshape(*m.shape, 6, 6)

@@ -35,10 +35,8 @@ def zero_velocity(positions: Numeric, mass_ratio: Numeric) -> Array:
 
     Its contours are the zero-velocity curves: a body reaches only where this is at least its own.
     """
-    (x, y, z), m = (
-        jnp.moveaxis(validate.vectors(positions, 3, "positions"), -1, 0),
-        ratio_of(mass_ratio),
-    )
+    x, y, z = jnp.moveaxis(validate.vectors(positions, 3, "positions"), -1, 0)
+    m = ratio_of(mass_ratio)
     off = y * y + z * z
     return (
         x * x
@@ -60,7 +58,9 @@ def _points(m: Array) -> Array:
     def pull(x: Array, m: Array) -> Array:
         return x - (1 - m) * (x + m) / abs(x + m) ** 3 - m * (x - 1 + m) / abs(x - 1 + m) ** 3
 
-    low, high, m = safe.stack(-m, 1 - m, -2.0), safe.stack(1 - m, 2.0, -m), m[..., None]
+    low = safe.stack(-m, 1 - m, -2.0)
+    high = safe.stack(1 - m, 2.0, -m)
+    m = m[..., None]
     x = safe.join(bracketed(pull, low, high, m), 0.5 - m, 0.5 - m)
     return safe.stack(x, np.sqrt(0.75) * np.array([0, 0, 0, 1, -1]), 0.0)
 
@@ -74,13 +74,12 @@ def lagrange_points(mass_ratio: Numeric) -> Array:
 @public
 def stability(mass_ratio: Numeric) -> Stability:
     """Linear stability of L1 to L5; the eigenvalues are in units of the frame's rate."""
-    m, x = ratio_of(mass_ratio)[..., None], lagrange_points(mass_ratio)[..., 0]
+    m = ratio_of(mass_ratio)[..., None]
+    x = lagrange_points(mass_ratio)[..., 0]
     collinear = np.arange(5) < 3
     vertical = jnp.where(collinear, (1 - m) / abs(x + m) ** 3 + m / abs(x - 1 + m) ** 3, 1.0)
-    b, c = (
-        2 - vertical,
-        jnp.where(collinear, (1 + 2 * vertical) * (1 - vertical), 6.75 * m * (1 - m)),
-    )
+    b = 2 - vertical
+    c = jnp.where(collinear, (1 + 2 * vertical) * (1 - vertical), 6.75 * m * (1 - m))
     root = jnp.sqrt(b * b - 4 * c + 0j)
     halves = jnp.sqrt(safe.stack((root - b) / 2, (-root - b) / 2, -vertical + 0j))
     return Stability(safe.join(halves, -halves), jnp.asarray(~collinear & (b * b > 4 * c)))

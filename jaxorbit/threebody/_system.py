@@ -58,10 +58,8 @@ class System(Model):
 
         ``center`` is where those count from: "primary", "secondary" or "barycenter".
         """
-        states, turn = (
-            validate.vectors(states, 6, "states"),
-            frames.axis_rotation("z", self.rate * validate.real(t)),
-        )
+        states = validate.vectors(states, 6, "states")
+        turn = frames.axis_rotation("z", self.rate * validate.real(t))
         r = safe.apply(turn, states[..., :3]) / self.distance[..., None]
         v = safe.apply(turn, states[..., 3:]) / (self.distance * self.rate)[..., None]
         return safe.join(r + self._origin(center), v - jnp.cross(_Z, r))
@@ -69,10 +67,8 @@ class System(Model):
     @public
     def to_inertial(self, states: Numeric, t: Seconds = 0.0, *, center: str = "primary") -> Array:
         """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``to_rotating``."""
-        states, turn = (
-            validate.vectors(states, 6, "states"),
-            frames.axis_rotation("z", -self.rate * validate.real(t)),
-        )
+        states = validate.vectors(states, 6, "states")
+        turn = frames.axis_rotation("z", -self.rate * validate.real(t))
         r = states[..., :3] - self._origin(center)
         v = (states[..., 3:] + jnp.cross(_Z, r)) * self.rate[..., None]
         return safe.join(safe.apply(turn, r), safe.apply(turn, v)) * self.distance[..., None]

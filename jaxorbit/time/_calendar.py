@@ -18,7 +18,8 @@ def civil_date(day: Numeric) -> tuple[Any, Any, Any]:
 
 def julian_day(year: Numeric, month: Numeric, day: Numeric) -> Any:
     """The modified Julian day of a Gregorian date."""
-    year, month = year - (month < 3), (month + 9) % 12
+    year = year - (month < 3)
+    month = (month + 9) % 12
     return (
         365 * year + year // 4 - year // 100 + year // 400 + (153 * month + 2) // 5 + day - 678882
     )

@@ -91,11 +91,13 @@ class Epoch(Model):
         if scale != "UTC" and named != {scale}:
             warn(f"A date names its own time scale or zone, so {scale} does not apply to it.")
         scales = np.broadcast_to(np.where(own_scales == "", scale, own_scales), day.shape)
-        tai_day, tai_seconds = np.empty(day.shape), np.empty(day.shape)
+        tai_day = np.empty(day.shape)
+        tai_seconds = np.empty(day.shape)
         for name in named | {scale}:
             rows = scales == name
             part = cls._from_clock(day[rows], seconds[rows], name, eop)
-            tai_day[rows], tai_seconds[rows] = part._day, part._seconds
+            tai_day[rows] = part._day
+            tai_seconds[rows] = part._seconds
         return part._with(_day=tai_day, _seconds=tai_seconds)
 
     @classmethod
@@ -197,10 +199,8 @@ class Epoch(Model):
 
     def offset(self, scale: str, other: str = "UTC", *, eop: EarthOrientation | None = None) -> Any:
         """``scale`` minus ``other`` in seconds: ``epoch.offset("UT1")`` is UT1 - UTC."""
-        (day, seconds), (other_day, other_seconds) = (
-            self._clock(scale, eop),
-            self._clock(other, eop),
-        )
+        day, seconds = self._clock(scale, eop)
+        other_day, other_seconds = self._clock(other, eop)
         return (day - other_day) * DAY + (seconds - other_seconds)
 
     def calendar(self, scale: str = "UTC", *, eop: EarthOrientation | None = None) -> Calendar:
@@ -213,7 +213,8 @@ class Epoch(Model):
         """ISO 8601 text with ``digits`` decimals: a string, or a NumPy array of them."""
         day, seconds = map(np.asarray, self._clock(scale, eop))
         missing = ~np.isfinite(day + seconds)
-        day, seconds = np.where(missing, 0, day), np.where(missing, 0, seconds).round(digits)
+        day = np.where(missing, 0, day)
+        seconds = np.where(missing, 0, seconds).round(digits)
         over = seconds >= day_length(day, scale.upper())
         fields = _split(day + over, np.where(over, 0.0, seconds))
         layout = f"%04d-%02d-%02dT%02d:%02d:%0{2 + digits + bool(digits)}.{digits}f"

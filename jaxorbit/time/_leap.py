@@ -34,5 +34,6 @@ def _table() -> tuple[np.ndarray, np.ndarray]:
 
 def tai_minus_utc(day: Numeric) -> Any:
     """The offset in seconds during a UTC day, given as a modified Julian date."""
-    xp, (days, offsets) = namespace(day), _table()
+    xp = namespace(day)
+    days, offsets = _table()
     return xp.asarray(offsets)[xp.searchsorted(days, day, side="right") - 1]

@@ -70,16 +70,20 @@ def _calendar_day(text: str, day_first: bool | None) -> date:
 
 
 def _from_text(text: str, day_first: bool | None) -> Reading:
-    text, scale = text.strip(), ""
+    text = text.strip()
+    scale = ""
     if named := _SCALE.search(text):
-        text, scale = text[: named.start()], named[1].upper()
+        text = text[: named.start()]
+        scale = named[1].upper()
     if compact := _COMPACT.match(text):
         text = "{}-{}-{}T{}:{}:{}".format(*compact.groups("00"))
     clock = _CLOCK.search(text)
     day = _calendar_day(text[: clock.start()] if clock else text, day_first).toordinal()
     if not clock:
         return Reading(day - _MJD_ORDINAL, 0.0, scale)
-    hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
+    hour = int(clock[1])
+    minute = int(clock[2])
+    second = float((clock[3] or "0").replace(",", "."))
     if clock[4] and 1 <= hour <= 12:
         hour = hour % 12 + 12 * (clock[4].upper() == "PM")
     if hour > 23 or minute > 59 or second >= 61:
@@ -129,7 +133,10 @@ def _iso_dates(texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
     def field(start: int, stop: int) -> np.ndarray:
         return (table[:, start:stop] - ord("0")) @ 10 ** np.arange(stop - start)[::-1]
 
-    year, month, hour, minute = field(0, 4), field(5, 7), field(11, 13), field(14, 16)
+    year = field(0, 4)
+    month = field(5, 7)
+    hour = field(11, 13)
+    minute = field(14, 16)
     day = julian_day(year, month, field(8, 10))
     second = np.ascontiguousarray(table[:, 17:]).view(f"S{_ISO_LONGEST - 16}")[:, 0].astype(float)
     real = (year > 0) & (civil_date(day)[1] == month) & (hour < 24) & (minute < 60) & (second < 60)

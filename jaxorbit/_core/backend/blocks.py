@@ -60,7 +60,8 @@ def run_now(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
 
     def run_block(first: int) -> list[Any]:
         place = first + np.arange(size)
-        rows, real = order[np.minimum(place, count - 1)], place < count
+        rows = order[np.minimum(place, count - 1)]
+        real = place < count
         block = [
             _fill(np, array[rows], real, zero) if lane else array
             for array, lane, zero in zip(arrays, lanes, linear, strict=True)
@@ -106,7 +107,8 @@ def run_staged(kernel: Kernel, args: Sequence[Array]) -> list[Array]:
     order = jnp.argsort(args[0])
 
     def run_block(results: list[Array], place: Array) -> tuple[list[Array], None]:
-        rows, real = order[jnp.minimum(place, count - 1)], place < count
+        rows = order[jnp.minimum(place, count - 1)]
+        real = place < count
         block = [
             _fill(jnp, arg[rows], real, zero) if lane else arg
             for arg, lane, zero in zip(args, lanes, linear, strict=True)

@@ -56,7 +56,8 @@ class Closure(Model):
     captured: tuple[Any, ...] = shared()
 
     def __call__(self, *arguments: Any) -> jax.Array:
-        jaxpr, captured = self._trace.jaxpr, iter(self.captured)
+        jaxpr = self._trace.jaxpr
+        captured = iter(self.captured)
         constants = [
             jnp.asarray(next(captured), variable.aval.dtype) if value is None else value
             for value, variable in zip(self._trace.constants, jaxpr.constvars, strict=True)

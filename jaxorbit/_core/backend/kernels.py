@@ -87,7 +87,8 @@ class Tangent:
         return _push(self.inner.call, args[:n], self.mask, args[n:])
 
     def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
-        n, found = len(self.mask), []
+        n = len(self.mask)
+        found = []
         if any(mask[:n]):
             found += _push(
                 lambda a: self.inner.pull(a, seeds, mask[:n]), args[:n], self.mask, args[n:]
@@ -123,7 +124,8 @@ class Adjoint:
         return self.inner.pull(args[:n], args[n:], self.mask)
 
     def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
-        n, found = len(self.mask), []
+        n = len(self.mask)
+        found = []
         if any(mask[:n]):
             found += _push(
                 lambda a: self.inner.pull(a, args[n:], mask[:n]), args[:n], self.mask, seeds

@@ -27,12 +27,16 @@ def run(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
 
 def run_sharded(kernel: Kernel, args: Sequence[Any], devices: Sequence[Any]) -> list[Array]:
     """Give each device its own loop over a share of the lanes. All results must have lanes."""
-    lanes, count, parts = kernel.signature.lanes_in, args[0].shape[0], len(devices)
+    lanes = kernel.signature.lanes_in
+    count = args[0].shape[0]
+    parts = len(devices)
     # Dealt in turn from the sorted batch, so that every device gets the same mix of work.
     place = np.arange(-(-count // parts) * parts).reshape(-1, parts).T.ravel()
     order = jnp.argsort(args[0])
-    rows, back = order[np.minimum(place, count - 1)], np.argsort(place)[:count]
-    split, whole = PartitionSpec("orbits"), PartitionSpec()
+    rows = order[np.minimum(place, count - 1)]
+    back = np.argsort(place)[:count]
+    split = PartitionSpec("orbits")
+    whole = PartitionSpec()
     sharded = jax.shard_map(
         lambda *share: run(kernel, share),
         mesh=Mesh(np.array(devices), ("orbits",)),

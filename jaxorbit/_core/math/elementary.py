@@ -56,8 +56,10 @@ def cos(x: Numeric) -> Array:
 @jax.custom_jvp
 def atan2(y: Numeric, x: Numeric) -> Array:
     """Angle of (x, y); zero, with zero slope, at the origin."""
-    low, high = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
-    middle, upper = low > math.tan(math.pi / 16) * high, low > math.tan(3 * math.pi / 16) * high
+    low = jnp.minimum(abs(x), abs(y))
+    high = jnp.maximum(abs(x), abs(y))
+    middle = low > math.tan(math.pi / 16) * high
+    upper = low > math.tan(3 * math.pi / 16) * high
     slope = jnp.where(upper, 1.0, jnp.where(middle, math.tan(math.pi / 8), 0.0))
     base = jnp.where(upper, math.pi / 4, jnp.where(middle, math.pi / 8, 0.0))
     u = (low - slope * high) / jnp.where(high == 0, 1.0, high + slope * low)

@@ -18,7 +18,9 @@ def lagrange(rows: Numeric, x: Numeric, points: int) -> Any:
     """Interpolate ``rows (n, channels)``, sampled at x = 0, 1, ..., through ``points`` rows."""
     xp = namespace(rows, x)
     first = xp.clip(xp.floor(xp.nan_to_num(x)) - (points // 2 - 1), 0, len(rows) - points)
-    u, index, rows = x - first, first.astype(int), xp.asarray(rows)
+    u = x - first
+    index = first.astype(int)
+    rows = xp.asarray(rows)
     total = 0.0
     for k in range(points):
         weight = math.prod((u - j) / (k - j) for j in range(points) if j != k)
@@ -33,13 +35,16 @@ def newton(
 
     With ``rates`` it has those too, and twice the degree. It uses Newton's divided differences.
     """
-    xp, points = namespace(times, values, t), min(points, len(times))
+    xp = namespace(times, values, t)
+    points = min(points, len(times))
     after = xp.searchsorted(times, t, side="right")
     first = xp.clip(after - (points + 1) // 2, 0, len(times) - points)
     offsets = np.repeat(np.arange(points), 1 if rates is None else 2)
     rows = first + offsets.reshape((-1,) + (1,) * np.ndim(t))
-    nodes, differences = xp.asarray(times)[rows][..., None], xp.asarray(values)[rows]
-    value, rate = differences[0], xp.zeros_like(differences[0])
+    nodes = xp.asarray(times)[rows][..., None]
+    differences = xp.asarray(values)[rows]
+    value = differences[0]
+    rate = xp.zeros_like(differences[0])
     basis, basis_rate = 1.0, 0.0
     for k in range(1, len(rows)):
         gap = nodes[k:] - nodes[:-k]
@@ -99,7 +104,8 @@ def tabulate(
     limits: tuple[float, float] = (-math.inf, math.inf),
 ) -> Table:
     """Fit ``function(times) -> (..., channels)`` over ``window``, sampling within ``limits``."""
-    low, high = limits[0] + spacing, limits[1] - spacing
+    low = limits[0] + spacing
+    high = limits[1] - spacing
     first = min(max(window[0], low), high)
     count = math.ceil((window[1] - window[0]) / spacing) + 1
     centres = first + spacing * np.arange(count)

@@ -49,7 +49,8 @@ def _judge(
 ) -> _Iterate:
     """Keep a trial that lowers the residuals; otherwise shorten the step."""
     inverse, full_rank = _pseudo_inverse(jacobian)
-    size, before = safe.norm(r), safe.norm(state.best.residuals)
+    size = safe.norm(r)
+    before = safe.norm(state.best.residuals)
     removable = safe.norm(safe.apply(jacobian, safe.apply(inverse, r)))
     best = Fit(
         x, r, inverse, full_rank, removable <= tolerance + 1e-4 * size, state.best.iterations
@@ -93,7 +94,8 @@ def gauss_newton(
         return _judge(state, trial, *evaluate(trial), tolerance, limit)
 
     shape = jax.eval_shape(lambda: residuals(x, *fixed)).shape
-    batch, no = shape[:-1], jnp.zeros(shape[:-1], bool)
+    batch = shape[:-1]
+    no = jnp.zeros(shape[:-1], bool)
     x = jnp.broadcast_to(x, batch + x.shape[-1:])
     first = Fit(
         x, jnp.full(shape, jnp.inf, float), jnp.zeros(x.shape + shape[-1:]), no, no, no.astype(int)

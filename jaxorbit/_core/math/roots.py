@@ -29,7 +29,8 @@ def implicit(residual: Residual, root: Array, *args: Any) -> Array:
 
     @attach.defjvp
     def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
-        x, values = attach(*primals), primals[1]
+        x = attach(*primals)
+        values = primals[1]
         inverse = safe.divide(-1.0, slope(lambda x: residual(x, *values), x)[1])
         return x, inverse * jax.jvp(lambda a: residual(x, *a), (values,), (tangents[1],))[1]
 
@@ -69,7 +70,8 @@ def bracketed(
     def step(carry: Any) -> Any:
         x, low, high, last, moving, count = carry
         value, rate = slope(lambda x: residual(x, *fixed), x)
-        low, high = jnp.where(value < 0, x, low), jnp.where(value < 0, high, x)
+        low = jnp.where(value < 0, x, low)
+        high = jnp.where(value < 0, high, x)
         move = -value / rate if correction is None else correction(x, *fixed)
         newton = jnp.where(value == 0, x, x + move)
         change = abs(newton - x)

@@ -15,9 +15,11 @@ def series(n: int, z: Array, terms: int = 12) -> Array:
 def stumpff(z: Array) -> tuple[Array, Array, Array, Array]:
     """c0 to c3, accurate and smooth through z = 0."""
     small = abs(z) < 4
-    near, far = jnp.where(small, z, 0.0), jnp.where(small, 4.0, z)
+    near = jnp.where(small, z, 0.0)
+    far = jnp.where(small, 4.0, z)
     x = jnp.sqrt(abs(far))
-    (sine, cosine), growth = sincos(x / 2), jnp.exp(jnp.where(far < 0, x / 2, 0.0))
+    sine, cosine = sincos(x / 2)
+    growth = jnp.exp(jnp.where(far < 0, x / 2, 0.0))
     sine = jnp.where(far < 0, 0.5 * (growth - 1 / growth), sine)
     cosine = jnp.where(far < 0, 0.5 * (growth + 1 / growth), cosine)
     c1 = 2 * sine * cosine / x

@@ -47,7 +47,8 @@ INTEGRAL, _DOUBLE_INTEGRAL = (
     legendre.legval(_X, legendre.legint(_TO_LEGENDRE, order, lbnd=-1, scl=0.5)).T
     for order in (1, 2)
 )
-_ONCE_POWERS, _TWICE_POWERS = _integral_in_powers(1), _integral_in_powers(2)
+_ONCE_POWERS = _integral_in_powers(1)
+_TWICE_POWERS = _integral_in_powers(2)
 
 
 def _increments(h: Array, rates: Array, k: int, rows: int | None) -> list[Array]:
@@ -90,7 +91,9 @@ class Segment(NamedTuple):
 
     def at(self, tau: Array, rows: int | None = None) -> Array:
         """The first ``rows`` rows at fractions ``tau`` ``(points, 1, lanes)`` of the step."""
-        k, x, dt = self.twice.shape[1], 2 * tau - 1, self.h * tau
+        k = self.twice.shape[1]
+        x = 2 * tau - 1
+        dt = self.h * tau
         rest = self.y[k:] + dt * horner(self.once, x)
         if not k:
             return materialize(rest)

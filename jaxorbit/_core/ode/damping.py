@@ -56,7 +56,8 @@ def _modes() -> _Modes:
 
 
 def _solved(damping: Damping, h: Array, residual: Array) -> Array:
-    modes, direction = _modes(), lanes.unit(damping.wind)
+    modes = _modes()
+    direction = lanes.unit(damping.wind)
     along = lanes.dot(residual[:, :3], direction)
     rows = lanes.join(residual[:, :3] - along * direction, along)
     # One rate stands for the whole step. Scaling by each node's own makes that exact in the limit.

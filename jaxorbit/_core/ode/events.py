@@ -111,7 +111,8 @@ def _first_suspicious(samples: Array) -> tuple[_Interval, Array, Array]:
 
 def _parabola_root(interval: _Interval) -> tuple[Array, Array]:
     """Where in the interval each function crosses (inf for none), and the error of that."""
-    crosses, bend = interval.right < 0, interval.bend
+    crosses = interval.right < 0
+    bend = interval.bend
     fall = jnp.where(crosses, interval.left - interval.right, 1.0)
     secant = interval.left / fall
     place = jnp.clip(secant + 0.5 * bend * secant * (secant - 1) / fall, 0.0, 1.0)

@@ -202,7 +202,8 @@ def _solve_with_defect(system: System, step: Attempt, tolerance: Array) -> Solve
         solved = jax.tree.map(lambda a, b: jnp.where(last.moving, a, b), new, last.solved)
         return _Refresh(solved, defect, change, moving, refreshes)
 
-    rates, zero = predict(system, step), jnp.zeros_like(step.h)
+    rates = predict(system, step)
+    zero = jnp.zeros_like(step.h)
     first = Solved(rates, ~step.active, zero, jnp.zeros_like(weight), zero)
     start = _Refresh(first, jnp.zeros_like(rates), zero + _TINY, step.active, jnp.array(0))
     return lax.while_loop(lambda state: state.moving.any(), refresh, start).solved

@@ -64,7 +64,9 @@ class _Integration:
         return Signature(lanes, (False,) * len(lanes), (True,) * 4)
 
     def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
-        (lanes, size), count, legs = shapes[2], shapes[3][1], len(self.directions)
+        lanes, size = shapes[2]
+        count = shapes[3][1]
+        legs = len(self.directions)
         records = (lanes, sum(self.capacities), size + 2)
         return [(lanes, count, size), (lanes, legs, size + 1), records, (lanes, legs, 3)]
 
@@ -85,7 +87,8 @@ class _Integration:
         return list(sweep.forward(self._inputs(args), self.directions))
 
     def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
-        inputs, wanted = self._inputs(args), mask[_LEADING:]
+        inputs = self._inputs(args)
+        wanted = mask[_LEADING:]
         leaves = jax.tree.leaves(inputs.system)
         d_t, d_y, d_times, d_params = sweep.backward(
             inputs,
@@ -115,7 +118,8 @@ def _flatten(
     restore = None
     if not in_order:
         order = jnp.argsort(times, axis=-1)
-        times, restore = jnp.take_along_axis(times, order, axis=-1), jnp.argsort(order, axis=-1)
+        times = jnp.take_along_axis(times, order, axis=-1)
+        restore = jnp.argsort(order, axis=-1)
     leaves = jax.tree.leaves(system)
     kinds = ranks(system)
     per_lane = [rank is not None for rank in kinds]
@@ -175,13 +179,14 @@ def _assemble(
     first = jnp.sum(times < start[:, None], axis=1)
     done = dict(zip(kernel.directions, report[..., 2].T, strict=True))
     index = jnp.arange(times.shape[1]) - first[:, None]
-    reached = (index >= -done.get(-1, 0 * first)[:, None]) & (
-        index < done.get(1, 0 * first)[:, None]
+    reached = (index >= -done.get(-1, jnp.zeros_like(first))[:, None]) & (
+        index < done.get(1, jnp.zeros_like(first))[:, None]
     )
     # Of two legs, the one with the graver outcome speaks; the forward one if both went well.
     status, steps = report[..., 0], report[..., 1]
     leg = jnp.argmax(2 * jnp.minimum(status, Status.IMPACT) + (steps > 0), axis=1)
-    status, end = status[jnp.arange(len(leg)), leg], ends[jnp.arange(len(leg)), leg]
+    status = status[jnp.arange(len(leg)), leg]
+    end = ends[jnp.arange(len(leg)), leg]
     edges = np.cumsum((0, *kernel.capacities))
     found = tuple(_occurrences(records[:, a:b]) for a, b in zip(edges, edges[1:], strict=False))
     solution = Solution(states, reached, status, steps.sum(axis=1), end[:, 0], end[:, 1:], found)
@@ -240,7 +245,8 @@ def integrate(
     devices: Sequence[Any] | None = None,
 ) -> Solution:
     """Integrate ``system`` from ``y`` at ``start``. Its per-orbit leaves join the batch."""
-    times, start = time_axis(times), validate.real(start, "start")
+    times = time_axis(times)
+    start = validate.real(start, "start")
     rtol = validate.checked(
         rtol, "rtol", lambda x: (x >= 1e-16) & (x <= 1e-3), "from 1e-16 to 1e-3"
     )

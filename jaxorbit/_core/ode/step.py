@@ -165,8 +165,10 @@ def _end_at_root(
     ending: _Ending,
 ) -> _Ending:
     """Cut the step at its first root, or reject it if that lies far from its end."""
-    length, rtol = abs(step.h), settings.rtol
-    flat, accuracy = None, _SWITCH_ACCURACY_OVER_RTOL * rtol
+    length = abs(step.h)
+    rtol = settings.rtol
+    flat = None
+    accuracy = _SWITCH_ACCURACY_OVER_RTOL * rtol
     if any(root.capacity for root in system.roots):
         flat = events.flat_roots(system, step.t + TAU * step.h, states, step.mode, rtol)
         accuracy = jnp.asarray(_EVENT_ACCURACY)
@@ -249,7 +251,8 @@ def plan(system: System, at: SolverState, leg: Leg, settings: Settings) -> tuple
     )
     if system.roots:
         ending = _end_at_root(system, step, solved.rates, states, target, error, settings, ending)
-    accepted, fired = ending.accepted, ending.crossing.fired
+    accepted = ending.accepted
+    fired = ending.crossing.fired
     arrives = ending.arrives & accepted
     slots, root_status = _react(system, at, fired, leg)
     jump_status = system.jump_status(states[-1], target.crossed & arrives, leg.direction)

@@ -67,7 +67,8 @@ def _visit(
 
     ``action(carry, index, time)`` gets ``(width, lanes)`` arrays; an index of T means none.
     """
-    count, lanes = times.shape[1], np.arange(times.shape[0])
+    count = times.shape[1]
+    lanes = np.arange(times.shape[0])
     offsets = np.arange(np.clip(count // 24, 1, 16), dtype=np.int32)[:, None] * stride.astype(
         jnp.int32
     )
@@ -103,8 +104,10 @@ def _record_row(system: System, chosen: Plan) -> Array:
 def forward(inputs: Inputs, directions: tuple[int, ...]) -> Outputs:
     """Integrate each leg, sampling the dense output on the way."""
     system, times = inputs.system, inputs.times
-    (size, width), count = inputs.y.shape, times.shape[1]
-    lanes, capacity = np.arange(width), sum(root.capacity for root in system.roots)
+    size, width = inputs.y.shape
+    count = times.shape[1]
+    lanes = np.arange(width)
+    capacity = sum(root.capacity for root in system.roots)
 
     def run_leg(carry: tuple[Array, ...], direction: Array) -> tuple[tuple[Array, ...], Any]:
         states, records, counts = carry
@@ -186,10 +189,12 @@ def backward(
     This is the exact adjoint of the steps taken. Memory does not grow with the flight time.
     """
     system, times = inputs.system, inputs.times
-    lanes, count = np.arange(times.shape[0]), times.shape[1]
+    lanes = np.arange(times.shape[0])
+    count = times.shape[1]
 
     def run_leg(carry: tuple[Any, ...], this: tuple[Array, Array]) -> tuple[tuple[Any, ...], Any]:
-        (d_times, d_params, counts), (direction, end_seed) = carry, this
+        d_times, d_params, counts = carry
+        direction, end_seed = this
         leg, start = _open_leg(inputs, direction, counts)
         onward = direction > 0
 
@@ -227,7 +232,8 @@ def backward(
             if seeds.records.shape[1]:
                 rows = seeds.records.at[lanes, _record_row(system, chosen)]
                 seed = rows.get(mode="fill", fill_value=0.0).T
-                d_t, d_y = d_t + seed[1], d_y + seed[2:]
+                d_t = d_t + seed[1]
+                d_y = d_y + seed[2:]
             d_params, d_t, d_y, d_stop = pull((d_t, d_y, d_path))
             d_params = jax.tree.map(jnp.add, d.params, d_params)
             return _Adjoint(d_t, d_y, d.stop + d_stop, d_times, d_params, pointer)
@@ -263,7 +269,14 @@ def backward(
             lambda: (start.t, start.y, plan(system, start, leg, inputs.control)[0])
         )
         checkpoints = _store(_slots(start, max_steps // _TAPE + 2), 0, start)
-        d = _Adjoint(end_seed[:, 0], end_seed[:, 1:].T, 0 * start.t, d_times, d_params, start.steps)
+        d = _Adjoint(
+            end_seed[:, 0],
+            end_seed[:, 1:].T,
+            jnp.zeros_like(start.t),
+            d_times,
+            d_params,
+            start.steps,
+        )
         *_, counts, d = lax.while_loop(
             lambda state: state[0] >= 0,
             visit_chunk,

@@ -100,7 +100,8 @@ class System(Model):
 
     def drift(self, t: Array, y: Array, mode: Mode) -> Array:
         """Roughly the derivative of every row of one point."""
-        k, point = self.positions, y[None]
+        k = self.positions
+        point = y[None]
         if self.has_approximation:
             rates = self.approximation(point)
         else:

@@ -75,9 +75,12 @@ def fit_tle(
     else:
         orbits = _orbits.as_states(_orbits.read(source, objects))
         ignored(["arc"] if arc != "1d" and span else [], "on a file with no ephemeris")
-        start, dated = _orbits.earth_start(orbits, epoch), orbits.epoch is not None
+        start = _orbits.earth_start(orbits, epoch)
+        dated = orbits.epoch is not None
         ids, names = orbits.ids, orbits.names
-        epochs, times, states = orbits.epoch or start, None, orbits.states
+        epochs = orbits.epoch or start
+        times = None
+        states = orbits.states
     ignored(["epoch"] if dated and epoch else [], "on a file with dates")
     numbers = [
         int(key) if key.isdecimal() and int(key) < _NUMBERS else _FIRST_SPARE_NUMBER + row

@@ -33,7 +33,8 @@ def lambert(
 
     center = jo.constants.body(body)
     time = seconds(tof, "--tof")
-    start, end = fields(r1, "--r1", "x,y,z"), fields(r2, "--r2", "x,y,z")
+    start = fields(r1, "--r1", "x,y,z")
+    end = fields(r2, "--r2", "x,y,z")
     if long_period and not revs:
         ignored(["long_period"], "without --revs")
     pole = None if normal is None else fields(normal, "--normal", "x,y,z")

@@ -172,7 +172,9 @@ class Model:
         self.name = ", ".join([name, *bodies, *others])
 
     def _dynamics(self, orbits: States) -> tuple[Dynamics, np.ndarray | None]:
-        options, terms, mass = self.options, list(self.forces), None
+        options = self.options
+        terms = list(self.forces)
+        mass = None
         if options.drag:
             area = _property(orbits, options.area, "drag_area", "area")
             cd = _property(orbits, options.cd, "cd")

@@ -48,7 +48,8 @@ def _compile_spans() -> Iterator[list[tuple[float, float]]]:
 def _covered(spans: list[tuple[float, float]]) -> float:
     total = reached = 0.0
     for start, end in sorted(spans):
-        total, reached = total + max(0.0, end - max(start, reached)), max(reached, end)
+        total = total + max(0.0, end - max(start, reached))
+        reached = max(reached, end)
     return total
 
 
@@ -112,7 +113,8 @@ def _fly(
 ) -> tuple[Any, Any, int]:
     """Every orbit's status and end time, and how many orbits an earlier run had done."""
     total = len(layout.ids)
-    ends, resumed = [], 0
+    ends = []
+    resumed = 0
     with Progress(
         *Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)
     ) as progress:
@@ -120,7 +122,8 @@ def _fly(
         for index, first in enumerate(range(0, total, size)):
             used = min(size, total - first)
             if store and store.has(index):
-                results, resumed = store.load(index, "status", "end_time"), resumed + used
+                results = store.load(index, "status", "end_time")
+                resumed = resumed + used
             else:
                 # The last chunk is filled out to the same shape, so that nothing compiles again.
                 rows = np.minimum(first + np.arange(size), total - 1)
@@ -191,7 +194,8 @@ def run(options: Options) -> None:
         _orbits.warn_of_age(orbits, epoch, 0.0 if model.numerical else duration)
     jumps = model.jumps_within(times)
     layout = Layout(*_orbits.labels(orbits), epoch, times, model.frame, model.center, jumps)
-    total, most = len(layout.ids), int(np.clip(_CHUNK_STATES // len(times), 1, _CHUNK_ORBITS))
+    total = len(layout.ids)
+    most = int(np.clip(_CHUNK_STATES // len(times), 1, _CHUNK_ORBITS))
     chunks = -(-total // (most if options.chunk is None else count(options.chunk, "--chunk", 1)))
     size = -(-total // chunks)
 
