@@ -8,13 +8,13 @@ from common import (
     DAY,
     best,
     flight,
+    full_model as full_dynamics,
     gravity,
     loosest,
     low_orbits,
     real_file,
     show,
 )
-from common import full_model as full_dynamics
 
 import jaxorbit as jo
 

@@ -5,8 +5,7 @@ import tempfile
 from pathlib import Path
 
 import jax
-from common import DAY, gravity, low_orbits, show
-from common import full_model as full_dynamics
+from common import DAY, full_model as full_dynamics, gravity, low_orbits, show
 
 import jaxorbit as jo
 

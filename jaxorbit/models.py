@@ -1,5 +1,6 @@
-"""Declare the fields of your own force, atmosphere or measurement."""
+"""Change any model's parameters, and declare those of your own."""
 
 from jaxorbit._core.model import per_orbit, shared, static
+from jaxorbit._core.parameters import parameters, replace
 
-__all__ = ["per_orbit", "shared", "static"]
+__all__ = ["parameters", "per_orbit", "replace", "shared", "static"]

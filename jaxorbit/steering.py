@@ -16,9 +16,8 @@ from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.math import elementary, lanes
 from jaxorbit._core.model import per_orbit, shared
 from jaxorbit._core.typing import Numeric, Radians
-from jaxorbit.elements._equinoctial import axes
-from jaxorbit.forces._context import Context
-from jaxorbit.forces._steering import AlongVelocity, Progress, Steering
+from jaxorbit.elements import axes
+from jaxorbit.forces import AlongVelocity, Context, Progress, Steering
 
 __all__ = [
     "RTN",

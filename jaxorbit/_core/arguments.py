@@ -86,7 +86,10 @@ def _slips(given: Mapping[str, Any], parameters: Mapping[str, _Parameter], mu: A
 
 def _called_by_user() -> bool:
     """Whether the public function's caller typed its arguments, as a command's user does too."""
-    module = sys._getframe(2).f_globals.get("__name__", "")
+    frame = sys._getframe(2)
+    while frame.f_back and frame.f_globals is globals():  # through also_spelled
+        frame = frame.f_back
+    module = frame.f_globals.get("__name__", "")
     return not module.startswith("jaxorbit.") or module.startswith("jaxorbit.cli")
 
 
@@ -116,3 +119,26 @@ def public(function: F) -> F:
         return result
 
     return cast(F, call)
+
+
+def also_spelled(**released: str) -> Callable[[F], F]:
+    """Let a function take a parameter by the name that the rest of the library gives it.
+
+    Each keyword is that name, and its value the name under which the parameter was released.
+    """
+
+    def decorate(function: F) -> F:
+        for usual, own in released.items():
+            note = f"``{usual}=`` is another name for ``{own}=``."
+            function.__doc__ = f"{inspect.cleandoc(function.__doc__ or '')}\n\n{note}"
+
+        @functools.wraps(function)
+        def call(*args: Any, **kwargs: Any) -> Any:
+            for usual, own in released.items():
+                if usual in kwargs and own in kwargs:
+                    raise TypeError(f"{usual} and {own} are the same parameter; give one.")
+            return function(*args, **{released.get(key, key): x for key, x in kwargs.items()})
+
+        return cast(F, call)
+
+    return decorate

@@ -16,6 +16,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxorbit._core.arguments import public
+from jaxorbit._core.display import described
+from jaxorbit._core.typing import Unit
+from jaxorbit._core.units import magnitude
+from jaxorbit._core.validate import real
 
 
 def per_orbit(rank: int, **options: Any) -> Any:
@@ -45,7 +49,7 @@ class Model:
 
     def __init_subclass__(cls) -> None:
         generate = "__init__" not in vars(cls) and bool(inspect.get_annotations(cls))
-        dataclasses.dataclass(frozen=True, eq=False, init=generate)(cls)
+        dataclasses.dataclass(frozen=True, eq=False, repr=False, init=generate)(cls)
         if "__init__" in vars(cls):
             cls.__init__ = public(cls.__init__)  # type: ignore[method-assign]
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
@@ -62,6 +66,22 @@ class Model:
             return model
 
         jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+    def __repr__(self) -> str:
+        names = (field.name for field in dataclasses.fields(self))  # type: ignore[arg-type]
+        return described(type(self).__name__, {name: getattr(self, name) for name in names})
+
+    def _rebuilt(self, name: str, value: Any) -> Self:
+        """A copy with one field changed, through the constructor and its checks if it can be."""
+        wanted = inspect.signature(type(self)).parameters
+        if name in wanted and set(wanted) <= set(vars(self)):
+            return type(self)(**{key: vars(self)[key] for key in wanted} | {name: value})
+        old = vars(self)[name]
+        if hasattr(old, "dtype"):
+            value = real(magnitude(value, name, Unit()), name)
+        elif type(value) is not type(old) or not isinstance(old, Model):
+            raise ValueError(f"{name} cannot be replaced; make a new {type(self).__name__}.")
+        return self._with(**{name: value})
 
     def _set(self, **values: Any) -> None:
         """Fill fields while constructing."""

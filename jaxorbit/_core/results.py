@@ -1,11 +1,62 @@
-"""What the results of a batch have in common."""
+"""What all results have in common."""
 
-from typing import Any
+import collections
+import inspect
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core.display import described
 from jaxorbit.status import Status
+
+
+class _NamedTupleType(type):
+    """Makes a named tuple of a class with fields. ``typing.NamedTuple`` allows no other base."""
+
+    def __new__(cls, name: str, bases: tuple[type, ...], body: dict[str, Any]) -> type:
+        body = {"__slots__": (), **body}
+        draft = super().__new__(cls, name, bases, dict(body))
+        hints = inspect.get_annotations(draft)
+        if not hints:
+            return draft
+        defaults = [body.pop(field) for field in hints if field in body]
+        fields = collections.namedtuple(name, hints, defaults=defaults)  # type: ignore[misc]
+        fields.__new__.__annotations__ = hints
+        return super().__new__(cls, name, (*bases, fields), body)
+
+
+@dataclass_transform(frozen_default=True)
+class _Fields(tuple[Any, ...], metaclass=_NamedTupleType):
+    if TYPE_CHECKING:
+        _fields: ClassVar[tuple[str, ...]]
+
+        @classmethod
+        def _make(cls, values: Iterable[Any]) -> Self: ...
+
+        def _asdict(self) -> dict[str, Any]: ...
+
+        def _replace(self, **values: Any) -> Self: ...
+
+
+class Result(_Fields):
+    """Base of every result: a named tuple, and so a pytree, that prints briefly.
+
+    A released one can gain properties but no field, since callers unpack it.
+    """
+
+    def __repr__(self) -> str:
+        return described(type(self).__name__, self._asdict())
+
+
+class Outcome(Result):
+    """A result with a field ``status``."""
+
+    @property
+    def ok(self) -> Array:
+        """Whether each member succeeded. To stop at a terminal event is to succeed."""
+        return self.status <= Status.EVENT  # type: ignore[attr-defined]
 
 
 def nan_unless(values: Array, kept: Array) -> Array:

@@ -1,6 +1,6 @@
 """Drag averaged over a revolution, in a spherical atmosphere that turns with the body."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +14,9 @@ from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import integrate
 from jaxorbit._core.ode.system import Mode, Root
-from jaxorbit._core.results import nan_unless
+from jaxorbit._core.results import Outcome, Result, nan_unless
 from jaxorbit._core.typing import KgPerSquareMetre, Km, Mu, Numeric, Radians, Radius, RadPerSecond
-from jaxorbit.atmosphere import US76
-from jaxorbit.atmosphere._base import Layered
+from jaxorbit.atmosphere import DRAG_FACTOR, US76, Layered
 from jaxorbit.constants import DAY, EARTH_MU, EARTH_RADIUS, EARTH_ROTATION
 from jaxorbit.status import Status
 
@@ -27,23 +26,18 @@ _COSINES = np.cos(np.pi * (_POINTS + 1) / 2)
 _LONGEST = 1e7 * 365.25 * DAY
 
 
-class Decay(NamedTuple):
+class Decay(Result):
     """Mean rates of the semi-major axis (km/s) and the eccentricity (1/s)."""
 
     a: Array
     e: Array
 
 
-class Lifetime(NamedTuple):
+class Lifetime(Outcome):
     """Seconds until re-entry: infinite beyond ten million years, NaN unless ``status`` is OK."""
 
     time: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """Whether each orbit was followed to its end."""
-        return self.status == Status.OK
 
 
 class _Decay(Pointwise):
@@ -67,7 +61,7 @@ class _Decay(Pointwise):
         speed = jnp.sqrt(self.mu * (2 / r - 1 / a))
         wind = self.rotation * jnp.cos(self.i)
         airspeed = jnp.sqrt(speed**2 - 2 * wind * h + (wind * r) ** 2)
-        drag = 500 * self.atmosphere._profile(r - self.radius) / self.ballistic * airspeed
+        drag = DRAG_FACTOR * self.atmosphere.profile(r - self.radius) / self.ballistic * airspeed
         weight = _WEIGHTS.reshape(cosine.shape) / 2 * r / a * drag
         rate_a = -2 * a * a / self.mu * jnp.sum(weight * (speed**2 - wind * h), axis=0)
         shape = 2 * cosine * a / r - wind * a * a / h * (2 * cosine - e - e * cosine**2)

@@ -14,10 +14,10 @@ from jax import Array
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
+from jaxorbit._core.math.runge_kutta import rk4_step
 from jaxorbit._core.typing import Km, Mu, Numeric
 from jaxorbit.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
-from jaxorbit.elements import Classical, Conic, from_state, to_state
-from jaxorbit.elements._conic import shape_of
+from jaxorbit.elements import Classical, Conic, from_state, shape_of, to_state
 from jaxorbit.frames import rtn
 
 
@@ -40,11 +40,7 @@ def _flow(states: Array, mu: Array, oblateness: Array) -> Array:
         slope = jax.grad(_generator)(states, mu, oblateness)
         return safe.join(-slope[..., 3:], slope[..., :3])
 
-    def stage(last: Array, fraction: Array) -> tuple[Array, Array]:
-        return (rate(states + fraction * last),) * 2
-
-    k = jax.lax.scan(stage, 0 * states, jnp.array([0.0, 0.5, 0.5, 1.0]))[1]
-    return states + (k[0] + 2 * k[1] + 2 * k[2] + k[3]) / 6
+    return rk4_step(rate, states, 1.0)
 
 
 def _convert(orbit: Any, mu: Numeric, oblateness: Numeric) -> Any:

@@ -1,7 +1,6 @@
 """How a perturbation changes the osculating elements."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +8,13 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import KmPerSecond2, Mu
 from jaxorbit.constants import EARTH_MU
-from jaxorbit.elements import Classical, Equinoctial, _equinoctial
+from jaxorbit.elements import Classical, Equinoctial, gauss_rates as modified_rates
 
 
-class ElementRates(NamedTuple):
+class ElementRates(Result):
     """Rates in km/s, 1/s and rad/s. That of the mean anomaly includes the mean motion."""
 
     a: Array
@@ -32,6 +32,11 @@ def _regular(elements: Classical) -> None:
     )
 
 
+def _with_node(elements: Classical) -> Array:
+    """The eccentricity, or NaN if the node is: no rate depends on it, but such an orbit is bad."""
+    return jnp.where(jnp.isnan(elements.raan), jnp.nan, elements.e)
+
+
 @public
 def gauss_rates(
     elements: Classical, acceleration: KmPerSecond2, *, mu: Mu = EARTH_MU
@@ -42,7 +47,7 @@ def gauss_rates(
         validate.vectors(acceleration, 3, "acceleration"), -1, 0
     )
     conic = elements.conic(mu)
-    e = elements.e
+    e = _with_node(elements)
     p = elements.p
     u = elements.argp + elements.nu
     h = conic.angular_momentum
@@ -76,7 +81,7 @@ def lagrange_rates(
     by = ElementRates(
         *jax.grad(lambda x: jnp.sum(potential(Classical(*x[:5], mean_anomaly=x[5]))))(values)
     )
-    a, e, i = values[:3]
+    a, e, i = values[0], _with_node(elements), values[2]
     n = elements.conic(mu).mean_motion
     beta = jnp.sqrt(1 - e * e)
     shape = beta / (n * a * a * e)
@@ -100,5 +105,5 @@ def equinoctial_rates(
     """
     push = jnp.moveaxis(validate.vectors(acceleration, 3, "acceleration"), -1, 0)
     elements = Equinoctial(*validate.reals(*elements))
-    rates = _equinoctial.gauss_rates(elements, push, validate.positive(mu, "mu"))
+    rates = modified_rates(elements, push, validate.positive(mu, "mu"))
     return Equinoctial._make([*rates, 0 * elements.sense])

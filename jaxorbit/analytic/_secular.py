@@ -1,7 +1,6 @@
 """The slow drift of an orbit under J2, the Sun and the Moon."""
 
 import math
-from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,6 +8,7 @@ from jax import Array
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Anomaly, Km, Mu, Numeric, Radians, Radius, RadPerSecond, Seconds
 from jaxorbit.constants import DAY, EARTH_J2, EARTH_MU, EARTH_RADIUS, EARTH_ROTATION
 from jaxorbit.elements import Classical, Conic, mean_to_true
@@ -20,14 +20,14 @@ _SUN_RATE = 2 * math.pi / (365.2421897 * DAY)
 _THIRD_BODY = {"moon": 0.00338, "sun": 0.00154}
 
 
-class Drift(NamedTuple):
+class Drift(Result):
     """Mean rates of the node and the argument of periapsis, rad/s."""
 
     raan: Array
     argp: Array
 
 
-class Periods(NamedTuple):
+class Periods(Result):
     """Seconds from node to node, and from periapsis to periapsis."""
 
     nodal: Array

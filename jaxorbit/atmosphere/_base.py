@@ -13,20 +13,38 @@ from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.model import Model, batch_shapes
 from jaxorbit._core.typing import KgPerCubicMetre, Km, Numeric, Radians
 from jaxorbit.atmosphere._weather import ConstantWeather, SpaceWeather, Weather
-from jaxorbit.time._calendar import civil_date, date_text, julian_day
-from jaxorbit.time._epoch import Epoch, EpochLike
+from jaxorbit.time import Epoch, EpochLike, civil_date, date_text, julian_day
+
+DRAG_FACTOR = 0.5 * 1e3
+"""Turns density × area / mass × speed², in kg/m³, m², kg and km/s, into a drag in km/s²."""
 
 
 class Place(NamedTuple):
-    """A geodetic position at a universal time. The arrays broadcast."""
+    """A geodetic position at a universal time. The arrays broadcast.
+
+    Attributes:
+        altitude: km above the ellipsoid.
+        sin_lat, cos_lat, sin_lon, cos_lon: of the latitude and the east longitude.
+        day, seconds: the modified Julian day, and the seconds into it.
+    """
 
     altitude: Array
     sin_lat: Array
     cos_lat: Array
     sin_lon: Array
     cos_lon: Array
-    day: Array  # modified Julian day
+    day: Array
     seconds: Array
+
+    @property
+    def latitude(self) -> Array:
+        """rad."""
+        return jnp.arctan2(self.sin_lat, self.cos_lat)
+
+    @property
+    def longitude(self) -> Array:
+        """East, from -π to π rad."""
+        return jnp.arctan2(self.sin_lon, self.cos_lon)
 
     @property
     def day_of_year(self) -> Array:
@@ -36,25 +54,31 @@ class Place(NamedTuple):
 
 
 class Atmosphere(Model):
-    """Base of the models that ``forces.Drag`` takes."""
+    """Base of the models that ``forces.Drag`` takes. Subclass it to supply your own.
 
-    def _density(self, place: Place) -> Array:
-        raise NotImplementedError
+    Annotate its parameters as fields, which batch and differentiate, and write ``local_density``.
+    If the density depends on altitude alone, subclass ``Layered``, which needs no epoch.
+    """
+
+    def local_density(self, place: Place) -> Array:
+        """Density in kg/m³, element by element over the arrays of ``place``, which broadcast."""
+        raise NotImplementedError(f"{type(self).__name__} must define local_density(self, place).")
 
 
 class Layered(Atmosphere):
-    """An atmosphere that depends on altitude alone."""
+    """An atmosphere that depends on altitude alone. Entry, ascent and decay take these too."""
 
-    def _profile(self, altitude: Array) -> Array:
-        raise NotImplementedError
+    def profile(self, altitude: Array) -> Array:
+        """Density in kg/m³, element by element, at altitudes in km."""
+        raise NotImplementedError(f"{type(self).__name__} must define profile(self, altitude).")
 
-    def _density(self, place: Place) -> Array:
-        return self._profile(place.altitude)
+    def local_density(self, place: Place) -> Array:
+        return self.profile(place.altitude)
 
     @public
     def density_at(self, altitude: Km) -> Array:
         """Density in kg/m³ at geometric altitudes in km."""
-        return self._profile(validate.real(altitude, "altitude"))
+        return self.profile(validate.real(altitude, "altitude"))
 
 
 class Exponential(Layered):
@@ -71,7 +95,7 @@ class Exponential(Layered):
             scale_height=validate.positive(self.scale_height, "scale_height"),
         )
 
-    def _profile(self, altitude: Array) -> Array:
+    def profile(self, altitude: Array) -> Array:
         return self.density * jnp.exp((self.altitude - altitude) / self.scale_height)
 
 
@@ -91,7 +115,7 @@ class Thermosphere(Atmosphere):
     def _air(self, place: Place) -> Any:
         raise NotImplementedError
 
-    def _density(self, place: Place) -> Array:
+    def local_density(self, place: Place) -> Array:
         return self._air(place).density
 
     def _air_at(

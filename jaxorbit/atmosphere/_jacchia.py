@@ -1,7 +1,6 @@
 """Jacchia's 1970 thermosphere, in the form of the Marshall Engineering Thermosphere."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,13 +9,13 @@ from jax import Array
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import elementary, safe
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Km, Numeric, Radians
 from jaxorbit.atmosphere._base import Place, Thermosphere
 from jaxorbit.atmosphere._us76 import GAS, RADIUS
 from jaxorbit.atmosphere._weather import Weather
 from jaxorbit.constants import DAY, G0
-from jaxorbit.time._epoch import EpochLike
-from jaxorbit.time._scales import J2000_MJD
+from jaxorbit.time import J2000_MJD, EpochLike
 
 _AVOGADRO = 6.02257e26
 _WEIGHTS = (28.0134, 31.9988, 15.9994, 39.948, 4.0026, 1.00797)  # N2, O2, O, Ar, He, H
@@ -24,7 +23,7 @@ _MIXED_WEIGHT = (28.15204, -0.085586, 1.284e-4, -1.0056e-5, -1.021e-5, 1.5044e-6
 _OBLIQUITY = 0.40909079
 
 
-class JacchiaAir(NamedTuple):
+class JacchiaAir(Result):
     """Density (kg/m³), temperatures (K), pressure (Pa), mean molecular weight (kg/kmol), number
     densities (1/m³), gravity (m/s²), pressure scale height (km) and specific heats (J/(kg K))."""
 

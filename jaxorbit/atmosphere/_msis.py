@@ -16,11 +16,12 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.math import elementary
 from jaxorbit._core.math.elementary import log
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Km, Radians
 from jaxorbit.atmosphere._base import Place, Thermosphere
 from jaxorbit.atmosphere._msis_waves import YEARLY, Waves
 from jaxorbit.atmosphere._weather import Weather
-from jaxorbit.time._epoch import EpochLike
+from jaxorbit.time import EpochLike
 
 _GAS = 831.4
 _MASSES = np.array([4.0, 16.0, 28.0, 32.0, 40.0, 1.0, 14.0])
@@ -30,7 +31,7 @@ _ROWS = [0, 1, 2, 4, 5, 6, 7]  # of the gases in the table "pd"; row 3 is a temp
 _N2 = 2
 
 
-class MSISAir(NamedTuple):
+class MSISAir(Result):
     """Density with anomalous oxygen, as drag needs (kg/m³); temperatures (K); numbers (1/m³)."""
 
     density: Array

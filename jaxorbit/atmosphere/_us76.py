@@ -12,6 +12,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math.elementary import horner
 from jaxorbit._core.math.interpolation import lagrange
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Km
 from jaxorbit.atmosphere._base import Layered
 from jaxorbit.constants import G0
@@ -45,7 +46,7 @@ _DIFFUSING = (
 _NITROGEN, _HYDROGEN = 28.0134, 1.00797
 
 
-class StandardAir(NamedTuple):
+class StandardAir(Result):
     """K, Pa, kg/m³, km/s and kg/kmol. Above 86 km the speed of sound is only nominal."""
 
     temperature: Array
@@ -159,7 +160,7 @@ class US76(Layered):
     below sea level. ``air`` evaluates the model itself.
     """
 
-    def _profile(self, altitude: Array) -> Array:
+    def profile(self, altitude: Array) -> Array:
         table = _spline()
         x = altitude / _SPLINE + 1
         row = jnp.clip(jnp.floor(jax.lax.stop_gradient(x)), 0, len(table) - 1)

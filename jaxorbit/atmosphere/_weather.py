@@ -12,7 +12,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.model import Model, shared
 from jaxorbit._core.typing import Days, Numeric
-from jaxorbit.time._calendar import date_text
+from jaxorbit.time import date_text
 
 MEAN_AP = 13.0  # the long-term mean, for forecasts that give no Ap
 

@@ -1,6 +1,6 @@
 """Proportional-derivative control. The derivative term feeds back the body's rate."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,12 +11,13 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.stumpff import stumpff
 from jaxorbit._core.model import per_orbit
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Inertia, NewtonMetres, Numeric, Radians, RadPerSecond, Seconds
 from jaxorbit.attitude._dynamics import Torque
 from jaxorbit.attitude._rotations import conjugate, product, quaternions
 
 
-class Gains(NamedTuple):
+class Gains(Result):
     """``kp`` per rad and ``kd`` per rad/s,
     with the ``damping`` and natural ``frequency`` (rad/s).
     """
@@ -38,7 +39,7 @@ class Gains(NamedTuple):
         return self.frequency[..., None] * safe.stack(root - self.damping, -root - self.damping)
 
 
-class Response(NamedTuple):
+class Response(Result):
     """The ``angle`` (rad) and ``rate`` (rad/s) about one axis."""
 
     angle: Array

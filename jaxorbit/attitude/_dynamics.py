@@ -1,7 +1,7 @@
 """Euler's equations, with wheels."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +15,7 @@ from jaxorbit._core.model import Model, per_orbit, shared
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, integrate
 from jaxorbit._core.ode.system import Mode
-from jaxorbit._core.results import nan_unless
+from jaxorbit._core.results import Outcome, nan_unless
 from jaxorbit._core.typing import (
     Inertia,
     NewtonMetres,
@@ -26,21 +26,15 @@ from jaxorbit._core.typing import (
 )
 from jaxorbit.attitude._inertia import inertias
 from jaxorbit.attitude._rotations import product, quaternions
-from jaxorbit.status import Status
 
 
-class Trajectory(NamedTuple):
+class Trajectory(Outcome):
     """``quaternions`` ``(..., T, 4)``, body ``rates`` (rad/s) and ``wheel_momentum`` (N m s)."""
 
     quaternions: Array
     rates: Array
     wheel_momentum: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """Whether each member reached its last time."""
-        return self.status == Status.OK
 
 
 class Torque(Model):

@@ -3,8 +3,6 @@
 ``moments`` are the principal ones on the body's x, y and z.
 """
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -12,12 +10,13 @@ from jax import Array
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Inertia, RadPerSecond, Seconds
 from jaxorbit.attitude._inertia import moments_of
 from jaxorbit.attitude._rotations import from_euler
 
 
-class Coning(NamedTuple):
+class Coning(Result):
     """The steady motion of a body that is symmetric about z; rad, rad/s and N m s.
 
     Attributes:
@@ -33,7 +32,7 @@ class Coning(NamedTuple):
     precession_rate: Array
 
 
-class FreeMotion(NamedTuple):
+class FreeMotion(Result):
     """Body ``rates``, 3-1-3 ``angles`` and ``quaternions``,
     in a frame with z along the momentum.
     """

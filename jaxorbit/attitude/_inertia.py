@@ -1,6 +1,6 @@
 """Mass properties. An inertia is a matrix ``(..., 3, 3)``; one vector ``(3,)`` is its diagonal."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,10 +10,11 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Inertia, Kg, Metres, Numeric, RadPerSecond
 
 
-class MassProperties(NamedTuple):
+class MassProperties(Result):
     """kg, the centre of mass ``(..., 3)`` in m, and the inertia ``(..., 3, 3)`` in kg m²."""
 
     mass: Array
@@ -21,7 +22,7 @@ class MassProperties(NamedTuple):
     inertia: Array
 
 
-class Principal(NamedTuple):
+class Principal(Result):
     """Ascending ``moments`` ``(..., 3)`` in kg m², and their right-handed ``axes`` as columns."""
 
     moments: Array

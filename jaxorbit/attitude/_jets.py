@@ -5,7 +5,6 @@ chatter without end along its switching curve.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +14,8 @@ from jax import Array, lax
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
+from jaxorbit._core.math.runge_kutta import rk4_step
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import (
     Inertia,
     NewtonMetres,
@@ -28,7 +29,7 @@ from jaxorbit.attitude._dynamics import angular_acceleration
 from jaxorbit.attitude._inertia import inertias
 
 
-class BangBang(NamedTuple):
+class BangBang(Result):
     """The quickest slew: the ``first`` torque's sign, then the error (rad), rate (rad/s) and time
     (s) at which it reverses, and the whole ``duration``."""
 
@@ -39,7 +40,7 @@ class BangBang(NamedTuple):
     duration: Array
 
 
-class JetHistory(NamedTuple):
+class JetHistory(Result):
     """``times`` ``(T,)``, and the ``error`` (rad; None for a spinner), ``rate`` (rad/s) and jet
     ``torque`` (N m) at each."""
 
@@ -143,10 +144,7 @@ def nutation_control(
 
     def advance(w: Array) -> tuple[Array, Array]:
         applied = -sizes * _relay(w, zone)
-        slopes = [0 * w]
-        for share in (0.0, 0.5, 0.5, 1.0):
-            slopes.append(angular_acceleration(inertia, w + share * step * slopes[-1], applied))
-        return w + step / 6 * (slopes[1] + 2 * slopes[2] + 2 * slopes[3] + slopes[4]), applied
+        return rk4_step(lambda w: angular_acceleration(inertia, w, applied), w, step), applied
 
     times = _clock(duration, step)
     return JetHistory(jnp.asarray(times), None, *_sampled(advance, rate, len(times)))

@@ -1,18 +1,17 @@
 """Stability of spin and of gravity-gradient pointing. ``moments`` are principal, in kg m²."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Inertia, NewtonMetreSeconds, RadPerSecond
 from jaxorbit.attitude._inertia import moments_of
 
 
-class SpinStability(NamedTuple):
+class SpinStability(Result):
     """Whether a spin holds if ``rigid``, and if ``dissipating`` energy in the main body.
 
     ``frequency`` (rad/s) is that of its wobble, or the rate at which an unstable one grows.
@@ -23,7 +22,7 @@ class SpinStability(NamedTuple):
     frequency: Array
 
 
-class SettledSpin(NamedTuple):
+class SettledSpin(Result):
     """Where dissipation leads: a spin ``rate`` (rad/s) about the major ``axis`` (0, 1 or 2).
 
     Also the momentum (N m s), both energies (J), and the first angle between the two (rad).
@@ -37,7 +36,7 @@ class SettledSpin(NamedTuple):
     nutation: Array
 
 
-class Libration(NamedTuple):
+class Libration(Result):
     """Frequencies in rad/s of ``pitch`` and of the two coupled ``roll_yaw`` modes;
     NaN if unstable.
     """

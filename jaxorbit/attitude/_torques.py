@@ -3,7 +3,7 @@
 Lever arms are in m from the centre of mass.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,6 +15,7 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.interpolation import hermite, newton
 from jaxorbit._core.model import per_orbit, shared
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import (
     Inertia,
     Instant,
@@ -29,20 +30,18 @@ from jaxorbit._core.typing import (
     Seconds,
     SquareMetres,
 )
-from jaxorbit.atmosphere import US76
-from jaxorbit.atmosphere._base import Layered
+from jaxorbit.atmosphere import US76, Layered
 from jaxorbit.attitude._dynamics import Torque
 from jaxorbit.attitude._inertia import inertias
 from jaxorbit.attitude._rotations import conjugate, rotate
 from jaxorbit.constants import EARTH_MU
-from jaxorbit.time import Epoch
-from jaxorbit.time._instants import seconds_from
+from jaxorbit.time import Epoch, seconds_from
 
 _DIPOLE = 1e-9 * np.array([-1450.9, 4652.5, -29404.8])  # IGRF 2020's g11, h11 and g10, in tesla
 _DIPOLE_RADIUS = 6371.2
 
 
-class Disturbances(NamedTuple):
+class Disturbances(Result):
     """Each torque ``(..., 3)``, N m on body axes."""
 
     gravity_gradient: Array
@@ -182,7 +181,7 @@ class Environment(Torque):
         field = newton(self._times, fields, t, 6)[0]
         r = state[..., :3]
         wind = state[..., 3:] - jnp.cross(np.array([0, 0, constants.EARTH_ROTATION]), r)
-        density = self.atmosphere._profile(frames.to_geodetic(r).altitude)
+        density = self.atmosphere.profile(frames.to_geodetic(r).altitude)
         pressure = (
             constants.SOLAR_PRESSURE
             * forces.sunlight(r, sun)

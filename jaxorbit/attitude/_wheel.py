@@ -1,6 +1,6 @@
 """A reaction wheel on a DC motor, about one axis."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,13 +13,12 @@ from jaxorbit._core.model import Model
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import integrate
 from jaxorbit._core.ode.system import Mode, Root
-from jaxorbit._core.results import nan_unless
+from jaxorbit._core.results import Outcome, Result, nan_unless
 from jaxorbit._core.typing import Inertia, Numeric, Radians, RadPerSecond, Seconds
 from jaxorbit.attitude._control import Gains, pd_gains
-from jaxorbit.status import Status
 
 
-class Holding(NamedTuple):
+class Holding(Result):
     """What keeps a wheel at speed against friction: N m, A, V and V."""
 
     torque: Array
@@ -28,7 +27,7 @@ class Holding(NamedTuple):
     voltage: Array
 
 
-class WheelSlew(NamedTuple):
+class WheelSlew(Outcome):
     """Histories ``(..., T)``: the body's angle and rate, the wheel's rate relative to it,
     and volts.
     """
@@ -38,11 +37,6 @@ class WheelSlew(NamedTuple):
     wheel_rate: Array
     voltage: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """Whether each slew reached its last time."""
-        return self.status == Status.OK
 
 
 @public

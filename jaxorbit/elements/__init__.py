@@ -8,9 +8,22 @@ from jaxorbit.elements._anomalies import (
     true_to_eccentric,
     true_to_mean,
 )
-from jaxorbit.elements._classical import Classical, from_state, to_state
-from jaxorbit.elements._conic import Conic, ConicPoint, circular_speed, escape_speed
-from jaxorbit.elements._equinoctial import Equinoctial, equinoctial_from_state
+from jaxorbit.elements._classical import Classical, from_state, orbit_axes as orbit_axes, to_state
+from jaxorbit.elements._conic import (
+    Conic,
+    ConicPoint,
+    circular_speed,
+    escape_speed,
+    shape_of as shape_of,
+)
+from jaxorbit.elements._equinoctial import (
+    Equinoctial,
+    axes as axes,
+    cartesian as cartesian,
+    equinoctial_from_state,
+    equinoctial_parts as equinoctial_parts,
+    gauss_rates as gauss_rates,
+)
 
 __all__ = [
     "Classical",

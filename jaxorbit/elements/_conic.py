@@ -1,6 +1,6 @@
 """The size and shape of a two-body orbit, and the motion along it."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +11,7 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import (
     Anomaly,
     Km,
@@ -51,7 +52,7 @@ def semi_latus(a: Numeric | None, p: Numeric | None, e: Any) -> Any:
     return a * (1 - e) * (1 + e)
 
 
-class ConicPoint(NamedTuple):
+class ConicPoint(Result):
     """A place on a conic, in km, km/s and rad. The flight-path angle is positive when climbing."""
 
     nu: Array

@@ -1,6 +1,6 @@
 """Modified equinoctial elements."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import has_tracer
 from jaxorbit._core.math import elementary, safe
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Anomaly, Km, Mu, StateVector
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements._conic import shape_of
@@ -18,7 +19,7 @@ from jaxorbit.elements._conic import shape_of
 _RETROGRADE = -0.996  # the cosine of about 175°
 
 
-class Equinoctial(NamedTuple):
+class Equinoctial(Result):
     """Modified equinoctial elements, smooth through circular and equatorial orbits.
 
     With I = ``sense``: f + ig = e exp(i(argp + I raan)), h + ik = tan(i/2)**I exp(i raan), and
@@ -85,7 +86,7 @@ def gauss_rates(elements: Equinoctial, push: Any, mu: Any) -> list[Array]:
 
 
 @jax.jit
-def _from_state(states: Array, mu: Array, retrograde: Array | None) -> Equinoctial:
+def equinoctial_parts(states: Array, mu: Array, retrograde: Array | None) -> Equinoctial:
     r = states[..., :3]
     x, y, z = jnp.moveaxis(safe.unit(jnp.cross(r, states[..., 3:])), -1, 0)
     sense = jnp.where(z < _RETROGRADE if retrograde is None else retrograde, -1.0, 1.0)
@@ -107,6 +108,6 @@ def equinoctial_from_state(
 
     By default the retrograde form is used above an inclination of 175°.
     """
-    return _from_state(
+    return equinoctial_parts(
         validate.vectors(states, 6, "states"), validate.positive(mu, "mu"), retrograde
     )

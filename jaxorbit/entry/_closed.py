@@ -3,7 +3,7 @@
 Heat is the average over the wetted area, ρv³/4 times a skin-friction coefficient ``friction``.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,8 +12,9 @@ from jax import Array
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.model import Model
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import KgPerSquareMetre, Km, KmPerSecond, KmPerSecond2, Numeric, Radians
-from jaxorbit.atmosphere import Exponential
+from jaxorbit.atmosphere import DRAG_FACTOR, Exponential
 from jaxorbit.constants import G0
 
 AIR = Exponential(1.225, 0.0, 1 / 0.1378)
@@ -21,7 +22,7 @@ GLIDE_RADIUS = 6375.416
 SURFACE_GRAVITY = 1e-3 * G0
 
 
-class Point(NamedTuple):
+class Point(Result):
     """A point of an entry: km, km/s, kg/m³, the drag deceleration in km/s², and W/m²."""
 
     altitude: Array
@@ -58,7 +59,7 @@ class _FirstOrder(Model):
     def _point(self, density: Array, speed: Array) -> Point:
         air = self.atmosphere
         altitude = air.altitude + air.scale_height * jnp.log(air.density / density)
-        drag = 500 * density * speed**2 / self.ballistic_coefficient
+        drag = DRAG_FACTOR * density * speed**2 / self.ballistic_coefficient
         heat = 2.5e8 * density * speed**3 * self.friction
         return Point(*jnp.broadcast_arrays(altitude, speed, density, drag, heat))
 

@@ -1,7 +1,6 @@
 """Entry planning in drag against speed, as the Shuttle flew it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +8,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import (
     KgPerSquareMetre,
     Km,
@@ -19,13 +19,14 @@ from jaxorbit._core.typing import (
     Pascals,
     Radians,
 )
+from jaxorbit.atmosphere import DRAG_FACTOR
 from jaxorbit.constants import G0
 from jaxorbit.entry._closed import GLIDE_RADIUS, SURFACE_GRAVITY, upward_lift
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
-class Corridor(NamedTuple):
+class Corridor(Result):
     """Drag decelerations (km/s²): the least that holds a ``glide``,
     and the most each limit allows.
     """
@@ -74,7 +75,7 @@ def drag_corridor(
             glide,
             load,
             1e-3 * validate.real(max_dynamic_pressure) / mass,
-            500 * density * speed**2 / mass,
+            DRAG_FACTOR * density * speed**2 / mass,
         )
     )
 

@@ -12,14 +12,14 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core import validate
-from jaxorbit._core.arguments import public
+from jaxorbit._core.arguments import also_spelled, public
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.model import batch_shapes, in_lanes, static
 from jaxorbit._core.ode.damping import Damping
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, Solution, integrate, time_axis
 from jaxorbit._core.ode.system import Forcing, Mode, Root
-from jaxorbit._core.results import nan_unless
+from jaxorbit._core.results import Outcome, nan_unless
 from jaxorbit._core.typing import Km, KmPerSecond, Newtons, Numeric, Radians, Seconds
 from jaxorbit.constants import G0
 from jaxorbit.entry._state import FlightState, from_fixed, to_fixed
@@ -39,7 +39,7 @@ class Loads(NamedTuple):
     drag: Array
 
 
-class Trajectory(NamedTuple):
+class Trajectory(Outcome):
     """An entry. Histories are ``(..., T)`` and NaN after the flight stopped.
 
     Attributes:
@@ -67,11 +67,6 @@ class Trajectory(NamedTuple):
     downrange: Array
     crossrange: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """Whether each flight reached its last time or a stop."""
-        return self.status <= Status.EVENT
 
 
 class _Entry(Pointwise):
@@ -124,7 +119,7 @@ class _Entry(Pointwise):
             c._at(t, state) if isinstance(c, Schedule | Feedback) else c for c in self.controls
         )
         craft = self.vehicle
-        density = self.planet.atmosphere._profile(state.altitude)
+        density = self.planet.atmosphere.profile(state.altitude)
         speed = 1e3 * state.speed
         lift, drag = craft._coefficients(attack, state.speed, state.altitude)
         pressure = 0.5 * density * speed**2
@@ -278,6 +273,7 @@ def _report(model: _Entry, run: Solution, start: Array, times: Array) -> Traject
     )  # type: ignore[call-arg]
 
 
+@also_spelled(center="planet", force="thrust", min_altitude="stop_altitude")
 @public
 def propagate(
     vehicle: Vehicle,
@@ -314,6 +310,7 @@ def propagate(
     )
 
 
+@also_spelled(center="planet", force="thrust")
 @public
 def rates(
     vehicle: Vehicle,

@@ -1,6 +1,6 @@
 """Flight-path coordinates over a turning sphere."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,14 +8,15 @@ from jax import Array
 
 from jaxorbit import frames
 from jaxorbit._core import validate
-from jaxorbit._core.arguments import public
+from jaxorbit._core.arguments import also_spelled, public
 from jaxorbit._core.math import elementary, safe
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Anomaly, Km, KmPerSecond, Numeric, Radians, StateVector
 
 _Z = np.array([0.0, 0.0, 1.0])
 
 
-class FlightState(NamedTuple):
+class FlightState(Result):
     """Position and velocity relative to the planet, in km, km/s and rad.
 
     The flight-path angle is positive when climbing, ``heading`` runs from north through east, and
@@ -68,6 +69,7 @@ def from_fixed(components: Any, radius: Numeric) -> FlightState:
     )
 
 
+@also_spelled(center="planet")
 @public
 def from_inertial(states: StateVector, planet: Any, *, sidereal_time: Anomaly = 0.0) -> FlightState:
     """From inertial ``states`` ``(..., 6)``,
@@ -80,6 +82,7 @@ def from_inertial(states: StateVector, planet: Any, *, sidereal_time: Anomaly = 
     return from_fixed(jnp.moveaxis(fixed, -1, 0), planet.radius)
 
 
+@also_spelled(center="planet")
 @public
 def to_inertial(state: FlightState, planet: Any, *, sidereal_time: Anomaly = 0.0) -> Array:
     """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``from_inertial``."""

@@ -11,10 +11,9 @@ from jaxorbit._core import validate
 from jaxorbit._core.backend.closure import Closure, capture
 from jaxorbit._core.model import Model, per_orbit, shared, static
 from jaxorbit._core.typing import Kg, Km, Metres, Mu, Numeric, RadPerSecond, Seconds, SquareMetres
-from jaxorbit.atmosphere import US76, Exponential
-from jaxorbit.atmosphere._base import Layered
+from jaxorbit.atmosphere import US76, Exponential, Layered
 from jaxorbit.entry._state import FlightState
-from jaxorbit.frames._body import SPIN
+from jaxorbit.frames import SPIN
 
 
 class Planet(Model):

@@ -15,9 +15,8 @@ from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math.interpolation import hermite, newton
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.typing import Instant, StateVector
-from jaxorbit.frames._transform import check_center
-from jaxorbit.time._epoch import Epoch, EpochLike
-from jaxorbit.time._instants import seconds_from
+from jaxorbit.frames import check_center
+from jaxorbit.time import Epoch, EpochLike, seconds_from
 
 _SLACK = 1e-6  # s beyond either end that still counts as inside, for dates that were rounded
 _DEFAULT_DEGREE = {"hermite": 7, "lagrange": 7}

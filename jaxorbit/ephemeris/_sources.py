@@ -13,9 +13,7 @@ import numpy as np
 
 from jaxorbit.constants import AU, DAY
 from jaxorbit.ephemeris import _spk
-from jaxorbit.time._calendar import date_text
-from jaxorbit.time._epoch import Epoch
-from jaxorbit.time._leap import MJD_ZERO
+from jaxorbit.time import MJD_ZERO, Epoch, date_text
 
 _PLANETS = ("mercury", "venus", "earth", "mars", "jupiter", "saturn", "uranus", "neptune", "pluto")
 # Planets other than the Earth are their systems' barycentres.

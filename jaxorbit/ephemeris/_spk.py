@@ -10,7 +10,7 @@ import numpy as np
 from jplephem.spk import SPK
 
 from jaxorbit.constants import DAY
-from jaxorbit.frames._transform import ECLIPTIC_FROM_GCRF
+from jaxorbit.frames import ECLIPTIC_FROM_GCRF
 
 _J2000, _ECLIPTIC = 1, 17  # NAIF's numbers for these frames; it takes its J2000 for the ICRF
 _CHEBYSHEV = (2, 3)  # the types of segment that planetary ephemerides use

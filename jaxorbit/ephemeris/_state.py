@@ -12,8 +12,7 @@ from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math.interpolation import Table, tabulate
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris._sources import Source, source_of
-from jaxorbit.time._calendar import date_text
-from jaxorbit.time._epoch import Epoch, EpochLike, single_epoch
+from jaxorbit.time import Epoch, EpochLike, date_text, single_epoch
 
 # The spacing and degree of a table. A spacing also limits the integrator's step, so orbits about
 # the Sun get a wide one.

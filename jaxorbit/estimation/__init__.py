@@ -10,7 +10,7 @@ from jaxorbit.estimation._geometry import (
     state_from_look,
 )
 from jaxorbit.estimation._initial import InitialOrbit, Triple, gauss, gibbs, herrick_gibbs
-from jaxorbit.estimation._measurements import AzEl, Positions, RaDec, Ranges
+from jaxorbit.estimation._measurements import AzEl, Measurements, Positions, RaDec, Ranges
 from jaxorbit.estimation._passes import Passes, passes
 from jaxorbit.estimation._uncertainty import (
     Uncertainty,
@@ -25,6 +25,7 @@ __all__ = [
     "InitialOrbit",
     "LaunchAzimuth",
     "Look",
+    "Measurements",
     "Passes",
     "Positions",
     "RaDec",

@@ -1,7 +1,7 @@
 """Batch least-squares orbit determination."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,16 +11,16 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
-from jaxorbit._core.results import nan_unless
+from jaxorbit._core.results import Outcome, nan_unless
 from jaxorbit._core.typing import Kg, StateVector
 from jaxorbit.estimation._measurements import Measurements
 from jaxorbit.estimation._unknowns import Unknowns
 from jaxorbit.propagation import Dynamics, Trajectory, propagate
 from jaxorbit.status import Status
-from jaxorbit.time._instants import anchored
+from jaxorbit.time import anchored
 
 
-class Fit(NamedTuple):
+class Fit(Outcome):
     """The result of ``fit``. Unless ``status`` is OK it holds the best iterate, with no covariance.
 
     Attributes:
@@ -41,11 +41,6 @@ class Fit(NamedTuple):
     weighted_rms: Array
     iterations: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """Whether each fit converged."""
-        return self.status == Status.OK
 
 
 @public
@@ -70,7 +65,7 @@ def fit(
     sets = (measurements,) if isinstance(measurements, Measurements) else tuple(measurements)
     if not sets or not all(isinstance(m, Measurements) for m in sets):
         raise TypeError(
-            "measurements must be one or more of estimation.Positions, Ranges, AzEl and RaDec."
+            "measurements must be one or more of estimation.Measurements, such as Positions."
         )
     sets = anchored(sets, dynamics.epoch)
     unknowns = Unknowns(dynamics, guess, parameters)
@@ -83,10 +78,10 @@ def fit(
         path = propagate(
             model, x[..., :6], namespace(times).concatenate(times), mass=mass, **options
         )
-        parts = jnp.split(path.states[..., :3], np.cumsum([len(t) for t in times])[:-1], axis=-2)
+        parts = jnp.split(path.states, np.cumsum([len(t) for t in times])[:-1], axis=-2)
         epoch = dynamics.epoch
         return [
-            m._difference(r, epoch and epoch + m.times) for m, r in zip(sets, parts, strict=True)
+            m.residuals(r, epoch and epoch + m.times) for m, r in zip(sets, parts, strict=True)
         ], path
 
     def weighted(x: Array, dynamics: Dynamics, sets: Any, mass: Any) -> Array:

@@ -1,7 +1,5 @@
 """An orbit as seen from the ground. Angles are geometric: no refraction and no light time."""
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,13 +9,14 @@ from jaxorbit import frames
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Anomaly, Km, KmPerSecond, Radians, RadPerSecond, StateVector
 from jaxorbit.constants import EARTH_ROTATION
 from jaxorbit.frames import Geodetic, Station
-from jaxorbit.time._epoch import EpochLike
+from jaxorbit.time import EpochLike
 
 
-class Look(NamedTuple):
+class Look(Result):
     """Range (km), azimuth from north through east and elevation (rad),
     and their rates per second.
     """
@@ -30,7 +29,7 @@ class Look(NamedTuple):
     elevation_rate: RadPerSecond = 0.0
 
 
-class LaunchAzimuth(NamedTuple):
+class LaunchAzimuth(Result):
     """Headings (rad, from north through east) towards the north and towards the south."""
 
     ascending: Array

@@ -1,7 +1,5 @@
 """A first orbit from three observations."""
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,17 +10,17 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
-from jaxorbit._core.results import nan_unless
+from jaxorbit._core.results import Outcome, nan_unless
 from jaxorbit._core.typing import Instant, Km, Mu, Numeric, Position, Radians
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.status import Status
-from jaxorbit.time._instants import elapsed
+from jaxorbit.time import elapsed
 
 _COPLANAR = 0.0349  # the sine of 2°
 _DISTANCES = np.geomspace(1e-3, 1e3, 600)  # trial ranges, in site radii
 
 
-class Triple(NamedTuple):
+class Triple(Outcome):
     """The state ``(..., 6)`` at the middle of three positions, and how well they suit the method.
 
     ``coplanarity`` is the sine of the first one's angle out of the others' plane; over 2° the
@@ -34,23 +32,13 @@ class Triple(NamedTuple):
     separations: Array
     status: Array
 
-    @property
-    def ok(self) -> Array:
-        """Whether each state is usable."""
-        return self.status == Status.OK
 
-
-class InitialOrbit(NamedTuple):
+class InitialOrbit(Outcome):
     """The state ``(..., 6)`` at the middle time. If ``ambiguous``, other orbits may fit as well."""
 
     state: Array
     ambiguous: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """Whether each state is usable."""
-        return self.status == Status.OK
 
 
 def _three(vectors: Numeric, name: str) -> Array:

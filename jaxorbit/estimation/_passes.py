@@ -1,7 +1,5 @@
 """When a satellite is above a station's horizon."""
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,16 +12,15 @@ from jaxorbit._core.math import safe
 from jaxorbit._core.math.interpolation import hermite
 from jaxorbit._core.math.roots import bracketed, slope
 from jaxorbit._core.ode.solve import time_axis
-from jaxorbit._core.results import statuses
+from jaxorbit._core.results import Outcome, statuses
 from jaxorbit._core.typing import Instant, Radians, StateVector
 from jaxorbit.estimation._geometry import spherical
 from jaxorbit.frames import Station
 from jaxorbit.status import Status
-from jaxorbit.time._epoch import Epoch, EpochLike
-from jaxorbit.time._instants import seconds_from
+from jaxorbit.time import Epoch, EpochLike, seconds_from
 
 
-class Passes(NamedTuple):
+class Passes(Outcome):
     """Passes in order, as ``(..., max_count)`` arrays padded with NaN; seconds and rad.
 
     A pass under way at the first or last time is ``cut`` there. ``number`` ``(...,)`` counts all
@@ -40,11 +37,6 @@ class Passes(NamedTuple):
     cut: Array
     number: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """``(...,)``: whether every pass is listed."""
-        return self.status == Status.OK
 
 
 def _sine(t: Array, times: Array, local: Array) -> Array:

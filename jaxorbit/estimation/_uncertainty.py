@@ -1,7 +1,7 @@
 """How errors in the start and in the forces grow."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,15 +12,13 @@ from jaxorbit import frames
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete
-from jaxorbit._core.results import statuses
+from jaxorbit._core.results import Outcome, statuses
 from jaxorbit._core.typing import Instant, Numeric, StateVector
 from jaxorbit.estimation._unknowns import Unknowns
-from jaxorbit.propagation import Dynamics, Trajectory, propagate
-from jaxorbit.propagation._propagate import jacobian
-from jaxorbit.status import Status
+from jaxorbit.propagation import Dynamics, Trajectory, jacobian, propagate
 
 
-class Uncertainty(NamedTuple):
+class Uncertainty(Outcome):
     """``mean`` states ``(..., T, 6)`` and their ``covariance`` ``(..., T, 6, 6)``, km and km/s.
 
     ``samples`` holds the Monte Carlo flights, on a first axis. If one of them fails, its status is
@@ -31,11 +29,6 @@ class Uncertainty(NamedTuple):
     covariance: Array
     status: Array
     samples: Trajectory | None
-
-    @property
-    def ok(self) -> Array:
-        """Whether every flight went well."""
-        return self.status <= Status.EVENT
 
     @property
     def rtn(self) -> Array:

@@ -8,8 +8,7 @@ from jax import Array
 from jaxorbit._core import validate
 from jaxorbit._core.math import safe
 from jaxorbit._core.typing import Numeric
-from jaxorbit.propagation import Dynamics
-from jaxorbit.propagation._parameters import parameter, with_parameters
+from jaxorbit.propagation import Dynamics, parameter, with_parameters
 
 
 class Unknowns:

@@ -5,7 +5,16 @@ crossings, as time increases. A ``terminal`` event stops its orbit with ``Status
 ``max_count`` crossings are recorded; one more stops the orbit with ``Status.EVENT_LIMIT``.
 """
 
-from jaxorbit.events._kinds import Altitude, Apoapsis, Custom, Eclipse, Elevation, Node, Periapsis
+from jaxorbit.events._kinds import (
+    Altitude,
+    Apoapsis,
+    Custom,
+    Eclipse,
+    Elevation,
+    Event as Event,
+    Node,
+    Periapsis,
+)
 from jaxorbit.events._record import Record
 
 __all__ = ["Altitude", "Apoapsis", "Custom", "Eclipse", "Elevation", "Node", "Periapsis", "Record"]

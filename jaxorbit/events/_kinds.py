@@ -13,8 +13,7 @@ from jaxorbit._core.math import lanes
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.ode.system import Root
 from jaxorbit._core.typing import Km, Radians
-from jaxorbit.forces._context import Context, Needs
-from jaxorbit.forces._sunlight import NEEDS_SUN, shadow_edge
+from jaxorbit.forces import NEEDS_SUN, Context, Needs, shadow_edge
 from jaxorbit.frames import Station
 from jaxorbit.status import Status
 

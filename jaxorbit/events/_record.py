@@ -1,11 +1,11 @@
 """Where an event happened."""
 
-from typing import NamedTuple
-
 from jax import Array
 
+from jaxorbit._core.results import Result
 
-class Record(NamedTuple):
+
+class Record(Result):
     """One event's crossings in order of time, padded to ``max_count`` with NaN.
 
     Attributes:

@@ -1,10 +1,28 @@
 """Forces, to be combined in a ``jo.Dynamics``. Every number may be an array over the batch."""
 
 from jaxorbit.forces._bodies import Relativity, SolidTides, ThirdBody
-from jaxorbit.forces._central import Gravity, PointMass, Zonal
+from jaxorbit.forces._central import (
+    Central as Central,
+    Gravity,
+    PointMass,
+    Zonal,
+    oblate_gravity as oblate_gravity,
+)
+from jaxorbit.forces._context import Context as Context, Needs as Needs, World as World
 from jaxorbit.forces._custom import Custom, Force, Surroundings
 from jaxorbit.forces._drag import Drag
-from jaxorbit.forces._sunlight import SolarPressure, sunlight
+from jaxorbit.forces._steering import (
+    AlongVelocity as AlongVelocity,
+    Progress as Progress,
+    Steering as Steering,
+)
+from jaxorbit.forces._sunlight import (
+    NEEDS_SUN as NEEDS_SUN,
+    SolarPressure,
+    shadow_edge as shadow_edge,
+    sunlight,
+)
+from jaxorbit.forces._term import Switches as Switches, Term as Term
 from jaxorbit.forces._thrust import Impulse, Thrust
 
 __all__ = [

@@ -11,7 +11,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.math import lanes
 from jaxorbit._core.model import static
 from jaxorbit._core.typing import Mu, Numeric
-from jaxorbit.ephemeris._sources import Source, source_of
+from jaxorbit.ephemeris import Source, source_of
 from jaxorbit.forces._context import Context, Needs
 from jaxorbit.forces._term import Switches, Term
 

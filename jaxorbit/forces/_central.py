@@ -10,6 +10,7 @@ from jax import Array, lax
 from jaxorbit import gravity
 from jaxorbit._core import validate
 from jaxorbit._core.backend.fusion import fold, materialize
+from jaxorbit._core.display import described
 from jaxorbit._core.math import elementary, lanes
 from jaxorbit._core.model import per_orbit, shared
 from jaxorbit._core.ode.collocation import NODES
@@ -17,7 +18,7 @@ from jaxorbit._core.typing import Km, Mu, Numeric
 from jaxorbit.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
 from jaxorbit.forces._context import Z_AXIS, Context, Needs
 from jaxorbit.forces._term import Switches, Term
-from jaxorbit.gravity import _harmonics
+from jaxorbit.gravity import harmonic_series, harmonic_sums
 
 _J2_FACTORS = np.array([[1.0], [1.0], [3.0]])
 
@@ -233,17 +234,21 @@ class Gravity(Central):
     def _reference_radius(self) -> Any:
         return self.field.radius
 
+    def __repr__(self) -> str:
+        size = {"degree": self.field.degree, "order": self.field.order}
+        return described("Gravity", size | {"mu": self.mu, "radius": self.field.radius})
+
     def _prepare(self) -> Self:
         c = jnp.asarray(self.field.c).at[0, 0].set(0.0)
         s = self.field.s
         sizes = _envelope(jnp.sqrt(lax.stop_gradient(jnp.sum(c * c + s * s, axis=1))))
-        return self._with(_series=_harmonics.series(c, s, 1), _sizes=sizes)
+        return self._with(_series=harmonic_series(c, s, 1), _sizes=sizes)
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
         mu = self.field.mu
         radius = self.field.radius
         fixed = context.fixed.swapaxes(0, 1)
-        sums = _harmonics.evaluate(1, self._series, fixed.reshape(3, -1) / radius)
+        sums = harmonic_sums(1, self._series, fixed.reshape(3, -1) / radius)
         rest = context.frame.from_fixed(sums.reshape(fixed.shape).swapaxes(0, 1))
         return oblate_gravity(context.r, mu, None) + mu / radius**2 * rest
 

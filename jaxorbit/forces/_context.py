@@ -12,11 +12,10 @@ from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.math.interpolation import Table
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.typing import Numeric
-from jaxorbit.atmosphere._base import Atmosphere, Place
+from jaxorbit.atmosphere import Atmosphere, Place
 from jaxorbit.constants import DAY
-from jaxorbit.ephemeris._sources import JPL, Source
-from jaxorbit.frames._body import SPIN, BodyFrame
-from jaxorbit.frames._geodetic import meridian
+from jaxorbit.ephemeris import JPL, Source
+from jaxorbit.frames import SPIN, BodyFrame, meridian
 
 Z_AXIS = np.array([[0.0], [0.0], [1.0]])
 
@@ -141,7 +140,7 @@ class Context:
 
     def density(self, atmosphere: Atmosphere) -> Array:
         if id(atmosphere) not in self._densities:
-            self._densities[id(atmosphere)] = atmosphere._density(self.place)
+            self._densities[id(atmosphere)] = atmosphere.local_density(self.place)
         return self._densities[id(atmosphere)]
 
     @cached_property

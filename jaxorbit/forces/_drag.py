@@ -8,13 +8,10 @@ from jax import Array
 from jaxorbit._core import validate
 from jaxorbit._core.math import lanes
 from jaxorbit._core.typing import Numeric, SquareMetres
-from jaxorbit.atmosphere import US76, Exponential
-from jaxorbit.atmosphere._base import Atmosphere, Thermosphere
+from jaxorbit.atmosphere import DRAG_FACTOR, US76, Atmosphere, Layered, Thermosphere
 from jaxorbit.constants import DAY
 from jaxorbit.forces._context import Context, Needs, World
 from jaxorbit.forces._term import Switches, Term
-
-_METRES_PER_KM = 1e3
 
 
 class Drag(Term):
@@ -42,19 +39,19 @@ class Drag(Term):
 
     @property
     def _needs(self) -> Needs:
-        dated = isinstance(self.atmosphere, Thermosphere)
+        dated = not isinstance(self.atmosphere, Layered)
         return Needs(velocity=True, mass=True, rotation=dated, surface=True)
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
         return -self._damping_rate(context) * context.air_velocity
 
     def _damping_rate(self, context: Context) -> Array:
-        if context.world.center != "earth" and not isinstance(self.atmosphere, Exponential):
+        if context.world.center != "earth" and isinstance(self.atmosphere, US76 | Thermosphere):
             raise ValueError(
                 f"{type(self.atmosphere).__name__} is the Earth's atmosphere; about another body "
-                "use atmosphere.Exponential."
+                "use atmosphere.Exponential, or your own."
             )
-        per_km = 0.5 * _METRES_PER_KM * self.cd * self.area / context.mass
+        per_km = DRAG_FACTOR * self.cd * self.area / context.mass
         return per_km * context.density(self.atmosphere) * lanes.norm(context.air_velocity)
 
     def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:

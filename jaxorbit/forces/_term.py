@@ -10,8 +10,7 @@ from jaxorbit._core.ode.system import Root
 from jaxorbit._core.typing import Numeric
 from jaxorbit.forces._context import Context, Needs, World
 from jaxorbit.status import Status
-from jaxorbit.time import Epoch
-from jaxorbit.time._instants import anchored
+from jaxorbit.time import Epoch, anchored
 
 OUT_OF_PROPELLANT = Root(status=Status.OUT_OF_PROPELLANT, guard=True)
 _LEAST_MASS = 1e-6  # kg, kept back since no engine can push no mass

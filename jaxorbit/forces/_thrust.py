@@ -17,7 +17,7 @@ from jaxorbit.forces._steering import AlongVelocity, Progress, Steering
 from jaxorbit.forces._sunlight import NEEDS_SUN, shadow_edge, shadow_edges, shadow_model
 from jaxorbit.forces._term import OUT_OF_PROPELLANT, Switches, Term, propellant
 from jaxorbit.status import Status
-from jaxorbit.time._instants import instant
+from jaxorbit.time import instant
 
 _ROUNDING = 1e-9  # relative, of a state that has been integrated
 

@@ -1,10 +1,27 @@
 """Reference frames, geodetic coordinates and ground stations."""
 
-from jaxorbit.frames._geodetic import Geodetic, Station, from_geodetic, to_geodetic
+from jaxorbit.frames._body import (
+    SPIN as SPIN,
+    BodyFrame as BodyFrame,
+    orientation_table as orientation_table,
+)
+from jaxorbit.frames._geodetic import (
+    Geodetic,
+    Station,
+    from_geodetic,
+    meridian as meridian,
+    to_geodetic,
+)
 from jaxorbit.frames._rotations import axis_rotation, rtn
-from jaxorbit.frames._transform import EARTH_FIXED as EARTH_FIXED
-from jaxorbit.frames._transform import FRAMES, rotation, sidereal_time, transform
-from jaxorbit.frames._transform import check_center as check_center
+from jaxorbit.frames._transform import (
+    EARTH_FIXED as EARTH_FIXED,
+    ECLIPTIC_FROM_GCRF as ECLIPTIC_FROM_GCRF,
+    FRAMES,
+    check_center as check_center,
+    rotation,
+    sidereal_time,
+    transform,
+)
 
 __all__ = [
     "FRAMES",

@@ -4,8 +4,7 @@ from functools import cached_property
 
 import erfa
 import numpy as np
-from jax import Array
-from jax import numpy as jnp
+from jax import Array, numpy as jnp
 
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.math import elementary, lanes
@@ -13,9 +12,7 @@ from jaxorbit._core.math.interpolation import Table, tabulate
 from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY, EARTH_ROTATION
 from jaxorbit.frames._earth import angles, sources
-from jaxorbit.time._eop import EarthOrientation
-from jaxorbit.time._epoch import Epoch
-from jaxorbit.time._scales import J2000_MJD
+from jaxorbit.time import J2000_MJD, EarthOrientation, Epoch
 
 # IAU (2009) pole right ascension, declination and prime meridian: degrees and degrees a day.
 _IAU = {

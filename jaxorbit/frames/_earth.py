@@ -12,10 +12,7 @@ from jaxorbit._core.math.elementary import horner
 from jaxorbit._core.math.interpolation import lagrange
 from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY
-from jaxorbit.time._eop import EarthOrientation
-from jaxorbit.time._epoch import Epoch
-from jaxorbit.time._leap import MJD_ZERO
-from jaxorbit.time._scales import J2000_MJD, TT_MINUS_TAI
+from jaxorbit.time import J2000_MJD, MJD_ZERO, TT_MINUS_TAI, EarthOrientation, Epoch
 
 _CHUNK = 32
 _TRACED_DAYS = (36000.0, 88100.0)  # 1957 to 2100, for epochs that jit hides

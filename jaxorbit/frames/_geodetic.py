@@ -1,7 +1,5 @@
 """Coordinates on an ellipsoid."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -9,11 +7,12 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Km, Numeric, Position, Radians
 from jaxorbit.constants import EARTH_FLATTENING, EARTH_RADIUS
 
 
-class Geodetic(NamedTuple):
+class Geodetic(Result):
     """Geodetic latitude and east longitude (rad), and height above the ellipsoid (km)."""
 
     latitude: Array

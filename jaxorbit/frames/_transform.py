@@ -16,8 +16,7 @@ from jaxorbit._core.validate import choice, common_shape, real
 from jaxorbit.frames._body import equator_of_j2000
 from jaxorbit.frames._earth import Angles, Sources, angles, pole_matrix, precession, sources
 from jaxorbit.frames._rotations import axis_rotation
-from jaxorbit.time._eop import EarthOrientation, default_eop
-from jaxorbit.time._epoch import Epoch, EpochLike
+from jaxorbit.time import EarthOrientation, Epoch, EpochLike, default_eop
 
 FRAMES = (
     "GCRF",

@@ -1,5 +1,9 @@
 """Spherical-harmonic gravity fields."""
 
-from jaxorbit.gravity._field import Field, load, normalize, unnormalize
+from jaxorbit.gravity._field import MAX_DEGREE as MAX_DEGREE, Field, load, normalize, unnormalize
+from jaxorbit.gravity._harmonics import (
+    harmonic_series as harmonic_series,
+    harmonic_sums as harmonic_sums,
+)
 
 __all__ = ["Field", "load", "normalize", "unnormalize"]

@@ -109,8 +109,8 @@ class Field(Model):
 
 @jax.jit(static_argnums=2)
 def _evaluate(field: Field, positions: Array, rank: int) -> Array:
-    series = _harmonics.series(jnp.asarray(field.c).at[0, 0].set(1.0), field.s, rank)
-    values = _harmonics.evaluate(rank, series, positions.reshape(-1, 3).T / field.radius)
+    series = _harmonics.harmonic_series(jnp.asarray(field.c).at[0, 0].set(1.0), field.s, rank)
+    values = _harmonics.harmonic_sums(rank, series, positions.reshape(-1, 3).T / field.radius)
     return field.mu / field.radius ** (rank + 1) * values.T.reshape(*positions.shape[:-1], -1)
 
 

@@ -58,7 +58,7 @@ def _differentiate(series: Array, rank: int) -> Array:
     return jnp.stack([along[p[-1]][:, known.index(p[:-1])] for p in _partials(rank + 1)], axis=1)
 
 
-def series(c: Array, s: Array, rank: int) -> Array:
+def harmonic_series(c: Array, s: Array, rank: int) -> Array:
     """The series of the potential (rank 0) or its partials, from normalised ``[n, m]`` tables."""
     m, j = np.ogrid[: c.shape[1], : c.shape[0]]
     n = m + j
@@ -164,25 +164,25 @@ def _sum_wide(series: Array, points: Array) -> Array:
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def evaluate(rank: int, series: Array, points: Array) -> Array:
+def harmonic_sums(rank: int, series: Array, points: Array) -> Array:
     """Values ``(outputs, points)`` of a series of some rank at ``points (3, points)``."""
     on_cpu = functools.partial(one_kernel, _sum)
     return lax.platform_dependent(series, points, cpu=on_cpu, default=_sum_wide)
 
 
-def _evaluate_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _sums_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
     series, points = primals
     d_series, d_points = tangents
     terms = []
     if not isinstance(d_points, SymbolicZero):
-        higher = evaluate(rank + 1, _differentiate(series, rank), points)
+        higher = harmonic_sums(rank + 1, _differentiate(series, rank), points)
         names = _partials(rank + 1)
         for axis in range(3):
             rows = [higher[names.index(tuple(sorted((*p, axis))))] for p in _partials(rank)]
             terms.append(jnp.stack(rows) * d_points[axis])
     if not isinstance(d_series, SymbolicZero):
         terms.append(_sum(d_series, points))
-    return evaluate(rank, series, points), sum(terms[1:], terms[0])
+    return harmonic_sums(rank, series, points), sum(terms[1:], terms[0])
 
 
-evaluate.defjvp(_evaluate_jvp, symbolic_zeros=True)
+harmonic_sums.defjvp(_sums_jvp, symbolic_zeros=True)

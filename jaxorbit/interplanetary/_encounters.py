@@ -1,21 +1,20 @@
 """Hyperbolas about a planet."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit import constants
 from jaxorbit._core import validate
-from jaxorbit._core.arguments import public
+from jaxorbit._core.arguments import also_spelled, public
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import KmPerSecond, Numeric, Radius
 from jaxorbit.constants import Body
 from jaxorbit.elements import Conic
-from jaxorbit.maneuvers._single import apse_speed
+from jaxorbit.maneuvers import apse_speed
 
 
-class Periapsis(NamedTuple):
+class Periapsis(Result):
     """The impulse ``dv`` between a ``hyperbola`` and a closed orbit, and both speeds there,
     km/s.
     """
@@ -26,7 +25,7 @@ class Periapsis(NamedTuple):
     hyperbola: Conic
 
 
-class Flyby(NamedTuple):
+class Flyby(Result):
     """The ``velocity`` afterwards and both excess velocities ``(..., 3)``, km/s;
     the ``hyperbola``.
     """
@@ -51,6 +50,7 @@ def _hyperbola(body: str | Body, excess_speed: Numeric, periapsis: Numeric) -> C
     return Conic.from_excess_speed(excess_speed, periapsis, mu=body.mu)
 
 
+@also_spelled(center="body")
 @public
 def capture(
     body: str | Body, excess_speed: KmPerSecond, periapsis: Radius, apoapsis: Radius | None = None
@@ -62,6 +62,7 @@ def capture(
     return Periapsis(fast - slow, fast, slow, hyperbola)
 
 
+@also_spelled(center="body")
 @public
 def departure(
     body: str | Body, excess_speed: KmPerSecond, periapsis: Radius, apoapsis: Radius | None = None
@@ -72,6 +73,7 @@ def departure(
     return capture(body, excess_speed, periapsis, apoapsis)
 
 
+@also_spelled(center="body")
 @public
 def flyby(
     body: str | Body,

@@ -1,21 +1,20 @@
 """Transfers between planets on circular, coplanar orbits."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit import maneuvers
 from jaxorbit._core import validate
-from jaxorbit._core.arguments import public
+from jaxorbit._core.arguments import also_spelled, public
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Km, Mu, Numeric, Radians, RadPerSecond, Seconds
 from jaxorbit.constants import AU, SUN_MU, Body
 from jaxorbit.elements import Conic, circular_speed
 from jaxorbit.interplanetary._encounters import Periapsis, as_body, capture
 
 
-class Units(NamedTuple):
+class Units(Result):
     """One canonical unit of each, in km, s and km/s."""
 
     length: Array
@@ -23,7 +22,7 @@ class Units(NamedTuple):
     speed: Array
 
 
-class Phasing(NamedTuple):
+class Phasing(Result):
     """The target's lead at departure (rad),
     the ``wait`` for it and the time between chances (s).
     """
@@ -33,7 +32,7 @@ class Phasing(NamedTuple):
     synodic_period: Array
 
 
-class Hohmann(NamedTuple):
+class Hohmann(Result):
     """A patched-conic Hohmann transfer; km/s, km²/s², s and rad.
 
     ``cruise`` is the heliocentric transfer. ``departure`` and ``capture`` are None unless their
@@ -74,6 +73,7 @@ def sphere_of_influence(body: str | Body, *, mu: Mu | None = None) -> Array:
     return validate.real(body.distance) * jnp.power(body.mu / _parent_mu(mu, body), 0.4)
 
 
+@also_spelled(duration="tof")
 @public
 def phasing(
     origin_rate: RadPerSecond,

@@ -1,7 +1,6 @@
 """Lambert transfers between moving bodies."""
 
 from os import PathLike
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,17 +8,16 @@ from jax import Array
 
 from jaxorbit import lambert
 from jaxorbit._core import validate
-from jaxorbit._core.arguments import public
+from jaxorbit._core.arguments import also_spelled, public
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import Outcome
 from jaxorbit._core.typing import Mu, Numeric, Seconds, StateVector
 from jaxorbit.constants import SUN_MU
-from jaxorbit.ephemeris import state
-from jaxorbit.ephemeris._sources import Source
-from jaxorbit.status import Status
-from jaxorbit.time._epoch import Epoch, EpochLike
+from jaxorbit.ephemeris import Source, state
+from jaxorbit.time import Epoch, EpochLike
 
 
-class Transfer(NamedTuple):
+class Transfer(Outcome):
     """Heliocentric velocities ``v1`` and ``v2`` and excess velocities ``(..., 3)`` in km/s, launch
     energy ``c3`` (km²/s²), the angle flown less whole turns (rad) and the flight time (s)."""
 
@@ -34,9 +32,9 @@ class Transfer(NamedTuple):
     status: Array
 
     @property
-    def ok(self) -> Array:
-        """Whether each transfer exists."""
-        return self.status == Status.OK
+    def duration(self) -> Array:
+        """The time of flight in s, as on every other result."""
+        return self.tof
 
 
 @jax.jit
@@ -61,6 +59,7 @@ def _describe(origin: Array, target: Array, tof: Array, arc: lambert.Solution) -
     )
 
 
+@also_spelled(duration="tof")
 @public
 def transfer(
     origin: StateVector,

@@ -5,17 +5,23 @@ cannot be read raises ``FormatError``. A writer replaces its file whole or leave
 """
 
 from jaxorbit.io._elements import parse_elements, read_elements
-from jaxorbit.io._flights import BYTES_A_STATE as BYTES_A_STATE
-from jaxorbit.io._flights import Layout as Layout
-from jaxorbit.io._flights import write_flights as write_flights
+from jaxorbit.io._flights import (
+    BYTES_A_STATE as BYTES_A_STATE,
+    Layout as Layout,
+    write_flights as write_flights,
+)
 from jaxorbit.io._gravity import read_gravity
 from jaxorbit.io._oem import read_oem, write_oem
 from jaxorbit.io._opm import Maneuver, Opm, read_opm
 from jaxorbit.io._sp3 import read_sp3
-from jaxorbit.io._states import Source as Source
-from jaxorbit.io._states import States, read_ephemerides, read_states, write_states
-from jaxorbit.io._text import FormatError
-from jaxorbit.io._text import replacing as replacing
+from jaxorbit.io._states import (
+    Source as Source,
+    States,
+    read_ephemerides,
+    read_states,
+    write_states,
+)
+from jaxorbit.io._text import FormatError, replacing as replacing
 from jaxorbit.io._tle import format_tle, write_tle
 from jaxorbit.io._weather import read_earth_orientation, read_space_weather
 

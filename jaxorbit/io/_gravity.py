@@ -11,10 +11,9 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.slips import body_with
 from jaxorbit._core.typing import Km, Mu
 from jaxorbit._core.validate import count
-from jaxorbit.gravity._field import MAX_DEGREE
+from jaxorbit.gravity import MAX_DEGREE
 from jaxorbit.io._text import PathLike, Text, number
-from jaxorbit.time._calendar import julian_day
-from jaxorbit.time._epoch import EpochLike, single_epoch
+from jaxorbit.time import EpochLike, julian_day, single_epoch
 
 _KNOWN_C20 = (-4.8417e-4, -9.09e-5, -8.75e-4)  # normalised, of the Earth, the Moon and Mars
 _ICGEM_NUMBERS = {

@@ -3,7 +3,7 @@
 import re
 
 from jaxorbit import constants
-from jaxorbit.time._scales import SCALES
+from jaxorbit.time import SCALES
 
 _FRAMES = {
     "GCRF": "GCRF|GCRS|ICRF[123]?|ICRS",

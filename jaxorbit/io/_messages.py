@@ -8,7 +8,7 @@ from xml.parsers import expat
 import numpy as np
 
 from jaxorbit import frames
-from jaxorbit.frames._transform import EARTH_FIXED, check_center
+from jaxorbit.frames import EARTH_FIXED, check_center
 from jaxorbit.io import _labels
 from jaxorbit.io._text import Text, number
 from jaxorbit.io._units import factor

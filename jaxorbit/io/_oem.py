@@ -12,8 +12,7 @@ from jaxorbit.io._messages import STATE, Item, Metadata, items
 from jaxorbit.io._records import Records
 from jaxorbit.io._text import PathLike, Text, one_line, replacing
 from jaxorbit.io._tracks import segments_of
-from jaxorbit.time._epoch import Epoch
-from jaxorbit.time._scales import SCALES
+from jaxorbit.time import SCALES, Epoch
 
 _OFFICIAL_FRAMES = {"ITRF": "ITRF2020", "ECLIPTIC": "ECLIPJ2000", "PEF": "GTOD"}
 _DATE_SLACK = 1.0  # s; headers are often written with fewer digits than rows

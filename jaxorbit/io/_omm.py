@@ -12,8 +12,8 @@ from jaxorbit.io._records import Records
 from jaxorbit.io._table import Table
 from jaxorbit.io._text import Text
 from jaxorbit.io._tle import Sets
-from jaxorbit.sgp4._catalog import Label
-from jaxorbit.time._parse import Reading, read_date
+from jaxorbit.sgp4 import Label
+from jaxorbit.time import Reading, read_date
 
 _ANGLES = ("INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY")
 _REQUIRED = ("MEAN_MOTION", "ECCENTRICITY", *_ANGLES, "BSTAR")

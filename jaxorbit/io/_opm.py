@@ -1,10 +1,10 @@
 """CCSDS orbit parameter messages."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
+from jaxorbit._core.results import Result
 from jaxorbit.io import _labels
 from jaxorbit.io._messages import STATE, Item, Metadata, items
 from jaxorbit.io._text import PathLike, Text
@@ -22,7 +22,7 @@ _SAME_ORBIT = 0.01  # relative; how well the state must give the message's own s
 _SAME_DATE = 1.0  # s, in which the equator and the equinox move by under 1e-11 rad
 
 
-class Maneuver(NamedTuple):
+class Maneuver(Result):
     """A planned burn: ``duration`` in s, ``mass_change`` in kg, ``dv`` in km/s in ``frame``."""
 
     ignition: Epoch
@@ -32,7 +32,7 @@ class Maneuver(NamedTuple):
     dv: np.ndarray
 
 
-class Opm(NamedTuple):
+class Opm(Result):
     """An orbit parameter message, in km, km/s, kg and m²; None for what it leaves out."""
 
     name: str

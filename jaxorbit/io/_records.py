@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxorbit.io._text import Text, cause_of, number
-from jaxorbit.time._parse import read_date, read_dates
+from jaxorbit.time import read_date, read_dates
 
 
 class Records:

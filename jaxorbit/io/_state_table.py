@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxorbit import constants, elements
 from jaxorbit._core.slips import SAME_BODY
-from jaxorbit.frames._transform import EARTH_FIXED, check_center
+from jaxorbit.frames import EARTH_FIXED, check_center
 from jaxorbit.io import _labels, _units
 from jaxorbit.io._csv import from_csv_text
 from jaxorbit.io._headers import remarks_in

@@ -2,13 +2,14 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from jaxorbit import frames
+from jaxorbit._core.results import Result
 from jaxorbit.ephemeris import Samples
-from jaxorbit.frames._transform import check_center
+from jaxorbit.frames import check_center
 from jaxorbit.io._csv import Column, csv_text, write_csv
 from jaxorbit.io._elements import catalog_of
 from jaxorbit.io._flights import is_npz, npz_rows
@@ -32,7 +33,7 @@ _EPHEMERIS_READERS = {
 }
 
 
-class States(NamedTuple):
+class States(Result):
     """N objects' ``states`` ``(N, 6)`` in km and km/s, on GCRF axes about ``center``.
 
     ``epoch`` is ``(N,)``, or None if the file has no dates. ``properties`` holds whichever of mass

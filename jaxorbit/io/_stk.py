@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxorbit.ephemeris import Samples
-from jaxorbit.frames._transform import check_center
+from jaxorbit.frames import check_center
 from jaxorbit.io import _labels
 from jaxorbit.io._messages import Item
 from jaxorbit.io._records import Records

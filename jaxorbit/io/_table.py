@@ -14,7 +14,7 @@ from jaxorbit.io import _units
 from jaxorbit.io._headers import Heading, heading_of
 from jaxorbit.io._records import Records
 from jaxorbit.io._text import Text, number
-from jaxorbit.time._parse import day_comes_first
+from jaxorbit.time import day_comes_first
 
 _DELIMITERS = (",", ";", "\t", "|", "  ", " ")  # two spaces part headings of several words
 _HEADER_LINES = 200

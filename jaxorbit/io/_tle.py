@@ -10,8 +10,8 @@ import numpy as np
 
 from jaxorbit.io._records import Records
 from jaxorbit.io._text import PathLike, Text, one_line, replacing
-from jaxorbit.sgp4._catalog import ELEMENTS, Catalog, Label
-from jaxorbit.time._calendar import civil_date, julian_day
+from jaxorbit.sgp4 import ELEMENTS, Catalog, Label
+from jaxorbit.time import civil_date, julian_day
 
 REV_PER_DAY = 2 * math.pi / 86400
 _ALPHA = "0123456789ABCDEFGHJKLMNPQRSTUVWXYZ"  # Alpha-5 has no I or O

@@ -6,12 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxorbit.atmosphere._weather import MEAN_AP, SpaceWeather
+from jaxorbit.atmosphere import MEAN_AP, SpaceWeather
 from jaxorbit.io._table import Table
 from jaxorbit.io._text import PathLike, Text, number
-from jaxorbit.time._calendar import date_text, julian_day
-from jaxorbit.time._eop import EarthOrientation, parse_finals
-from jaxorbit.time._parse import read_date
+from jaxorbit.time import EarthOrientation, date_text, julian_day, parse_finals, read_date
 
 Row = tuple[float, float, float, float]  # day, flux, mean flux, Ap or NaN
 _COLUMNS = {

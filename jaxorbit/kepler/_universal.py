@@ -6,7 +6,6 @@ differ in how they evaluate U and iterate; all stay inside a bracket that holds 
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,13 +17,14 @@ from jaxorbit._core.backend.compiler import tuned_jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed, danby_step
 from jaxorbit._core.math.stumpff import series, stumpff
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Mu, Numeric, Seconds, StateVector
 from jaxorbit.constants import EARTH_MU
 
 Universal = tuple[Array, Array, Array, Array]
 
 
-class LagrangeCoefficients(NamedTuple):
+class LagrangeCoefficients(Result):
     """r = f r₀ + g v₀ and v = f_dot r₀ + g_dot v₀; ``g`` is in s and ``f_dot`` in 1/s."""
 
     f: Array

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
-from jaxorbit._core.arguments import public
+from jaxorbit._core.arguments import also_spelled, public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
 from jaxorbit._core.results import nan_unless
@@ -14,9 +14,10 @@ from jaxorbit._core.typing import Instant, Kg, Km, Numeric, Position, Seconds
 from jaxorbit.lambert._solve import Solution, solve
 from jaxorbit.propagation import Dynamics, Trajectory, propagate
 from jaxorbit.status import Status
-from jaxorbit.time._instants import seconds_from
+from jaxorbit.time import seconds_from
 
 
+@also_spelled(duration="tof")
 @public
 def shoot(
     dynamics: Dynamics,

@@ -1,18 +1,19 @@
 """The two-body Lambert problem."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
-from jaxorbit._core.arguments import public
+from jaxorbit._core.arguments import also_spelled, public
 from jaxorbit._core.backend.compiler import tuned_jit
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.backend.tiles import tiled
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import lanes
+from jaxorbit._core.results import Outcome
 from jaxorbit._core.typing import Mu, Numeric, Position, Seconds
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.lambert import _gooding
@@ -22,17 +23,12 @@ _IN_LINE = 1e-12  # the sine of a transfer angle that fixes no plane
 _STAND_IN = np.eye(3)[:, :, None]
 
 
-class Solution(NamedTuple):
+class Solution(Outcome):
     """Velocities ``(..., 3)`` in km/s at both ends, NaN unless ``status`` is OK."""
 
     v1: Array
     v2: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """``(...,)``: whether each problem was solved."""
-        return self.status == Status.OK
 
 
 def _solve_tile(
@@ -114,6 +110,7 @@ def _solve_batch(vectors: Any, scalars: Any, batch: tuple[int, ...]) -> Solution
 _compiled = tuned_jit(_solve_batch, ("batch",))
 
 
+@also_spelled(duration="tof")
 @public
 def solve(
     r1: Position,

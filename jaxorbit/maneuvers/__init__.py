@@ -23,6 +23,7 @@ from jaxorbit.maneuvers._single import (
     Burn,
     Crossings,
     apse_change,
+    apse_speed as apse_speed,
     combined_burn,
     intersections,
     plane_change,

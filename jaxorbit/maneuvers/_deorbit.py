@@ -1,7 +1,5 @@
 """Descents into an atmosphere."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -9,6 +7,7 @@ from jax import Array
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import (
     Instant,
     KmPerSecond,
@@ -26,7 +25,7 @@ from jaxorbit.maneuvers._single import Burn, apse_speed, combined_burn
 from jaxorbit.maneuvers._transfers import Transfer, hohmann
 
 
-class Deorbit(NamedTuple):
+class Deorbit(Result):
     """A retro ``burn``, the ``arc`` that follows, and the inertial ``entry`` ``duration`` s later.
 
     The relative speed (km/s) and flight-path angle (rad) are those through the turning air.
@@ -50,7 +49,7 @@ class Deorbit(NamedTuple):
         return self.burn.impulses(start, isp=isp)
 
 
-class Aeroassist(NamedTuple):
+class Aeroassist(Result):
     """The ``descent``, the ``exit`` from the air, the burn that then makes the orbit round, and
     the ``hohmann`` transfer to compare with."""
 

@@ -1,27 +1,24 @@
 """What an impulse loses when a real engine flies it."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit import forces, kepler, rocket
-from jaxorbit import steering as laws
+from jaxorbit import forces, kepler, rocket, steering as laws
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import Outcome
 from jaxorbit._core.typing import Kg, Mu, Newtons, Radius, Seconds
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import Conic
 from jaxorbit.maneuvers._single import apse_change
 from jaxorbit.propagation import Dynamics, propagate
-from jaxorbit.status import Status
 
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 
 
-class FiniteBurn(NamedTuple):
+class FiniteBurn(Outcome):
     """A burn that was sized as an impulse and then flown; km, km/s, s, kg and rad.
 
     Attributes:
@@ -43,11 +40,6 @@ class FiniteBurn(NamedTuple):
     thrust: forces.Thrust
     state: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """Whether each burn was flown to its end."""
-        return self.status == Status.OK
 
 
 @public

@@ -1,6 +1,6 @@
 """Averaged low-thrust transfers between circular orbits."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +10,7 @@ from jaxorbit import rocket
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import (
     Kg,
     Km,
@@ -29,7 +30,7 @@ from jaxorbit.maneuvers._transfers import Transfer, hohmann
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
-class SpiralPoint(NamedTuple):
+class SpiralPoint(Result):
     """Progress along a spiral, in km, km/s and rad. ``yaw`` flips sign at each antinode."""
 
     radius: Array
@@ -39,7 +40,7 @@ class SpiralPoint(NamedTuple):
     dv: Array
 
 
-class Spiral(NamedTuple):
+class Spiral(Result):
     """An Edelbaum transfer, in km/s, s, rad, km/s², N and kg; None for what was not given.
 
     ``acceleration`` is the one at the start, and grows by ``growth`` of itself for each km/s.
@@ -69,7 +70,7 @@ class Spiral(NamedTuple):
         return SpiralPoint(self.mu / speed**2, speed, 2 / np.pi * (yaw - self.initial_yaw), yaw, dv)
 
 
-class EclipsedSpiral(NamedTuple):
+class EclipsedSpiral(Result):
     """km/s, s and kg. ``stretched_dv`` counts each km/s over the sunlit fraction there."""
 
     dv: Array
@@ -78,7 +79,7 @@ class EclipsedSpiral(NamedTuple):
     propellant: Array
 
 
-class Hybrid(NamedTuple):
+class Hybrid(Result):
     """Both legs, the chemical propellant and the mass delivered (kg), and the total time (s)."""
 
     chemical: Transfer

@@ -1,7 +1,5 @@
 """Single impulses."""
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,18 +8,17 @@ from jax import Array
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.results import nan_unless, statuses
+from jaxorbit._core.results import Outcome, Result, nan_unless, statuses
 from jaxorbit._core.typing import Instant, Km, KmPerSecond, Mu, Numeric, Radians, Radius, Seconds
 from jaxorbit.constants import EARTH_MU
-from jaxorbit.elements import Classical, Conic, to_state
-from jaxorbit.elements._classical import orbit_axes
+from jaxorbit.elements import Classical, Conic, orbit_axes, to_state
 from jaxorbit.forces import Impulse
 from jaxorbit.frames import rtn
 from jaxorbit.status import Status
-from jaxorbit.time._instants import instant
+from jaxorbit.time import instant
 
 
-class Burn(NamedTuple):
+class Burn(Result):
     """An impulse: its ``vector`` ``(..., 3)`` in RTN, and the speeds around it, all in km/s."""
 
     vector: Array
@@ -49,7 +46,7 @@ class Burn(NamedTuple):
         return (Impulse(self.vector, start, frame="RTN", isp=isp),)
 
 
-class Crossings(NamedTuple):
+class Crossings(Outcome):
     """The two places, on a last axis, where one impulse moves from an orbit to another.
 
     Attributes:
@@ -69,11 +66,6 @@ class Crossings(NamedTuple):
     argument_of_latitude2: Array
     plane_angle: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """``(..., 2)``: whether the orbits meet at each place."""
-        return self.status == Status.OK
 
     @public
     def impulses(self, start: Instant = 0.0, *, isp: Seconds | None = None) -> tuple[Impulse, ...]:

@@ -1,7 +1,5 @@
 """Impulsive transfers between two orbits."""
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,15 +9,16 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed, slope
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Instant, Mu, Radians, Radius, Seconds
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import Conic, circular_speed
 from jaxorbit.forces import Impulse
 from jaxorbit.maneuvers._single import Burn, apse_speed, combined_burn
-from jaxorbit.time._instants import instant
+from jaxorbit.time import instant
 
 
-class Transfer(NamedTuple):
+class Transfer(Result):
     """The ``burns`` in order, their ``times`` (s) from the first, the ``plane_changes`` (rad) made
     at each, and the conic of each coast in ``arcs``."""
 

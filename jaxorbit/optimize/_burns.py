@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,7 @@ from jaxorbit._core.backend.kernels import select, substitute
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, batch_shapes, flatten_batch, per_orbit, ranks, static
+from jaxorbit._core.results import Outcome
 from jaxorbit._core.typing import Instant, Kg, Numeric, StateVector
 from jaxorbit.constants import G0
 from jaxorbit.forces import Impulse, Thrust
@@ -27,10 +28,8 @@ from jaxorbit.optimize._minimize import (
     solve,
 )
 from jaxorbit.optimize._targets import Flight, Target
-from jaxorbit.propagation import Dynamics, Trajectory, _world, propagate
-from jaxorbit.propagation._parameters import leaf_names
-from jaxorbit.status import Status
-from jaxorbit.time._instants import anchored, seconds_from
+from jaxorbit.propagation import Dynamics, Trajectory, covering, leaf_names, propagate
+from jaxorbit.time import anchored, seconds_from
 
 Burn = Impulse | Thrust
 
@@ -86,7 +85,7 @@ class Free(Model):
             )
 
 
-class Plan(NamedTuple):
+class Plan(Outcome):
     """Optimised burns. ``status`` means what it does for ``Minimum``.
 
     Attributes:
@@ -109,9 +108,9 @@ class Plan(NamedTuple):
     status: Array
 
     @property
-    def ok(self) -> Array:
-        """Whether each plan converged."""
-        return self.status == Status.OK
+    def dv(self) -> Array:
+        """The total delta-v in km/s, as on every other result."""
+        return self.delta_v
 
 
 def _span(burn: Burn) -> tuple[Any, Any]:
@@ -278,7 +277,7 @@ def burns(
         2 * f(t) for t in known if t is not None and np.isfinite(t).all() for f in (np.min, np.max)
     ]
     dynamics = dynamics._with(
-        _window=_world.covering(min(*reach, *dynamics._window), max(*reach, *dynamics._window))
+        _window=covering(min(*reach, *dynamics._window), max(*reach, *dynamics._window))
     )
     times = [None if x is None else validate.real(x) for x in (mass, start, end)]
     whole = _Problem(dynamics, validate.vectors(state, 6, "state"), *times, plan, goals)  # type: ignore[call-arg,arg-type]

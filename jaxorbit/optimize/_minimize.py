@@ -1,7 +1,7 @@
 """Constrained minimisation of any differentiable function."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxorbit._core import validate
 from jaxorbit._core.backend.compiler import tuned_jit
+from jaxorbit._core.results import Outcome, Result
 from jaxorbit.optimize._lagrangian import Solver
 from jaxorbit.status import Status
 
@@ -17,7 +18,7 @@ DEFAULT_ITERATIONS = 2000
 DEFAULT_TOLERANCE = 1e-4
 
 
-class Objective(NamedTuple):
+class Objective(Result):
     """A ``cost``, with values to be made ``zero`` and values to keep ``nonpositive``.
 
     Both are any pytree of arrays, in any units.
@@ -28,14 +29,14 @@ class Objective(NamedTuple):
     nonpositive: Any = ()
 
 
-class History(NamedTuple):
+class History(Result):
     """The cost and the scaled violation of the constraints by iteration, padded with NaN."""
 
     cost: Array
     violation: Array
 
 
-class Minimum(NamedTuple):
+class Minimum(Outcome):
     """The result of ``minimize``: the last ``params`` and their ``objective``.
 
     ``status`` is OK at a minimum that meets the constraints, NO_CONVERGENCE if it meets them but
@@ -48,11 +49,6 @@ class Minimum(NamedTuple):
     iterations: Array
     history: History
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """Whether it converged."""
-        return self.status == Status.OK
 
 
 def _bounded(

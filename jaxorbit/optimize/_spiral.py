@@ -22,7 +22,7 @@ from jaxorbit.forces import Thrust
 from jaxorbit.optimize._burns import Free, Plan, burns
 from jaxorbit.optimize._targets import Elements
 from jaxorbit.propagation import Dynamics
-from jaxorbit.time._instants import seconds_from
+from jaxorbit.time import seconds_from
 
 
 @public

@@ -12,12 +12,13 @@ from jaxorbit._core import validate
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, per_orbit, static
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Anomaly, Km, KmPerSecond, Radians, Radius, StateVector
 from jaxorbit.elements import Conic, from_state
 from jaxorbit.propagation import Dynamics, Trajectory
 
 
-class Between(NamedTuple):
+class Between(Result):
     """A range for a target. Leave an end out for a one-sided limit."""
 
     low: Any = None

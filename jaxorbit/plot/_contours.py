@@ -11,7 +11,7 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY
 from jaxorbit.plot._axes import axes
-from jaxorbit.time._epoch import Epoch, EpochLike
+from jaxorbit.time import Epoch, EpochLike
 
 
 @public

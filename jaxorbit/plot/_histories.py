@@ -11,7 +11,7 @@ from jaxorbit._core.typing import Instant, Mu, Numeric, StateVector
 from jaxorbit.attitude import to_euler
 from jaxorbit.constants import DAY, EARTH_MU
 from jaxorbit.elements import from_state
-from jaxorbit.time._instants import elapsed
+from jaxorbit.time import elapsed
 
 
 def _panels(

@@ -11,7 +11,7 @@ from jaxorbit._core.typing import Km, Numeric, StateVector
 from jaxorbit._core.validate import choice
 from jaxorbit.constants import EARTH_RADIUS
 from jaxorbit.plot._axes import axes
-from jaxorbit.time._epoch import EpochLike
+from jaxorbit.time import EpochLike
 
 _BODY = "#9ecae1"
 

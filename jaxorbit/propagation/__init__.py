@@ -1,6 +1,12 @@
 """Numerical propagation. Its public names are at the top of the package."""
 
 from jaxorbit.propagation._dynamics import Dynamics
-from jaxorbit.propagation._propagate import Trajectory, propagate, stm
+from jaxorbit.propagation._parameters import (
+    leaf_names as leaf_names,
+    parameter as parameter,
+    with_parameters as with_parameters,
+)
+from jaxorbit.propagation._propagate import Trajectory, jacobian as jacobian, propagate, stm
+from jaxorbit.propagation._world import covering as covering
 
 __all__ = ["Dynamics", "Trajectory", "propagate", "stm"]

@@ -8,7 +8,7 @@ import numpy as np
 from jaxorbit import constants
 from jaxorbit._core import slips, validate
 from jaxorbit._core.backend.tracing import concrete
-from jaxorbit.forces._central import Central
+from jaxorbit.forces import Central
 
 NAMES = tuple(constants.BODIES)
 _MUS, _RADII = np.array([(body.mu, body.radius) for body in constants.BODIES.values()]).T

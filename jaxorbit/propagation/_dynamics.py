@@ -12,20 +12,23 @@ from jaxorbit import constants
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.display import described
 from jaxorbit._core.model import Model, batch_shapes, flatten_batch, in_lanes, shared, static
 from jaxorbit._core.typing import Instant, Kg, Numeric, StateVector
-from jaxorbit.events._kinds import Event
-from jaxorbit.forces import Custom, ThirdBody
-from jaxorbit.forces._central import Central
-from jaxorbit.forces._context import Needs, World
-from jaxorbit.forces._term import Term
+from jaxorbit.events import Event
+from jaxorbit.forces import Central, Custom, Needs, Term, ThirdBody, World
 from jaxorbit.propagation import _center, _world
 from jaxorbit.propagation._center import Center
 from jaxorbit.propagation._motion import Cartesian, Motion
 from jaxorbit.propagation._world import User, Window
-from jaxorbit.time._eop import EarthOrientation, default_eop
-from jaxorbit.time._epoch import Epoch, EpochLike, single_epoch
-from jaxorbit.time._instants import seconds_from
+from jaxorbit.time import (
+    EarthOrientation,
+    Epoch,
+    EpochLike,
+    default_eop,
+    seconds_from,
+    single_epoch,
+)
 
 _LONGEST_REACH = 400 * 365 * constants.DAY
 
@@ -119,15 +122,19 @@ class Dynamics(Model):
         added = tuple(_as_force(force)._bound(self.epoch) for force in forces)
         if not any(isinstance(t, Central) or t._needs.bodies or t._needs.rotation for t in added):
             return self._with(forces=self.forces + added)
+        return self._rebuilt("forces", self.forces + added)
+
+    def _rebuilt(self, name: str, value: Any) -> "Dynamics":
+        new: dict[str, Any] = {"forces": self.forces, "epoch": self.epoch} | {name: value}
+        same_tables = [force._needs for force in new["forces"]] == [f._needs for f in self.forces]
+        if name == "forces" and same_tables and any(force is self._central for force in value):
+            return self._with(forces=tuple(force._bound(self.epoch) for force in value))
         center = None if self._body.is_guess else self.center
-        return Dynamics(
-            *self.forces,
-            *added,
-            epoch=self.epoch,
-            center=center,
-            window=self._window,
-            eop=self._eop,
-        )
+        options: Any = {"center": center, "window": self._window, "eop": self._eop}
+        return Dynamics(*new["forces"], epoch=new["epoch"], **options)
+
+    def __repr__(self) -> str:
+        return described("Dynamics", {"epoch": self.epoch, "center": self.center}, *self.forces)
 
     def _build(self, epoch: Epoch | None, events: Sequence[Event], window: Window) -> World:
         users = [User(type(force).__name__, force._needs) for force in self.forces]

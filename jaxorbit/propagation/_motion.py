@@ -12,13 +12,19 @@ from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.ode.damping import Damping
 from jaxorbit._core.ode.system import Forcing, Mode, Root, System
 from jaxorbit._core.typing import Numeric
-from jaxorbit.elements import _equinoctial
-from jaxorbit.events._kinds import Event
-from jaxorbit.forces._central import Central, Gravity, oblate_gravity
-from jaxorbit.forces._context import Context, World
-from jaxorbit.forces._drag import Drag
-from jaxorbit.forces._term import Switches, Term
-from jaxorbit.forces._thrust import Impulse
+from jaxorbit.elements import Equinoctial as Elements, cartesian, equinoctial_parts, gauss_rates
+from jaxorbit.events import Event
+from jaxorbit.forces import (
+    Central,
+    Context,
+    Drag,
+    Gravity,
+    Impulse,
+    Switches,
+    Term,
+    World,
+    oblate_gravity,
+)
 from jaxorbit.status import Status
 
 
@@ -256,17 +262,17 @@ class Equinoctial(Motion):
     def has_approximation(self) -> bool:
         return True
 
-    def _elements(self, y: Array) -> _equinoctial.Equinoctial:
-        return _equinoctial.Equinoctial._make([*lanes.split(y[:, :6]), self.sense])
+    def _elements(self, y: Array) -> Elements:
+        return Elements._make([*lanes.split(y[:, :6]), self.sense])
 
     def cartesian(self, y: Array) -> tuple[Array, Any]:
-        state = lanes.join(*_equinoctial.cartesian(self._elements(y), self.central._gm))
+        state = lanes.join(*cartesian(self._elements(y), self.central._gm))
         state = materialize(state)
         return state[:, :3], state[:, 3:]
 
     def with_velocity(self, y: Array, v: Array) -> Array:
         state = lanes.join(self.cartesian(y)[0], v)[0].T
-        return lanes.join(*_equinoctial._from_state(state, self.central._gm, self.sense < 0)[:6])
+        return lanes.join(*equinoctial_parts(state, self.central._gm, self.sense < 0)[:6])
 
     def rates(self, t: Array, y: Array, mode: Mode) -> Array:
         return self.forcing(t, y, mode).rates
@@ -277,9 +283,7 @@ class Equinoctial(Motion):
 
         def gauss(push: Array) -> Array:
             parts = materialize([lanes.dot(push, axis) for axis in context.rtn])
-            return lanes.join(
-                *_equinoctial.gauss_rates(self._elements(y), parts, context.mu), *flow
-            )
+            return lanes.join(*gauss_rates(self._elements(y), parts, context.mu), *flow)
 
         figure = central - oblate_gravity(context.r, context.mu, None)
         if others is None:

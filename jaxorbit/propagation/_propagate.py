@@ -1,7 +1,7 @@
 """``propagate`` and ``stm``."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,19 +12,18 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Solution, integrate, time_axis
-from jaxorbit._core.results import nan_unless
+from jaxorbit._core.results import Outcome, nan_unless
 from jaxorbit._core.typing import Instant, Kg, Km, Numeric, Seconds, StateVector
-from jaxorbit.elements import _equinoctial
-from jaxorbit.events import Record
-from jaxorbit.events._kinds import Event
+from jaxorbit.elements import Equinoctial as Elements, cartesian, equinoctial_parts
+from jaxorbit.events import Event, Record
 from jaxorbit.forces import Drag
 from jaxorbit.propagation._dynamics import Dynamics
 from jaxorbit.propagation._motion import Cartesian, Equinoctial, Motion
 from jaxorbit.status import Status
-from jaxorbit.time._instants import seconds_from
+from jaxorbit.time import seconds_from
 
 
-class Trajectory(NamedTuple):
+class Trajectory(Outcome):
     """The result of ``propagate``, in km, km/s, kg and seconds from the epoch.
 
     Attributes:
@@ -48,18 +47,13 @@ class Trajectory(NamedTuple):
     end_mass: Array | None
     events: tuple[Record, ...]
 
-    @property
-    def ok(self) -> Array:
-        """``(...,)``: whether each orbit reached its last time or a terminal event."""
-        return self.status <= Status.EVENT
-
 
 @jax.jit(static_argnums=2)
 def _pose(motion: Motion, states: Array, equinoctial: bool) -> tuple[Motion, Array]:
     """The system to integrate and its initial coordinates."""
     motion = motion.prepared()
     if equinoctial:
-        *six, sense = _equinoctial._from_state(states, motion.central._gm, None)
+        *six, sense = equinoctial_parts(states, motion.central._gm, None)
         motion = Equinoctial(**vars(motion), sense=sense)
         states = safe.stack(*six)
     return motion, safe.join(states, motion.mass[..., None]) if motion.spends_mass else states
@@ -72,8 +66,8 @@ def _trajectory(motion: Motion, solution: Solution, times: Array) -> Trajectory:
         states = y[..., :6]
         if isinstance(motion, Equinoctial):
             six = jnp.moveaxis(jnp.where(kept[..., None], states, 0.5), -1, 0)
-            elements = _equinoctial.Equinoctial._make([*six, motion.sense[..., None]])
-            states = safe.stack(*_equinoctial.cartesian(elements, motion.central._gm[..., None]))
+            elements = Elements._make([*six, motion.sense[..., None]])
+            states = safe.stack(*cartesian(elements, motion.central._gm[..., None]))
         if motion.mass is None:
             return nan_unless(states, kept), None
         mass = y[..., 6] if motion.spends_mass else motion.mass[..., None]

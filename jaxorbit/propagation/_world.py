@@ -10,15 +10,12 @@ import numpy as np
 from jaxorbit import constants
 from jaxorbit._core.math.interpolation import Table
 from jaxorbit.constants import DAY
-from jaxorbit.ephemeris._sources import JPL, Source
-from jaxorbit.ephemeris._state import FINE, body_table
-from jaxorbit.forces._central import Central
-from jaxorbit.forces._context import Needs, World
-from jaxorbit.frames._body import SPIN, orientation_table
+from jaxorbit.ephemeris import FINE, JPL, Source, body_table
+from jaxorbit.forces import Central, Needs, World
+from jaxorbit.frames import SPIN, orientation_table
 from jaxorbit.propagation import _center
 from jaxorbit.propagation._center import Center
-from jaxorbit.time._eop import EarthOrientation, default_eop
-from jaxorbit.time._epoch import Epoch
+from jaxorbit.time import EarthOrientation, Epoch, default_eop
 
 Window = tuple[float, float]
 _REACH = 32 * DAY

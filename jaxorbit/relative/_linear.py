@@ -1,16 +1,14 @@
 """The Clohessy-Wiltshire equations."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
-from jaxorbit._core.arguments import public
+from jaxorbit._core.arguments import also_spelled, public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed
-from jaxorbit._core.results import nan_unless, statuses
+from jaxorbit._core.results import Outcome, nan_unless, statuses
 from jaxorbit._core.typing import (
     Instant,
     Km,
@@ -22,10 +20,10 @@ from jaxorbit._core.typing import (
 )
 from jaxorbit.forces import Impulse
 from jaxorbit.status import Status
-from jaxorbit.time._instants import instant
+from jaxorbit.time import instant
 
 
-class Rendezvous(NamedTuple):
+class Rendezvous(Outcome):
     """Impulses ``dv1`` and ``dv2``, and the velocities ``v1`` after the first and ``v2`` before
     the second: ``(..., 3)`` in km/s. At a singular time they are NaN and ``status`` is SINGULAR."""
 
@@ -40,11 +38,6 @@ class Rendezvous(NamedTuple):
     def dv(self) -> Array:
         """The total, km/s."""
         return safe.norm(self.dv1) + safe.norm(self.dv2)
-
-    @property
-    def ok(self) -> Array:
-        """Whether each transfer exists."""
-        return self.status == Status.OK
 
     @public
     def impulses(self, start: Instant = 0.0, *, isp: Seconds | None = None) -> tuple[Impulse, ...]:
@@ -109,6 +102,7 @@ def drifting(x: Km, y: Km, mean_motion: RadPerSecond) -> Array:
     return safe.stack(x, y, 0.0, 0.0, -1.5 * n * x, 0.0)
 
 
+@also_spelled(duration="tof")
 @public
 def rendezvous(
     states: RelativeState,

@@ -1,6 +1,6 @@
 """A planar gravity turn and its losses."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,7 +13,7 @@ from jaxorbit._core.model import per_orbit
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import integrate
 from jaxorbit._core.ode.system import Mode, Root
-from jaxorbit._core.results import nan_unless
+from jaxorbit._core.results import Outcome, nan_unless
 from jaxorbit._core.typing import (
     Kg,
     Km,
@@ -26,15 +26,14 @@ from jaxorbit._core.typing import (
     Seconds,
     SquareMetres,
 )
-from jaxorbit.atmosphere import US76
-from jaxorbit.atmosphere._base import Layered
+from jaxorbit.atmosphere import DRAG_FACTOR, US76, Layered
 from jaxorbit.constants import EARTH_MU, EARTH_RADIUS, EARTH_ROTATION, G0
 from jaxorbit.rocket._engine import burn_time, mass_flow
 from jaxorbit.rocket._staging import staging
 from jaxorbit.status import Status
 
 
-class Ascent(NamedTuple):
+class Ascent(Outcome):
     """Histories ``(..., samples)`` from lift-off to burnout, in s, km, km/s, rad, kg and Pa.
 
     The speed is relative to a ground that does not turn. It is the ideal gain less both losses.
@@ -50,11 +49,6 @@ class Ascent(NamedTuple):
     drag_loss: Array
     dynamic_pressure: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """Whether each rocket reached burnout."""
-        return self.status == Status.OK
 
 
 class _GravityTurn(Pointwise):
@@ -85,7 +79,7 @@ class _GravityTurn(Pointwise):
         stage = mode.passed[1:].sum()
         r = self.radius + altitude
         g = self.mu / r**2
-        drag = 500 * self.atmosphere._profile(altitude) * speed**2 * self.drag_area / mass
+        drag = DRAG_FACTOR * self.atmosphere.profile(altitude) * speed**2 * self.drag_area / mass
         turn = (
             (speed / r - g / jnp.where(mode.passed[0], speed, 1.0))
             * jnp.cos(angle)
@@ -166,7 +160,10 @@ def ascent(
     times = times[..., -1:] * np.linspace(0, 1, validate.count(samples, "samples", 2))
     run = integrate(model, safe.stack(0.0, np.pi / 2, 0.0, 0.0, mass, 0.0, 0.0), times, rtol=rtol)
     rows = jnp.moveaxis(run.states, -1, 0)
-    pressure = jnp.moveaxis(5e5 * air._profile(jnp.moveaxis(rows[2], -1, 0)), 0, -1) * rows[0] ** 2
+    pressure = (
+        jnp.moveaxis(1e3 * DRAG_FACTOR * air.profile(jnp.moveaxis(rows[2], -1, 0)), 0, -1)
+        * rows[0] ** 2
+    )
     histories = (nan_unless(x, run.reached) for x in (*rows, pressure))
     return Ascent(jnp.broadcast_to(times, run.reached.shape), *histories, run.status)  # type: ignore[call-arg]
 

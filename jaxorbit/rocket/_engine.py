@@ -1,11 +1,10 @@
 """One engine and one burn."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core.arguments import public
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import (
     Kg,
     KgPerSecond,
@@ -24,7 +23,7 @@ from jaxorbit.constants import EARTH_MU, G0
 from jaxorbit.elements import escape_speed
 
 
-class Burn(NamedTuple):
+class Burn(Result):
     """``propellant`` and ``final_mass`` in kg, and ``duration`` in s (None without a thrust)."""
 
     propellant: Array
@@ -32,7 +31,7 @@ class Burn(NamedTuple):
     duration: Array | None
 
 
-class Thruster(NamedTuple):
+class Thruster(Result):
     """Thrust in N and mass flow in kg/s."""
 
     force: Array

@@ -1,18 +1,17 @@
 """Rockets of several stages. The last axis runs over the stages, first to burn first."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math.roots import bracketed
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Kg, KmPerSecond, Numeric, Seconds
 from jaxorbit.rocket._engine import exhaust_speed
 
 
-class Staging(NamedTuple):
+class Staging(Result):
     """Each stage's masses (kg) and speed gains (km/s), ``(..., stages)``, and the total gain.
 
     ``initial_mass`` is the whole stack at that stage's ignition. The ratios are that over the

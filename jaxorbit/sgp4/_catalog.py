@@ -11,8 +11,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.model import Model, static
 from jaxorbit._core.typing import Anomaly, Numeric, Radians, RadPerSecond
-from jaxorbit.time import Epoch
-from jaxorbit.time._epoch import EpochLike
+from jaxorbit.time import Epoch, EpochLike
 
 ELEMENTS = ("mean_motion", "e", "i", "raan", "argp", "mean_anomaly", "bstar")
 

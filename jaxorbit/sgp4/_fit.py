@@ -13,17 +13,15 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
-from jaxorbit._core.math.least_squares import Fit as LeastSquares
-from jaxorbit._core.math.least_squares import gauss_newton
+from jaxorbit._core.math.least_squares import Fit as LeastSquares, gauss_newton
 from jaxorbit._core.ode.solve import time_axis
-from jaxorbit._core.results import nan_unless, statuses
+from jaxorbit._core.results import Outcome, nan_unless, statuses
 from jaxorbit._core.typing import Instant, Numeric, StateVector
 from jaxorbit.sgp4._catalog import Catalog
 from jaxorbit.sgp4._near import Earth
 from jaxorbit.sgp4._propagate import DEEP_MOTION, LEAST_ECCENTRICITY, earth_model, epoch_date, fly
 from jaxorbit.status import Status
-from jaxorbit.time._epoch import Epoch, EpochLike
-from jaxorbit.time._instants import seconds_from
+from jaxorbit.time import Epoch, EpochLike, seconds_from
 
 _TOLERANCE = 1e-8  # km
 _MATCHED = 1e-6  # km; how nearly one state must be reproduced
@@ -45,17 +43,12 @@ _NEGATIVE_DRAG_EVIDENCE = 0.1  # the same for a value that no air could cause
 _MOST_DRAG = 1.0  # per Earth radius; 6 m²/kg
 
 
-class Fit(NamedTuple):
+class Fit(Outcome):
     """The fitted ``catalog`` (NaN where ``status`` is not OK) and its RMS position error, km."""
 
     catalog: Catalog
     rms: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """``(N,)``: whether each fit converged."""
-        return self.status == Status.OK
 
 
 class _Problem(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,14 +20,13 @@ from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math.elementary import sincos
 from jaxorbit._core.model import flatten_batch
 from jaxorbit._core.ode.solve import check_memory, time_axis
+from jaxorbit._core.results import Outcome
 from jaxorbit._core.typing import Instant
 from jaxorbit.sgp4 import _deep, _near, _resonance
 from jaxorbit.sgp4._catalog import ELEMENTS, Catalog
 from jaxorbit.sgp4._near import EARTHS, Earth, Mean, Secular
 from jaxorbit.status import Status
-from jaxorbit.time._epoch import Epoch, EpochLike
-from jaxorbit.time._instants import seconds_from
-from jaxorbit.time._leap import MJD_ZERO
+from jaxorbit.time import MJD_ZERO, Epoch, EpochLike, seconds_from
 
 LEAST_ECCENTRICITY = 1e-6  # the theory rounds any smaller one up to this
 _BLOCK = 2**16  # states in one call of the compiled program
@@ -36,7 +35,7 @@ DEEP_MOTION = 2 * math.pi / (224 * 60)  # a little above any deep-space orbit's
 _STAND_IN = np.array([1e-3, 0.01, 1.0, 0.0, 0.0, 0.0, 0.0, 60000.0])
 
 
-class Trajectory(NamedTuple):
+class Trajectory(Outcome):
     """``states`` ``(N, T, 6)`` in TEME, km and km/s, and a ``status`` ``(N,)`` for each object.
 
     An object's states are NaN from its first failure outwards from its epoch.
@@ -44,11 +43,6 @@ class Trajectory(NamedTuple):
 
     states: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """``(N,)``: whether each object is good at every time."""
-        return self.status == Status.OK
 
 
 def _finish(

@@ -1,6 +1,6 @@
 """Propagation in the turning frame."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -11,25 +11,20 @@ from jaxorbit._core.math import safe
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, integrate
 from jaxorbit._core.ode.system import Mode, Root
-from jaxorbit._core.results import nan_unless
+from jaxorbit._core.results import Outcome, nan_unless
 from jaxorbit._core.typing import Numeric
-from jaxorbit.propagation._propagate import jacobian
+from jaxorbit.propagation import jacobian
 from jaxorbit.status import Status
 from jaxorbit.threebody._potential import ratio_of
 
 
-class Trajectory(NamedTuple):
+class Trajectory(Outcome):
     """Scaled ``states`` ``(..., T, 6)``, NaN after a failure, and where each flight ended."""
 
     states: Array
     status: Array
     end_time: Array
     end_state: Array
-
-    @property
-    def ok(self) -> Array:
-        """Whether each flight reached its last time."""
-        return self.status == Status.OK
 
 
 class _Restricted(Pointwise):

@@ -1,7 +1,5 @@
 """Periodic orbits about L1 and L2, by differential correction and continuation."""
 
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -11,7 +9,7 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compiler import repeat
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
-from jaxorbit._core.results import nan_unless, statuses
+from jaxorbit._core.results import Outcome, nan_unless, statuses
 from jaxorbit._core.typing import Numeric
 from jaxorbit.status import Status
 from jaxorbit.threebody._flight import propagate, stm
@@ -21,7 +19,7 @@ _STRIDE = 0.025  # of the point's distance from the smaller body, between contin
 _MOST_STRIDES = 200
 
 
-class PeriodicOrbit(NamedTuple):
+class PeriodicOrbit(Outcome):
     """A scaled ``state`` on the xz plane, on the side away from the smaller body; the ``period``,
     the Jacobi constant, and the transition matrix over one period."""
 
@@ -30,11 +28,6 @@ class PeriodicOrbit(NamedTuple):
     jacobi: Array
     monodromy: Array
     status: Array
-
-    @property
-    def ok(self) -> Array:
-        """Whether each orbit closed."""
-        return self.status == Status.OK
 
 
 def _richardson(

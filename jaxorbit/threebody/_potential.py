@@ -1,6 +1,6 @@
 """The effective potential and its equilibria."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +11,11 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Numeric
 
 
-class Stability(NamedTuple):
+class Stability(Result):
     """For L1 to L5: the linearised motion's ``eigenvalues`` ``(..., 5, 6)``,
     and if it is ``stable``.
     """

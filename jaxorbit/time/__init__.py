@@ -1,6 +1,38 @@
 """Epochs, time scales and Earth orientation data."""
 
-from jaxorbit.time._eop import EarthOrientation
-from jaxorbit.time._epoch import Calendar, Epoch
+from jaxorbit.time._calendar import (
+    civil_date as civil_date,
+    date_text as date_text,
+    julian_day as julian_day,
+)
+from jaxorbit.time._eop import (
+    EarthOrientation,
+    default_eop as default_eop,
+    parse_finals as parse_finals,
+)
+from jaxorbit.time._epoch import (
+    Calendar,
+    Epoch,
+    EpochLike as EpochLike,
+    single_epoch as single_epoch,
+)
+from jaxorbit.time._instants import (
+    anchored as anchored,
+    elapsed as elapsed,
+    instant as instant,
+    seconds_from as seconds_from,
+)
+from jaxorbit.time._leap import MJD_ZERO as MJD_ZERO
+from jaxorbit.time._parse import (
+    Reading as Reading,
+    day_comes_first as day_comes_first,
+    read_date as read_date,
+    read_dates as read_dates,
+)
+from jaxorbit.time._scales import (
+    J2000_MJD as J2000_MJD,
+    SCALES as SCALES,
+    TT_MINUS_TAI as TT_MINUS_TAI,
+)
 
 __all__ = ["Calendar", "EarthOrientation", "Epoch"]

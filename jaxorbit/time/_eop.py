@@ -98,4 +98,4 @@ def parse_finals(lines: Sequence[str]) -> EarthOrientation:
 
 @functools.cache
 def default_eop() -> EarthOrientation:
-    return parse_finals(Path(astropy_iers_data.IERS_A_FILE).read_text().splitlines())
+    return parse_finals(Path(astropy_iers_data.IERS_A_FILE).read_text("ascii").splitlines())

@@ -1,7 +1,7 @@
 """Instants of time."""
 
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
@@ -9,7 +9,9 @@ import numpy as np
 from jaxorbit._core import units
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete, namespace
+from jaxorbit._core.display import brief
 from jaxorbit._core.model import Model
+from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Numeric, Seconds, Unit
 from jaxorbit._core.validate import checked, choice, real, warn
 from jaxorbit.constants import DAY
@@ -23,7 +25,7 @@ EpochLike: TypeAlias = Any
 """An Epoch, or anything that ``Epoch`` accepts, read as UTC."""
 
 
-class Calendar(NamedTuple):
+class Calendar(Result):
     """A Gregorian date and time. ``second`` reaches 60 during a leap second."""
 
     year: Any
@@ -299,8 +301,13 @@ class Epoch(Model):
         return hash(tuple(map(float, _carry(self._day, self._seconds))))
 
     def __repr__(self) -> str:
-        known = all(isinstance(part, np.ndarray | np.floating) for part in vars(self).values())
-        return f"Epoch({self.iso()!r})" if known else f"Epoch({self._day!r}, {self._seconds!r})"
+        known = namespace(self) is np and all(hasattr(x, "dtype") for x in vars(self).values())
+        if not known:
+            return f"Epoch({brief(self._day)}, {brief(self._seconds)})"
+        if np.prod(self.shape) <= 3:
+            return f"Epoch({np.asarray(self.iso()).tolist()!r})"
+        first, last = (self[(k,) * len(self.shape)].iso() for k in (0, -1))
+        return f"<Epoch {self.shape} from {first} to {last}>"
 
 
 def _holds_instants(value: Any) -> bool:
@@ -335,7 +342,7 @@ def _days(value: Numeric) -> Any:
 def _split(day: Numeric, seconds: Numeric) -> Calendar:
     xp = namespace(day, seconds)
     minutes = xp.minimum(seconds // 60, 1439)
-    whole = (*civil_date(day + 0 * minutes), minutes // 60, minutes % 60)
+    whole = (*civil_date(day + xp.zeros_like(minutes)), minutes // 60, minutes % 60)
     year, month, date, hour, minute = (xp.asarray(field).astype(int) for field in whole)
     return Calendar(year, month, date, hour, minute, seconds - 60 * minutes)
 

@@ -2,8 +2,7 @@ import erfa
 import jax
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from reference import EPOCH, LEO, OREKIT, central_difference, distance
 
 from jaxorbit import Epoch, frames

@@ -6,8 +6,7 @@ import astropy_iers_data
 import jax
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from reference import EPOCH, ISS_TLE, LEO, WORKED, real_file
 
 import jaxorbit as jo

@@ -4,8 +4,7 @@ import jax
 import lamberthub
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from reference import EPOCH, central_difference, distance, worked, xyz
 
 import jaxorbit as jo

@@ -2,8 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from reference import EPOCH, LEO, MOLNIYA, distance
 from scipy.integrate import solve_ivp
 

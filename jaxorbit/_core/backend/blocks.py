@@ -1,7 +1,6 @@
 """Run a kernel over a batch: in cache-sized blocks on every core of a CPU, whole on a GPU."""
 
 import functools
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -13,13 +12,7 @@ from jax import Array, lax
 
 from jaxorbit._core.backend.compiler import SMALL, tuned_jit
 from jaxorbit._core.backend.kernels import Kernel, select, substitute
-
-
-def cores() -> int:
-    """Cores this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+from jaxorbit._core.backend.machine import threads
 
 
 def _block_size(kernel: Kernel, count: int) -> int:
@@ -80,7 +73,7 @@ def run_now(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
         with jax.enable_x64(x64):
             return run_block(first)
 
-    pool = ThreadPoolExecutor(cores())
+    pool = ThreadPoolExecutor(threads())
     try:
         for parts in pool.map(run_in_thread, starts[1:]):
             totals = [total + part for total, part in zip(totals, parts, strict=True)]

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ from jax import Array, lax
 from jaxorbit._core import validate
 from jaxorbit._core.backend import primitive
 from jaxorbit._core.backend.kernels import Mask, Shape, Signature, select, substitute
+from jaxorbit._core.backend.machine import host_memory
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.model import batch_shapes, flatten_batch, in_lanes, ranks
 from jaxorbit._core.ode import sweep
@@ -204,9 +204,8 @@ def check_memory(batch: Shape, count: int, size: int) -> None:
     """Refuse a result that cannot fit, before any work is done."""
     needed = 3 * 8 * math.prod(batch) * count * (size + 1)  # the result and its working copies
     available = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
-    if available is None and hasattr(os, "sysconf"):
-        available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if available and needed > available:
+    available = available or host_memory()
+    if needed > available:
         raise MemoryError(
             f"{math.prod(batch):,} trajectories at {count:,} times need about "
             f"{needed / 1e9:,.1f} GB, "

@@ -13,7 +13,6 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 import jaxorbit
-from jaxorbit._core.backend.blocks import cores
 from jaxorbit._core.backend.identity import installation
 from jaxorbit._core.validate import count
 from jaxorbit.cli import _orbits
@@ -22,6 +21,7 @@ from jaxorbit.cli._job.options import Options
 from jaxorbit.cli._job.store import Store
 from jaxorbit.cli._options import ignored, seconds, writable
 from jaxorbit.cli._report import picture, report
+from jaxorbit.config import threads
 from jaxorbit.io import BYTES_A_STATE, Layout, Source
 from jaxorbit.status import Status
 
@@ -218,7 +218,7 @@ def run(options: Options) -> None:
         "model": model.name,
         "epoch_utc": epoch and epoch.iso(),
         "frame": model.frame,
-        "device": f"CPU, {cores()} cores"
+        "device": f"CPU, {threads()} cores"
         if devices[0].platform == "cpu"
         else f"{len(devices)} x {devices[0].device_kind}",
         "compile_time_s": _covered(spans),

@@ -1,0 +1,73 @@
+"""The cores and the memory that this process may use."""
+
+import contextlib
+import functools
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+_CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_threads: int | None = None
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's control group and those around it, of version 2 and 1."""
+    own = [""]
+    with contextlib.suppress(OSError):
+        entries = (line.split(":", 2) for line in _MEMBERSHIP.read_text("ascii").splitlines())
+        own += [path for _, names, path in entries if not names or controller in names.split(",")]
+    for path in map(Path, (path.strip("/") for path in own)):
+        for root in (_CGROUPS, _CGROUPS / controller):
+            yield from (root / folder for folder in (path, *path.parents))
+
+
+def _limit(folder: Path, *names: str) -> float:
+    """The number in the files, or the ratio of the two in them; infinite if there is no limit."""
+    try:
+        values = [int(word) for name in names for word in (folder / name).read_bytes().split()]
+        return values[0] / math.prod(values[1:]) if values[0] > 0 else math.inf
+    except (OSError, ValueError, IndexError, ZeroDivisionError):  # "max" is not a number
+        return math.inf
+
+
+@functools.cache
+def _available_cores() -> int:
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    files = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
+    quota = min(_limit(folder, *names) for folder in _groups("cpu") for names in files)
+    return max(1, math.ceil(min(allowed or 1, quota)))
+
+
+def threads() -> int:
+    """How many threads a batch runs on.
+
+    That is the count given to ``set_threads``, or else in the variable JAXORBIT_THREADS, or else
+    the cores that the process's affinity and its container allow.
+    """
+    if _threads:
+        return _threads
+    if text := os.environ.get("JAXORBIT_THREADS", "").strip():
+        if not text.isdecimal() or int(text) < 1:
+            raise ValueError(f"JAXORBIT_THREADS must be a whole number from 1 up; it is {text!r}.")
+        return int(text)
+    return _available_cores()
+
+
+def set_threads(count: int | None) -> None:
+    """Run batches on ``count`` threads from now on; None goes back to the default."""
+    global _threads
+    if count is not None and (isinstance(count, bool) or count != int(count) or count < 1):
+        raise ValueError(f"The thread count must be a whole number from 1 up; got {count!r}.")
+    _threads = count and int(count)
+
+
+@functools.cache
+def host_memory() -> float:
+    """Bytes: the machine's, or its container's if that is less; infinite if neither is known."""
+    physical = math.inf
+    with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
+        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    files = ("memory.max", "memory.limit_in_bytes")
+    return min(physical, *(_limit(folder, name) for folder in _groups("memory") for name in files))
