@@ -1,4 +1,4 @@
-"""More cores, the first call, and jobs too large for memory."""
+"""More cores, and jobs too large for memory."""
 
 import json
 import os
@@ -19,11 +19,6 @@ run, states = flight(gravity(20), low_orbits(2048)), low_orbits(2048)
 staged = jax.jit(lambda x: flight(gravity(20), x)(1e-11))
 print(*best(lambda: run(1e-11), lambda: staged(states), rounds=4))
 """
-FIRST = """
-from common import *
-states = low_orbits(1024)[:64]
-print(once(lambda: flight(MODEL, states)(1e-12)))
-"""
 
 
 def python(code, *arguments, **environment):
@@ -42,17 +37,6 @@ def cores():
     show("inside the caller's jit, on one core", f"{one[1] / one[0]:.2f}× the time of a plain call")
 
 
-def first_call():
-    with tempfile.TemporaryDirectory() as folder:
-        cache = {
-            "JAX_COMPILATION_CACHE_DIR": folder,
-            "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-        }
-        for model in ("jo.Dynamics(forces.Zonal())", "gravity(20)", "full_model()"):
-            cold, warm = (python(FIRST.replace("MODEL", model), **cache)[0] for _ in range(2))
-            show(model, f"{cold:.1f} s cold, {warm:.1f} s from the cache")
-
-
 def command(label, folder, *arguments):
     line = [
         sys.executable,
@@ -66,7 +50,7 @@ def command(label, folder, *arguments):
     ]
     began, environment = (
         time.perf_counter(),
-        os.environ | {"JAX_COMPILATION_CACHE_DIR": f"{folder}/cache"},
+        os.environ | {"JAXORBIT_CACHE": f"{folder}/cache"},
     )
     process = subprocess.Popen(
         line, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL

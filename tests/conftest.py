@@ -1,16 +1,36 @@
+import atexit
 import os
+import shutil
+import tempfile
+from importlib.metadata import version
 
 from hypothesis import settings
 
-# Compilation is nearly all of the suite's time, and XLA's older CPU emitters halve it. Set
-# JAXORBIT_TEST_DEFAULT_XLA=1, as CI does for the slow tests, to compile as users do.
+# Compilation is nearly all of the suite's time, so XLA is asked for its cheapest. Set
+# JAXORBIT_TEST_DEFAULT_XLA=1 to compile as users do.
+CHEAPEST = [
+    "--xla_backend_optimization_level=0",
+    "--xla_disable_hlo_passes="
+    "cpu-parallel-task-assigner,while-loop-invariant-code-motion,simplify-while-loops",
+]
+if version("jaxlib").startswith("0.10."):  # later ones have no older emitters
+    CHEAPEST.append("--xla_cpu_use_fusion_emitters=false")
 if not os.environ.get("JAXORBIT_TEST_DEFAULT_XLA"):
-    os.environ["XLA_FLAGS"] = (
-        "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0"
-    )
+    os.environ["XLA_FLAGS"] = " ".join(CHEAPEST)
 os.environ["MPLBACKEND"] = "Agg"
 
+# The workers and their subprocesses share one cache, which starts empty.
+if "JAXORBIT_CACHE" not in os.environ:
+    os.environ["JAXORBIT_CACHE"] = tempfile.mkdtemp(prefix="jaxorbit-tests-")
+    atexit.register(shutil.rmtree, os.environ["JAXORBIT_CACHE"], ignore_errors=True)
+
 import jaxorbit  # noqa: E402, F401  (turns on float64 before any test imports JAX)
+from jaxorbit._core.backend import blocks  # noqa: E402
+
+# Unoptimised code is too slow to fly one orbit in a full block, so two sizes are compiled.
+if not os.environ.get("JAXORBIT_TEST_DEFAULT_XLA"):
+    blocks._NARROW_BLOCKS = (8,)
+    blocks._exact = True
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

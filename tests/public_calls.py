@@ -654,9 +654,15 @@ CALLS = {
 
 # These take no array that could be traced, or have a sweep of their own.
 NOT_SWEPT = {
+    "config.cache_folder",
+    "config.clear_cache",
+    "config.set_threads",
+    "config.threads",
     "constants.body",
     "interplanetary.porkchop",  # looks its dates up on the host, then calls transfer
+    "models.parameters",
     "models.per_orbit",
+    "models.replace",
     "models.shared",
     "models.static",
     "optimize.burns",

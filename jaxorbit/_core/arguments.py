@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from jaxorbit._core import slips, units
+from jaxorbit._core.backend import host
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.typing import Role, Unit
 from jaxorbit._core.validate import warn
@@ -103,12 +104,15 @@ def public(function: F) -> F:
     order = [name for name, p in signature.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
     defaults = {name: p.default for name, p in signature.items() if p.default is not p.empty}
 
+    allowance = host.allowance()
+
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         named = dict(zip(order, args, strict=False))
         named = {k: _admitted(value, k, parameters.get(k)) for k, value in named.items()}
         kwargs = {k: _admitted(value, k, parameters.get(k)) for k, value in kwargs.items()}
-        result = function(*named.values(), *args[len(named) :], **kwargs)
+        with host.on_host(allowance):
+            result = function(*named.values(), *args[len(named) :], **kwargs)
         # Afterwards, so that a value which is refused gives only its error.
         if _called_by_user():
             given = named | kwargs

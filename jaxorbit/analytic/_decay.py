@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.ode.pointwise import Pointwise
@@ -77,6 +77,9 @@ class _Decay(Pointwise):
         return [y[0] - self.radius - self.floor]
 
 
+_derivatives = jit(_Decay.derivatives)
+
+
 def _model(
     a: Numeric,
     e: Numeric,
@@ -115,7 +118,7 @@ def decay_rate(
     model, y = _model(a, e, i, ballistic_coefficient, atmosphere, mu, radius, rotation, 0.0)
     batch = validate.common_shape({"a and e": y.shape[:-1]} | batch_shapes(model))
     y = jnp.moveaxis(jnp.broadcast_to(y, (*batch, 2)), -1, 0)
-    return Decay(*jax.jit(_Decay.derivatives)(model, 0.0, y, None))
+    return Decay(*_derivatives(model, 0.0, y, None))
 
 
 @public

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.model import Model, batch_shapes
 from jaxorbit._core.typing import KgPerCubicMetre, Km, Numeric, Radians
@@ -144,7 +145,7 @@ class Thermosphere(Atmosphere):
         return self._air_at(altitude, latitude, longitude, epoch).density
 
 
-@jax.jit
+@jit
 def _evaluate(model: Thermosphere, *arguments: Array) -> Any:
     shape = jnp.broadcast_shapes(*map(jnp.shape, arguments), *batch_shapes(model).values())
     altitude, latitude, longitude, day, seconds = (jnp.broadcast_to(x, shape) for x in arguments)

@@ -3,12 +3,12 @@
 ``moments`` are the principal ones on the body's x, y and z.
 """
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Inertia, RadPerSecond, Seconds
@@ -91,7 +91,7 @@ def _jacobi(u: Array, m: Array) -> tuple[Array, Array, Array]:
     return sn, cn, dn
 
 
-@jax.jit
+@jit
 def _free_rates(moments: Array, rate: Array, t: Array) -> Array:
     moments, rate, t = jnp.broadcast_arrays(moments, rate, t[..., None])
     # Order the axes so that the last is the one the motion circles, and the second the middle one.

@@ -1,9 +1,10 @@
 """The table of commands."""
 
+import functools
 import os
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Annotated, Any
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -23,22 +24,36 @@ from jaxorbit.cli._commands.porkchop import porkchop
 from jaxorbit.cli._commands.propagate import propagate
 from jaxorbit.cli._terminal import failures_explained, plain_warnings, spell_out_symbols
 
+_INTERRUPTED = 130  # the exit code after Ctrl-C
 _SETTINGS: Any = {
     "no_args_is_help": True,
     "rich_markup_mode": None,
     "pretty_exceptions_enable": False,
 }
+
+
+def _attended(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        from jaxorbit.cli._waiting import one_answer
+
+        with one_answer():
+            command(**options)
+
+    return run
+
+
 app = typer.Typer(
     add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}, **_SETTINGS
 )
 command: Any
 for command in (propagate, passes, convert, fit_tle, lambert, porkchop):
-    app.command()(command)
+    app.command()(_attended(command))
 maneuver = typer.Typer(
     help="Size a manoeuvre.\n\nExample: jaxorbit maneuver hohmann 300 35786", **_SETTINGS
 )
 for command in (hohmann, plane_change, intersect, finite_burn, low_thrust, deorbit, aeroassist):
-    maneuver.command()(command)
+    maneuver.command()(_attended(command))
 app.add_typer(maneuver, name="maneuver")
 
 
@@ -60,17 +75,21 @@ def _overview(
     """
 
 
-def _keep_compilations() -> None:
-    """Point JAX at a cache on disk, before it is imported, unless the user has chosen one."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(home) / "jaxorbit"))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    os.environ.setdefault("MPLBACKEND", "Agg")
+def _leave_at_once(code: int) -> NoReturn:
+    """An ordinary exit would wait for the compiler, which cannot be interrupted."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(code)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
-    _keep_compilations()
+    os.environ.setdefault("MPLBACKEND", "Agg")
     spell_out_symbols()
-    with plain_warnings(), failures_explained():
-        app(args=arguments, prog_name="jaxorbit")
+    try:
+        with plain_warnings(), failures_explained():
+            app(args=arguments, prog_name="jaxorbit")
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED and arguments is None:
+            _leave_at_once(_INTERRUPTED)
+        raise

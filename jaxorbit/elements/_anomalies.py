@@ -4,13 +4,13 @@ The eccentric anomaly is E on an ellipse, H on a hyperbola and D = tan(ν/2) on 
 anomaly is E - e sin E, e sinh H - H and D/2 + D³/6. On an ellipse whole revolutions are kept.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
 from jaxorbit._core.typing import Anomaly, Numeric
@@ -44,7 +44,7 @@ def _by_shape(e: Array, ellipse: Array, parabola: Array, hyperbola: Array) -> Ar
     return jnp.select([e < 1, e == 1, e > 1], [ellipse, parabola, hyperbola], jnp.nan)
 
 
-@jax.jit
+@jit
 def _from_true(nu: Array, e: Array) -> Array:
     closed, opened = _factors(e)
     tangent = jnp.tan(jnp.where(e < 1, 0.0, nu) / 2)
@@ -52,7 +52,7 @@ def _from_true(nu: Array, e: Array) -> Array:
     return _by_shape(e, _stretch(nu, closed), tangent, hyperbolic)
 
 
-@jax.jit
+@jit
 def _to_true(anomaly: Array, e: Array) -> Array:
     closed, opened = _factors(e)
     hyperbolic = 2 * jnp.arctan(jnp.tanh(anomaly / 2) / opened)
@@ -76,7 +76,7 @@ def eccentric_to_true(anomaly: Anomaly, e: Numeric) -> Array:
 @public
 def eccentric_to_mean(anomaly: Anomaly, e: Numeric) -> Array:
     """Mean anomaly from eccentric (or hyperbolic, or parabolic) anomaly, in rad."""
-    return jax.jit(_equation.mean_anomaly)(*_arguments(anomaly, e))
+    return _mean_anomaly(*_arguments(anomaly, e))
 
 
 @public
@@ -100,3 +100,6 @@ def true_to_mean(nu: Anomaly, e: Numeric) -> Array:
 def mean_to_true(mean_anomaly: Anomaly, e: Numeric) -> Array:
     """True anomaly from mean anomaly, in rad."""
     return eccentric_to_true(mean_to_eccentric(mean_anomaly, e), e)
+
+
+_mean_anomaly = jit(_equation.mean_anomaly)

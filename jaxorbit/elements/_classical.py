@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, has_tracer
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model
@@ -94,7 +94,7 @@ class Classical(Model):
         return Conic._of(self.p, self.e, mu)
 
 
-@jax.jit
+@jit
 def _from_state(states: Array, mu: Array) -> Classical:
     r = states[..., :3]
     normal = safe.unit(jnp.cross(r, states[..., 3:]))
@@ -138,7 +138,7 @@ def orbit_axes(i: Numeric, raan: Numeric, angle: Numeric) -> tuple[Array, Array]
     return cosine * node + sine * apex, cosine * apex - sine * node
 
 
-@jax.jit
+@jit
 def _to_state(elements: Classical | Equinoctial, mu: Array) -> Array:
     if isinstance(elements, Equinoctial):
         return safe.stack(*cartesian(elements, mu))

@@ -1,9 +1,9 @@
 """Kepler's equation, by four published methods."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import danby_step, implicit, iterate
 from jaxorbit._core.math.stumpff import stumpff
@@ -84,7 +84,7 @@ def _near_parabolic(mean: Array, e: Array) -> Array:
 METHODS = {"mikkola": _mikkola, "danby": _danby, "gooding": _gooding, "stumpff": _near_parabolic}
 
 
-@jax.jit(static_argnums=2)
+@jit(static=["method"])
 def eccentric_anomaly(mean: Array, e: Array, method: str) -> Array:
     mean, e = jnp.broadcast_arrays(mean, e)
     reduced = jnp.where(e < 1, safe.wrap_signed(mean), mean)

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import has_tracer
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.results import Result
@@ -85,7 +85,7 @@ def gauss_rates(elements: Equinoctial, push: Any, mu: Any) -> list[Array]:
     ]
 
 
-@jax.jit
+@jit
 def equinoctial_parts(states: Array, mu: Array, retrograde: Array | None) -> Equinoctial:
     r = states[..., :3]
     x, y, z = jnp.moveaxis(safe.unit(jnp.cross(r, states[..., 3:])), -1, 0)

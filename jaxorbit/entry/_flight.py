@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import also_spelled, public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.model import batch_shapes, in_lanes, static
 from jaxorbit._core.ode.damping import Damping
@@ -233,7 +234,7 @@ def _model(
     return _Entry(vehicle, planet, plain[:3], plain[3:], planar)  # type: ignore[arg-type]
 
 
-@jax.jit
+@jit
 def _report(model: _Entry, run: Solution, start: Array, times: Array) -> Trajectory:
     radius = model.planet.radius
     kept = run.reached

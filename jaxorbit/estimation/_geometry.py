@@ -8,6 +8,7 @@ from jax import Array
 from jaxorbit import frames
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Anomaly, Km, KmPerSecond, Radians, RadPerSecond, StateVector
@@ -52,7 +53,7 @@ def spherical(local: Array) -> tuple[Array, Array, Array]:
     )
 
 
-@jax.jit
+@jit
 def _look(station: Station, fixed: Array) -> Look:
     local = (
         safe.apply(station.axes, v) for v in (fixed[..., :3] - station.position, fixed[..., 3:])

@@ -1,6 +1,5 @@
 """A first orbit from three observations."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -8,6 +7,7 @@ from jax import Array
 from jaxorbit import kepler
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
 from jaxorbit._core.results import Outcome, nan_unless
@@ -109,7 +109,7 @@ def line_of_sight(right_ascension: Numeric, declination: Numeric) -> Array:
     )
 
 
-@jax.jit
+@jit
 def _gauss_start(sight: Array, sites: Array, dt: Array, mu: Array) -> tuple[Array, Array]:
     """Gauss's first approximation, from the farthest root of his equation, and the root count."""
     back = dt[..., 0]

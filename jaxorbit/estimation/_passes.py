@@ -1,6 +1,5 @@
 """When a satellite is above a station's horizon."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -8,6 +7,7 @@ from jax import Array
 from jaxorbit import frames
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.interpolation import hermite
 from jaxorbit._core.math.roots import bracketed, slope
@@ -92,7 +92,7 @@ def _one(times: Array, local: Array, minimum: Array, size: int) -> Passes:
     return Passes(*found, used & (cut_rise | cut_set), number, status)  # type: ignore[call-arg]
 
 
-@jax.jit(static_argnums=4)
+@jit(static=["size"])
 def _passes(station: Station, fixed: Array, times: Array, minimum: Array, size: int) -> Passes:
     axes = station.axes[..., None, :, :]
     offset = fixed[..., :3] - station.position[..., None, :]

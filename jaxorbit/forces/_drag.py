@@ -1,17 +1,21 @@
 """Atmospheric drag."""
 
-from typing import Any
+from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
+from jaxorbit._core.backend.closure import Closure, capture
 from jaxorbit._core.math import lanes
+from jaxorbit._core.model import member_shapes, ranks, shared
 from jaxorbit._core.typing import Numeric, SquareMetres
-from jaxorbit.atmosphere import DRAG_FACTOR, US76, Atmosphere, Layered, Thermosphere
+from jaxorbit.atmosphere import DRAG_FACTOR, US76, Atmosphere, Layered, Place, Thermosphere
 from jaxorbit.constants import DAY
 from jaxorbit.forces._context import Context, Needs, World
 from jaxorbit.forces._term import Switches, Term
+from jaxorbit.time import Epoch
 
 
 class Drag(Term):
@@ -26,6 +30,7 @@ class Drag(Term):
     cd: Any
     area: Any
     atmosphere: Atmosphere
+    _density: Closure | None = shared(default=None)  # a user's atmosphere, as it behaves now
 
     def __init__(
         self, *, cd: Numeric = 2.2, area: SquareMetres, atmosphere: Atmosphere | None = None
@@ -35,7 +40,30 @@ class Drag(Term):
                 f"atmosphere must be a model such as atmosphere.US76(); got {atmosphere!r}."
             )
         self._set(cd=validate.non_negative(cd, "cd"), area=validate.non_negative(area, "area"))
-        self._set(atmosphere=atmosphere or US76())
+        self._set(atmosphere=atmosphere or US76(), _density=None)
+
+    def _bound(self, epoch: Epoch | None) -> Self:
+        bound = super()._bound(epoch)
+        kind = type(self.atmosphere)
+        if kind.__module__.startswith("jaxorbit."):
+            return bound
+        tree = jax.tree.structure(bound.atmosphere)
+
+        def density(leaves: list[Array], place: Place) -> Array:
+            return jax.tree.unflatten(tree, leaves).local_density(place)
+
+        inputs = [member_shapes(bound.atmosphere), Place(*[()] * len(Place._fields))]  # type: ignore[arg-type]
+        return bound._with(_density=capture(density, None, inputs, (), "local_density", kind))
+
+    def _air_density(self, context: Context) -> Array:
+        if (density := self._density) is None:
+            return context.density(self.atmosphere)
+
+        def one(leaves: list[Array], place: Place) -> Array:
+            return density(leaves, Place(*(part[0] for part in place)))[None]
+
+        own = jax.tree.leaves(self.atmosphere), ranks(self.atmosphere)
+        return lanes.pointwise(one, *own, context.place)
 
     @property
     def _needs(self) -> Needs:
@@ -52,7 +80,7 @@ class Drag(Term):
                 "use atmosphere.Exponential, or your own."
             )
         per_km = DRAG_FACTOR * self.cd * self.area / context.mass
-        return per_km * context.density(self.atmosphere) * lanes.norm(context.air_velocity)
+        return per_km * self._air_density(context) * lanes.norm(context.air_velocity)
 
     def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:
         return world.to_midnight(t, direction) if self._needs.rotation else jnp.inf

@@ -9,6 +9,7 @@ from jax import Array
 from jaxorbit import constants
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.model import static
@@ -96,7 +97,7 @@ def sunlight(
     return _sunlight(*arrays, validate.positive(radius, "radius"), shadow_model(shadow))
 
 
-@jax.jit(static_argnums=3)
+@jit(static=["shadow"])
 def _sunlight(positions: Array, sun: Array, radius: Array, shadow: str) -> Array:
     arrays = jnp.broadcast_arrays(positions, sun, radius[..., None])
     r, s, radii = (array.reshape(-1, 3).T[None] for array in arrays)

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.math import safe
 from jaxorbit._core.typing import StateVector
@@ -65,7 +66,7 @@ def check_center(frame: str, center: str) -> None:
         )
 
 
-@jax.jit(static_argnums=(0, 1))
+@jit(static=["source", "target"])
 def _matrix(source: str, target: str, epoch: Epoch | None, data: Any) -> Array:
     a: Any = epoch and angles(epoch, data)
     return jnp.asarray(_from_gcrf(target, a) @ _from_gcrf(source, a).swapaxes(-1, -2))
@@ -97,7 +98,7 @@ def rotation(
     return _matrix(source, target, epoch, epoch and sources(epoch, eop or default_eop()))
 
 
-@jax.jit(static_argnums=(0, 1))
+@jit(static=["source", "target"])
 def _turn(
     source: str, target: str, states: Array, epoch: Epoch | None, data: Sources | None
 ) -> Array:

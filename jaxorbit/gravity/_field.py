@@ -3,7 +3,6 @@
 import functools
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -11,6 +10,7 @@ from jax import Array
 from jaxorbit import data
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.model import Model, shared
 from jaxorbit._core.typing import Km, Mu, Numeric, Position
 from jaxorbit.gravity import _harmonics
@@ -107,7 +107,7 @@ class Field(Model):
         return _evaluate(self, validate.vectors(positions, 3, "positions"), 1)
 
 
-@jax.jit(static_argnums=2)
+@jit(static=["rank"])
 def _evaluate(field: Field, positions: Array, rank: int) -> Array:
     series = _harmonics.harmonic_series(jnp.asarray(field.c).at[0, 0].set(1.0), field.s, rank)
     values = _harmonics.harmonic_sums(rank, series, positions.reshape(-1, 3).T / field.radius)

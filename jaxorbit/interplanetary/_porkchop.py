@@ -2,13 +2,13 @@
 
 from os import PathLike
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit import lambert
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import also_spelled, public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.results import Outcome
 from jaxorbit._core.typing import Mu, Numeric, Seconds, StateVector
@@ -37,7 +37,7 @@ class Transfer(Outcome):
         return self.tof
 
 
-@jax.jit
+@jit
 def _describe(origin: Array, target: Array, tof: Array, arc: lambert.Solution) -> Transfer:
     leave = arc.v1 - origin[..., 3:]
     arrive = arc.v2 - target[..., 3:]

@@ -203,7 +203,9 @@ class Table:
 
     def _take_units_row(self) -> None:
         first_data = self._data_below()[0]
-        for at, line in (x for x in self._below if x[0] <= first_data):
+        for at, line in (
+            x for x in self._below if x[0] <= first_data and not _RULE.fullmatch(x[1])
+        ):
             mark = _COMMENT.match(line)
             cells = _header_cells(line[mark.end() if mark else 0 :], self.delimiter)
             labels = [Heading().labelled(cell) for cell in cells]

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import tuned_jit
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed, danby_step
 from jaxorbit._core.math.stumpff import series, stumpff
@@ -146,7 +146,7 @@ def _stm(states: Array, dt: Array, mu: Array, method: str) -> Array:
 
 @functools.cache
 def _compiled(function: Callable) -> Callable:
-    return tuned_jit(function, ("method",))
+    return jit(function, static=["method"], level="tuned")
 
 
 def _call(function: Callable, states: Numeric, dt: Numeric, mu: Numeric, method: str) -> Array:

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import also_spelled, public
-from jaxorbit._core.backend.compiler import tuned_jit
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.backend.tiles import tiled
 from jaxorbit._core.backend.tracing import concrete
@@ -107,7 +107,7 @@ def _solve_batch(vectors: Any, scalars: Any, batch: tuple[int, ...]) -> Solution
     return tiled(_solve_tile, [*vectors, *scalars], [1] * 3 + [0] * 5, batch)
 
 
-_compiled = tuned_jit(_solve_batch, ("batch",))
+_compiled = jit(_solve_batch, static=["batch"], level="tuned")
 
 
 @also_spelled(duration="tof")

@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.results import Outcome, Result, nan_unless, statuses
 from jaxorbit._core.typing import Instant, Km, KmPerSecond, Mu, Numeric, Radians, Radius, Seconds
@@ -172,7 +173,7 @@ def _crossings(
 _BOTH_WAYS = np.array([[1.0], [-1.0]])
 
 
-@jax.jit
+@jit
 def _plane_change(orbit: Classical, i: Array, raan: Array, mu: Array) -> Crossings:
     orbit, i, raan, mu = _paired(orbit, i, raan, mu)
     plane = orbit._with(i=i, raan=raan, argp=0 * i)
@@ -195,7 +196,7 @@ def plane_change(
     )
 
 
-@jax.jit
+@jit
 def _intersections(first: Classical, second: Classical, tolerance: Array, mu: Array) -> Crossings:
     first, second, tolerance, mu = _paired(first, second, tolerance, mu)
     toward, ahead, normal = _axes(first)

@@ -1,12 +1,12 @@
 """Impulsive transfers between two orbits."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed, slope
 from jaxorbit._core.results import Result
@@ -53,7 +53,7 @@ def _cost(first: Array, total: Array, v1: Array, v2: Array, v3: Array, v4: Array
     return dv(v1, v2, first) + dv(v3, v4, total - first)
 
 
-@jax.jit
+@jit
 def _best_split(*problem: Array) -> Array:
     """The cost can have two minima, so a scan picks the one to polish."""
     total, *speeds = jnp.broadcast_arrays(*problem)

@@ -11,9 +11,10 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import SMALL, tuned_jit
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.kernels import select, substitute
 from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.backend.tuning import SMALL
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, batch_shapes, flatten_batch, per_orbit, ranks, static
 from jaxorbit._core.results import Outcome
@@ -325,10 +326,10 @@ def burns(
         return Plan(found, *totals, residuals, path, best.iterations, best.history, status)
 
     if not batch:
-        return tuned_jit(one, small=True)([])
+        return jit(one, level="small")([])
     own = [
         flatten_batch(leaf, rank or 0, batch)
         for leaf, rank in select(list(zip(leaves, kinds, strict=True)), varies)
     ]
-    plans = tuned_jit(jax.vmap(one), small=len(own[0]) <= SMALL)(own)
+    plans = jit(jax.vmap(one), level="small" if len(own[0]) <= SMALL else "tuned")(own)
     return jax.tree.map(lambda x: x.reshape(batch + x.shape[1:]), plans)

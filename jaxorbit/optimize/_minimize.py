@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.compiler import tuned_jit
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.results import Outcome, Result
 from jaxorbit.optimize._lagrangian import Solver
 from jaxorbit.status import Status
@@ -170,4 +170,4 @@ def minimize(
         settings = optimizer, limit, tolerance
         return solve(lambda p: (function(p), ()), guess, scale, low, high, *settings)[0]
 
-    return tuned_jit(run, small=True)(guess, like(scale), low, high)
+    return jit(run, level="small")(guess, like(scale), low, high)

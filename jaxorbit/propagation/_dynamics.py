@@ -11,6 +11,7 @@ from jax import Array
 from jaxorbit import constants
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.display import described
 from jaxorbit._core.model import Model, batch_shapes, flatten_batch, in_lanes, shared, static
@@ -211,7 +212,7 @@ class Dynamics(Model):
         return None
 
 
-@jax.jit(static_argnums=3)
+@jit(static=["batch"])
 def _accelerations(motion: Motion, t: Array, states: Array, batch: tuple[int, ...]) -> Array:
     motion = in_lanes(motion.prepared(), batch)
     t = flatten_batch(t, 0, batch)

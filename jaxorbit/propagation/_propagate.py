@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Solution, integrate, time_axis
@@ -48,7 +49,7 @@ class Trajectory(Outcome):
     events: tuple[Record, ...]
 
 
-@jax.jit(static_argnums=2)
+@jit(static=["equinoctial"])
 def _pose(motion: Motion, states: Array, equinoctial: bool) -> tuple[Motion, Array]:
     """The system to integrate and its initial coordinates."""
     motion = motion.prepared()
@@ -59,7 +60,7 @@ def _pose(motion: Motion, states: Array, equinoctial: bool) -> tuple[Motion, Arr
     return motion, safe.join(states, motion.mass[..., None]) if motion.spends_mass else states
 
 
-@jax.jit
+@jit
 def _trajectory(motion: Motion, solution: Solution, times: Array) -> Trajectory:
     def unpack(y: Array, kept: Array) -> tuple[Array, Array | None]:
         """States and masses from coordinates ``(..., n, size)``."""
@@ -111,6 +112,7 @@ def propagate(
     min_altitude: Km | None = None,
     formulation: str = "cartesian",
     devices: Sequence[Any] | None = None,
+    progress: bool = False,
 ) -> Trajectory:
     """Integrate a batch of orbits, each with its own steps, error control and status.
 
@@ -134,6 +136,7 @@ def propagate(
         formulation: "cartesian", or "equinoctial" to integrate modified equinoctial elements.
             States go in and come out Cartesian either way.
         devices: JAX devices to share the batch among, such as ``jax.devices()``.
+        progress: whether to show a progress bar on stderr. There is none under ``jit``.
     """
     if not isinstance(dynamics, Dynamics):
         raise TypeError(
@@ -157,7 +160,15 @@ def propagate(
     formulation = validate.choice(formulation, ("cartesian", "equinoctial"), "formulation")
     motion, y = _pose(motion, states, formulation == "equinoctial")
     solution = integrate(
-        motion, y, times, start=start, rtol=rtol, step=step, max_steps=max_steps, devices=devices
+        motion,
+        y,
+        times,
+        start=start,
+        rtol=rtol,
+        step=step,
+        max_steps=max_steps,
+        devices=devices,
+        progress=progress,
     )
     return _trajectory(motion, solution, times)
 

@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxorbit import elements, frames
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import Fit as LeastSquares, gauss_newton
@@ -68,7 +69,7 @@ class _Problem(NamedTuple):
     free: Array
 
 
-@jax.jit
+@jit
 def _first_guess(states: Array, t: Array, mu: float) -> tuple[Array, Array]:
     """The unknowns of the osculating orbit at ``t``, and the sense of its equinoctial elements."""
     own = elements.from_state(states, mu)
@@ -80,7 +81,7 @@ def _first_guess(states: Array, t: Array, mu: float) -> tuple[Array, Array]:
     return safe.stack(motion, f, regular.g, h, regular.k, longitude, 0.0), regular.sense
 
 
-@jax.jit
+@jit
 def _elements(x: Array, problem: _Problem) -> list[Array]:
     n, f, g, h, k, longitude, drag = x.T
     tilt = jnp.where(problem.polar, abs(h), 2 * jnp.arctan(safe.hypot(h, k)))

@@ -13,6 +13,7 @@ from jax import Array, lax
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend import primitive
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.backend.kernels import Mask, Shape, Signature, select
 from jaxorbit._core.backend.tiles import in_pieces
@@ -100,6 +101,9 @@ class _Sgp4:
     def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         return [(*shapes[2], 6), shapes[0]]
 
+    def roomy(self, shapes: Sequence[Shape]) -> list[Shape]:
+        return list(shapes)
+
     def call(self, args: Sequence[Array]) -> list[Array]:
         _, elements, t = args
         n, *others, bstar, mjd = materialize(elements.T)[..., None]
@@ -143,7 +147,7 @@ class _Sgp4:
         return select([jnp.zeros_like(key), pulled[..., :-1].sum(axis=1), pulled[..., -1]], mask)
 
 
-@jax.jit(static_argnums=3)
+@jit(static=["batch"])
 def _arguments(
     elements: list[Array], lead: Array, times: Array, batch: Shape
 ) -> tuple[list[Array], Array]:

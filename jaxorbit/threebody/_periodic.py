@@ -6,7 +6,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import repeat
+from jaxorbit._core.backend.compiler import jit, repeat
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
 from jaxorbit._core.results import Outcome, nan_unless, statuses
@@ -76,7 +76,7 @@ def _richardson(
     return x, frequency * (ax * (k + 3 * third_y) + 2 * (b21 * x2 - b22 * z2)), frequency
 
 
-@jax.jit(static_argnums=(3, 4))
+@jit(static=["side", "planar"])
 def _start(m: Array, gap: Array, size: Array, side: float, planar: bool) -> Array:
     """The unknowns x, the rate of y and half the period."""
     c2, c3, c4 = (

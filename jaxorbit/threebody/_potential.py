@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed
 from jaxorbit._core.results import Result
@@ -54,7 +54,7 @@ def jacobi(states: Numeric, mass_ratio: Numeric) -> Array:
     return zero_velocity(states[..., :3], mass_ratio) - safe.dot(states[..., 3:], states[..., 3:])
 
 
-@jax.jit
+@jit
 def _points(m: Array) -> Array:
     def pull(x: Array, m: Array) -> Array:
         return x - (1 - m) * (x + m) / abs(x + m) ** 3 - m * (x - 1 + m) / abs(x - 1 + m) ** 3

@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 
 import pytest
@@ -11,8 +12,6 @@ from jaxorbit.cli import main
 def run(tmp_path, monkeypatch, capsys):
     """Runs a command line in a folder with two inputs. ``run.told`` is what went to stderr."""
     monkeypatch.chdir(tmp_path)
-    for name in ("JAX_COMPILATION_CACHE_DIR", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"):
-        monkeypatch.delenv(name, raising=False)  # restored afterwards, whatever the command sets
     case = OREKIT["open-a20-iss"]
     state, epoch = ",".join(map(str, case["state0"])), case["epoch_utc"]
     (tmp_path / "catalog.csv").write_text(
@@ -23,7 +22,8 @@ def run(tmp_path, monkeypatch, capsys):
     def run(line, code=0):
         with pytest.raises(SystemExit) as stop:
             main(shlex.split(line))
-        out, run.told = capsys.readouterr()
+        out, told = capsys.readouterr()
+        run.told = re.sub(r"Compiling.*\n", "", told)  # said only if this machine is slow enough
         assert stop.value.code == code, run.told
         return run.told if code else json.loads(out) if "--json" in line else out
 

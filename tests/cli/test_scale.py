@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -31,12 +32,10 @@ JOB = [
 def start(tmp_path_factory):
     folder = tmp_path_factory.mktemp("jobs")
 
-    def start(*options, **environment):
-        environment = (
-            os.environ | {"JAX_COMPILATION_CACHE_DIR": str(folder / "cache")} | environment
-        )
+    def start(*options, stderr=None, **environment):
+        environment = os.environ | {"JAXORBIT_CACHE": str(folder / "cache")} | environment
         return subprocess.Popen(
-            [*JOB, *options], cwd=folder, env=environment, stdout=subprocess.PIPE
+            [*JOB, *options], cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=stderr
         )
 
     start.folder = folder
@@ -64,7 +63,7 @@ def assert_whole(start, *names, atol=0):
 def test_a_killed_run_resumes_from_its_chunks_and_its_compilation(start):
     (start.folder / "again.npz").write_text("the old output")
     cached, process, deadline = (
-        set((start.folder / "cache").iterdir()),
+        set(start.folder.glob("cache/*/*")),
         start("-o", "again.npz"),
         time.time() + 200,
     )
@@ -75,7 +74,16 @@ def test_a_killed_run_resumes_from_its_chunks_and_its_compilation(start):
     assert (start.folder / "again.npz").read_text() == "the old output"
     assert 0 < finish(start("-o", "again.npz"))["resumed_orbits"] < 4001
     assert_whole(start, "again.npz")
-    assert cached and set((start.folder / "cache").iterdir()) == cached
+    assert cached and set(start.folder.glob("cache/*/*")) == cached
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs Unix signals")
+def test_it_says_when_it_compiles_and_that_it_can_resume_after_ctrl_c(start):
+    fresh = {"JAXORBIT_CACHE": str(start.folder / "fresh")}
+    process = start("-o", "cut.npz", "--duration", "60d", stderr=subprocess.PIPE, **fresh)
+    assert b"Compiling" in process.stderr.readline()
+    process.send_signal(signal.SIGINT)
+    assert b"again to resume" in process.communicate(timeout=60)[1] and process.returncode == 130
 
 
 def test_two_processes_on_loopback(start):

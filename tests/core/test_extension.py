@@ -49,6 +49,19 @@ def test_an_atmosphere_of_ones_own_batches_and_differentiates():
     np.testing.assert_allclose(jax.jacfwd(drag)(Haze(1e-12)).base, ours[0] / 1e-12, rtol=1e-12)
 
 
+def test_an_atmosphere_is_taken_as_it_behaves_when_it_joins_the_dynamics():
+    level = [1e-12]
+
+    class Changing(atmosphere.Layered):
+        def profile(self, altitude):
+            return level[0] + 0 * altitude
+
+    first = with_air(Changing())
+    level[0] *= 2
+    once, twice = (d.accelerations(0.0, LEO, 100.0)[1] for d in (first, with_air(Changing())))
+    np.testing.assert_allclose(twice, 2 * once, rtol=1e-12)
+
+
 def test_a_measurement_of_ones_own_is_fitted():
     times = np.linspace(0, 3000, 12)
     truth = jo.kepler.propagate(LEO, times)

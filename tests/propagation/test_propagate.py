@@ -20,7 +20,7 @@ def test_any_conic_matches_kepler_at_times_in_any_order(periapsis, e, i, nu):
     state = jo.elements.to_state(jo.elements.Classical(p=periapsis * (1 + e), e=e, i=i, nu=nu))
     path = jo.propagate(KEPLER, state, TIMES)
     assert distance(path.states, jo.kepler.propagate(state, TIMES)) < 5e-5
-    np.testing.assert_array_equal(path.states[2], state)
+    assert abs(path.states[2] - state).max() < np.finfo(float).tiny  # XLA flushes subnormals
 
 
 def test_nearly_radial_fall():

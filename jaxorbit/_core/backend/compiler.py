@@ -1,38 +1,254 @@
-"""``jit`` with the CPU options that suit long float64 loops."""
+"""``jit``, with programs that are interpreted at first, kept on disk, and tuned for a CPU.
+
+Inside the user's ``jax.jit`` it is ``jax.jit``. Under ``jax.grad`` alone, a call is one primitive
+whose derivatives are programs too, so that a later process traces and compiles none of them.
+"""
 
 import functools
+import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_derivatives import SymbolicZero
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 
-from jaxorbit._core.backend.tracing import traced
+from jaxorbit._core.backend import tuning
+from jaxorbit._core.backend.executable import Outline, Program, at_home, executable, outline
+from jaxorbit._core.backend.kernels import Mask, select, substitute
+from jaxorbit._core.backend.tracing import has_tracer, staged, traced, transformed
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# XLA otherwise leaves half of an AVX-512 register idle. Other processors ignore the preference.
-# Optimisation level 1 compiles these kernels a fifth faster, and they run no slower.
-# Blocks already fill the cores, so splitting a kernel among threads only costs time.
-_CPU_OPTIONS = {
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_backend_optimization_level": 1,
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-}
-# For a few orbits, compiling takes far longer than running, and the older emitters halve it.
-_SMALL_OPTIONS = _CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False}
-SMALL = 8  # members of a batch
+_program_p = Primitive("jaxorbit_program")
+_program_p.multiple_results = True
 
 
-def tuned_jit(function: F, static_argnames: Sequence[str] = (), small: bool = False) -> F:
-    """Compile with the CPU options when outermost; JAX refuses them on a nested ``jit``."""
-    nested = jax.jit(function, static_argnames=static_argnames)
-    options = _SMALL_OPTIONS if small else _CPU_OPTIONS
-    outermost = jax.jit(function, static_argnames=static_argnames, compiler_options=options)
+@dataclass(frozen=True)
+class _Call:
+    """A function, with its static arguments, of the leaves of the others."""
+
+    function: Callable[..., Any]
+    static: tuple[tuple[str, Any], ...]
+    tree: Any
+    level: str
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    def __call__(self, *arrays: Any) -> Any:
+        given = jax.tree.unflatten(self.tree, arrays) | dict(self.static)
+        bound = inspect.BoundArguments(inspect.signature(self.function), given)
+        return self.function(*bound.args, **bound.kwargs)
+
+
+@dataclass(frozen=True)
+class _Derived:
+    """A program made from ``inner``, which concerns those of its arguments in ``mask``."""
+
+    inner: Program
+    mask: Mask
+
+    @property
+    def level(self) -> str:
+        return self.inner.level
+
+    def _of_some(self, arrays: Sequence[Any], wanted: Mask | None = None) -> Callable[..., Any]:
+        def function(*some: Any) -> list[Any]:
+            results = jax.tree.leaves(self.inner(*substitute(arrays, self.mask, some)))
+            return results if wanted is None else select(results, wanted)
+
+        return function
+
+
+@dataclass(frozen=True)
+class _Tangent(_Derived):
+    """The arguments and some tangents, to the tangents of the ``moving`` results."""
+
+    moving: Mask
+
+    def __call__(self, *arrays: Any) -> list[Any]:
+        primals, tangents = arrays[: len(self.mask)], arrays[len(self.mask) :]
+        function = self._of_some(primals, self.moving)
+        return jax.jvp(function, tuple(select(primals, self.mask)), tangents)[1]
+
+
+@dataclass(frozen=True)
+class _Transpose(_Derived):
+    """The other arguments and cotangents of the ``seeded`` results, to those of the ``linear``."""
+
+    seeded: Mask
+    linear: tuple[Outline, ...]
+
+    def __call__(self, *arrays: Any) -> list[Any]:
+        count = self.mask.count(False)
+        given = substitute(self.mask, [not masked for masked in self.mask], arrays[:count])
+        zeros = [jnp.zeros(own.shape, own.dtype) for own in self.linear]
+        return list(jax.vjp(self._of_some(given, self.seeded), *zeros)[1](list(arrays[count:])))
+
+
+@dataclass(frozen=True)
+class _Mapped(_Derived):
+    """Over the first axis of some arguments. The ``varying`` results gain that axis too."""
+
+    varying: Mask
+
+    def __call__(self, *arrays: Any) -> list[Any]:
+        axes = [0 if varies else None for varies in self.varying]
+        return jax.vmap(self._of_some(arrays), out_axes=axes)(*select(arrays, self.mask))
+
+
+def _moving(program: Program, inputs: Sequence[Outline], mask: Mask) -> Mask:
+    """The results that have a tangent. Were all given one, the integrator would follow them all."""
+    found: list[bool] = []
+
+    @jax.custom_jvp
+    def probe(*results: Any) -> Any:
+        return results
+
+    def note(results: Any, tangents: Any) -> Any:
+        found[:] = (not isinstance(d, SymbolicZero) and d.dtype.kind == "f" for d in tangents)
+        return results, tangents
+
+    probe.defjvp(note, symbolic_zeros=True)
+
+    def trial(*arrays: Any) -> int:
+        function, some = _Derived(program, mask)._of_some(arrays), tuple(select(arrays, mask))
+        jax.jvp(lambda *some: probe(*function(*some)), some, some)
+        return 0
+
+    jax.eval_shape(trial, *(own.example for own in inputs))
+    return tuple(found)
+
+
+def _varying(program: Program, inputs: Sequence[Outline], mask: Mask) -> Mask:
+    """The results that differ among the members of a ``vmap``."""
+    found: list[bool] = []
+
+    def trial(*arrays: Any) -> int:
+        def member(*some: Any) -> None:
+            results = _Derived(program, mask)._of_some(arrays)(*some)
+            found[:] = (getattr(result, "batch_dim", None) is not None for result in results)
+
+        jax.vmap(member)(*(x[None] for x in select(arrays, mask)))
+        return 0
+
+    jax.eval_shape(trial, *(own.example for own in inputs))
+    return tuple(found)
+
+
+@functools.lru_cache(maxsize=1024)
+def _analysed(analysis: Callable[..., Mask], program: Program, inputs: Any, mask: Mask) -> Mask:
+    def make() -> Mask:
+        with jax.core.eval_context():
+            return analysis(program, inputs, mask)
+
+    return executable(program, inputs).remembered(f"{analysis.__name__}{mask}", make)
+
+
+def _run(*arrays: Any, program: Program) -> list[Any]:
+    with jax.core.eval_context():
+        return executable(program, tuple(map(outline, arrays)))(arrays)
+
+
+def _outputs(program: Program, inputs: tuple[Outline, ...]) -> Sequence[Outline]:
+    if isinstance(program, _Tangent):  # it may only be wanted for its transpose
+        return select(_outputs(program.inner, inputs[: len(program.mask)]), program.moving)
+    with jax.core.eval_context():
+        return executable(program, inputs).plan.outputs
+
+
+def _abstract(*avals: Any, program: Program) -> list[Any]:
+    outputs = _outputs(program, tuple(map(outline, avals)))
+    return [jax.core.ShapedArray(own.shape, own.dtype) for own in outputs]
+
+
+def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, program: Program) -> tuple[Any, Any]:
+    results = _program_p.bind(*primals, program=program)
+    mask = tuple(not isinstance(d, ad.Zero) and d.dtype.kind == "f" for d in tangents)
+    moving = _analysed(_moving, program, tuple(map(outline, primals)), mask) if any(mask) else ()
+    zeros = [ad.Zero(jax.typeof(result).to_tangent_aval()) for result in results]
+    if not any(moving):
+        return results, zeros
+    derived = _Tangent(program, mask, moving)
+    found = _program_p.bind(*primals, *select(tangents, mask), program=derived)
+    return results, substitute(zeros, moving, found)
+
+
+def _transpose(seeds: Sequence[Any], *arrays: Any, program: Program) -> list[Any]:
+    mask = tuple(map(ad.is_undefined_primal, arrays))
+    seeded = tuple(not isinstance(seed, ad.Zero) for seed in seeds)
+    nothing = [None] * len(arrays)
+    if not any(seeded):
+        return nothing
+    linear = tuple(outline(x.aval) for x in select(arrays, mask))
+    known = select(arrays, [not masked for masked in mask])
+    derived = _Transpose(program, mask, seeded, linear)
+    return substitute(
+        nothing, mask, _program_p.bind(*known, *select(seeds, seeded), program=derived)
+    )
+
+
+def _batch(arrays: Sequence[Any], axes: Sequence[Any], *, program: Program) -> tuple[Any, Any]:
+    mask = tuple(axis is not None for axis in axes)
+    front = [jnp.moveaxis(x, a, 0) if a else x for x, a in zip(arrays, axes, strict=True)]
+    whole = map(outline, front)
+    inputs = tuple(x._replace(shape=x.shape[k:]) for x, k in zip(whole, mask, strict=True))
+    varying = _analysed(_varying, program, inputs, mask)
+    results = _program_p.bind(*front, program=_Mapped(program, mask, varying))
+    return results, [0 if varies else None for varies in varying]
+
+
+_program_p.def_impl(_run)
+_program_p.def_abstract_eval(_abstract)
+ad.primitive_jvps[_program_p] = _jvp
+ad.primitive_transposes[_program_p] = _transpose
+batching.primitive_batchers[_program_p] = _batch
+mlir.register_lowering(
+    _program_p, mlir.lower_fun(lambda *arrays, program: jax.tree.leaves(program(*arrays)))
+)
+
+
+def _is_array(leaf: Any) -> bool:
+    dtype = getattr(leaf, "dtype", None)
+    plain = isinstance(dtype, np.dtype) and dtype.kind in "biufc"
+    return plain or isinstance(leaf, int | float)
+
+
+def jit(function: F | None = None, *, static: Sequence[str] = (), level: str = "plain") -> Any:
+    """Like ``jax.jit``. ``static`` names arguments, and ``level`` is one of ``tuning.options``."""
+    if function is None:
+        return functools.partial(jit, static=static, level=level)
+    signature = inspect.signature(function)
+    nested = jax.jit(function, static_argnames=tuple(static))
+    local = "<" in function.__qualname__  # it may close over traced values
+
+    @functools.cache
+    def elsewhere() -> Any:
+        options = tuning.options(level)
+        return jax.jit(function, static_argnames=tuple(static), compiler_options=options)
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        plain = jax.default_backend() != "cpu" or traced(args, kwargs)
-        return (nested if plain else outermost)(*args, **kwargs)
+        if staged() or (local and transformed()):
+            return nested(*args, **kwargs)
+        given = signature.bind(*args, **kwargs).arguments
+        fixed = tuple((name, given.pop(name)) for name in static if name in given)
+        arrays, tree = jax.tree.flatten(dict(given))
+        if not (all(map(_is_array, arrays)) and at_home(arrays)):
+            return (nested if transformed() else elsewhere())(*args, **kwargs)
+        program = _Call(function, fixed, tree, level)
+        with jax.core.eval_context():
+            own = executable(program, tuple(map(outline, arrays)))
+            results_tree = own.plan.tree
+            if not has_tracer(arrays):
+                return jax.tree.unflatten(results_tree, own(arrays))
+        return jax.tree.unflatten(results_tree, _program_p.bind(*arrays, program=program))
 
     return cast(F, call)
 

@@ -11,9 +11,10 @@ from typing import Any, TypeVar
 
 import jax
 from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
+
+from jaxorbit._core.backend import tuning
 
 T = TypeVar("T")
 
@@ -55,13 +56,36 @@ def one_kernel(function: Callable[..., jax.Array], *args: Any) -> jax.Array:
     This is for a CPU only. The function may hold no matrix product, scatter or sort, must use
     every argument, and must not be differentiated.
     """
+    return _small_call(function, *args) if hints_work() else function(*args)
+
+
+def _marked(value: Any, **attributes: str) -> jax.Array:
+    from jax.experimental.xla_metadata import set_xla_metadata
+
+    return set_xla_metadata(value, **attributes)
+
+
+def _small_call(function: Callable[..., jax.Array], *args: Any) -> jax.Array:
     # XLA would move a constant argument into the call, then abort on the unused parameter.
     result = jax.jit(function)(*lax.optimization_barrier(args))
-    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+    return _marked(result, xla_cpu_small_call="true", inlineable="false")
+
+
+@functools.cache
+def hints_work() -> bool:
+    def trial() -> None:
+        if jax.jit(lambda x: _boundary(_small_call(jax.numpy.negative, x)))(1.0) != -1:
+            raise ArithmeticError
+
+    return tuning.works(trial)
+
+
+def _lower_on_cpu(context: Any, x: Any) -> Any:
+    return mlir.lower_fun(_boundary, multiple_results=False)(context, x) if hints_work() else [x]
 
 
 def _boundary(x: Any) -> Any:
-    return set_xla_metadata(jax.jit(lax.optimization_barrier)(x), inlineable="false")
+    return _marked(jax.jit(lax.optimization_barrier)(x), inlineable="false")
 
 
 _store_p.def_impl(lambda x: x)
@@ -69,4 +93,4 @@ _store_p.def_abstract_eval(lambda x: x)
 ad.deflinear2(_store_p, lambda seed, _: [seed if isinstance(seed, ad.Zero) else materialize(seed)])
 batching.defvectorized(_store_p)
 mlir.register_lowering(_store_p, lambda _, x: [x])
-mlir.register_lowering(_store_p, mlir.lower_fun(_boundary, multiple_results=False), platform="cpu")
+mlir.register_lowering(_store_p, _lower_on_cpu, platform="cpu")

@@ -1,23 +1,116 @@
 """What a stored result was made with, so that it is not served to other code."""
 
+import dataclasses
+import enum
 import functools
 import hashlib
+import os
+import platform
+import sys
+import types
 from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
 
 _PACKAGE = Path(__file__).parents[2]
+_OURS = ("jaxorbit", "builtins", "jax", "numpy")
+_VARIABLES = ("XLA_FLAGS", "JAXORBIT_TUNING", "JAXORBIT_LEAP_SECONDS")
+_SETTINGS = (
+    "jax_enable_x64",
+    "jax_default_matmul_precision",
+    "jax_numpy_dtype_promotion",
+    "jax_numpy_rank_promotion",
+    "jax_disable_most_optimizations",
+)
+
+
+class Foreign(Exception):
+    """Something holds a user's code, which no name of ours vouches for."""
 
 
 @functools.cache
 def source_digest() -> str:
-    """Of all our code, which changes more often than the version number."""
+    """Of all our code and data, which change more often than the version number."""
     digest = hashlib.sha256()
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        digest.update(path.relative_to(_PACKAGE).as_posix().encode() + b"\0" + path.read_bytes())
+    for path in sorted(_PACKAGE.rglob("*")):
+        if path.is_file() and "__pycache__" not in path.parts:
+            digest.update(path.relative_to(_PACKAGE).as_posix().encode() + b"\0")
+            digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
 def installation() -> tuple[str, ...]:
     """Our code, and the versions of the packages whose code or data decide a result."""
-    from importlib.metadata import version
+    import astropy_iers_data
+    import erfa
 
-    return source_digest(), *map(version, ("jax", "jaxlib", "astropy-iers-data", "skyfield-data"))
+    packages = (jax, jaxlib, np, erfa, astropy_iers_data)
+    return source_digest(), sys.version, *(package.__version__ for package in packages)
+
+
+def _processor() -> str:
+    """Its model and its instruction sets; or, where those cannot be read, this very machine."""
+    try:
+        with open("/proc/cpuinfo", encoding="ascii", errors="replace") as file:
+            first = file.read(2**14).partition("\n\n")[0].splitlines()
+        return str([x for x in first if x.startswith(("model", "flags", "Features", "CPU "))])
+    except OSError:
+        return str(platform.uname())
+
+
+@functools.cache
+def _surroundings() -> str:
+    device = jax.local_devices()[0]
+    hardware = _processor(), device.device_kind, device.client.platform_version, device.id
+    variables = [os.environ.get(name) for name in _VARIABLES]
+    if variables[-1]:  # a table of leap seconds becomes a constant of programs
+        variables.append(Path(variables[-1]).read_text("latin-1"))
+    return repr((installation(), hardware, jax.device_count(), variables))
+
+
+def _named(thing: Any) -> str:
+    name = f"{thing.__module__}.{thing.__qualname__}"
+    if name.partition(".")[0] not in _OURS or "<" in name:
+        raise Foreign(name)
+    return name
+
+
+class Description:
+    """Text that is the same in any process for things that lead to the same program.
+
+    Attributes:
+        objects: the dataclasses met on the way, by their text. A stored result refers to these by
+            that text, so that it gets back the live objects and not copies.
+    """
+
+    def __init__(self) -> None:
+        self.objects: dict[str, Any] = {}
+
+    def of(self, thing: Any) -> str:
+        if isinstance(thing, enum.Enum):
+            return f"{_named(type(thing))}.{thing.name}"
+        if thing is None or isinstance(thing, bool | int | float | str | bytes | np.dtype):
+            return repr(thing)
+        if isinstance(thing, tuple | list):
+            return f"{_named(type(thing))}({','.join(map(self.of, thing))})"
+        if isinstance(thing, type | types.FunctionType):
+            return _named(thing)
+        if isinstance(thing, np.ndarray | np.generic):
+            return f"{thing.dtype}{thing.shape}{hashlib.sha256(thing.tobytes()).hexdigest()}"
+        if isinstance(thing, jax.tree_util.PyTreeDef):
+            return self.of((thing.node_data(), thing.children()))
+        if dataclasses.is_dataclass(thing):
+            values = [getattr(thing, field.name) for field in dataclasses.fields(thing)]
+            text = _named(type(thing)) + hashlib.sha256(self.of(values).encode()).hexdigest()
+            self.objects[text] = thing
+            return text
+        raise Foreign(type(thing).__name__)
+
+
+def key_for(*texts: str) -> str:
+    """A name for what these describe, as made by this code, JAX, processor and settings."""
+    settings = [getattr(jax.config, name, None) for name in _SETTINGS]
+    return hashlib.sha256(repr((_surroundings(), settings, texts)).encode()).hexdigest()

@@ -21,6 +21,7 @@ class Signature(NamedTuple):
     lanes_in: Mask  # arguments whose first axis runs over the lanes; the others are shared
     linear: Mask  # arguments that are tangents or cotangents
     lanes_out: Mask  # results with lanes; the others are sums over the lanes
+    halt: int | None = None  # the argument that stops a long loop once it is not zero
 
 
 class Kernel(Protocol):
@@ -36,6 +37,9 @@ class Kernel(Protocol):
     def __hash__(self) -> int: ...
 
     def shapes(self, shapes: Sequence[Shape]) -> list[Shape]: ...
+
+    def roomy(self, shapes: Sequence[Shape]) -> list[Shape]:
+        """Shapes that many calls can share, to which the arguments may be padded with zeros."""
 
     def call(self, args: Sequence[Array]) -> list[Array]: ...
 
@@ -70,10 +74,13 @@ class Tangent:
 
     @property
     def signature(self) -> Signature:
-        lanes, linear, out = self.inner.signature
-        return Signature(
-            (*lanes, *select(lanes, self.mask)), linear + (True,) * sum(self.mask), out
-        )
+        inner = self.inner.signature
+        lanes = (*inner.lanes_in, *select(inner.lanes_in, self.mask))
+        return inner._replace(lanes_in=lanes, linear=inner.linear + (True,) * sum(self.mask))
+
+    def roomy(self, shapes: Sequence[Shape]) -> list[Shape]:
+        inner = self.inner.roomy(shapes[: len(self.mask)])
+        return inner + select(inner, self.mask)
 
     @property
     def block(self) -> int:
@@ -109,8 +116,13 @@ class Adjoint:
 
     @property
     def signature(self) -> Signature:
-        lanes, linear, out = self.inner.signature
-        return Signature(lanes + out, linear + (True,) * len(out), tuple(select(lanes, self.mask)))
+        lanes, linear, out, halt = self.inner.signature
+        results = tuple(select(lanes, self.mask))
+        return Signature(lanes + out, linear + (True,) * len(out), results, halt)
+
+    def roomy(self, shapes: Sequence[Shape]) -> list[Shape]:
+        inner = self.inner.roomy(shapes[: len(self.mask)])
+        return inner + self.inner.shapes(inner)
 
     @property
     def block(self) -> int:
@@ -151,18 +163,26 @@ class Mapped:
         return max(8, self.inner.block // 2)
 
     def _axes(self) -> tuple[list[int | None], list[int]]:
-        lanes, _, out = self.signature
+        lanes, _, out, _ = self.signature
         given = [
             int(lane) if mapped else None for lane, mapped in zip(lanes, self.mask, strict=True)
         ]
         return given, [int(lane) for lane in out]
 
-    def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
-        given, out = self._axes()
-        pairs = list(zip(shapes, given, strict=True))
+    def _through(self, function: Any, shapes: Sequence[Shape], axes: Sequence[Any]) -> list[Shape]:
+        """``function`` of one direction's shapes, with the directions put back on ``axes``."""
+        pairs = list(zip(shapes, self._axes()[0], strict=True))
         size = next(shape[axis] for shape, axis in pairs if axis is not None)
-        single = self.inner.shapes([s if a is None else s[:a] + s[a + 1 :] for s, a in pairs])
-        return [(*s[:a], size, *s[a:]) for s, a in zip(single, out, strict=True)]
+        single = function([s if a is None else s[:a] + s[a + 1 :] for s, a in pairs])
+        return [
+            s if a is None else (*s[:a], size, *s[a:]) for s, a in zip(single, axes, strict=True)
+        ]
+
+    def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
+        return self._through(self.inner.shapes, shapes, self._axes()[1])
+
+    def roomy(self, shapes: Sequence[Shape]) -> list[Shape]:
+        return self._through(self.inner.roomy, shapes, self._axes()[0])
 
     def call(self, args: Sequence[Array]) -> list[Array]:
         given, out = self._axes()

@@ -70,7 +70,7 @@ def _transpose(seeds: Sequence[Any], *args: Any, kernel: Kernel) -> list[Any]:
 
 
 def _batch(args: Sequence[Any], axes: Sequence[int | None], *, kernel: Kernel) -> tuple[Any, Any]:
-    lanes, linear, lanes_out = kernel.signature
+    lanes, linear, lanes_out, _ = kernel.signature
     mask = tuple(axis is not None for axis in axes)
     if all(select(linear, mask)):  # directions share the primal work
         moved = [
@@ -99,7 +99,12 @@ def _batch(args: Sequence[Any], axes: Sequence[int | None], *, kernel: Kernel) -
     return results, [0] * len(results)
 
 
-_run_p.def_impl(lambda *args, kernel: blocks.run_now(kernel, args))
+def _run_now(*args: Any, kernel: Kernel) -> list[Array]:
+    with jax.core.eval_context():
+        return blocks.run_now(kernel, args)
+
+
+_run_p.def_impl(_run_now)
 _run_p.def_abstract_eval(_abstract)
 ad.primitive_jvps[_run_p] = _jvp
 ad.primitive_transposes[_run_p] = _transpose

@@ -1,12 +1,17 @@
 """Tell known values from those that a JAX transformation hides."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import take_current_trace
 
-_probe = jax.jit(lambda: jnp.zeros(()))
+# Traces are known by name, since JAX does not export their classes. An unknown one counts as
+# staging, which is always safe.
+_PLAIN = {"EvalTrace", "HostTrace"}
+_EAGER = _PLAIN | {"JVPTrace", "LinearizeTrace", "BatchTrace"}
 
 
 def is_tracer(value: object) -> bool:
@@ -17,10 +22,27 @@ def has_tracer(*trees: Any) -> bool:
     return any(is_tracer(leaf) for leaf in jax.tree.leaves(trees))
 
 
+def trace_names() -> Iterator[str]:
+    """The transformations that this call is inside, from the innermost."""
+    with take_current_trace() as trace:
+        pass
+    while trace is not None:
+        yield type(trace).__name__
+        trace = getattr(trace, "parent_trace", None)
+
+
+def staged() -> bool:
+    """Whether this call is being recorded, as by ``jit``, instead of run."""
+    return not _EAGER.issuperset(trace_names())
+
+
+def transformed() -> bool:
+    return not _PLAIN.issuperset(trace_names())
+
+
 def traced(*trees: Any) -> bool:
-    """Whether this call is inside a JAX transformation."""
-    # Under jit even a call with no arguments returns a tracer.
-    return has_tracer(trees, _probe())
+    """Whether this call is staged, or some of these values are under a transformation."""
+    return staged() or has_tracer(trees)
 
 
 def concrete(value: Any) -> np.ndarray | None:

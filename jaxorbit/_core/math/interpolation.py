@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -74,11 +75,12 @@ class Table(Model):
     first: Array = shared()
     spacing: Array = shared()
     coefficients: Array = shared()  # (segments, degree + 1, channels), perhaps in several layers
+    last: Array = shared()  # the index of the last segment; zeros may follow it
     span: Array = shared()  # the first and last valid time
 
     def _locate(self, t: Array, layer: Array | None = None) -> tuple[Array, Array]:
         *_, segments, terms, channels = self.coefficients.shape
-        index = jnp.clip(jnp.round((t - self.first) / self.spacing), 0, segments - 1)
+        index = jnp.clip(jnp.round((t - self.first) / self.spacing), 0, self.last)
         row = index if layer is None else index + segments * layer
         table = self.coefficients.reshape(-1, terms, channels)
         rows = jnp.take(table, row.astype(jnp.int32), axis=0, mode="clip")
@@ -94,6 +96,18 @@ class Table(Model):
         centre, rows = self._locate(t)
         values = horner(jnp.moveaxis(rows, -2, 0), ((t - centre) / self.spacing)[..., None])
         return jnp.where(((t >= self.span[0]) & (t <= self.span[1]))[..., None], values, jnp.nan)
+
+
+def table_leaves(tree: Any) -> tuple[bool, ...]:
+    """For each leaf, whether it is the coefficients of a Table."""
+    nodes = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Table))
+    marks = [
+        [x is node.coefficients for x in jax.tree.leaves(node)]
+        if isinstance(node, Table)
+        else [False]
+        for node in nodes
+    ]
+    return tuple(mark for own in marks for mark in own)
 
 
 def tabulate(
@@ -113,4 +127,4 @@ def tabulate(
     x = np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))
     values = function(np.minimum(centres, high)[:, None] + spacing * x)
     coefficients = np.linalg.solve(np.vander(x, increasing=True), values)
-    return Table(*(np.asarray(v, float) for v in (first, spacing, coefficients, span)))  # type: ignore[arg-type]
+    return Table(*(np.asarray(v, float) for v in (first, spacing, coefficients, count - 1, span)))  # type: ignore[arg-type]

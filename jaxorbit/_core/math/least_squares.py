@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit._core.backend.compiler import repeat
+from jaxorbit._core.backend.compiler import jit, repeat
 from jaxorbit._core.backend.tracing import is_tracer, namespace
 from jaxorbit._core.math import safe
 from jaxorbit._core.typing import Numeric
@@ -37,13 +37,13 @@ def _pseudo_inverse(jacobian: Array) -> tuple[Array, Array]:
     return inverse.swapaxes(-1, -2), kept.sum(axis=-1) == jacobian.shape[-1]
 
 
-@jax.jit
+@jit
 def _trial(state: _Iterate) -> Array:
     step = safe.apply(state.best.inverse, jnp.nan_to_num(state.best.residuals, posinf=0.0))
     return state.best.x - (state.damping * state.moving)[..., None] * step
 
 
-@jax.jit
+@jit
 def _judge(
     state: _Iterate, x: Array, r: Array, jacobian: Array, tolerance: Array, limit: int
 ) -> _Iterate:

@@ -1,9 +1,10 @@
 """The integrator's front door: any batch shape, times in any order, a status for each member."""
 
 import functools
+import itertools
 import math
+import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -13,19 +14,22 @@ from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.backend import primitive
-from jaxorbit._core.backend.kernels import Mask, Shape, Signature, select, substitute
+from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.kernels import Shape, substitute
 from jaxorbit._core.backend.machine import host_memory
-from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.backend.tracing import concrete, namespace, staged
+from jaxorbit._core.math.interpolation import table_leaves
 from jaxorbit._core.model import batch_shapes, flatten_batch, in_lanes, ranks
-from jaxorbit._core.ode import sweep
+from jaxorbit._core.ode.forward import Outputs, memory_rows, report
+from jaxorbit._core.ode.kernel import Arguments, Integration, Numbers, chunks_for, window_length
 from jaxorbit._core.ode.step import Settings
 from jaxorbit._core.ode.system import System
+from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.typing import Numeric
 from jaxorbit.status import Status
 
 DEFAULT_RTOL = 1e-12
 DEFAULT_MAX_STEPS = 100_000
-_LEADING = 6  # arguments before the system's leaves: key, start, state, times, valid, control
 
 
 class Occurrences(NamedTuple):
@@ -47,98 +51,50 @@ class Solution(NamedTuple):
     records: tuple[Occurrences, ...]  # for the roots that have a capacity
 
 
-@dataclass(frozen=True)
-class _Integration:
-    """The kernel that integrates a block."""
+class _Problem(NamedTuple):
+    """A batch as lanes. Each leg has its stop, and its windows of times in the order of flight."""
 
-    tree: Any
-    per_lane: Mask
-    capacities: tuple[int, ...]
-    directions: tuple[int, ...]
-    max_steps: int
-    block: int
-
-    @property
-    def signature(self) -> Signature:
-        lanes = (True,) * (_LEADING - 1) + (False, *self.per_lane)
-        return Signature(lanes, (False,) * len(lanes), (True,) * 4)
-
-    def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
-        lanes, size = shapes[2]
-        count = shapes[3][1]
-        legs = len(self.directions)
-        records = (lanes, sum(self.capacities), size + 2)
-        return [(lanes, count, size), (lanes, legs, size + 1), records, (lanes, legs, 3)]
-
-    def _move_lanes(self, leaves: Sequence[Any], source: int, target: int) -> list[Any]:
-        return [
-            jnp.moveaxis(leaf, source, target) if lane and leaf is not None else leaf
-            for leaf, lane in zip(leaves, self.per_lane, strict=True)
-        ]
-
-    def _inputs(self, args: Sequence[Array]) -> sweep.Inputs:
-        _, t, y, times, valid, control = args[:_LEADING]
-        system = self.tree.unflatten(self._move_lanes(args[_LEADING:], 0, -1))
-        return sweep.Inputs(
-            system, t, y.T, times, valid, Settings._make([*control, jnp.array(self.max_steps)])
-        )
-
-    def call(self, args: Sequence[Array]) -> list[Array]:
-        return list(sweep.forward(self._inputs(args), self.directions))
-
-    def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
-        inputs = self._inputs(args)
-        wanted = mask[_LEADING:]
-        leaves = jax.tree.leaves(inputs.system)
-        d_t, d_y, d_times, d_params = sweep.backward(
-            inputs,
-            self.directions,
-            self.max_steps,
-            sweep.Outputs(*seeds),
-            select(leaves, wanted),
-            lambda some: self.tree.unflatten(substitute(leaves, wanted, some)),
-        )
-        d_leaves = self._move_lanes(substitute([None] * len(leaves), wanted, d_params), -1, 0)
-        key, valid, control = (jnp.zeros_like(args[k]) for k in (0, 4, 5))
-        return select([key, d_t, d_y.T, d_times, valid, control, *d_leaves], mask)
+    key: Array
+    start: Array
+    y: Array
+    memory: Array
+    valid: Array
+    stops: list[Array]
+    windows: list[list[Array]]
+    own: list[Array]  # the system's leaves that differ among the lanes
+    restore: Array | None  # the permutation back to the order in which the times were given
 
 
-@functools.partial(jax.jit, static_argnames=("batch", "in_order"))
+def _every(flags: Array) -> Array:
+    return flags.all(axis=tuple(range(1, flags.ndim)))
+
+
+@jit(static=("batch", "in_order", "directions", "length"))
 def _flatten(
     system: System,
     y: Array,
     times: Array,
     start: Array,
-    control: Array,
     batch: Shape,
     in_order: bool,
-) -> tuple[list[Array], Array | None]:
-    """The kernel's arguments, and the permutation that restores the order of the times."""
-
+    directions: tuple[int, ...],
+    length: int,
+) -> _Problem:
     restore = None
     if not in_order:
         order = jnp.argsort(times, axis=-1)
         times = jnp.take_along_axis(times, order, axis=-1)
         restore = jnp.argsort(order, axis=-1)
-    leaves = jax.tree.leaves(system)
-    kinds = ranks(system)
-    per_lane = [rank is not None for rank in kinds]
-    own = [
-        flatten_batch(x, rank, batch)
-        for x, rank in zip(leaves, kinds, strict=True)
-        if rank is not None
-    ]
-    start, y, times = (
-        flatten_batch(x, rank, batch) for x, rank in ((start, 0), (y, 1), (times, 1))
-    )
-
-    def every(flags: Array) -> Array:
-        return flags.all(axis=tuple(range(1, flags.ndim)))
-
-    valid = jnp.isfinite(start) & every(jnp.isfinite(y)) & every(jnp.isfinite(times))
+    ranked = zip(jax.tree.leaves(system), ranks(system), strict=True)
+    own = [flatten_batch(leaf, rank, batch) for leaf, rank in ranked if rank is not None]
+    start = flatten_batch(start, 0, batch)
+    y = flatten_batch(y, 1, batch)
+    times = flatten_batch(times, 1, batch)
+    valid = jnp.isfinite(start) & _every(jnp.isfinite(y)) & _every(jnp.isfinite(times))
     for leaf in own:
-        valid &= every(~jnp.isnan(leaf))
-    key, sensible = lax.stop_gradient(in_lanes(system, batch).sort_key(y.T))
+        valid &= _every(~jnp.isnan(leaf))
+    lanes = in_lanes(system, batch)
+    key, sensible = lax.stop_gradient(lanes.sort_key(y.T))
     valid &= sensible
 
     # An invalid lane borrows a valid one's inputs, so that it puts no NaN into a shared gradient.
@@ -146,15 +102,19 @@ def _flatten(
         donor = lax.stop_gradient(jnp.nan_to_num(array[jnp.argmax(valid)], posinf=jnp.inf))
         return jnp.where(valid.reshape((-1,) + (1,) * (array.ndim - 1)), array, donor)
 
-    leading = [
-        jnp.where(valid, key, jnp.inf),
-        mend(start),
-        mend(y),
-        mend(times),
-        1.0 * valid,
-        control,
-    ]
-    return leading + substitute(leaves, per_lane, [mend(leaf) for leaf in own]), restore
+    legs = [mend(times)[:, ::direction] for direction in directions]
+    firsts = range(0, times.shape[1], length)
+    return _Problem(
+        key=jnp.where(valid, key, jnp.inf),
+        start=mend(start),
+        y=mend(y),
+        memory=jnp.zeros((len(y), memory_rows(lanes, start))),
+        valid=valid.astype(float),
+        stops=[leg[:, -1] for leg in legs],
+        windows=[[leg[:, first : first + length] for first in firsts] for leg in legs],
+        own=list(map(mend, own)),
+        restore=restore,
+    )
 
 
 def _occurrences(rows: Array) -> Occurrences:
@@ -165,35 +125,46 @@ def _occurrences(rows: Array) -> Occurrences:
     return Occurrences(rows[..., 1], rows[..., 2:], direction, used.sum(axis=-1, dtype=jnp.int32))
 
 
-@functools.partial(jax.jit, static_argnames=("batch", "kernel"))
+def _along_leg(windows: list[Outputs], direction: int, first: Array) -> tuple[Array, Array]:
+    """A leg's states, and where they were reached, in the order of time."""
+    states = jnp.concatenate([window.states for window in windows], axis=1)[:, ::direction]
+    count = lax.stop_gradient(jnp.stack([window.reached for window in windows]).sum(axis=0))
+    place = np.arange(states.shape[1]) - first[:, None]
+    place = place if direction > 0 else -1 - place
+    return states, (place >= 0) & (place < count[:, None])
+
+
+@jit(static=("batch", "directions", "capacities"))
 def _assemble(
-    outputs: list[Array],
-    start: Array,
-    times: Array,
-    restore: Array | None,
+    legs: list[list[Outputs]],
+    problem: _Problem,
     batch: Shape,
-    kernel: _Integration,
+    directions: tuple[int, ...],
+    capacities: tuple[int, ...],
 ) -> Solution:
-    states, ends, records, report = outputs
-    report = lax.stop_gradient(report).astype(jnp.int32)
-    first = jnp.sum(times < start[:, None], axis=1)
-    done = dict(zip(kernel.directions, report[..., 2].T, strict=True))
-    index = jnp.arange(times.shape[1]) - first[:, None]
-    reached = (index >= -done.get(-1, jnp.zeros_like(first))[:, None]) & (
-        index < done.get(1, jnp.zeros_like(first))[:, None]
-    )
+    first = sum(jnp.sum(times < problem.start[:, None], axis=1) for times in problem.windows[0])
+    along = [_along_leg(*pair, jnp.asarray(first)) for pair in zip(legs, directions, strict=True)]
+    states = functools.reduce(jnp.add, [states for states, _ in along])
+    reached = functools.reduce(jnp.logical_or, [reached for _, reached in along])
+    ends = [windows[-1] for windows in legs]
+    status, steps = (jnp.stack(x) for x in zip(*(report(end.memory) for end in ends), strict=True))
     # Of two legs, the one with the graver outcome speaks; the forward one if both went well.
-    status, steps = report[..., 0], report[..., 1]
-    leg = jnp.argmax(2 * jnp.minimum(status, Status.IMPACT) + (steps > 0), axis=1)
-    status = status[jnp.arange(len(leg)), leg]
-    end = ends[jnp.arange(len(leg)), leg]
-    edges = np.cumsum((0, *kernel.capacities))
-    found = tuple(_occurrences(records[:, a:b]) for a, b in zip(edges, edges[1:], strict=False))
-    solution = Solution(states, reached, status, steps.sum(axis=1), end[:, 0], end[:, 1:], found)
+    speaks = jnp.argmax(2 * jnp.minimum(status, Status.IMPACT) + (steps > 0), axis=0) == 0
+    records = functools.reduce(jnp.add, [window.records for windows in legs for window in windows])
+    edges = np.cumsum((0, *capacities))
+    solution = Solution(
+        states=states,
+        reached=reached,
+        status=jnp.where(speaks, status[0], status[-1]),
+        steps=steps.sum(axis=0),
+        end_time=jnp.where(speaks, ends[0].t, ends[-1].t),
+        end_state=jnp.where(speaks[:, None], ends[0].y, ends[-1].y),
+        records=tuple(_occurrences(records[:, a:b]) for a, b in itertools.pairwise(edges)),
+    )
     solution = jax.tree.map(lambda x: x.reshape(batch + x.shape[1:]), solution)
-    if restore is None:
+    if problem.restore is None:
         return solution
-    restore = jnp.broadcast_to(restore, solution.reached.shape)
+    restore = jnp.broadcast_to(problem.restore, solution.reached.shape)
     return solution._replace(
         states=jnp.take_along_axis(solution.states, restore[..., None], axis=-2),
         reached=jnp.take_along_axis(solution.reached, restore, axis=-1),
@@ -227,9 +198,71 @@ def time_axis(times: Numeric) -> Any:
     return times
 
 
-@functools.partial(jax.jit, static_argnames=("kernel", "devices"))
-def _run_sharded(args: list[Array], kernel: _Integration, devices: tuple[Any, ...]) -> list[Array]:
-    return primitive.run_sharded(kernel, args, devices)
+_run_sharded = jax.jit(primitive.run_sharded, static_argnums=(0, 2))
+
+
+class _Flight:
+    """Calls the kernel for each window of each leg, handing on where the lanes have got to."""
+
+    def __init__(
+        self, system: System, settings: Settings, length: int, devices: Sequence[Any] | None
+    ) -> None:
+        self.settings = settings
+        self.devices = devices
+        self.leaves, tree = jax.tree.flatten(system)
+        self.kernel = Integration(
+            tree=tree,
+            per_lane=tuple(rank is not None for rank in ranks(system)),
+            tables=table_leaves(system),
+            capacities=tuple(root.capacity for root in system.roots if root.capacity),
+            chunks=chunks_for(int(settings.max_steps)),
+            block=system.block,
+            window=length,
+        )
+
+    def _run(self, args: list[Any]) -> list[Array]:
+        if self.devices is None:
+            return primitive.run(self.kernel, args)
+        if len(self.devices) > 1:
+            return _run_sharded(self.kernel, args, tuple(self.devices))
+        return primitive.run(self.kernel, jax.device_put(args, self.devices[0]))
+
+    def leg(
+        self, problem: _Problem, memory: Array, direction: Any, stop: Array, windows: list[Array]
+    ) -> tuple[Array, list[Outputs]]:
+        leaves = substitute(self.leaves, self.kernel.per_lane, problem.own)
+        t, y, found = problem.start, problem.y, []
+        for k, times in enumerate(windows):
+            numbers = Numbers(
+                *self.settings, direction, times.shape[1], k == 0, k == len(windows) - 1
+            )
+            given = Arguments(
+                key=problem.key,
+                origin=problem.start,
+                t=t,
+                y=y,
+                memory=memory,
+                valid=problem.valid,
+                stop=stop,
+                times=times,
+                numbers=namespace(numbers).asarray(numbers, float),
+                halt=np.zeros(2),
+            )
+            found.append(Outputs(*self._run([*given, *leaves])))
+            t, y, memory = found[-1].t, found[-1].y, found[-1].memory
+        return memory, found
+
+    def legs(self, problem: _Problem, directions: tuple[int, ...]) -> list[list[Outputs]]:
+        each = list(zip(map(float, directions), problem.stops, problem.windows, strict=True))
+        if len(each) > 1 and staged():  # a loop, so that the integrator is compiled once
+            stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *each)
+            both = lax.scan(lambda m, leg: self.leg(problem, m, *leg), problem.memory, stacked)[1]
+            return [jax.tree.map(operator.itemgetter(k), both) for k in range(len(each))]
+        memory, found = problem.memory, []
+        for leg in each:
+            memory, windows = self.leg(problem, memory, *leg)
+            found.append(windows)
+        return found
 
 
 def integrate(
@@ -242,6 +275,7 @@ def integrate(
     step: Numeric | None = None,
     max_steps: int = DEFAULT_MAX_STEPS,
     devices: Sequence[Any] | None = None,
+    progress: bool = False,
 ) -> Solution:
     """Integrate ``system`` from ``y`` at ``start``. Its per-orbit leaves join the batch."""
     times = time_axis(times)
@@ -262,19 +296,13 @@ def integrate(
     in_order = known is not None and bool((np.diff(known, axis=-1) >= 0).all())
     one_way = known is not None and origin is not None and not (known.min(axis=-1) < origin).any()
     system = jax.tree.map(validate.real, system)
-    kernel = _Integration(
-        jax.tree.structure(system),
-        tuple(rank is not None for rank in ranks(system)),
-        tuple(root.capacity for root in system.roots if root.capacity),
-        (1,) if one_way else (1, -1),
-        validate.count(max_steps, "max_steps", 1),
-        system.block,
-    )
-    args, restore = _flatten(system, y, times, start, validate.real([rtol, step]), batch, in_order)
-    if devices is not None and len(devices) > 1:
-        outputs = _run_sharded(args, kernel, tuple(devices))
-    else:
-        outputs = primitive.run(
-            kernel, args if devices is None else jax.device_put(args, devices[0])
-        )
-    return _assemble(outputs, args[1], args[3], restore, batch, kernel)
+    directions = (1,) if one_way else (1, -1)
+    # A staged program has fixed shapes anyway, so it takes all the times at once.
+    whole = staged() or devices is not None or jax.default_backend() != "cpu"
+    length = times.shape[-1] if whole else window_length(times.shape[-1])
+    settings = Settings(rtol, step, validate.count(max_steps, "max_steps", 1))  # type: ignore[arg-type]
+    flight = _Flight(system, settings, length, devices)
+    problem = _flatten(system, y, times, start, batch, in_order, directions, length)
+    with progress_bar("Propagating", progress, sum(map(len, problem.windows))):
+        legs = flight.legs(problem, directions)
+    return _assemble(legs, problem, batch, directions, flight.kernel.capacities)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.ode import control, events, picard, tangent
 from jaxorbit._core.ode.collocation import NODES, TAU, Segment, node_states, segment
 from jaxorbit._core.ode.control import Error, Leg, Target, break_times
@@ -230,6 +231,7 @@ def plan(system: System, at: SolverState, leg: Leg, settings: Settings) -> tuple
         span = _aim_at_root(system, at, leg, target, span, proposed)
 
     # Solve it and judge it.
+    span, timescale = materialize((span, timescale))
     step = _attempt(system, at, leg, target, span.length)
     solved = picard.solve(system, step, settings.rtol)
     states = node_states(at.y, step.h, solved.rates)
@@ -237,7 +239,7 @@ def plan(system: System, at: SolverState, leg: Leg, settings: Settings) -> tuple
     longest = system.longest_step(states, settings.rtol)
     sound = solved.converged & jnp.isfinite(error.ratio + solved.rates[-1].sum(axis=0))
     accurate = (error.ratio <= 1) & (span.length <= _OVER_LONGEST * longest)
-    accepted = step.active & sound & (accurate | ~adaptive)
+    accepted = materialize(step.active & sound & (accurate | ~adaptive))
     growth = control.growth_factor(error, solved.effort, accepted)
 
     # Find where it ends.
@@ -251,6 +253,7 @@ def plan(system: System, at: SolverState, leg: Leg, settings: Settings) -> tuple
     )
     if system.roots:
         ending = _end_at_root(system, step, solved.rates, states, target, error, settings, ending)
+    ending = materialize(ending)  # or each of its many readers would work it out again
     accepted = ending.accepted
     fired = ending.crossing.fired
     arrives = ending.arrives & accepted

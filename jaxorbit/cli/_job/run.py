@@ -1,9 +1,8 @@
 """Run ``jaxorbit propagate``."""
 
-import contextlib
 import hashlib
+import sys
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 import jaxorbit
 from jaxorbit._core.backend.identity import installation
+from jaxorbit._core.backend.workers import watching
 from jaxorbit._core.validate import count
 from jaxorbit.cli import _orbits
 from jaxorbit.cli._job.model import Model
@@ -21,6 +21,7 @@ from jaxorbit.cli._job.options import Options
 from jaxorbit.cli._job.store import Store
 from jaxorbit.cli._options import ignored, seconds, writable
 from jaxorbit.cli._report import picture, report
+from jaxorbit.cli._waiting import CompilerClock
 from jaxorbit.config import threads
 from jaxorbit.io import BYTES_A_STATE, Layout, Source
 from jaxorbit.status import Status
@@ -28,29 +29,6 @@ from jaxorbit.status import Status
 _CHUNK_STATES, _CHUNK_ORBITS = 1_000_000, 8192
 _LISTED, _DRAWN = 10, 6
 _COSMETIC = ("plot", "as_json", "coordinator")
-
-
-@contextlib.contextmanager
-def _compile_spans() -> Iterator[list[tuple[float, float]]]:
-    spans: list[tuple[float, float]] = []
-
-    def note(event: str, start_time: float, end_time: float, **_: Any) -> None:
-        if "/compile/" in event:
-            spans.append((start_time, end_time))
-
-    jax.monitoring.register_event_time_span_listener(note)
-    try:
-        yield spans
-    finally:
-        jax.monitoring.unregister_event_time_span_listener(note)
-
-
-def _covered(spans: list[tuple[float, float]]) -> float:
-    total = reached = 0.0
-    for start, end in sorted(spans):
-        total = total + max(0.0, end - max(start, reached))
-        reached = max(reached, end)
-    return total
 
 
 def _join_cluster(options: Options) -> tuple[int, int]:
@@ -200,14 +178,19 @@ def run(options: Options) -> None:
     size = -(-total // chunks)
 
     store = Store(output, _fingerprint(options, (index, processes))) if output else None
+    clock = CompilerClock()
     try:
         if store:
             store.check_room(total * len(times))
-        with _compile_spans() as spans:
+        with watching(clock):
             began = time.perf_counter()
             status, end_time, resumed = _fly(model, orbits, layout, size, store)
             elapsed = time.perf_counter() - began
         written = store and store.finish(layout, -(-total // size))
+    except KeyboardInterrupt:
+        cure = "Run the same command again to resume." if store else "With -o, a run can resume."
+        print(f"Interrupted. {cure}", file=sys.stderr)
+        raise
     finally:
         if store:
             store.tidy()
@@ -221,8 +204,8 @@ def run(options: Options) -> None:
         "device": f"CPU, {threads()} cores"
         if devices[0].platform == "cpu"
         else f"{len(devices)} x {devices[0].device_kind}",
-        "compile_time_s": _covered(spans),
-        "run_time_s": elapsed - _covered(spans),
+        "compile_time_s": clock.seconds,
+        "run_time_s": elapsed - clock.seconds,
         "resumed_orbits": resumed or None,
         "output": written or None,
     }

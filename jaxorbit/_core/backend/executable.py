@@ -1,0 +1,239 @@
+"""One program for one set of shapes: interpreted while that is cheaper, then compiled; and kept.
+
+Interpreting costs a little at every call and compiling a lot once. So a program is interpreted
+until it has cost about what compiling it would, which is never worse than twice the best choice.
+"""
+
+import contextlib
+import functools
+import hashlib
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import numpy as np
+
+from jaxorbit._core.backend import cache, interpreter, tuning, workers
+from jaxorbit._core.backend.identity import Description, Foreign, key_for
+from jaxorbit._core.backend.interpreter import Allowance, Tape, TooLong, Unsupported
+
+ALLOWANCE = 150_000  # units of the interpreter's cost, about half a second
+LONGEST_FORECAST = 40_000  # a program that would cost more in one call is compiled at once
+_ALIGNMENT = 64  # bytes; JAX adopts such an array without a copy
+
+
+class Outline(NamedTuple):
+    """An array's shape and type."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    weak: bool = False
+
+    @property
+    def example(self) -> Any:
+        return jax.ShapeDtypeStruct(self.shape, self.dtype, weak_type=self.weak)
+
+
+def outline(value: Any) -> Outline:
+    kind = value if isinstance(value, jax.core.ShapedArray) else jax.typeof(value)
+    return Outline(kind.shape, kind.dtype, kind.weak_type)
+
+
+class Program(Protocol):
+    """A hashable function from arrays to a pytree. ``level`` picks the compiler's options."""
+
+    @property
+    def level(self) -> str: ...
+
+    def __call__(self, *arrays: Any) -> Any: ...
+
+    def __hash__(self) -> int: ...
+
+
+class Plan(NamedTuple):
+    """What tracing a program tells."""
+
+    tree: Any
+    outputs: tuple[Outline, ...]
+    passed_on: tuple[int | None, ...]  # for each output, the argument that it simply is
+    tape: Tape | None
+
+
+def aligned(shape: Sequence[int], dtype: Any = float) -> np.ndarray:
+    """An empty array that JAX can adopt."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.empty(size + _ALIGNMENT, np.uint8)
+    skip = -raw.ctypes.data % _ALIGNMENT
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def adopted(value: np.ndarray) -> np.ndarray:
+    """A copy that nothing else refers to, since JAX shares memory with NumPy where it can."""
+    copy = aligned(value.shape, value.dtype)
+    copy[...] = value
+    return copy
+
+
+def _passed_on(jaxpr: Any) -> tuple[int | None, ...]:
+    places = {id(variable): k for k, variable in enumerate(jaxpr.invars)}
+    return tuple(places.get(id(variable)) for variable in jaxpr.outvars)
+
+
+class Executable:
+    def __init__(self, program: Program, inputs: tuple[Outline, ...], interpret: bool) -> None:
+        self._program = program
+        self._inputs = inputs
+        self._interpret = interpret and tuning.ENABLED and jax.default_backend() == "cpu"
+        self._allowance = Allowance(ALLOWANCE)
+        self._compiled: Any = None
+        self._lock = threading.RLock()
+
+    @functools.cached_property
+    def _identity(self) -> tuple[str | None, dict[str, Any]]:
+        """Our own programs are known by name. One with a user's code in it has no name."""
+        description = Description()
+        try:
+            return description.of((self._program, self._inputs)), description.objects
+        except Foreign:
+            return None, {}
+
+    def remembered(self, what: str, make: Callable[[], Any]) -> Any:
+        """``make()``, or what it gave in an earlier process."""
+        name, objects = self._identity
+        if name is None:
+            return make()
+        key = key_for(what, name)
+        if (found := cache.load(key, objects)) is None:
+            found = make()
+            cache.store(key, found, objects)
+        return found
+
+    @functools.cached_property
+    def _traced(self) -> tuple[Any, Any]:
+        """The program as a function of flat results, traced; and the tree of those results."""
+        trees = []
+
+        def flat(*arrays: Any) -> list[Any]:
+            leaves, tree = jax.tree.flatten(self._program(*arrays))
+            trees.append(tree)
+            return leaves
+
+        flat.__name__ = getattr(self._program, "name", "program")
+        traced = jax.jit(flat).trace(*(outline.example for outline in self._inputs))
+        return traced, trees[0]
+
+    def _make_plan(self) -> Plan:
+        traced, tree = self._traced
+        closed, tape = traced.jaxpr, None
+        with contextlib.suppress(Unsupported):
+            tape = interpreter.record(closed)
+        if tape and tape.forecast > LONGEST_FORECAST:
+            tape = None
+        outputs = tuple(map(outline, closed.out_avals))
+        return Plan(tree, outputs, _passed_on(closed.jaxpr), tape)
+
+    @functools.cached_property
+    def plan(self) -> Plan:
+        return self.remembered("plan", self._make_plan)
+
+    def _load(self, key: str) -> Any:
+        from jax.experimental import serialize_executable
+
+        if (stored := cache.load(key, {})) is not None:
+            with contextlib.suppress(Exception):  # then it is compiled again
+                device = jax.local_devices()[:1]
+                code, inputs, outputs = stored
+                load = serialize_executable.deserialize_and_load
+                return load(code, inputs, outputs, execution_devices=device)
+        return None
+
+    def _build(self, lowered: Any, key: str) -> Any:
+        from jax.experimental import serialize_executable
+
+        compiled = lowered.compile(tuning.options(self._program.level))
+        if cache.folder():
+            with contextlib.suppress(Exception):  # one with a host callback cannot be stored
+                cache.store(key, serialize_executable.serialize(compiled), {})
+        return compiled
+
+    def _compile(self) -> Any:
+        name = self._identity[0]
+        key = name and key_for("code", name)
+        if key and (compiled := self._load(key)):
+            return compiled
+        with workers.compiling():
+            lowered = self._traced[0].lower()
+            if not key:  # the user's code is known only by what it does
+                text = hashlib.sha256(lowered.as_text().encode()).hexdigest()
+                key = key_for("text", self._program.level, text, repr(self._inputs))
+                if self._stands_alone(lowered) and (compiled := self._load(key)):
+                    return compiled
+            return workers.wait(workers.submit("compile", self._build, lowered, key))
+
+    def _stands_alone(self, lowered: Any) -> bool:
+        """Whether the text is all there is to the program: no callback, no hidden constant."""
+        hoisted = getattr(jax.config, "jax_use_simplified_jaxpr_constants", False)
+        return not hoisted and "callback" not in lowered.as_text()
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it can run without compiling."""
+        if self._compiled is not None:
+            return True
+        name = self._identity[0]
+        return name is not None and cache.has(key_for("code", name))
+
+    @property
+    def compiled(self) -> Callable[..., list[Any]]:
+        with self._lock:
+            if self._compiled is None:
+                self._compiled = self._compile()
+                vars(self).pop("_traced", None)
+        return self._compiled
+
+    def interpreted(self, arrays: Sequence[Any]) -> list[np.ndarray] | None:
+        """The results, which may share memory with ``arrays``; None once compiling is better."""
+        if not self._interpret or (tape := self.plan.tape) is None:
+            return None
+        given = [np.asarray(x, own.dtype) for x, own in zip(arrays, self._inputs, strict=True)]
+        try:
+            return interpreter.run(tape, given, self._allowance)
+        except TooLong:
+            self._interpret = False
+            return None
+
+    def __call__(self, arrays: Sequence[Any]) -> list[Any]:
+        passed_on = self.plan.passed_on
+        results = self.interpreted(arrays)
+        if results is None:
+            return self.compiled(*arrays)
+        # What is passed on needs no copy, if it is JAX's already.
+        kept = [k is not None and isinstance(arrays[k], jax.Array) for k in passed_on]
+        new = [adopted(x) for x, same in zip(results, kept, strict=True) if not same]
+        made = iter(jax.device_put(new))
+        return [
+            arrays[k or 0] if same else next(made) for k, same in zip(passed_on, kept, strict=True)
+        ]
+
+
+@functools.lru_cache(maxsize=1024)
+def _executable(program: Program, inputs: tuple[Outline, ...], interpret: bool, x64: bool) -> Any:
+    return Executable(program, inputs, interpret)
+
+
+def executable(program: Program, inputs: Sequence[Outline], interpret: bool = True) -> Executable:
+    return _executable(program, tuple(inputs), interpret, jax.config.read("jax_enable_x64"))
+
+
+def at_home(arrays: Sequence[Any]) -> bool:
+    """Whether ``Executable`` may stand in for ``jax.jit``: no other device, and no debugging."""
+    config: Any = jax.config
+    if config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs:
+        return False
+    if config.jax_default_device is not None:
+        return False
+    if len(devices := jax.local_devices()) == 1 and devices[0].platform == "cpu":
+        return True
+    placed = (x for x in arrays if isinstance(x, jax.Array) and not isinstance(x, jax.core.Tracer))
+    return all(x.devices() == {devices[0]} for x in placed)

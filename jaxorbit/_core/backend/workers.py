@@ -1,0 +1,76 @@
+"""Threads for work that Ctrl-C cannot reach, and word of that work for whoever watches it."""
+
+import concurrent.futures
+import contextlib
+import functools
+import math
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import jax
+
+from jaxorbit._core.backend.machine import threads
+
+T = TypeVar("T")
+_POLL = 0.2  # s; on Windows a wait with no limit is deaf to Ctrl-C
+
+
+class Watcher:
+    """Is told of compilations and of a batch's progress, from the thread that asked for them."""
+
+    def compiling(self, begins: bool) -> None:
+        pass
+
+    def advanced(self, done: int, total: int) -> None:
+        pass
+
+
+watchers: list[Watcher] = []
+
+
+@contextlib.contextmanager
+def watching(watcher: Watcher) -> Iterator[None]:
+    watchers.append(watcher)
+    try:
+        yield
+    finally:
+        watchers.remove(watcher)
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    for watcher in watchers:
+        watcher.compiling(True)
+    try:
+        yield
+    finally:
+        for watcher in watchers:
+            watcher.compiling(False)
+
+
+@functools.cache
+def _pool(purpose: str, size: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(size, f"jaxorbit-{purpose}")
+
+
+def submit(purpose: str, function: Callable[..., T], *args: Any) -> Future[T]:
+    """Start ``function`` outside any transformation. Each purpose has threads of its own."""
+    x64 = jax.config.read("jax_enable_x64")
+
+    def call() -> T:
+        with jax.enable_x64(x64):
+            return function(*args)
+
+    return _pool(purpose, threads()).submit(call)
+
+
+def wait(future: Future[T], patience: float = math.inf) -> T:
+    """The result, or a TimeoutError after ``patience`` seconds. Ctrl-C ends the wait at once."""
+    deadline = time.monotonic() + patience
+    while not future.done():
+        if time.monotonic() > deadline:
+            raise TimeoutError
+        concurrent.futures.wait([future], _POLL)
+    return future.result()

@@ -1,0 +1,126 @@
+"""Compiled programs on disk."""
+
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxorbit as jo
+from jaxorbit._core.backend import cache, executable, identity
+from jaxorbit._core.backend.compiler import jit
+
+GAIN = 2.0
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXORBIT_CACHE", str(tmp_path))
+    return tmp_path / "programs"
+
+
+def test_a_damaged_or_foreign_entry_is_never_opened(home):
+    cache.store("one", [1], {})
+    cache.store("two", [2], {})
+    entry = home / "one.program"
+    whole = entry.read_bytes()
+    assert cache.load("one", {}) == [1]
+    for content in (b"", whole[:-1], whole[:-1] + b"?", (home / "two.program").read_bytes()):
+        entry.write_bytes(content)
+        assert cache.load("one", {}) is None
+    entry.write_bytes(whole)
+    (home / "secret").unlink()  # as if the entry had come from another user
+    assert cache.load("one", {}) is None
+    cache.store("one", [3], {})
+    assert cache.load("one", {}) == [3]
+
+
+@pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs Unix permissions")
+def test_it_is_private_and_a_shared_folder_is_not_used(home):
+    cache.store("one", [1], {})
+    assert not any(path.stat().st_mode & 0o077 for path in (home, *home.iterdir()))
+    home.chmod(0o777)
+    assert cache.load("one", {}) is None
+
+
+def test_a_home_that_cannot_be_written_and_the_off_switch(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    for setting in (tmp_path / "file" / "inside", "0"):
+        monkeypatch.setenv("JAXORBIT_CACHE", str(setting))
+        cache.store("one", [1], {})
+        assert cache.load("one", {}) is None
+    assert jo.config.cache_folder() is None
+
+
+def test_the_least_recently_used_and_the_abandoned_go_first(home, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_BYTES", 3500)
+    monkeypatch.setattr(cache, "_SWEEP_AFTER", 0)
+    noise = np.random.default_rng(0).bytes(1000)
+    for age, name in zip((300, 200, 100), "abc", strict=True):
+        cache.store(name, noise, {})
+        os.utime(home / f"{name}.program", (time.time() - age,) * 2)
+    (home / "killed.tmp").touch()
+    os.utime(home / "killed.tmp", (0, 0))
+    assert cache.load("a", {}) == noise
+    cache.store("d", noise, {})
+    assert sorted(path.stem for path in home.iterdir()) == ["a", "c", "d", "secret"]
+    jo.config.clear_cache()
+    assert not cache.has("a")
+
+
+def test_writers_at_once_leave_whole_entries(home):
+    def write_and_read(k):
+        cache.store("same", bytes([k]) * 100_000, {})
+        return cache.load("same", {})
+
+    with ThreadPoolExecutor(8) as pool:
+        found = list(pool.map(write_and_read, range(64)))
+    assert all(x is not None and len(x) == 100_000 and len(set(x)) == 1 for x in found)
+
+
+def test_the_key_covers_our_source_and_the_processor(monkeypatch):
+    keys = {identity.key_for("program")}
+    monkeypatch.setattr(identity, "_surroundings", identity._surroundings.__wrapped__)
+    for name in ("source_digest", "_processor"):
+        monkeypatch.setattr(identity, name, lambda: "another")
+        keys.add(identity.key_for("program"))
+    monkeypatch.setenv("XLA_FLAGS", "--another")
+    assert len(keys | {identity.key_for("program")}) == 4
+
+
+def amplified(x):
+    return GAIN * jnp.sin(x)
+
+
+def test_a_users_function_is_not_served_stale(home, monkeypatch):
+    monkeypatch.setattr(executable, "LONGEST_FORECAST", -1)  # nothing is interpreted
+    for gain, entries in ((2.0, 1), (3.0, 2), (2.0, 2)):
+        monkeypatch.setitem(globals(), "GAIN", gain)
+        executable._executable.cache_clear()  # as in a new process
+        assert jit(amplified)(1.0) == pytest.approx(gain * np.sin(1.0))
+        assert len(list(home.glob("*.program"))) == entries
+
+
+SCRIPT = """
+import jax, jaxorbit as jo
+from jaxorbit._core.backend.executable import Executable
+if {again}:
+    del Executable._traced
+state = jo.elements.to_state(jo.elements.Classical(7000.0, 0.01, 1.0))
+dynamics = jo.Dynamics(jo.forces.PointMass())
+print(jax.value_and_grad(lambda x: jo.propagate(dynamics, x, [600.0]).states[0, 0])(state))
+assert jax.config.jax_compilation_cache_dir is None
+"""
+
+
+@pytest.mark.slow
+def test_a_second_process_neither_traces_nor_compiles(home):
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", SCRIPT.format(again=again)])
+        for again in (False, True)
+    )
+    assert first == second and b"Array" in first
