@@ -1,25 +1,10 @@
-"""The optimiser's examples from a cold start, and the cost of a long gradient."""
-
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
+"""The cost of a long gradient."""
 
 import jax
 import numpy as np
-from common import DAY, best, once, peak_gigabytes, show
+from common import DAY, best, peak_gigabytes, show
 
 import jaxorbit as jo
-
-
-def optimizers():
-    with tempfile.TemporaryDirectory() as folder:
-        for name in ("hohmann_by_optimiser", "finite_burn", "rendezvous", "low_thrust"):
-            script = Path(__file__).parents[1] / "examples" / f"{name}.py"
-            taken = once(
-                lambda script=script: subprocess.check_output([sys.executable, script], cwd=folder)
-            )
-            show(script.name, f"{taken:5.1f} s with compilation")
 
 
 def long_gradient():

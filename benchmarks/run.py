@@ -23,7 +23,10 @@ BENCHMARKS = {
     "sgp4": ("closed_forms", True),
     "lambert": ("closed_forms", True),
     "porkchop": ("closed_forms", False),
-    "optimizers": ("optimizers", False),
+    "standard": ("transfers", False),
+    "drawn_impulsive": ("transfers", False),
+    "drawn_low_thrust": ("transfers", False),
+    "beside_casadi": ("transfers", False),
     "long_gradient": ("optimizers", True),
 }
 

@@ -27,6 +27,8 @@ class Status(IntEnum):
     DECAYED = 11
     BAD_ELEMENTS = 12
     SINGULAR = 13
+    ITERATION_LIMIT = 14
+    TIME_LIMIT = 15
 
     @property
     def message(self) -> str:
@@ -50,9 +52,14 @@ _MESSAGES = {
     ),
     Status.INVALID_INPUT: "An input is NaN, infinite or out of range.",
     Status.EVENT_LIMIT: "An event happened more often than it can be recorded; raise max_count.",
-    Status.NO_SOLUTION: "No solution exists for these inputs.",
+    Status.NO_SOLUTION: (
+        "No solution was found for these inputs. A closed form has none; an optimiser could get "
+        "no nearer to the constraints, so relax them or try another guess."
+    ),
     Status.PLANE_UNDEFINED: "The positions are in line, so they fix no plane; pass normal=.",
     Status.DECAYED: "The satellite has decayed by this time; use a newer element set.",
     Status.BAD_ELEMENTS: "The mean elements left the range of the theory; use a newer set.",
     Status.SINGULAR: "The problem is singular here; change the time or the geometry a little.",
+    Status.ITERATION_LIMIT: "Ran out of iterations; raise max_iterations, or go on from here.",
+    Status.TIME_LIMIT: "Ran out of time; raise time_limit, or go on from here.",
 }

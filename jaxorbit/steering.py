@@ -8,14 +8,17 @@ rad, and every number may be an array over the batch.
 from collections.abc import Callable
 from typing import Any
 
-from jax import Array
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.backend.closure import Closure, capture
 from jaxorbit._core.backend.fusion import materialize
-from jaxorbit._core.math import elementary, lanes
-from jaxorbit._core.model import per_orbit, shared
-from jaxorbit._core.typing import Numeric, Radians
+from jaxorbit._core.math import elementary, lanes, safe
+from jaxorbit._core.model import per_orbit, shared, static
+from jaxorbit._core.typing import KmPerSecond, Numeric, Radians, Radius
 from jaxorbit.elements import axes
 from jaxorbit.forces import AlongVelocity, Context, Progress, Steering
 
@@ -28,7 +31,12 @@ __all__ = [
     "LinearPitch",
     "LocalHorizontal",
     "Nodes",
+    "QLaw",
+    "Vectors",
 ]
+
+_AT_KNOT = 1e-11  # of the burn
+_TILT = 1e-9  # rad, so that an equatorial orbit has a node to turn about
 
 
 def _from_angles(context: Context, pitch: Array, yaw: Array) -> Array:
@@ -116,8 +124,145 @@ class Nodes(Steering):
             context, progress.interpolate(self.pitch), progress.interpolate(self.yaw)
         )
 
-    def _throttle(self, progress: Progress) -> Numeric:
+    def _throttle(self, context: Context, progress: Progress) -> Numeric:
         return progress.interpolate(self.throttle)
+
+
+class Vectors(Steering):
+    """Thrust vectors and throttles, interpolated linearly between nodes.
+
+    Unlike angles, vectors cannot wind up or meet a pole, so they are the better ones to optimise.
+
+    Args:
+        direction: ``(..., n, 3)``, of any length but zero; or ``(3,)`` for a constant one.
+        throttle: ``(..., n)`` from 0 to 1, or a plain number.
+        at: ``(..., n)`` where the nodes are, as rising shares of the burn from 0 to 1. By default
+            they are spread evenly. Two nodes close together make a switch.
+        frame: "RTN", "VNB" or "inertial", as for ``forces.Impulse``.
+    """
+
+    direction: Any = per_orbit(2)
+    throttle: Any = per_orbit(1)
+    at: Any = per_orbit(1)
+    frame: str = static()
+
+    def __init__(
+        self,
+        direction: Numeric,
+        throttle: Numeric = 1.0,
+        *,
+        at: Numeric | None = None,
+        frame: str = "RTN",
+    ) -> None:
+        direction = validate.vectors(direction, 3, "direction")
+        direction = direction if direction.ndim > 1 else direction[None]
+        validate.positive(abs(direction).max(axis=-1), "The length of direction")
+        throttle = validate.non_negative(throttle, "throttle")
+        throttle = throttle if throttle.ndim else throttle[None]
+        counts = {direction.shape[-2], throttle.shape[-1]}
+        at = np.linspace(0, 1, max(*counts, 2)) if at is None else validate.real(at, "at")
+        if at.ndim == 0 or at.shape[-1] < 2 or counts - {1, at.shape[-1]}:
+            raise ValueError(
+                "direction, throttle and at need the same number of nodes; "
+                f"got shapes {direction.shape}, {throttle.shape} and {at.shape}."
+            )
+        wrong = (at[..., 0] > 0) | (at[..., -1] < 1) | (at[..., 1:] < at[..., :-1]).any(axis=-1)
+        validate.require(~wrong, "at must rise from 0 to 1")
+        frame = validate.choice(frame, ("RTN", "VNB", "inertial"), "frame")
+        self._set(direction=direction, throttle=throttle, at=at, frame=frame)
+
+    @property
+    def _intervals(self) -> int:
+        return len(self.at) - 1
+
+    def _to_knot(self, share: Array, direction: Array) -> Numeric:
+        ahead = direction * (self.at[1:-1] - share)
+        return jnp.min(jnp.where(ahead > _AT_KNOT, ahead, jnp.inf), axis=0)
+
+    def _interpolate(self, table: Array, progress: Progress) -> Array:
+        row = jnp.sum(self.at[1:-1] <= lax.stop_gradient(progress.mid), axis=0, dtype=jnp.int32)
+        first, last = (lanes.pick(self.at, row + k) for k in (0, 1))
+        low, high = (lanes.pick(table, row + k) for k in (0, 1))
+        return low + (high - low) * safe.divide(progress.now - first, last - first)
+
+    def _direction(self, context: Context, progress: Progress) -> Array:
+        unit = lanes.unit(materialize(self._interpolate(self.direction, progress)))
+        if self.frame == "inertial":
+            return unit
+        return (context.from_rtn if self.frame == "RTN" else context.from_vnb)(*lanes.split(unit))
+
+    def _throttle(self, context: Context, progress: Progress) -> Numeric:
+        return self._interpolate(self.throttle, progress)
+
+
+class QLaw(Steering):
+    """Feedback towards an ellipse, after Petropoulos's Q-law (AAS 05-162).
+
+    Q sums the squares of each element's error over the most that a unit impulse can change that
+    element, so its root is about the delta-v still needed. The thrust points down Q's slope.
+
+    Args:
+        a, e, i: the goal, in km and rad. None leaves an element free.
+        weights: ``(..., 3)`` on the errors in a, e and i.
+        fade: km/s. The engine throttles down once the slope is this small, so that it settles on
+            the goal instead of chattering.
+    """
+
+    a: Any
+    e: Any
+    i: Any
+    weights: Any = per_orbit(1)
+    fade: Any
+
+    def __init__(
+        self,
+        *,
+        a: Radius | None = None,
+        e: Numeric | None = None,
+        i: Radians | None = None,
+        weights: Numeric = (1.0, 1.0, 1.0),
+        fade: KmPerSecond = 1e-3,
+    ) -> None:
+        if a is None and e is None and i is None:
+            raise ValueError("QLaw needs at least one of a=, e= and i=.")
+        self._set(
+            a=None if a is None else validate.positive(a, "a"),
+            e=None if e is None else validate.closed(e),
+            i=None if i is None else validate.inclination(i, "i"),
+            weights=validate.non_negative(validate.vectors(weights, 3, "weights"), "weights"),
+            fade=validate.positive(fade, "fade"),
+        )
+
+    def _descent(self, context: Context) -> Array:
+        """Down the slope of Q/2 by the velocity, in km/s."""
+        r, mu = context.r, context.mu
+
+        def shape(v: Array) -> tuple[Array, Array, Array]:
+            h = lanes.cross(r, v)
+            vector = lanes.cross(v, h) / mu - lanes.unit(r)
+            x, y, z = lanes.split(lanes.unit(h))
+            a = 1 / (2 * lanes.inverse_norm(r) - lanes.dot(v, v) / mu)
+            e = safe.sqrt(lanes.dot(vector, vector))
+            return materialize((a, e, elementary.atan2(safe.hypot(x, y - _TILT), z)))
+
+        (a, e, i), pull = jax.vjp(shape, context.v)
+        slow = jnp.sqrt(a * (1 - e * e) / mu)
+        best = 2 * a * slow / (1 - e), 2 * slow, slow / (1 - e)
+        rows = zip((self.a, self.e, self.i), (a, e, i), best, self.weights, strict=True)
+        seeds = [
+            jnp.zeros_like(now) if goal is None else weight * (goal - now) / most**2
+            for goal, now, most, weight in rows
+        ]
+        return materialize(pull(tuple(materialize(seeds)))[0])
+
+    def _direction(self, context: Context, progress: Progress) -> Array:
+        descent = self._descent(context)
+        return safe.divide(descent, safe.sqrt(lanes.dot(descent, descent)))
+
+    def _throttle(self, context: Context, progress: Progress) -> Numeric:
+        descent = self._descent(context)
+        square = lanes.dot(descent, descent)
+        return safe.sqrt(square / (square + self.fade**2))
 
 
 class Fourier(Steering):

@@ -1,4 +1,5 @@
 import atexit
+import gc
 import os
 import shutil
 import tempfile
@@ -17,6 +18,7 @@ if version("jaxlib").startswith("0.10."):  # later ones have no older emitters
     CHEAPEST.append("--xla_cpu_use_fusion_emitters=false")
 if not os.environ.get("JAXORBIT_TEST_DEFAULT_XLA"):
     os.environ["XLA_FLAGS"] = " ".join(CHEAPEST)
+os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"  # recording pytest's deep stack is slow
 os.environ["MPLBACKEND"] = "Agg"
 
 # The workers and their subprocesses share one cache, which starts empty.
@@ -26,6 +28,8 @@ if "JAXORBIT_CACHE" not in os.environ:
 
 import jaxorbit  # noqa: E402, F401  (turns on float64 before any test imports JAX)
 from jaxorbit._core.backend import blocks  # noqa: E402
+
+gc.set_threshold(50_000)  # the suite keeps millions of JAX's objects alive
 
 # Unoptimised code is too slow to fly one orbit in a full block, so two sizes are compiled.
 if not os.environ.get("JAXORBIT_TEST_DEFAULT_XLA"):

@@ -666,6 +666,9 @@ NOT_SWEPT = {
     "models.shared",
     "models.static",
     "optimize.burns",
+    "optimize.flybys",
+    "optimize.impulsive",
     "optimize.low_thrust",
     "optimize.minimize",
+    "optimize.sqp",
 }

@@ -153,6 +153,10 @@ class Context:
     def from_rtn(self, radial: Any, transverse: Any, normal: Any) -> Array:
         return radial * self.rtn[0] + transverse * self.rtn[1] + normal * self.rtn[2]
 
+    def from_vnb(self, along: Any, normal: Any, binormal: Any) -> Array:
+        heading = materialize(lanes.unit(self.v))
+        return along * heading + normal * self.rtn[2] + binormal * lanes.cross(heading, self.rtn[2])
+
     def call(self, function: Any) -> Array:
         """A user's ``function(t, state, mass)`` at every point."""
 

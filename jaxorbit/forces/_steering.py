@@ -32,10 +32,20 @@ class Steering(Model):
         """Equal parts of the burn, between which the law has kinks."""
         return 1
 
+    def _to_knot(self, share: Array, direction: Array) -> Numeric:
+        """The share of the burn from here to the law's next kink."""
+        count = self._intervals
+        if count == 1:
+            return jnp.inf
+        place = direction * share * count
+        knot = jnp.floor(place + 1e-9) + 1
+        inner = (direction * knot > 0) & (direction * knot < count)
+        return jnp.where(inner, (knot - place) / count, jnp.inf)
+
     def _direction(self, context: Context, progress: Progress) -> Array:
         raise NotImplementedError
 
-    def _throttle(self, progress: Progress) -> Numeric:
+    def _throttle(self, context: Context, progress: Progress) -> Numeric:
         return 1.0
 
 

@@ -49,6 +49,10 @@ class Term(Model):
     def _mass_rate(self, context: Context, switches: Switches) -> Array | None:
         return None
 
+    def _push(self, context: Context, switches: Switches) -> Array:
+        """For a finite burn: the size of its acceleration."""
+        raise NotImplementedError
+
     def _damping_rate(self, context: Context) -> Array | None:
         """For a force that is -rate times the air velocity: that rate, per second."""
         return None

@@ -99,14 +99,10 @@ class Thrust(Term):
         return values + ([propellant(context, self.dry_mass)] if self.isp is not None else [])
 
     def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:
-        count = self.steering._intervals
-        if count == 1:
+        if self.steering._intervals == 1:
             return jnp.inf
-        gap = self.duration / count
-        place = direction * (t - self.start) / gap
-        knot = jnp.floor(place + 1e-9) + 1
-        inner = (direction * knot > 0) & (direction * knot < count)
-        return jnp.where(inner, (knot - place) * gap, jnp.inf)
+        share = self.steering._to_knot(safe.divide(t - self.start, self.duration), direction)
+        return jnp.where(self.duration > 0, share * self.duration, jnp.inf)
 
     def _progress(self, context: Context) -> Progress:
         return Progress(
@@ -117,12 +113,15 @@ class Thrust(Term):
         on = switches.passed[0] & ~switches.passed[1]
         if shadow_edges(self.shadow, context.world):
             on &= switches.sides[0]
-        level = self.force * self.throttle * self.steering._throttle(self._progress(context))
-        return jnp.where(on, level, 0.0)
+        share = self.throttle * self.steering._throttle(context, self._progress(context))
+        return jnp.where(on, self.force * share, 0.0)
+
+    def _push(self, context: Context, switches: Switches) -> Array:
+        return 1e-3 * self._newtons(context, switches) / context.mass
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
         direction = self.steering._direction(context, self._progress(context))
-        return 1e-3 * self._newtons(context, switches) / context.mass * direction
+        return self._push(context, switches) * direction
 
     def _mass_rate(self, context: Context, switches: Switches) -> Array | None:
         return None if self.isp is None else -self._newtons(context, switches) / (G0 * self.isp)
@@ -134,8 +133,9 @@ class Impulse(Term):
     Args:
         dv: ``(..., 3)``, km/s.
         time: seconds from the epoch, or a date.
-        frame: "inertial" (that of the states) or "RTN" (just before the impulse). Going back in
-            time through an RTN impulse that took away over half of the horizontal speed is
+        frame: "inertial" (that of the states); or, just before the impulse, "RTN" or "VNB"
+            (velocity, orbit normal, and their cross product, which points outwards). Going back
+            in time through one of these that took away over half of the horizontal speed is
             SINGULAR, since two states lead to the same one.
         isp: specific impulse, s. With None the mass stays constant.
         dry_mass: kg. An orbit that falls under it stops, OUT_OF_PROPELLANT.
@@ -159,7 +159,7 @@ class Impulse(Term):
         self._set(
             dv=validate.vectors(dv, 3, "dv"),
             time=instant(time, "time"),
-            frame=validate.choice(frame, ("inertial", "RTN"), "frame"),
+            frame=validate.choice(frame, ("inertial", "RTN", "VNB"), "frame"),
             isp=None if isp is None else validate.positive(isp, "isp"),
             dry_mass=validate.non_negative(dry_mass, "dry_mass"),
         )
@@ -181,12 +181,32 @@ class Impulse(Term):
     def _root_values(self, context: Context) -> list[Array]:
         return [propellant(context, self.dry_mass)] if self.isp is not None else []
 
+    def _speed_along(self, context: Context, dv: Array) -> Array:
+        """Going back through a VNB impulse: the square of the speed along the old velocity."""
+        return lanes.dot(context.v, context.v)[0, 0] - dv[1] ** 2 - dv[2] ** 2
+
+    def _in_rtn(self, context: Context, dv: Array, direction: Array) -> Array:
+        if self.frame == "RTN":
+            return dv
+        along, normal, binormal = dv
+        climb, level = (lanes.dot(context.v, axis)[0, 0] for axis in context.rtn[:2])
+        # The flight-path angle before the impulse, from the velocity after it if need be.
+        back = direction < 0
+        level = jnp.where(back, safe.sqrt(level**2 - normal**2), level)
+        turn = safe.atan2(binormal, safe.sqrt(self._speed_along(context, dv)))
+        angle = safe.atan2(climb, level) - jnp.where(back, turn, 0.0)
+        sine, cosine = jnp.sin(angle), jnp.cos(angle)
+        return jnp.stack(
+            [along * sine + binormal * cosine, along * cosine - binormal * sine, normal]
+        )
+
     def _jump(self, context: Context, crossed: Array, direction: Array) -> tuple[Array, Any]:
         dv = jnp.where(crossed[0], self.dv, 0.0)
         mass = context.mass
         if self.isp is not None:
             mass = mass * jnp.exp(-direction * 1e3 * lanes.norm(dv) / (G0 * self.isp))
-        if self.frame == "RTN":
+        if self.frame != "inertial":
+            dv = self._in_rtn(context, dv, direction)
             # Going back, the frame at hand is the one that the impulse turned about the radius.
             sine = jnp.where(
                 direction < 0, safe.divide(dv[2], lanes.dot(context.v, context.rtn[1])), 0.0
@@ -198,13 +218,23 @@ class Impulse(Term):
         return context.v + direction * dv, mass
 
     def _jump_status(self, context: Context, crossed: Array, direction: Array) -> Array | None:
-        if self.frame != "RTN":
+        if self.frame == "inertial":
             return None
-        # Going back, the horizontal speed before was -dv[1] ± level, and it must be positive. An
-        # impulse that took away over half of it cannot be told from one that reversed the flight.
-        square = lanes.dot(context.v, context.rtn[1])[0, 0] ** 2 - self.dv[2] ** 2
-        level = safe.sqrt(square)
-        impossible = (square < -_ROUNDING * self.dv[2] ** 2) | (level < self.dv[1])
-        status = jnp.where(level < -self.dv[1], Status.SINGULAR, Status.OK)
-        status = jnp.where(impossible, Status.NO_SOLUTION, status)
+        _, forward, normal = self._in_rtn(context, self.dv, direction)
+        level = lanes.dot(context.v, context.rtn[1])[0, 0]
+        status = _undoing(level**2 - normal**2, forward, normal)
+        if self.frame == "VNB":
+            along = _undoing(self._speed_along(context, self.dv), self.dv[0], normal)
+            status = jnp.maximum(status, along)
         return jnp.where(crossed[0] & (direction < 0), status, Status.OK)
+
+
+def _undoing(square: Array, added: Array, size: Array) -> Array:
+    """Whether a speed is the only positive one that ``added`` turns into one of this ``square``.
+
+    An impulse that took away over half of it cannot be told from one that reversed the flight.
+    """
+    speed = safe.sqrt(square)
+    impossible = (square < -_ROUNDING * size**2) | (speed < added)
+    status = jnp.where(speed < -added, Status.SINGULAR, Status.OK)
+    return jnp.where(impossible, Status.NO_SOLUTION, status)

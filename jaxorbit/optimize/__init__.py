@@ -1,8 +1,14 @@
-"""Constrained optimisation of burns, and of anything else, with optax."""
+"""Optimal trajectories, and constrained optimisation of anything else, with optax."""
 
-from jaxorbit.optimize._burns import Free, Plan, burns
-from jaxorbit.optimize._minimize import History, Minimum, Objective, minimize
-from jaxorbit.optimize._spiral import low_thrust
+from jaxorbit.optimize._burns import burns
+from jaxorbit.optimize._flybys import Tour, flybys
+from jaxorbit.optimize._free import Free
+from jaxorbit.optimize._impulsive import impulsive
+from jaxorbit.optimize._low_thrust import low_thrust
+from jaxorbit.optimize._minimize import Minimum, Objective, minimize
+from jaxorbit.optimize._plan import ImpulsivePlan, Plan, Primer, burn_arcs as burn_arcs
+from jaxorbit.optimize._solve import History
+from jaxorbit.optimize._sqp import sqp
 from jaxorbit.optimize._targets import Apoapsis, Between, Custom, Elements, Entry, Periapsis, State
 
 __all__ = [
@@ -13,12 +19,18 @@ __all__ = [
     "Entry",
     "Free",
     "History",
+    "ImpulsivePlan",
     "Minimum",
     "Objective",
     "Periapsis",
     "Plan",
+    "Primer",
     "State",
+    "Tour",
     "burns",
+    "flybys",
+    "impulsive",
     "low_thrust",
     "minimize",
+    "sqp",
 ]

@@ -5,17 +5,28 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.backend.tracing import namespace
+from jaxorbit._core.model import shared
+from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.results import Outcome, Result
-from jaxorbit.optimize._lagrangian import Solver
-from jaxorbit.status import Status
+from jaxorbit._core.typing import Seconds
+from jaxorbit.optimize._problem import Problem, Shape, flattened, unflattened
+from jaxorbit.optimize._solve import (
+    DEFAULT_ITERATIONS,
+    History,
+    settings_for,
+    solve,
+    without_derivatives,
+)
+from jaxorbit.optimize._sqp import DEFAULT_TOLERANCE
 
-DEFAULT_ITERATIONS = 2000
-DEFAULT_TOLERANCE = 1e-4
+_MOST_GROWTH = 1e6  # of a scale, so that a step far out on an endless slope is not taken for short
 
 
 class Objective(Result):
@@ -29,19 +40,13 @@ class Objective(Result):
     nonpositive: Any = ()
 
 
-class History(Result):
-    """The cost and the scaled violation of the constraints by iteration, padded with NaN."""
-
-    cost: Array
-    violation: Array
-
-
 class Minimum(Outcome):
-    """The result of ``minimize``: the last ``params`` and their ``objective``.
+    """The result of ``minimize``: the best ``params`` found, and their ``objective``.
 
-    ``status`` is OK at a minimum that meets the constraints, NO_CONVERGENCE if it meets them but
-    could still improve, NO_SOLUTION if it does not meet them, and INVALID_INPUT if the function is
-    NaN at the guess.
+    ``status`` is OK only at a local minimum that meets the constraints. Otherwise it is
+    ITERATION_LIMIT or TIME_LIMIT; NO_SOLUTION if the method could get no nearer to the
+    constraints; NO_CONVERGENCE if it stalled for another reason, such as a kink or noise; and
+    INVALID_INPUT if the function or its derivative is NaN at the guess.
     """
 
     params: Any
@@ -51,123 +56,93 @@ class Minimum(Outcome):
     status: Array
 
 
-def _bounded(
-    guess: Array, scale: Array, low: Array, high: Array
-) -> tuple[Callable[[Array], Array], Array]:
-    """A smooth map from free variables onto the box, and where to start.
+class _Function(Problem):
+    function: Closure = shared()
+    sizes: Any = shared()
+    grows: Any = shared()  # 1 if a variable's scale follows its size, or 0
 
-    It can reach the bounds.
-    """
-    boxed = jnp.isfinite(low) & jnp.isfinite(high)
-    walled = jnp.isfinite(low) ^ jnp.isfinite(high)
-    wall = jnp.where(jnp.isfinite(low), low, jnp.where(walled, high, 0.0))
-    side = jnp.where(jnp.isfinite(low), 1.0, -1.0)
-    width = jnp.where(boxed, high - low, 1.0)
-    pace = jnp.minimum(1.0, 2 * scale / jnp.maximum(width, 1e-300))
+    def values(self, x: Array) -> tuple[Array, Any]:
+        return self.function(x), ()
 
-    def place(z: Array) -> Array:
-        inside = wall + width * (1 + jnp.sin(pace * z)) / 2
-        beside = wall + side * scale * (jnp.sqrt(z * z + 0.04) - 0.2)
-        return jnp.where(boxed, inside, jnp.where(walled, beside, guess + scale * z))
-
-    # The map is flat on a bound, so a guess there starts a little inside.
-    share = jnp.clip(2 * (guess - wall) / jnp.maximum(width, 1e-300) - 1, -0.99, 0.99)
-    gap = jnp.maximum(side * (guess - wall) / scale, 0.005)
-    return place, jnp.where(
-        boxed, jnp.arcsin(share) / pace, jnp.where(walled, jnp.sqrt(gap * (gap + 0.4)), 0.0)
-    )
+    def scale(self, x: Array, extra: Any) -> Array:
+        return jnp.where(
+            self.grows > 0, jnp.clip(abs(x), self.sizes, _MOST_GROWTH * self.sizes), self.sizes
+        )
 
 
-def solve(
-    function: Callable[[Any], Any],
-    guess: Any,
-    scale: Any,
-    low: Any,
-    high: Any,
-    optimizer: Any,
-    limit: int,
-    tolerance: float,
-) -> tuple[Minimum, Any]:
-    """``minimize`` for one problem, uncompiled, with ``scale`` and bounds shaped like ``guess``.
-
-    ``function`` also returns anything else that is wanted at the minimum, which spares compiling
-    it a second time.
-    """
-    flat, unravel = ravel_pytree(guess)
-
-    def spread(tree: Any) -> Array:
-        return ravel_pytree(jax.tree.map(lambda x, like: x + jnp.zeros_like(like), tree, guess))[0]
-
-    def objective(params: Any) -> tuple[Objective, Any]:
-        result, extra = function(params)
-        result = result if isinstance(result, Objective) else Objective(result)
-        return jax.tree.map(validate.real, result), extra
-
-    def flat_objective(z: Array) -> tuple[Array, Any]:
-        result, extra = objective(unravel(place(z)))
-        return ravel_pytree(result)[0], extra
-
-    shapes = jax.eval_shape(objective, guess)
-    example, extra = jax.tree.map(lambda s: jnp.zeros(s.shape, s.dtype), shapes)
-    if jnp.shape(example.cost) != ():
-        raise ValueError(f"The cost must be one number; got shape {jnp.shape(example.cost)}.")
-    values, restore = ravel_pytree(example)
-    place, start = _bounded(flat, *map(spread, (scale, low, high)))
-    equalities = sum(leaf.size for leaf in jax.tree.leaves(example.zero))
-    solver = Solver(flat_objective, equalities, optimizer, limit, tolerance)
-    end, feasible, stationary = lax.stop_gradient(solver.run(start, len(values), extra))
-    status = jnp.where(stationary, Status.OK, Status.NO_CONVERGENCE)
-    status = jnp.where(feasible, status, Status.NO_SOLUTION)
-    status = jnp.where(jnp.isfinite(end.point.values).all(), status, Status.INVALID_INPUT)
-    return Minimum(
-        unravel(place(end.point.x)),
-        restore(end.point.values),
-        end.iteration,
-        History(*end.history.T),
-        status.astype(jnp.int32),
-    ), end.point.extra
+def _size(leaf: Any) -> Any:
+    xp = namespace(leaf)
+    largest = xp.max(abs(leaf), initial=0.0)
+    return xp.where(largest > 0, largest, 1.0)
 
 
 def minimize(
-    function: Callable[[Any], Any],
+    function: Callable[..., Any],
     guess: Any,
     *,
+    args: tuple[Any, ...] = (),
     scale: Any = None,
     low: Any = None,
     high: Any = None,
     optimizer: Any = None,
     max_iterations: int = DEFAULT_ITERATIONS,
     tolerance: float = DEFAULT_TOLERANCE,
+    time_limit: Seconds | None = None,
+    progress: bool = False,
 ) -> Minimum:
-    """Minimise ``function(params)``, which returns a cost or an ``Objective``, in a compiled loop.
+    """Minimise ``function(params, *args)``, which returns a cost or an ``Objective``.
 
-    Constraints are met by an augmented Lagrangian and then Newton's method. Use ``jax.vmap`` for
-    many problems or starts. The result is not differentiable.
+    The method is ``optimize.sqp``, with exact second derivatives unless the function holds a
+    flight or is very long. Use ``jax.vmap`` for many problems or starts. The result can be
+    differentiated by ``args``, by the bounds and by whatever the function closes over.
 
     Args:
-        guess: any pytree of arrays.
+        guess: any pytree of arrays, or an earlier ``Minimum`` to go on from.
+        args: numbers that can change from call to call without a new compilation.
         scale: a sizeable change of each leaf; by default its largest magnitude, or 1 if zero.
         low, high: bounds, which are never crossed. These and ``scale`` are each one number or a
             pytree like ``guess``.
-        optimizer: any optax optimiser, working on scaled variables; L-BFGS by default.
+        optimizer: any optax optimiser, to do the search inside an augmented Lagrangian before
+            SQP finishes it. Over 600 variables it works alone, is L-BFGS by default, and the
+            result has no derivatives.
         max_iterations: evaluations of the function and its derivatives.
-        tolerance: on the gradient along the constraints, relative to the first gradient.
+        tolerance: on the gradient along the constraints relative to the whole gradient, or on
+            Newton's step relative to ``scale``. The constraints are met to 1e-7 of ``scale``.
+        time_limit: seconds, compilation included. It and ``progress``, which shows a bar, have no
+            effect under ``jit`` and ``vmap``.
     """
+    guess = guess.params if isinstance(guess, Minimum) else guess
     guess = jax.tree.map(lambda x: validate.real(x, "guess"), guess)
+    plain = without_derivatives(guess)
 
-    def like(value: Any) -> Any:
-        return jax.tree.map(lambda _: validate.real(value), guess) if jnp.isscalar(value) else value
+    def spread(value: Any) -> Any:
+        whole = jax.tree.map(lambda _: value, guess) if jnp.isscalar(value) else value
+        return flattened(
+            jax.tree.map(lambda like, x: validate.real(x) + np.zeros(like.shape), guess, whole)
+        )
 
-    if scale is None:
-        scale = jax.tree.map(lambda x: jnp.where(jnp.any(x != 0), jnp.max(abs(x)), 1.0), guess)
-    low = like(-jnp.inf if low is None else low)
-    high = like(jnp.inf if high is None else high)
-    for bottom, top in zip(jax.tree.leaves(low), jax.tree.leaves(high), strict=True):
-        validate.require(validate.real(bottom) <= top, "low must not exceed high")
-    limit = validate.count(max_iterations, "max_iterations", 20)
+    sizes = spread(jax.tree.map(_size, plain) if scale is None else scale)
+    bounds = spread(-np.inf if low is None else low), spread(np.inf if high is None else high)
+    validate.require(bounds[0] <= bounds[1], "low must not exceed high")
+    validate.positive(sizes, "scale")
+    examples = []
 
-    def run(guess: Any, scale: Any, low: Any, high: Any) -> Minimum:
-        settings = optimizer, limit, tolerance
-        return solve(lambda p: (function(p), ()), guess, scale, low, high, *settings)[0]
+    def flat(x: Array, args: tuple[Any, ...]) -> Array:
+        result = function(unflattened(x, guess), *args)
+        result = result if isinstance(result, Objective) else Objective(result)
+        result = jax.tree.map(validate.real, result)
+        if jnp.shape(result.cost) != ():
+            raise ValueError(f"The cost must be one number; got shape {jnp.shape(result.cost)}.")
+        examples.append(jax.tree.map(lambda x: np.zeros(x.shape), result))
+        return ravel_pytree(result)[0]
 
-    return jit(run, level="small")(guess, like(scale), low, high)
+    identity = getattr(function, "__code__", type(function))
+    closure = capture(flat, tuple(args), [sizes.shape], None, "function(params)", identity)
+    example = examples[0]
+    counts = len(flattened(example.zero)), len(flattened(example)) - 1
+    problem = _Function(closure, sizes, np.float64(scale is None))
+    with progress_bar("Minimising", progress) as bar:
+        settings = settings_for(max_iterations, tolerance, time_limit, bar, optimizer)
+        best = solve(problem, Shape(*counts, closure.is_light), flattened(plain), bounds, settings)
+    found = unflattened(best.x, guess), unflattened(best.values, example)
+    return Minimum(*found, *jax.tree.map(jnp.asarray, (best.iterations, best.history, best.status)))

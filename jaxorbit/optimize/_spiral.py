@@ -1,4 +1,7 @@
-"""Low-thrust transfers of many revolutions."""
+"""The quickest low-thrust transfer, by optimising a steering law's coefficients.
+
+It is slower and less sure than shooting, but is pure JAX and takes any optimiser or range.
+"""
 
 from typing import Any
 
@@ -7,56 +10,33 @@ import numpy as np
 
 from jaxorbit import elements, maneuvers, steering
 from jaxorbit._core import validate
-from jaxorbit._core.arguments import public
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import (
-    Instant,
-    Kg,
-    Newtons,
-    Radians,
-    Radius,
-    Seconds,
-    StateVector,
-)
 from jaxorbit.forces import Thrust
-from jaxorbit.optimize._burns import Free, Plan, burns
-from jaxorbit.optimize._targets import Elements
+from jaxorbit.optimize._burns import burns
+from jaxorbit.optimize._free import Free
+from jaxorbit.optimize._plan import Plan
+from jaxorbit.optimize._targets import Elements, nearest
 from jaxorbit.propagation import Dynamics
-from jaxorbit.time import seconds_from
 
 
-@public
-def low_thrust(
+def spiral_by_controls(
     dynamics: Dynamics,
-    state: StateVector,
+    state: Any,
     *,
-    mass: Kg,
-    force: Newtons,
-    isp: Seconds,
-    a: Radius,
-    e: Any = 0.0,
-    i: Radians | None = None,
-    nodes: int = 24,
-    harmonics: int = 1,
-    shadow: str | None = None,
-    start: Instant = 0.0,
+    mass: Any,
+    force: Any,
+    isp: Any,
+    goal: Elements,
+    nodes: int,
+    harmonics: int,
+    shadow: str | None,
+    start: Any,
     **options: Any,
 ) -> Plan:
-    """The quickest transfer at constant thrust to a new size, shape and inclination.
-
-    It steers with ``steering.Fourier``, which has 3 × ``nodes`` × (1 + 2 × ``harmonics``) controls,
-    starts from Edelbaum's solution, and flies the equinoctial equations through ``dynamics``.
-
-    Args:
-        state: ``(..., 6)``, inertial, km and km/s.
-        mass, force, isp: kg, N and s.
-        a, e, i: the final osculating elements, km and rad. None leaves ``e`` or ``i`` free.
-        shadow: as for ``forces.Thrust``.
-        options: for ``optimize.burns``.
-    """
-    start = seconds_from(dynamics.epoch, start, "start")
+    """From Edelbaum's solution, with 3 × ``nodes`` × (1 + 2 × ``harmonics``) controls."""
     now = elements.from_state(state, dynamics.mu)
-    change = jnp.zeros_like(now.i) if i is None else validate.inclination(i, "i") - now.i
+    a = nearest(goal.a, now.a)
+    change = nearest(goal.i, now.i) - now.i
     spiral = maneuvers.edelbaum(
         now.a, a, abs(change), force=force, mass=mass, isp=isp, mu=dynamics.mu
     )
@@ -82,5 +62,4 @@ def low_thrust(
         "samples": 1000,
     } | options
     free = Free(burn, "duration", "steering")
-    goal = Elements(a=a, e=e, i=i)
     return burns(dynamics, state, [free], [goal], cost="time", mass=mass, start=start, **settings)

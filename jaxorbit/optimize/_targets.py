@@ -1,5 +1,6 @@
 """Conditions on the end of a flight. A value is met exactly; a ``Between`` is a range."""
 
+from collections import OrderedDict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,13 +10,14 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math import safe
-from jaxorbit._core.model import Model, per_orbit, static
+from jaxorbit._core.model import Model, per_orbit, shared, static
 from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Anomaly, Km, KmPerSecond, Radians, Radius, StateVector
 from jaxorbit.elements import Conic, from_state
-from jaxorbit.propagation import Dynamics, Trajectory
+from jaxorbit.propagation import Trajectory
 
 
 class Between(Result):
@@ -28,16 +30,39 @@ class Between(Result):
 class Flight(NamedTuple):
     path: Trajectory
     burns: tuple[Any, ...]
-    dynamics: Dynamics
+    mu: Any
+    radius: Any
 
     @property
     def conic(self) -> Conic:
-        return Conic.from_state(self.path.states[-1], mu=self.dynamics.mu)
+        return Conic.from_state(self.path.states[-1], mu=self.mu)
+
+
+class FlightFunction(Model):
+    """A user's ``function(path, burns)``, as it behaves now."""
+
+    closure: Closure = shared()
+
+    def __init__(self, function: Callable[..., Any], example: Flight) -> None:
+        kinds, tree = jax.tree.flatten(example[:2])
+
+        def call(leaves: list[Array]) -> Array:
+            typed = [x.astype(kind.dtype) for x, kind in zip(leaves, kinds, strict=True)]
+            return function(*jax.tree.unflatten(tree, typed))
+
+        shapes = [[kind.shape for kind in kinds]]
+        identity = getattr(function, "__code__", type(function))
+        self._set(closure=capture(call, None, shapes, None, "function(path, burns)", identity))
+
+    def __call__(self, path: Trajectory, burns: Any) -> Array:
+        return self.closure([jnp.asarray(x, float) for x in jax.tree.leaves((path, burns))])
 
 
 class Miss(NamedTuple):
-    zero: list[Array]
-    nonpositive: list[Array]
+    """What a target is missed by. Each key is a name, with its unit in brackets."""
+
+    zero: OrderedDict[str, Array]
+    nonpositive: OrderedDict[str, Array]
 
 
 def _goal(value: Any, name: str, convert: Callable[[Any, str], Any] = validate.real) -> Any:
@@ -50,21 +75,39 @@ def _goal(value: Any, name: str, convert: Callable[[Any, str], Any] = validate.r
     return Between(*(None if end is None else convert(end, name) for end in value))
 
 
-def _compare(*pairs: tuple[Callable[[Any], Array], Any]) -> Miss:
-    """Each pair is a function giving the excess over a level, and the goal for that quantity."""
-    miss = Miss([], [])
-    for excess, goal in pairs:
-        if isinstance(goal, Between):
-            ends = zip((-1, 1), goal, strict=True)
-            miss.nonpositive.extend(sign * excess(end) for sign, end in ends if end is not None)
-        elif goal is not None:
-            miss.zero.append(excess(goal))
+def _compare(*rows: tuple[str, Callable[[Any], Array], Any]) -> Miss:
+    """Each row is a quantity's label, a function giving its excess over a level, and its goal."""
+    miss = Miss(OrderedDict(), OrderedDict())
+    for label, excess, goal in rows:
+        if not isinstance(goal, Between):
+            miss.zero.update({} if goal is None else {label: excess(goal)})
+            continue
+        if goal.low is not None:
+            miss.nonpositive[f"low {label}"] = -excess(goal.low)
+        if goal.high is not None:
+            miss.nonpositive[f"high {label}"] = excess(goal.high)
     return miss
 
 
 class Target(Model):
     def _miss(self, flight: Flight) -> Miss:
         raise NotImplementedError
+
+    def _aimed(self, orbit: dict[str, Any], radius: Any) -> dict[str, Any]:
+        """Classical elements like ``orbit`` that come near to this target, as a first guess."""
+        return orbit
+
+
+def nearest(goal: Any, value: Any) -> Any:
+    if isinstance(goal, Between):
+        return namespace(goal, value).clip(
+            value, -np.inf if goal.low is None else goal.low, goal.high
+        )
+    return value if goal is None else goal
+
+
+def _with_apses(orbit: dict[str, Any], low: Any, high: Any) -> dict[str, Any]:
+    return orbit | {"a": (low + high) / 2, "e": (high - low) / (high + low)}
 
 
 class State(Target):
@@ -77,7 +120,10 @@ class State(Target):
         self._set(state=validate.vectors(state, 3 if state.shape[-1:] == (3,) else 6, "state"))
 
     def _miss(self, flight: Flight) -> Miss:
-        return Miss([flight.path.states[-1, : len(self.state)] - self.state], [])
+        gap = flight.path.states[-1, : len(self.state)] - self.state
+        miss = Miss(OrderedDict({"position (km)": gap[:3]}), OrderedDict())
+        miss.zero.update({"velocity (km/s)": gap[3:]} if len(gap) > 3 else {})
+        return miss
 
 
 class Elements(Target):
@@ -125,32 +171,33 @@ class Elements(Target):
 
     def _miss(self, flight: Flight) -> Miss:
         state = flight.path.states[-1]
-        mu = flight.dynamics.mu
+        mu = flight.mu
         now = from_state(state, mu)
         h = jnp.cross(state[:3], state[3:])
         miss = _compare(
             # Through the energy, which is smooth across escape; to first order it is in km.
-            (lambda a: a + 2 * flight.conic.energy * a * a / mu, self.a),
-            (lambda e: now.e - e, None if self._round else self.e),
-            (lambda i: now.i - i, None if self._flat else self.i),
+            ("a (km)", lambda a: a + 2 * flight.conic.energy * a * a / mu, self.a),
+            ("e", lambda e: now.e - e, None if self._round else self.e),
+            ("i (rad)", lambda i: now.i - i, None if self._flat else self.i),
             *(
-                (lambda x, k=k: safe.wrap_signed(getattr(now, k) - x), getattr(self, k))
+                (
+                    f"{k} (rad)",
+                    lambda x, k=k: safe.wrap_signed(getattr(now, k) - x),
+                    getattr(self, k),
+                )
                 for k in ("raan", "argp", "nu")
             ),
         )
         # A length has a corner at zero, so zero is asked of the vector's two components instead.
         if self._round:
-            miss.zero.append(
-                jnp.stack(
-                    [
-                        now.p / safe.norm(state[:3]) - 1,
-                        safe.dot(state[:3], state[3:]) / safe.norm(h),
-                    ]
-                )
-            )
+            climb = safe.dot(state[:3], state[3:]) / safe.norm(h)
+            miss.zero["e vector"] = jnp.stack([now.p / safe.norm(state[:3]) - 1, climb])
         if self._flat:
-            miss.zero.append(2 * h[:2] / (safe.norm(h) + jnp.cos(self.i) * h[2]))
+            miss.zero["i vector (rad)"] = 2 * h[:2] / (safe.norm(h) + jnp.cos(self.i) * h[2])
         return miss
+
+    def _aimed(self, orbit: dict[str, Any], radius: Any) -> dict[str, Any]:
+        return {name: nearest(getattr(self, name), value) for name, value in orbit.items()}
 
 
 class _AtAltitude(Target):
@@ -162,7 +209,18 @@ class _AtAltitude(Target):
         self._set(radius=None if radius is None else validate.non_negative(radius, "radius"))
 
     def _surface(self, flight: Flight) -> Any:
-        return flight.dynamics._world.radius if self.radius is None else self.radius
+        return flight.radius if self.radius is None else self.radius
+
+    def _apses(self, orbit: dict[str, Any], radius: Any, side: int) -> list[Any]:
+        """The orbit's apses, with the low (0) or the high (1) one moved to this altitude."""
+        surface = radius if self.radius is None else self.radius
+        apses = [orbit["a"] * (1 - orbit["e"]), orbit["a"] * (1 + orbit["e"])]
+        apses[side] = surface + nearest(self.altitude, apses[side] - surface)
+        return apses
+
+    def _aimed(self, orbit: dict[str, Any], radius: Any) -> dict[str, Any]:
+        low, high = self._apses(orbit, radius, 0)
+        return _with_apses(orbit, low, np.maximum(low, high))
 
 
 class Periapsis(_AtAltitude):
@@ -172,7 +230,11 @@ class Periapsis(_AtAltitude):
 
     def _miss(self, flight: Flight) -> Miss:
         return _compare(
-            (lambda h: flight.conic.periapsis - self._surface(flight) - h, self.altitude)
+            (
+                "altitude (km)",
+                lambda h: flight.conic.periapsis - self._surface(flight) - h,
+                self.altitude,
+            )
         )
 
 
@@ -186,7 +248,11 @@ class Apoapsis(_AtAltitude):
             goal = self._surface(flight) + altitude
             return goal - goal**2 * (1 - flight.conic.e) / flight.conic.p
 
-        return _compare((excess, self.altitude))
+        return _compare(("altitude (km)", excess, self.altitude))
+
+    def _aimed(self, orbit: dict[str, Any], radius: Any) -> dict[str, Any]:
+        low, high = self._apses(orbit, radius, 1)
+        return _with_apses(orbit, np.minimum(low, high), high)
 
 
 class Entry(_AtAltitude):
@@ -224,7 +290,10 @@ class Entry(_AtAltitude):
                 -jnp.sin(angle), 1e-3
             )
 
-        return _compare((shallower, self.flight_path_angle), (lambda v: speed - v, self.speed))
+        return _compare(
+            ("flight_path_angle (rad)", shallower, self.flight_path_angle),
+            ("speed (km/s)", lambda v: speed - v, self.speed),
+        )
 
 
 class Custom(Target):
@@ -235,10 +304,29 @@ class Custom(Target):
 
     function: Callable[..., Any] = static()
     value: Any
+    _traced: FlightFunction | None = shared()
 
     def __init__(self, function: Callable[..., Any], value: Any = 0.0) -> None:
-        self._set(function=function, value=_goal(value, "value"))
+        self._set(function=function, value=_goal(value, "value"), _traced=None)
 
     def _miss(self, flight: Flight) -> Miss:
-        result = jnp.asarray(self.function(flight.path, flight.burns))
-        return _compare((lambda level: result - level, self.value))
+        function = self._traced or self.function
+        result = jnp.asarray(function(flight.path, flight.burns))
+        return _compare(("value", lambda level: result - level, self.value))
+
+
+def frozen(targets: tuple[Target, ...], flight: Callable[[], Flight]) -> tuple[Target, ...]:
+    """The targets with their users' functions traced, for the shapes that ``flight()`` has."""
+    return tuple(
+        target._with(function=None, _traced=FlightFunction(target.function, flight()))
+        if isinstance(target, Custom) and target._traced is None
+        else target
+        for target in targets
+    )
+
+
+def as_targets(targets: Any) -> tuple[Target, ...]:
+    goals = tuple([targets] if isinstance(targets, Target) else targets)
+    if not all(isinstance(goal, Target) for goal in goals):
+        raise TypeError("targets must come from jo.optimize, such as Elements(a=42164, e=0).")
+    return goals

@@ -13,6 +13,7 @@ except ImportError:
 from jaxorbit.plot._contours import porkchop, zero_velocity
 from jaxorbit.plot._histories import attitude, convergence, elements, entry, spiral
 from jaxorbit.plot._paths import ground_track, orbit, orbit_3d, sky
+from jaxorbit.plot._plans import plan
 
 __all__ = [
     "attitude",
@@ -22,6 +23,7 @@ __all__ = [
     "ground_track",
     "orbit",
     "orbit_3d",
+    "plan",
     "porkchop",
     "sky",
     "spiral",

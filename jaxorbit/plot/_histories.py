@@ -110,9 +110,7 @@ def attitude(times: Instant, path: Any, *, ax: Any = None) -> Any:
 
 
 def convergence(result: Any, *, ax: Any = None) -> Any:
-    """Two panels of an ``optimize.Plan`` or ``Minimum``: the cost,
-    and how far off the targets are.
-    """
+    """Two panels of an ``optimize.Plan`` or ``Minimum``: the cost, and the violation."""
     cost, violation = result.history
     ax = _panels(
         np.arange(1, cost.shape[-1] + 1),

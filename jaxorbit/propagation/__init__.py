@@ -6,7 +6,13 @@ from jaxorbit.propagation._parameters import (
     parameter as parameter,
     with_parameters as with_parameters,
 )
-from jaxorbit.propagation._propagate import Trajectory, jacobian as jacobian, propagate, stm
+from jaxorbit.propagation._propagate import (
+    Trajectory,
+    flown as flown,
+    jacobian as jacobian,
+    propagate,
+    stm,
+)
 from jaxorbit.propagation._world import covering as covering
 
 __all__ = ["Dynamics", "Trajectory", "propagate", "stm"]

@@ -165,6 +165,17 @@ class Dynamics(Model):
                 self._review(epoch.mjd("TAI") + np.array([first, last]) / constants.DAY, turning)
         return world if turning else world._with(orientation=None)
 
+    def _reaching(self, first: float, last: float, events: Sequence[Event]) -> "Dynamics":
+        """With tables for these times and events, so that it can be passed through ``jit``."""
+        if any(concrete(part) is None for part in jax.tree.leaves(self.epoch)):
+            return self
+        needs = [force._needs for force in self.forces] + [event._needs for event in events]
+        if self.epoch is None or not any(n.rotation or n.surface or n.bodies for n in needs):
+            return self
+        window = _world.covering(min(first, self._window[0]), max(last, self._window[1]))
+        world = self._build(jax.tree.map(concrete, self.epoch), events, window)
+        return self._with(_window=window, _world=world)
+
     def _stored_world(self, needs: Sequence[Needs]) -> World:
         """The tables that were built with this object, since ``jit`` now hides its epoch."""
         tabulated = {*dict(self._world.bodies), self.center}

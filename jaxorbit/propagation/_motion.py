@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from jaxorbit._core.backend.fusion import concatenate, fold, materialize
 from jaxorbit._core.math import elementary, lanes, safe
+from jaxorbit._core.model import static
 from jaxorbit._core.ode.damping import Damping
 from jaxorbit._core.ode.system import Forcing, Mode, Root, System
 from jaxorbit._core.typing import Numeric
@@ -34,13 +35,18 @@ def _total(terms: list[Any]) -> Any:
 
 
 class Motion(System):
-    """Forces and events acting on six coordinates, followed by the mass if a force spends it."""
+    """Forces and events acting on six coordinates.
+
+    The mass follows them if a force spends it. With ``metered`` burns it always does, and is
+    followed by their delta-v.
+    """
 
     forces: tuple[Term, ...]
     events: tuple[Event, ...]
     world: World
     mass: Any  # at the start; None if not given
     floor: Any  # the altitude of impact; None for no surface
+    metered: tuple[int, ...] = static(default=(), kw_only=True)  # places in ``forces``
 
     def prepared(self) -> Self:
         return self._with(forces=tuple(force._prepare() for force in self.forces))
@@ -51,7 +57,7 @@ class Motion(System):
 
     @property
     def spends_mass(self) -> bool:
-        return any(force._needs.spends_mass for force in self.forces)
+        return bool(self.metered) or any(force._needs.spends_mass for force in self.forces)
 
     def cartesian(self, y: Array) -> tuple[Array, Any]:
         raise NotImplementedError
@@ -61,7 +67,7 @@ class Motion(System):
         raise NotImplementedError
 
     def context(self, t: Array, y: Array, mid: Array) -> Context:
-        mass = y[:, 6:] if y.shape[1] > 6 else jnp.nan if self.mass is None else self.mass
+        mass = y[:, 6:7] if y.shape[1] > 6 else jnp.nan if self.mass is None else self.mass
         return Context(self.world, self.central._gm, t, mid, *self.cartesian(y), mass)
 
     def _switched(self, passed: Array, sides: Array) -> Iterator[tuple[Term, Switches]]:
@@ -72,18 +78,18 @@ class Motion(System):
             passed, sides = passed[breaks:], sides[roots:]
 
     def _sums(self, context: Context, mode: Mode) -> tuple[Array, Any, list[Array]]:
-        """The central acceleration, the sum of the others or None, and the mass rate if any."""
+        """The central acceleration, the sum of the others or None, and any further rates."""
         pairs = list(self._switched(mode.passed, mode.sides))
         each = [(isinstance(f, Central), f._acceleration(context, s)) for f, s in pairs]
         flow = _total([force._mass_rate(context, switches) for force, switches in pairs])
         central, others = (
             _total([a for is_central, a in each if is_central == k]) for k in (True, False)
         )
-        return (
-            central,
-            others,
-            ([jnp.zeros_like(context.t) if flow is None else flow] if self.spends_mass else []),
-        )
+        rest = [jnp.zeros_like(context.t) if flow is None else flow] if self.spends_mass else []
+        if self.metered:
+            burns = [pairs[k] for k in self.metered]
+            rest.append(_total([burn._push(context, switches) for burn, switches in burns]))
+        return central, others, rest
 
     def each_acceleration(self, t: Array, y: Array) -> Array:
         """``(forces, 3, lanes)`` at one Cartesian point, with the switches as they stand there."""
@@ -124,6 +130,7 @@ class Motion(System):
                 parts = [
                     self.with_velocity(y[None], after[0]),
                     *([after[1]] if self.spends_mass else []),
+                    *([y[None, 7:]] if self.metered else []),
                 ]
                 y = jnp.where(switches.passed[0], lanes.join(*parts)[0], y)
         return y
@@ -234,7 +241,7 @@ class Cartesian(Motion):
         return self._with_flow(lanes.join(ax - spin * dt * ay, ay + spin * dt * ax, 0.0))
 
     def _with_flow(self, acceleration: Array) -> Array:
-        return lanes.join(acceleration, *([0.0] if self.spends_mass else []))
+        return lanes.join(acceleration, *[0.0] * (self.spends_mass + bool(self.metered)))
 
     def approximation(self, y: Array) -> Array:
         return self._with_flow(oblate_gravity(y[:, :3], self.central._gm, self.central._bulge))
@@ -249,8 +256,9 @@ class Cartesian(Motion):
         length = lanes.norm(y[:3])
         speed = lanes.norm(y[3:6])
         speed = jnp.maximum(speed, safe.sqrt(safe.divide(self.central._gm, length)))
-        sizes = [length] * 3 + [jnp.maximum(speed, 1e-6)] * 3 + [abs(y[6:])]
-        return concatenate(sizes) + 1e-9
+        speed = jnp.maximum(speed, 1e-6)
+        sizes = [length] * 3 + [speed] * 3 + [abs(y[6:7])]
+        return concatenate([*sizes, speed] if self.metered else sizes) + 1e-9
 
 
 class Equinoctial(Motion):
@@ -300,4 +308,4 @@ class Equinoctial(Motion):
         return self.approximation(y[None]) + 0 * dt
 
     def scale(self, y: Array) -> Array:
-        return concatenate([abs(y[:1]), jnp.ones_like(y[1:6]), abs(y[6:])])
+        return concatenate([abs(y[:1]), jnp.ones_like(y[1:6]), abs(y[6:7]), jnp.ones_like(y[7:])])

@@ -57,7 +57,9 @@ def _pose(motion: Motion, states: Array, equinoctial: bool) -> tuple[Motion, Arr
         *six, sense = equinoctial_parts(states, motion.central._gm, None)
         motion = Equinoctial(**vars(motion), sense=sense)
         states = safe.stack(*six)
-    return motion, safe.join(states, motion.mass[..., None]) if motion.spends_mass else states
+    if motion.spends_mass:
+        states = safe.join(states, motion.mass[..., None])
+    return motion, safe.join(states, jnp.zeros(1)) if motion.metered else states
 
 
 @jit
@@ -138,6 +140,37 @@ def propagate(
         devices: JAX devices to share the batch among, such as ``jax.devices()``.
         progress: whether to show a progress bar on stderr. There is none under ``jit``.
     """
+    return flown(
+        dynamics,
+        states,
+        times,
+        mass=mass,
+        start=start,
+        events=events,
+        min_altitude=min_altitude,
+        formulation=formulation,
+        rtol=rtol,
+        step=step,
+        max_steps=max_steps,
+        devices=devices,
+        progress=progress,
+    )[0]
+
+
+def flown(
+    dynamics: Dynamics,
+    states: Any,
+    times: Any,
+    *,
+    mass: Any = None,
+    start: Any = 0.0,
+    events: Any = (),
+    min_altitude: Any = None,
+    formulation: str = "cartesian",
+    metered: tuple[int, ...] = (),
+    **settings: Any,
+) -> tuple[Trajectory, Array]:
+    """``propagate``, with the last coordinates. These end in the delta-v of ``metered`` forces."""
     if not isinstance(dynamics, Dynamics):
         raise TypeError(
             f"The first argument must be a jo.Dynamics(...); got {type(dynamics).__name__}."
@@ -154,23 +187,14 @@ def propagate(
     floor = None if min_altitude is None else validate.real(min_altitude, "min_altitude")
     world = dynamics._world_for(events, times, start)
     motion = jax.tree.map(
-        validate.real, Cartesian(dynamics.forces, events, world, dynamics._mass(mass), floor)
+        validate.real,
+        Cartesian(dynamics.forces, events, world, dynamics._mass(mass), floor, metered=metered),
     )
     validate.common_shape({"states": states.shape[:-1]} | batch_shapes(motion))
     formulation = validate.choice(formulation, ("cartesian", "equinoctial"), "formulation")
     motion, y = _pose(motion, states, formulation == "equinoctial")
-    solution = integrate(
-        motion,
-        y,
-        times,
-        start=start,
-        rtol=rtol,
-        step=step,
-        max_steps=max_steps,
-        devices=devices,
-        progress=progress,
-    )
-    return _trajectory(motion, solution, times)
+    solution = integrate(motion, y, times, start=start, **settings)
+    return _trajectory(motion, solution, times), solution.end_state
 
 
 @public

@@ -112,3 +112,15 @@ def carried(x):
 
 test_4_7 = worked("kluever-4.7")(carried)
 test_4_8 = worked("kluever-4.8")(carried)
+
+
+def test_a_second_derivative_through_a_scan():
+    state = np.array([7000.0, 0, 0, 0.5, 7.0, 3.0])
+
+    def last_x(dt):
+        hop = lambda x, dt: (kepler.propagate(x, dt), None)  # noqa: E731
+        return jax.lax.scan(hop, state, dt * np.array([0.25, 0.75]))[0][0]
+
+    end = kepler.propagate(state, 900.0)
+    pull = -EARTH_MU * end[0] / np.linalg.norm(end[:3]) ** 3
+    assert jax.jit(jax.hessian(last_x))(900.0) == pytest.approx(float(pull), rel=1e-10)

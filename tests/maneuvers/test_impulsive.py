@@ -64,8 +64,9 @@ def test_derivatives_through_the_best_split():
         )
 
     x = np.array([6700.0, 42000.0, 0.5])
+    rounding = np.spacing(float(f(x).max()))  # of a difference that should be zero
     np.testing.assert_allclose(
-        jax.jacrev(f)(x), central_difference(f, x, [0.1, 1, 1e-4]), rtol=1e-6
+        jax.jacrev(f)(x), central_difference(f, x, [0.1, 1, 1e-4]), rtol=1e-6, atol=rounding
     )
 
 

@@ -1,5 +1,6 @@
 """Programs and files made with a release keep working. Each JSON file here lists one release."""
 
+import enum
 import inspect
 import json
 from pathlib import Path
@@ -61,7 +62,8 @@ def test_names_and_parameters(release):
     problems = {}
     for name, released in names.items():
         thing = find(name)
-        if released and (found := list(incompatibilities(thing, released))):
+        is_enum = isinstance(thing, enum.EnumType)  # whose signature is Python's
+        if released and not is_enum and (found := list(incompatibilities(thing, released))):
             problems[name] = found
         if released and inspect.isclass(thing) and issubclass(thing, tuple):  # callers unpack it
             assert list(thing._fields) == [field for field, _, _ in released], name

@@ -71,7 +71,10 @@ def test_the_real_catalog_for_a_week():
 def test_resonant_orbits_years_from_epoch_under_jit():
     pairs, catalog = verification(8195, 24208, 28626)
     times = DAY * np.array([-400.0, 3.3, 800.0])
-    assert distance(jax.jit(sgp4.propagate)(catalog, times).states, reference(pairs, times)) < 1e-6
+    ours, theirs = jax.jit(sgp4.propagate)(catalog, times).states, reference(pairs, times)
+    assert distance(ours[:, :2], theirs[:, :2]) < 1e-6
+    # Both codes add 1,600 half-day steps to an angle near 10,000 rad, and each rounds in its way.
+    assert distance(ours[:, 2], theirs[:, 2]) < np.sqrt(1600) * np.spacing(1e4) * 42164
 
 
 def test_decay_stays_flagged_and_spares_the_neighbour():

@@ -19,6 +19,8 @@ from jaxorbit._core.backend.tracing import is_tracer
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.validate import real
 
+_LIGHT_LINES = 2000
+
 
 def _digest(thing: Any, update: Callable[[bytes], None]) -> None:
     """Feed ``update`` with every number in a trace, which its text would abbreviate."""
@@ -55,6 +57,13 @@ class Closure(Model):
     params: tuple[Any, ...] = shared()  # the floating-point leaves
     captured: tuple[Any, ...] = shared()
 
+    @property
+    def is_light(self) -> bool:
+        """Whether it is short and holds no flight, so that second derivatives compile quickly."""
+        text = str(self._trace.jaxpr)
+        heavy = ("jaxorbit_blocks", "custom_vjp", "callback", "while[")
+        return text.count("\n") < _LIGHT_LINES and not any(name in text for name in heavy)
+
     def __call__(self, *arguments: Any) -> jax.Array:
         jaxpr = self._trace.jaxpr
         captured = iter(self.captured)
@@ -82,7 +91,7 @@ def capture(
     function: Callable[..., Any],
     params: Any,
     inputs: Sequence[Any],
-    output: tuple[int, ...],
+    output: tuple[int, ...] | None,
     usage: str,
     identity: Any = None,
 ) -> Closure:
@@ -91,7 +100,7 @@ def capture(
     Args:
         params: any pytree. Its floats stay data; integers, functions and text are frozen.
         inputs: the shape of each argument, or a named tuple, list or dictionary of shapes.
-        output: the shape that the result must have.
+        output: the shape that the result must have, if any.
         usage: the call, for error messages.
         identity: what to know the function by, if it is a wrapper that is made anew each time.
     """
@@ -109,7 +118,7 @@ def capture(
 
     examples = jax.tree.map(np.ones, list(inputs), is_leaf=lambda node: type(node) is tuple)
     closed = jax.make_jaxpr(call)(examples, numbers)
-    if closed.out_avals[0].shape != output:
+    if output is not None and closed.out_avals[0].shape != output:
         raise ValueError(
             f"The function {usage} is called for one point and must return shape {output}; "
             f"it returned {closed.out_avals[0].shape}."

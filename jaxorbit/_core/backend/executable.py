@@ -6,9 +6,10 @@ until it has cost about what compiling it would, which is never worse than twice
 
 import contextlib
 import functools
+import gc
 import hashlib
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -80,6 +81,24 @@ def _passed_on(jaxpr: Any) -> tuple[int | None, ...]:
     return tuple(places.get(id(variable)) for variable in jaxpr.outvars)
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Tracing makes millions of objects and little garbage, so collecting only slows it."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@functools.cache
+def _load_lapack() -> None:
+    """JAX does this as it lowers a factorisation, which a stored program skips."""
+    jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
+
+
 class Executable:
     def __init__(self, program: Program, inputs: tuple[Outline, ...], interpret: bool) -> None:
         self._program = program
@@ -120,7 +139,8 @@ class Executable:
             return leaves
 
         flat.__name__ = getattr(self._program, "name", "program")
-        traced = jax.jit(flat).trace(*(outline.example for outline in self._inputs))
+        with _collector_paused():
+            traced = jax.jit(flat).trace(*(outline.example for outline in self._inputs))
         return traced, trees[0]
 
     def _make_plan(self) -> Plan:
@@ -144,6 +164,8 @@ class Executable:
             with contextlib.suppress(Exception):  # then it is compiled again
                 device = jax.local_devices()[:1]
                 code, inputs, outputs = stored
+                if b"lapack_" in code:
+                    _load_lapack()
                 load = serialize_executable.deserialize_and_load
                 return load(code, inputs, outputs, execution_devices=device)
         return None
@@ -163,7 +185,8 @@ class Executable:
         if key and (compiled := self._load(key)):
             return compiled
         with workers.compiling():
-            lowered = self._traced[0].lower()
+            with _collector_paused():
+                lowered = self._traced[0].lower()
             if not key:  # the user's code is known only by what it does
                 text = hashlib.sha256(lowered.as_text().encode()).hexdigest()
                 key = key_for("text", self._program.level, text, repr(self._inputs))

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax.extend import core
 
@@ -110,6 +111,10 @@ def _inner(equation: Any) -> tuple[Any, list[Any]] | None:
     name, params, operands = equation.primitive.name, equation.params, equation.invars
     if name in _CALLS:
         return params[_CALLS[name]], operands
+    if name == "call_hi_primitive":  # such as searchsorted, which JAX spells out only on demand
+        kinds = [jax.ShapeDtypeStruct(atom.aval.shape, atom.aval.dtype) for atom in operands]
+        alone: Any = jax.jit(functools.partial(equation.primitive.bind, **params)).trace(*kinds)
+        return alone.lojax.jaxpr, operands
     if name == "cond" and None in (params.get("branches_platforms") or ()):
         return params["branches"][params["branches_platforms"].index(None)], operands[1:]
     return None

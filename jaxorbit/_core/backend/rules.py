@@ -209,6 +209,7 @@ ELEMENTWISE: dict[str, Rule] = {name: getattr(np, name) for name in _SAME_NAME.s
     "le_to": lambda x, y: (x <= y) | (y != y),
 }
 RULES: dict[str, Rule] = {
+    "jaxorbit_root": lambda root, *_: root,
     "convert_element_type": _convert,
     "bitcast_convert_type": lambda x, *, new_dtype: np.array(x).view(new_dtype),
     "round": _round,

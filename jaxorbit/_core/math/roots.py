@@ -7,34 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit._core.math import safe
-
-Residual = Callable[..., Array]
+from jaxorbit._core.backend.implicit import Residual, implicit as implicit
 
 
 def slope(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
     """Value and derivative of an element-by-element function."""
     return jax.jvp(function, (x,), (jnp.ones_like(x),))
-
-
-def implicit(residual: Residual, root: Array, *args: Any) -> Array:
-    """Give ``root`` the derivatives, of every order, that keep ``residual(root, *args)`` zero.
-
-    ``residual`` must close over no traced value.
-    """
-
-    @jax.custom_jvp
-    def attach(root: Array, args: Any) -> Array:
-        return root
-
-    @attach.defjvp
-    def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
-        x = attach(*primals)
-        values = primals[1]
-        inverse = safe.divide(-1.0, slope(lambda x: residual(x, *values), x)[1])
-        return x, inverse * jax.jvp(lambda a: residual(x, *a), (values,), (tangents[1],))[1]
-
-    return attach(lax.stop_gradient(root), args)
 
 
 def iterate(update: Callable[[Array], Array], x: Array, limit: int = 60) -> Array:

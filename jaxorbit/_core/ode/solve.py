@@ -129,7 +129,7 @@ def _along_leg(windows: list[Outputs], direction: int, first: Array) -> tuple[Ar
     """A leg's states, and where they were reached, in the order of time."""
     states = jnp.concatenate([window.states for window in windows], axis=1)[:, ::direction]
     count = lax.stop_gradient(jnp.stack([window.reached for window in windows]).sum(axis=0))
-    place = np.arange(states.shape[1]) - first[:, None]
+    place = jnp.arange(states.shape[1]) - first[:, None]
     place = place if direction > 0 else -1 - place
     return states, (place >= 0) & (place < count[:, None])
 

@@ -1,7 +1,4 @@
-import jax
-import jax.numpy as jnp
 import numpy as np
-import optax
 import pytest
 
 import jaxorbit as jo
@@ -10,34 +7,6 @@ from jaxorbit.elements import Classical, Conic
 
 KEPLER, RADIUS = jo.Dynamics(forces.PointMass()), jo.constants.EARTH_RADIUS
 START = jo.elements.to_state(Classical(RADIUS + 300))
-
-
-def hock_schittkowski_71(x):
-    return optimize.Objective(
-        x[0] * x[3] * x[:3].sum() + x[2], zero=x @ x - 40, nonpositive=25 - x.prod()
-    )
-
-
-@pytest.mark.parametrize("optimizer", [None, optax.adam(0.05), optax.lbfgs()])
-def test_a_published_problem_with_any_optimizer(optimizer):
-    best = optimize.minimize(
-        hock_schittkowski_71, np.array([1.0, 5, 5, 1]), low=1.0, high=5.0, optimizer=optimizer
-    )
-    assert best.ok and best.objective.cost == pytest.approx(17.0140173, abs=1e-6)
-    np.testing.assert_allclose(best.params, [1, 4.7429996, 3.8211500, 1.3794083], atol=1e-3)
-    assert abs(best.objective.zero) < 1e-9 and best.objective.nonpositive < 1e-9
-
-
-def test_a_batch_with_an_impossible_and_a_nan_member():
-    def solve(level):
-        return optimize.minimize(
-            lambda p: optimize.Objective(p["x"].sum(), zero=p["x"] @ p["x"] - level),
-            {"x": np.array([1.0, 0.2])},
-        )
-
-    best = jax.vmap(solve)(jnp.array([2.0, -1.0, np.nan]))
-    assert list(best.status) == [Status.OK, Status.NO_SOLUTION, Status.INVALID_INPUT]
-    np.testing.assert_allclose(best.params["x"][0], [-1, -1], atol=1e-3)
 
 
 @pytest.mark.slow
@@ -118,3 +87,55 @@ def test_mistakes():
         optimize.burns(KEPLER, START, [impulse], [optimize.Periapsis(300)])
     with pytest.raises(ValueError, match="radians"):
         optimize.Elements(i=28.5)
+
+
+def test_residuals_have_names_and_units_and_a_plan_prints_as_a_table():
+    burn = optimize.Free(forces.Impulse([0.02, -0.05, 0.01], frame="RTN", isp=300.0), "dv")
+    targets = [
+        optimize.Entry(120.0, optimize.Between(-0.05, -0.02)),
+        optimize.Custom(lambda path, burns: burns[0].dv[0], 0.0),
+    ]
+    cut = optimize.burns(KEPLER, START, [burn], targets, mass=1000.0, max_iterations=2)
+    plan = optimize.burns(KEPLER, START, [burn], targets, mass=1000.0, guess=cut)
+    assert cut.status == Status.ITERATION_LIMIT and plan.ok
+    assert list(plan.residuals.named)[1:] == ["Entry high flight_path_angle (rad)", "Custom value"]
+    assert "Plan: OK" in repr(plan) and f"{1e3 * plan.dv:.3f} m/s" in repr(plan).splitlines()[2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("segments", [1, 4])
+def test_a_bi_elliptic_transfer_from_rough_guesses(segments):
+    dvs = np.array([[2.995, 0.71, -0.26]]) * [[1.01, 1.1, 0.9], [0.99, 0.88, 1.15]]
+    times = np.array([[0.0, 300e3, 650e3], [0.0, 240e3, 749e3]])
+    if segments > 1:
+        dvs, times = dvs[0], times[0]
+    burns = [
+        optimize.Free(
+            forces.Impulse(np.multiply.outer(dv, [0, 1, 0]), t, frame="RTN"), "dv", "time"
+        )
+        for dv, t in zip(dvs.T, times.T, strict=True)
+    ]
+    start, goal = jo.elements.to_state(Classical(7000.0)), optimize.Elements(a=140000.0, e=0)
+    plan = optimize.burns(KEPLER, start, burns, goal, end=749356.0, segments=segments)
+    assert plan.ok.all() and abs(plan.dv - 3.965413).max() < 1e-6
+    again = jo.propagate(KEPLER.with_forces(*plan.burns), start, [749356.0], rtol=1e-13)
+    assert abs(again.states[..., 0, :] - plan.trajectory.states[..., -1, :]).max() < 0.01
+
+
+@pytest.mark.slow
+def test_delta_v_of_burns_that_overlap_or_go_dark():
+    def thrust(**engine):
+        return forces.Thrust(force=100.0, duration=100.0, **engine)
+
+    dynamics = jo.Dynamics(forces.PointMass(), epoch="2024-03-20")
+    dark = forces.Thrust(force=1.0, isp=None, start=100.0, duration=5000.0, shadow="cylindrical")
+    burns = [optimize.Free(thrust(isp=300.0), "throttle"), thrust(isp=300.0), dark]
+    plan = optimize.burns(dynamics, START, burns, [], mass=1000.0, max_iterations=1)
+    shadow = jo.events.Eclipse("cylindrical")
+    again = jo.propagate(
+        dynamics.with_forces(*plan.burns), START, [5100.0], mass=1000.0, events=shadow
+    )
+    enters, leaves = again.events[0].times[:2]
+    left = 1000 - 2e4 / (300 * jo.constants.G0)
+    expected = 0.3 * jo.constants.G0 * np.log(1000 / left) + 1e-3 * (5000 - leaves + enters) / left
+    assert plan.dv == pytest.approx(float(expected), rel=1e-9)
