@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+import os
 import re
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import jaxorbit as jo
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MOSTLY_FLIGHT = ("constellation.py", "landing_footprint.py")  # so they need optimised code
 
 
 def code_of(page):
@@ -29,8 +31,11 @@ def code_of(page):
 )
 def test_it_runs_from_an_empty_folder(source, tmp_path):
     code = source.read_text() if source.suffix == ".py" else code_of(source)
+    environment = dict(os.environ)
+    if source.name in MOSTLY_FLIGHT:
+        environment.pop("XLA_FLAGS", None)
     result = subprocess.run(
-        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert result.returncode == 0, result.stdout + result.stderr
 

@@ -32,9 +32,9 @@ def _regular(elements: Classical) -> None:
     )
 
 
-def _with_node(elements: Classical) -> Array:
-    """The eccentricity, or NaN if the node is: no rate depends on it, but such an orbit is bad."""
-    return jnp.where(jnp.isnan(elements.raan), jnp.nan, elements.e)
+def _checked_e(elements: Classical) -> Array:
+    """The eccentricity, or NaN if an angle is. No rate may depend on it, but the orbit is bad."""
+    return jnp.where(jnp.isnan(elements.raan + elements.argp + elements.nu), jnp.nan, elements.e)
 
 
 @public
@@ -47,7 +47,7 @@ def gauss_rates(
         validate.vectors(acceleration, 3, "acceleration"), -1, 0
     )
     conic = elements.conic(mu)
-    e = _with_node(elements)
+    e = _checked_e(elements)
     p = elements.p
     u = elements.argp + elements.nu
     h = conic.angular_momentum
@@ -81,7 +81,7 @@ def lagrange_rates(
     by = ElementRates(
         *jax.grad(lambda x: jnp.sum(potential(Classical(*x[:5], mean_anomaly=x[5]))))(values)
     )
-    a, e, i = values[0], _with_node(elements), values[2]
+    a, e, i = values[0], _checked_e(elements), values[2]
     n = elements.conic(mu).mean_motion
     beta = jnp.sqrt(1 - e * e)
     shape = beta / (n * a * a * e)

@@ -1,8 +1,11 @@
 """The table of commands."""
 
+import _thread
 import functools
 import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, NoReturn
 
@@ -25,6 +28,7 @@ from jaxorbit.cli._commands.propagate import propagate
 from jaxorbit.cli._terminal import failures_explained, plain_warnings, spell_out_symbols
 
 _INTERRUPTED = 130  # the exit code after Ctrl-C
+_INSIST_AFTER = 1.0  # s
 _SETTINGS: Any = {
     "no_args_is_help": True,
     "rich_markup_mode": None,
@@ -75,6 +79,14 @@ def _overview(
     """
 
 
+def _interrupt(*_: Any) -> NoReturn:
+    """Python drops an exception that meets a garbage collection's callback, so this repeats."""
+    again = threading.Timer(_INSIST_AFTER, _thread.interrupt_main)
+    again.daemon = True
+    again.start()
+    raise KeyboardInterrupt
+
+
 def _leave_at_once(code: int) -> NoReturn:
     """An ordinary exit would wait for the compiler, which cannot be interrupted."""
     sys.stdout.flush()
@@ -86,6 +98,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
     os.environ.setdefault("MPLBACKEND", "Agg")
     spell_out_symbols()
+    if arguments is None and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
     try:
         with plain_warnings(), failures_explained():
             app(args=arguments, prog_name="jaxorbit")

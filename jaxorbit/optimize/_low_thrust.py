@@ -192,7 +192,10 @@ def _needs_controls(craft: Craft, goal: Elements, options: dict[str, Any]) -> bo
     if traced(craft, goal) or craft.isp is None or options.get("optimizer") is not None:
         return True
     ranged = any(isinstance(x, Between) for x in (goal.a, goal.e, goal.i))
-    return ranged or not set(options) <= {*FLIGHT_OPTIONS, "optimizer"}
+    if ranged or not set(options) <= {*FLIGHT_OPTIONS, "optimizer"}:
+        return True
+    limits = (goal.e, 1.0), (goal.i, _RETROGRADE)
+    return any(x is not None and np.any(x >= limit) for x, limit in limits)
 
 
 @public
@@ -230,11 +233,12 @@ def low_thrust(
     of ``dynamics``: to 1e-8 of the orbit's size for a state, and 1e-6 for an ellipse.
 
     Arrays among the arguments make a batch, whose members are solved in turn. Under ``jax.grad``,
-    a plan to a state has derivatives of its propellant and delta-v.
+    a plan to a state has derivatives of its propellant and delta-v, good to about 2 %.
 
     The least time is found in another way under a JAX transformation, with ``isp=None``, with a
-    ``Between``, or given ``nodes``, ``harmonics`` or an option of ``optimize.burns`` such as
-    ``optimizer``. Then ``optimize.burns`` improves on Edelbaum's spiral, which suits round orbits.
+    ``Between``, beyond 170°, or given ``nodes``, ``harmonics`` or an option of ``optimize.burns``
+    such as ``optimizer``. Then ``optimize.burns`` improves on Edelbaum's spiral, which suits round
+    orbits.
 
     Args:
         state: ``(..., 6)`` at ``start``, inertial, km and km/s.

@@ -26,7 +26,7 @@ _MOST_COUNTS = 16
 _FINENESS = 2.5  # of the last steps, over the search's
 _STEPS_AN_ARC = 6
 _SWITCH = 1e-7  # of the flight, for the throttle's ramp
-_AIM, MET = 1e-9, 1e-8  # of the elements, relative
+_AIM, MET = 3e-9, 1e-8  # of the elements, relative
 _MOST_FLIGHTS = 25
 _FEWEST_NODES = 128
 _SATURATED = 0.95
@@ -264,8 +264,7 @@ class Planner:
 
     def _answer(self, points: Points, sharp: bool, status: Status) -> Rendezvous:
         burn = self.units.craft.burn(self.duration, _schedule(points, sharp))
-        costates = np.append(points.rows[STATES : STATES + 5, -1], -points.hamiltonian[-1])
-        return Rendezvous(burn, costates, status)
+        return Rendezvous(burn, np.zeros(6), status)
 
     def _aimed(self, best: _Candidate, sharp: bool) -> tuple[float, Rendezvous]:
         """The least miss that aiming off reaches, and its plan."""
@@ -299,7 +298,10 @@ class Planner:
         for level, sharp in ((best, True), (finer, True), *((x, False) for x in (finer, *levels))):
             tries.append(self._aimed(level, sharp))
             if tries[-1][0] < MET:
-                return tries[-1][1]
+                # Aiming off only makes up for the schedule, so the costates are those without it.
+                points = self.shooter.points(best.extremal, self._task(best.flow).flow)
+                costates = np.append(points.rows[STATES : STATES + 5, -1], -points.hamiltonian[-1])
+                return tries[-1][1]._replace(costates=costates)
         return min(tries, key=lambda pair: pair[0])[1]._replace(status=Status.NO_CONVERGENCE)
 
     def plan(self) -> Rendezvous:

@@ -80,10 +80,17 @@ def test_a_killed_run_resumes_from_its_chunks_and_its_compilation(start):
 @pytest.mark.skipif(os.name != "posix", reason="needs Unix signals")
 def test_it_says_when_it_compiles_and_that_it_can_resume_after_ctrl_c(start):
     fresh = {"JAXORBIT_CACHE": str(start.folder / "fresh")}
+    # A child inherits an ignored SIGINT, as in a background job, but not a handled one.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = start("-o", "cut.npz", "--duration", "60d", stderr=subprocess.PIPE, **fresh)
-    assert b"Compiling" in process.stderr.readline()
-    process.send_signal(signal.SIGINT)
-    assert b"again to resume" in process.communicate(timeout=60)[1] and process.returncode == 130
+    signal.signal(signal.SIGINT, before)
+    try:
+        assert any(b"Compiling" in line for line in process.stderr)
+        process.send_signal(signal.SIGINT)
+        told = process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
+    assert b"again to resume" in told and process.returncode == 130
 
 
 def test_two_processes_on_loopback(start):

@@ -112,7 +112,7 @@ def test_thrust_feedback_and_a_skip_out():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_gradient_of_the_landing_point():
     def left(bank):
         return entry.propagate(

@@ -58,9 +58,13 @@ def test_every_public_force_is_covered():
     assert set(forces.__all__) - set(FORCES) == {"Impulse", "Surroundings", "sunlight"}
 
 
+COSTLY = {name: pytest.mark.slow for name in FORCES if name.startswith("Drag-")}
+COSTLY["Drag-NRLMSISE00"] = pytest.mark.long
+
+
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[pytest.mark.slow] * name.startswith("Drag-")) for name in FORCES],
+    [pytest.param(name, marks=COSTLY.get(name, ())) for name in FORCES],
 )
 def test_jit_vmap_and_both_modes_with_no_nan(name):
     central = [] if name in ("PointMass", "Zonal", "Gravity") else [forces.PointMass()]

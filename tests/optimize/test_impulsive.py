@@ -23,7 +23,7 @@ def test_a_rendezvous_and_its_primer_vector():
     assert "primer" in repr(plan) and len(jo.plot.plan(plan)[1].lines) == 6
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_to_geo_as_a_batch_with_a_bad_member_and_under_j2():
     goal = optimize.Elements(a=np.array([42164.0, np.nan]), e=0, i=0)
     plan = optimize.impulsive(KEPLER, PARKED, goal, count=2)

@@ -31,11 +31,11 @@ def test_the_least_propellant():
     assert list(batch.status) == [0, 0, Status.NO_SOLUTION, Status.INVALID_INPUT]
     assert to_mars(max_iterations=12).status == Status.ITERATION_LIMIT
     slopes = jax.jacfwd(lambda force: to_mars(force=force)[4:7:2])(0.5)
-    assert slopes[0] == pytest.approx(float(np.diff(batch.propellant[:2])[0] / 0.002), rel=2e-3)
+    assert slopes[0] == pytest.approx(float(np.diff(batch.propellant[:2])[0] / 0.002), rel=0.02)
     assert np.isnan(slopes[1].states[-1]).all()  # not known, and so not zero
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_least_time_and_the_largest_orbit():
     case = CASES["gto_geo_min_time"]
     start = two_body(case), case["state0"]

@@ -101,7 +101,7 @@ def test_a_failed_member_changes_no_other_gradient():
         )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_gradient_of_a_transition_matrix_entry():
     states = np.array([LEO, MOLNIYA])
 

@@ -20,7 +20,7 @@ def test_trajectory(name):
     np.testing.assert_allclose(path.mass, case["masses_kg"], rtol=1e-12)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("model", sorted({name.split("-")[1] for name in FLIGHTS}))
 def test_in_a_large_batch(model):
     """Full blocks are compiled with other options than a few orbits are, and run on threads."""

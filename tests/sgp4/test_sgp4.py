@@ -162,7 +162,7 @@ def test_the_real_catalog_refits_from_its_states():
     assert fit.ok.all() and fit.rms.max() < 1e-6
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_equatorial_and_circular_arcs_find_the_true_minimum():
     i, raan, argp, anomaly = np.radians(
         [[0.0042, 0.04], [20.7353, 200], [213.937, 9], [323.2156, 9]]
