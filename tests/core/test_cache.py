@@ -6,6 +6,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -103,6 +104,13 @@ def test_a_users_function_is_not_served_stale(home, monkeypatch):
         executable._executable.cache_clear()  # as in a new process
         assert jit(amplified)(1.0) == pytest.approx(gain * np.sin(1.0))
         assert len(list(home.glob("*.program"))) == entries
+
+
+def test_a_stored_program_gives_ordinary_arrays(home, monkeypatch):
+    monkeypatch.setattr(executable, "LONGEST_FORECAST", -1)
+    for _ in range(2):
+        executable._executable.cache_clear()
+        assert jax.typeof(jit(amplified)(np.ones(3))) == jax.typeof(jnp.ones(3))
 
 
 SCRIPT = """

@@ -5,6 +5,7 @@ until it has cost about what compiling it would, which is never worse than twice
 """
 
 import contextlib
+import copyreg
 import functools
 import gc
 import hashlib
@@ -97,6 +98,16 @@ def _collector_paused() -> Iterator[None]:
 def _load_lapack() -> None:
     """JAX does this as it lowers a factorisation, which a stored program skips."""
     jax.jit(jax.lax.linalg.lu).lower(np.eye(2))
+
+
+def _default_layout() -> Any:
+    return getattr(jax.core.ShapedArray((), np.dtype(bool)), "layout", None)
+
+
+# JAX 0.12 compares this marker by identity, but pickles a copy. The results of a stored program
+# would then match no other array's type.
+if type(_default_layout()).__name__ == "AutoLayoutSingleton":
+    copyreg.pickle(type(_default_layout()), lambda _: (_default_layout, ()))
 
 
 class Executable:
