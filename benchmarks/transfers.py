@@ -112,7 +112,7 @@ def low_thrust_problem(seed):
     return SUN, state, {"target": optimize.State(target), "end": end, "force": force, "isp": 3000.0}
 
 
-def drawn_low_thrust(seeds=range(40)):
+def drawn_low_thrust(seeds=range(80)):
     solved, began = 0, time.perf_counter()
     for seed in seeds:
         dynamics, state, options = low_thrust_problem(seed)
