@@ -35,8 +35,6 @@ class Steering(Model):
     def _to_knot(self, share: Array, direction: Array) -> Numeric:
         """The share of the burn from here to the law's next kink."""
         count = self._intervals
-        if count == 1:
-            return jnp.inf
         place = direction * share * count
         knot = jnp.floor(place + 1e-9) + 1
         inner = (direction * knot > 0) & (direction * knot < count)

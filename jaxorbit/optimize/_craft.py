@@ -42,7 +42,7 @@ class Units:
         self.speed = np.sqrt(self.mu / length)
         self.time = length / self.speed
         self.thrust = float(1e-3 * craft.force / craft.mass * self.time / self.speed)
-        exhaust = np.inf if craft.isp is None else 1e-3 * constants.G0 * craft.isp
+        exhaust = 1e-3 * constants.G0 * craft.isp
         self.flow = float(self.speed / exhaust)
         bulge = craft.dynamics._central._bulge
         self.bulge = 0.0 if bulge is None else float(bulge) / length**2
@@ -93,7 +93,3 @@ class Units:
             dynamics, craft.state, [end], mass=craft.mass, start=craft.start, **self.options
         )
         return self.elements(np.asarray(path.states)[0]) if np.asarray(path.status) == 0 else None
-
-
-def wrapped(angle: float) -> float:
-    return (angle + np.pi) % (2 * np.pi) - np.pi

@@ -15,7 +15,7 @@ from jaxorbit._core.backend.tracing import has_tracer, namespace
 from jaxorbit._core.model import Model, batch_shapes, per_orbit
 from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.typing import Instant, Kg, Seconds, StateVector
-from jaxorbit.forces import Drag, Impulse
+from jaxorbit.forces import Impulse
 from jaxorbit.optimize._burns import check_options, optimise
 from jaxorbit.optimize._chain import Chain
 from jaxorbit.optimize._free import Free
@@ -76,10 +76,8 @@ class _Planner:
         self.options = options
 
     def _floor(self) -> Any:
-        dynamics, floor = self.known.dynamics, self.options.get("min_altitude")
-        solid = dynamics._central._reference_radius is not None
-        if floor is None and (solid or any(isinstance(f, Drag) for f in dynamics.forces)):
-            floor = 0.0
+        dynamics = self.known.dynamics
+        floor = dynamics._floor(self.options.get("min_altitude"))
         if floor is None or not np.isfinite(floor):
             return None
         return np.asarray(_CLEARANCE * (dynamics._world.radius + floor))

@@ -17,6 +17,7 @@ from jaxorbit._core.backend.tracing import traced
 from jaxorbit._core.math import safe
 from jaxorbit.optimize._problem import Problem, Shape, over_batch
 from jaxorbit.optimize._sqp import FEASIBLE, choose
+from jaxorbit.optimize._step import excess
 from jaxorbit.status import Status
 
 _LONGEST_STEP = 0.5
@@ -129,7 +130,7 @@ class _Solver:
 
     def _next_multipliers(self, s: State, values: Array) -> Array:
         estimate = s.multipliers + s.penalty * (s.scaling @ values)[1:]
-        return jnp.where(self._is_equality(s), estimate, jnp.maximum(estimate, 0.0))
+        return excess(estimate, self.equalities)
 
     def _merit(self, s: State, values: Array) -> Array:
         return (s.scaling @ values)[0] + jnp.sum(self._next_multipliers(s, values) ** 2) / (
@@ -141,7 +142,7 @@ class _Solver:
 
     def violation(self, s: State, values: Array) -> Array:
         c = (s.scaling @ values)[1:]
-        return safe.norm(jnp.where(self._is_equality(s), c, jnp.maximum(c, 0.0)))
+        return safe.norm(excess(c, self.equalities))
 
     def _active(self, s: State) -> tuple[Array, Array]:
         """The scaled values and gradients of the constraints that bind."""

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxorbit._core.math import safe
 from jaxorbit.forces import Thrust
 from jaxorbit.optimize._arrival import FREE, GIVEN, ZERO, Arrival
-from jaxorbit.optimize._craft import Units, wrapped
+from jaxorbit.optimize._craft import Units
 from jaxorbit.optimize._extremal import MASS, SEGMENTS, SIZE, STATES, TIME, WAVES, Flow, Points
 from jaxorbit.optimize._shooting import ROUGH, Anderson, Extremal, Stopped, Task, between
 from jaxorbit.optimize._solve import Settings
@@ -264,7 +265,7 @@ class Planner:
             self.bar.show(0.7, f"missing by {tries[-1][0]:.0e}")
             if tries[-1][0] < _AIM or tries[-2][0] < min(tries[-1][0], MET / 10):
                 break
-            lead = 0.0 if self.goal.time else wrapped(reached[5] - points.longitude[-1])
+            lead = 0.0 if self.goal.time else safe.wrap_signed(reached[5] - points.longitude[-1])
             gap = np.append(reached[:5] - points.rows[:5, -1] - offset[:5], lead)
             offset = mixer.after(offset, weights * gap)
         miss, burn = min(tries, key=lambda pair: pair[0])

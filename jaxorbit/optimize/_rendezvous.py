@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxorbit._core.math import safe
 from jaxorbit.forces import Thrust
-from jaxorbit.optimize._craft import Units, wrapped
+from jaxorbit.optimize._craft import Units
 from jaxorbit.optimize._extremal import MASS, SEGMENTS, SIZE, STATES, TIME, Flow, Points, wave_terms
 from jaxorbit.optimize._shooting import ROUGH, Anderson, Extremal, Stopped, Task, between
 from jaxorbit.optimize._solve import Settings
@@ -279,7 +280,7 @@ class Planner:
             if (reached := self.units.reached(answer.burn)) is None:
                 break
             miss = reached - self.goal
-            miss[5] = wrapped(miss[5])
+            miss[5] = safe.wrap_signed(miss[5])
             tries.append((abs(miss).max(), answer))
             stalled = len(tries) > 8 and tries[-1][0] > 0.5 * min(size for size, _ in tries[:-6])
             if tries[-1][0] < _AIM or stalled or tries[-2][0] < min(tries[-1][0], MET / 10):

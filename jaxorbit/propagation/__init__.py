@@ -13,6 +13,5 @@ from jaxorbit.propagation._propagate import (
     propagate,
     stm,
 )
-from jaxorbit.propagation._world import covering as covering
 
 __all__ = ["Dynamics", "Trajectory", "propagate", "stm"]

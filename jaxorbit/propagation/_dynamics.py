@@ -17,7 +17,7 @@ from jaxorbit._core.display import described
 from jaxorbit._core.model import Model, batch_shapes, flatten_batch, in_lanes, shared, static
 from jaxorbit._core.typing import Instant, Kg, Numeric, StateVector
 from jaxorbit.events import Event
-from jaxorbit.forces import Central, Custom, Needs, Term, ThirdBody, World
+from jaxorbit.forces import Central, Custom, Drag, Needs, Term, ThirdBody, World
 from jaxorbit.propagation import _center, _world
 from jaxorbit.propagation._center import Center
 from jaxorbit.propagation._motion import Cartesian, Motion
@@ -210,6 +210,13 @@ class Dynamics(Model):
     def acceleration(self, t: Instant, states: StateVector, mass: Kg | None = None) -> Array:
         """The total acceleration ``(..., 3)`` in km/s²; see ``accelerations``."""
         return self.accelerations(t, states, mass).sum(axis=-2)
+
+    def _floor(self, min_altitude: Numeric | None) -> Any:
+        """The altitude of impact; None if there is no surface."""
+        solid = self._central._reference_radius is not None
+        if min_altitude is None and (solid or any(isinstance(f, Drag) for f in self.forces)):
+            min_altitude = 0.0
+        return None if min_altitude is None else validate.real(min_altitude, "min_altitude")
 
     def _mass(self, mass: Numeric | None) -> Any:
         if mass is not None:

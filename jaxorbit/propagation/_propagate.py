@@ -17,7 +17,6 @@ from jaxorbit._core.results import Outcome, nan_unless
 from jaxorbit._core.typing import Instant, Kg, Km, Numeric, Seconds, StateVector
 from jaxorbit.elements import Equinoctial as Elements, cartesian, equinoctial_parts
 from jaxorbit.events import Event, Record
-from jaxorbit.forces import Drag
 from jaxorbit.propagation._dynamics import Dynamics
 from jaxorbit.propagation._motion import Cartesian, Equinoctial, Motion
 from jaxorbit.status import Status
@@ -181,10 +180,7 @@ def flown(
     events = (events,) if isinstance(events, Event) else tuple(events)
     if not all(isinstance(event, Event) for event in events):
         raise TypeError("events must come from jo.events; wrap a function in jo.events.Custom.")
-    solid = dynamics._central._reference_radius is not None
-    if min_altitude is None and (solid or any(isinstance(f, Drag) for f in dynamics.forces)):
-        min_altitude = 0.0
-    floor = None if min_altitude is None else validate.real(min_altitude, "min_altitude")
+    floor = dynamics._floor(min_altitude)
     world = dynamics._world_for(events, times, start)
     motion = jax.tree.map(
         validate.real,
