@@ -6,7 +6,7 @@ rad, and every number may be an array over the batch.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jaxorbit._core.backend.closure import Closure, capture
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.model import per_orbit, shared, static
-from jaxorbit._core.typing import KmPerSecond, Numeric, Radians, Radius
+from jaxorbit._core.typing import Arrays, KmPerSecond, Listed, Numeric, Radians, Radius, Unit
 from jaxorbit.elements import axes
 from jaxorbit.forces import AlongVelocity, Context, Progress, Steering
 
@@ -39,7 +39,7 @@ _AT_KNOT = 1e-11  # of the burn
 _TILT = 1e-9  # rad, so that an equatorial orbit has a node to turn about
 
 
-def _from_angles(context: Context, pitch: Array, yaw: Array) -> Array:
+def _from_angles(context: Context, pitch: Numeric, yaw: Numeric) -> Array:
     up, level = elementary.sincos(pitch)
     side, ahead = elementary.sincos(yaw)
     return context.from_rtn(*materialize((up, level * ahead, level * side)))
@@ -48,14 +48,16 @@ def _from_angles(context: Context, pitch: Array, yaw: Array) -> Array:
 class Inertial(Steering):
     """A fixed ``direction`` ``(..., 3)`` in the frame of the states, of any length but zero."""
 
-    direction: Numeric = per_orbit(1)
+    direction: Numeric | Listed = per_orbit(1)
 
     def __post_init__(self) -> None:
         self._set(direction=validate.vectors(self.direction, 3, "direction"))
-        validate.positive(abs(self.direction).max(axis=-1), "The length of direction")
+        validate.positive(
+            abs(validate.real(self.direction)).max(axis=-1), "The length of direction"
+        )
 
     def _direction(self, context: Context, progress: Progress) -> Array:
-        return lanes.unit(self.direction)
+        return lanes.unit(jnp.asarray(self.direction))
 
 
 class LocalHorizontal(Steering):
@@ -101,9 +103,9 @@ class Nodes(Steering):
     number is constant.
     """
 
-    pitch: Radians = per_orbit(1, default=0.0)
-    yaw: Radians = per_orbit(1, default=0.0)
-    throttle: Numeric = per_orbit(1, default=1.0)
+    pitch: Radians | Listed = per_orbit(1, default=0.0)
+    yaw: Radians | Listed = per_orbit(1, default=0.0)
+    throttle: Numeric | Listed = per_orbit(1, default=1.0)
 
     def __post_init__(self) -> None:
         tables = {name: validate.real(value, name) for name, value in vars(self).items()}
@@ -117,15 +119,15 @@ class Nodes(Steering):
 
     @property
     def _intervals(self) -> int:
-        return max(len(self.pitch), len(self.yaw), len(self.throttle), 2) - 1
+        return max(2, *map(len, jax.tree.leaves(self))) - 1
 
     def _direction(self, context: Context, progress: Progress) -> Array:
         return _from_angles(
-            context, progress.interpolate(self.pitch), progress.interpolate(self.yaw)
+            context, *(progress.interpolate(jnp.asarray(x)) for x in (self.pitch, self.yaw))
         )
 
     def _throttle(self, context: Context, progress: Progress) -> Numeric:
-        return progress.interpolate(self.throttle)
+        return progress.interpolate(jnp.asarray(self.throttle))
 
 
 class Vectors(Steering):
@@ -148,8 +150,8 @@ class Vectors(Steering):
 
     def __init__(
         self,
-        direction: Numeric,
-        throttle: Numeric = 1.0,
+        direction: Numeric | Listed,
+        throttle: Numeric | Listed = 1.0,
         *,
         at: Numeric | None = None,
         frame: str = "RTN",
@@ -220,7 +222,7 @@ class QLaw(Steering):
         a: Radius | None = None,
         e: Numeric | None = None,
         i: Radians | None = None,
-        weights: Numeric = (1.0, 1.0, 1.0),
+        weights: Numeric | Listed = (1.0, 1.0, 1.0),
         fade: KmPerSecond = 1e-3,
     ) -> None:
         if a is None and e is None and i is None:
@@ -273,7 +275,7 @@ class Fourier(Steering):
     is interpolated between nodes spread evenly over the burn. It fails near 180° of inclination.
     """
 
-    coefficients: Numeric = per_orbit(3)
+    coefficients: Annotated[Arrays, Unit()] = per_orbit(3)
 
     def __post_init__(self) -> None:
         self._set(coefficients=validate.vectors(self.coefficients, 3, "coefficients"))

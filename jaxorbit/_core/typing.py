@@ -1,8 +1,13 @@
 """The types of arguments. Each says its unit, which ``arguments.public`` reads."""
 
+import datetime
 import enum
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Protocol, TypeAlias
+
+import jax
+import numpy as np
 
 
 class Role(enum.Enum):
@@ -23,15 +28,38 @@ class Unit:
     role: Role | None = None
 
 
-Numbers: TypeAlias = Any
-"""A number, a nested sequence of numbers, or a NumPy or JAX array."""
+class Foreign(Protocol):
+    """Another library's array: a pandas column, say, or a quantity with its unit."""
+
+    def __array__(self) -> object: ...
+
+
+class Date(Protocol):
+    """An ``Epoch``."""
+
+    def mjd(self) -> object: ...
+
+
+Numbers: TypeAlias = jax.Array | np.ndarray | float
+"""What arithmetic works on."""
+
+Arrays: TypeAlias = jax.Array | np.ndarray
+"""The same, where it has axes."""
+
+Listed: TypeAlias = Sequence[Numbers | Sequence[Numbers | Sequence[Numbers]]]
+"""Numbers in nested lists or tuples."""
+
+Convertible: TypeAlias = Numbers | Listed | Foreign
+"""What ``validate.real`` turns into an array."""
+
+Dates: TypeAlias = Date | str | datetime.date | datetime.timedelta
 
 Numeric: TypeAlias = Annotated[Numbers, Unit()]
 """Numbers with no unit, or with several."""
 
 Seconds: TypeAlias = Annotated[Numbers, Unit(("s",))]
 Days: TypeAlias = Annotated[Numbers, Unit(("day",))]
-Instant: TypeAlias = Annotated[Numbers, Unit(("s",), Role.INSTANT)]
+Instant: TypeAlias = Annotated[Convertible | Dates | Sequence[Dates], Unit(("s",), Role.INSTANT)]
 """Seconds from an epoch, or dates."""
 
 Radians: TypeAlias = Annotated[Numbers, Unit(("rad",), Role.ANGLE)]
@@ -41,9 +69,9 @@ RadPerSecond2: TypeAlias = Annotated[Numbers, Unit(("rad/s**2", "1/s**2"))]
 
 Km: TypeAlias = Annotated[Numbers, Unit(("km",))]
 Radius: TypeAlias = Annotated[Numbers, Unit(("km",), Role.RADIUS)]
-Position: TypeAlias = Annotated[Numbers, Unit(("km",), Role.POSITION)]
-StateVector: TypeAlias = Annotated[Numbers, Unit(("km", "km/s"), Role.POSITION)]
-RelativeState: TypeAlias = Annotated[Numbers, Unit(("km", "km/s"))]
+Position: TypeAlias = Annotated[Convertible, Unit(("km",), Role.POSITION)]
+StateVector: TypeAlias = Annotated[Convertible, Unit(("km", "km/s"), Role.POSITION)]
+RelativeState: TypeAlias = Annotated[Convertible, Unit(("km", "km/s"))]
 KmPerSecond: TypeAlias = Annotated[Numbers, Unit(("km/s",))]
 KmPerSecond2: TypeAlias = Annotated[Numbers, Unit(("km/s**2",))]
 Mu: TypeAlias = Annotated[Numbers, Unit(("km**3/s**2",))]

@@ -11,11 +11,11 @@ import numpy as np
 
 from jaxorbit._core import units
 from jaxorbit._core.backend.tracing import concrete, is_tracer, traced
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Convertible
 from jaxorbit.exceptions import JaxorbitWarning
 
 
-def real(value: Numeric, name: str = "value") -> Any:
+def real(value: Convertible, name: str = "value") -> Any:
     """A float64 array. Host values stay on the host, so they remain checkable under ``jit``."""
     if not jax.config.read("jax_enable_x64"):
         raise RuntimeError(
@@ -39,12 +39,12 @@ def real(value: Numeric, name: str = "value") -> Any:
         raise TypeError(f"{name} must be a number or an array of numbers, not {value!r}.") from None
 
 
-def reals(*values: Numeric) -> list[jax.Array]:
+def reals(*values: Convertible) -> list[jax.Array]:
     """Float64 JAX arrays of one broadcast shape."""
     return list(jnp.broadcast_arrays(*(real(value) for value in values)))
 
 
-def vectors(value: Numeric, size: int, name: str) -> Any:
+def vectors(value: Convertible, size: int, name: str) -> Any:
     """A float64 array with ``size`` components on its last axis."""
     array = real(value, name)
     if array.ndim == 0 or array.shape[-1] != size:
@@ -55,7 +55,7 @@ def vectors(value: Numeric, size: int, name: str) -> Any:
     return array
 
 
-def checked(value: Numeric, name: str, test: Callable[[np.ndarray], Any], wanted: str) -> Any:
+def checked(value: Convertible, name: str, test: Callable[[np.ndarray], Any], wanted: str) -> Any:
     """``real(value)``, refusing a known value that fails ``test``. NaN members pass."""
     array = real(value, name)
     known = concrete(array)
@@ -67,25 +67,25 @@ def checked(value: Numeric, name: str, test: Callable[[np.ndarray], Any], wanted
     return array
 
 
-def positive(value: Numeric, name: str) -> Any:
+def positive(value: Convertible, name: str) -> Any:
     return checked(value, name, lambda x: x > 0, "positive")
 
 
-def non_negative(value: Numeric, name: str) -> Any:
+def non_negative(value: Convertible, name: str) -> Any:
     return checked(value, name, lambda x: x >= 0, "zero or more")
 
 
-def angle(value: Numeric, name: str, low: float, high: float) -> Any:
+def angle(value: Convertible, name: str, low: float, high: float) -> Any:
     """An angle in a range, which catches most degrees given for radians."""
     wanted = f"in radians, from {low:.4g} to {high:.4g} (convert degrees with np.radians)"
     return checked(value, name, lambda x: (x >= low - 1e-12) & (x <= high + 1e-12), wanted)
 
 
-def latitude(value: Numeric, name: str = "latitude") -> Any:
+def latitude(value: Convertible, name: str = "latitude") -> Any:
     return angle(value, name, -np.pi / 2, np.pi / 2)
 
 
-def inclination(value: Numeric, name: str = "inclination") -> Any:
+def inclination(value: Convertible, name: str = "inclination") -> Any:
     return angle(value, name, 0.0, np.pi)
 
 
@@ -126,7 +126,7 @@ def warn(message: str, category: type[JaxorbitWarning] = JaxorbitWarning) -> Non
     warnings.warn(message, category, stacklevel=level)
 
 
-def closed(e: Numeric, name: str = "e") -> Any:
+def closed(e: Convertible, name: str = "e") -> Any:
     """The eccentricity of an ellipse."""
     return checked(e, name, lambda x: (x >= 0) & (x < 1), "from 0 to under 1")
 

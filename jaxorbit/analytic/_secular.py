@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math import safe
 from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Anomaly, Km, Mu, Numeric, Radians, Radius, RadPerSecond, Seconds
@@ -153,7 +154,10 @@ def sun_synchronous_inclination(
 ) -> Array:
     """The inclination (rad) at which the node of mean ``a`` (km) turns at ``rate`` (rad/s)."""
     cosine = rate / j2_drift(a, e, 0.0, mu=mu, radius=radius, j2=j2).raan
-    validate.require(~(abs(cosine) > 1), "J2 cannot turn the node that fast at this size; lower a")
+    validate.require(
+        ~(namespace(cosine).abs(cosine) > 1),
+        "J2 cannot turn the node that fast at this size; lower a",
+    )
     return jnp.arccos(cosine)
 
 
@@ -172,7 +176,7 @@ def sun_synchronous_radius(
     """
     ratio = j2_drift(radius, e, i, mu=mu, radius=radius, j2=j2).raan / rate
     validate.require(~(ratio <= 0), "The node turns the other way; a sun-synchronous i is over 90°")
-    return radius * ratio ** (2 / 7)
+    return jnp.asarray(radius * ratio ** (2 / 7))
 
 
 @public

@@ -97,7 +97,7 @@ class Exponential(Layered):
         )
 
     def profile(self, altitude: Array) -> Array:
-        return self.density * jnp.exp((self.altitude - altitude) / self.scale_height)
+        return jnp.exp((self.altitude - altitude) / self.scale_height) * self.density
 
 
 class Thermosphere(Atmosphere):

@@ -105,7 +105,7 @@ def _integral(function: Callable[[Array], Array], low: Numeric, high: Array, poi
     """Gauss's rule, with its points crowded towards the bottom, where the integrand bends."""
     x, w = (v.reshape((-1,) + (1,) * high.ndim) for v in np.polynomial.legendre.leggauss(points))
     x = (x + 1) / 2
-    return (high - low) * jnp.sum(w * x * function(low + (high - low) * x * x), axis=0)
+    return (high - low) * jnp.sum(w * x * function(jnp.asarray(low + (high - low) * x * x)), axis=0)
 
 
 def _numbers(z: Array, exosphere: Array) -> list[Array]:

@@ -34,7 +34,7 @@ class ConstantWeather(Model):
         return -np.inf, np.inf
 
     def _on(self, day: Array) -> tuple[Array, Array, Array]:
-        return self.f107, self.f107a, self.ap
+        return jnp.asarray(self.f107), jnp.asarray(self.f107a), jnp.asarray(self.ap)
 
     def _review(self, mjd: np.ndarray) -> None:
         pass

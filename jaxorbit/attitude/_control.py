@@ -12,7 +12,15 @@ from jaxorbit._core.math import safe
 from jaxorbit._core.math.stumpff import stumpff
 from jaxorbit._core.model import per_orbit
 from jaxorbit._core.results import Result
-from jaxorbit._core.typing import Inertia, NewtonMetres, Numeric, Radians, RadPerSecond, Seconds
+from jaxorbit._core.typing import (
+    Inertia,
+    Listed,
+    NewtonMetres,
+    Numeric,
+    Radians,
+    RadPerSecond,
+    Seconds,
+)
 from jaxorbit.attitude._dynamics import Torque
 from jaxorbit.attitude._rotations import conjugate, product, quaternions
 
@@ -68,11 +76,11 @@ def pd_gains(
             validate.positive(damping, "damping")
             * validate.positive(settling_time, "settling_time")
         )
-    rate = (
-        validate.positive(frequency, "frequency")
-        if kp is None
-        else jnp.sqrt(validate.positive(kp, "kp") / inertia)
-    )
+    if kp is not None:
+        rate = jnp.sqrt(validate.positive(kp, "kp") / inertia)
+    else:
+        assert frequency is not None
+        rate = validate.positive(frequency, "frequency")
     return Gains(*validate.reals(inertia * rate**2, 2 * damping * rate * inertia, damping, rate))
 
 
@@ -90,7 +98,7 @@ def pd_response(
     fade = jnp.exp(excess - decay * t)
     c1 = c1 * t * 30 / (30 + excess)
     turning = rate * c0 - (decay * rate + gains.frequency**2 * error) * c1
-    return Response(reference + fade * (error * c0 + (rate + decay * error) * c1), fade * turning)
+    return Response(fade * (error * c0 + (rate + decay * error) * c1) + reference, fade * turning)
 
 
 class QuaternionFeedback(Torque):
@@ -110,7 +118,7 @@ class QuaternionFeedback(Torque):
         self,
         kp: Numeric,
         kd: Numeric,
-        target: Numeric = (1.0, 0.0, 0.0, 0.0),
+        target: Numeric | Listed = (1.0, 0.0, 0.0, 0.0),
         *,
         max_torque: NewtonMetres = np.inf,
     ) -> None:

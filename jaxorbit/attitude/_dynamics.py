@@ -18,6 +18,7 @@ from jaxorbit._core.ode.system import Mode
 from jaxorbit._core.results import Outcome, nan_unless
 from jaxorbit._core.typing import (
     Inertia,
+    Listed,
     NewtonMetres,
     NewtonMetreSeconds,
     Numeric,
@@ -83,8 +84,8 @@ def _net(inertia: Array, rate: Array, torque: Array, wheels: Array) -> Array:
 def angular_acceleration(
     inertia: Inertia,
     rate: RadPerSecond,
-    torque: NewtonMetres = (0.0,) * 3,
-    wheel_momentum: NewtonMetreSeconds = (0.0,) * 3,
+    torque: NewtonMetres | Listed = (0.0,) * 3,
+    wheel_momentum: NewtonMetreSeconds | Listed = (0.0,) * 3,
 ) -> Array:
     """Euler's equations: rad/s² ``(..., 3)`` from a body rate (rad/s), the torque on the body (N m)
     and the momentum that wheels hold (N m s)."""
@@ -133,9 +134,9 @@ def propagate(
     rate: RadPerSecond,
     times: Seconds,
     *,
-    torque: Torque | Callable[..., Any] | NewtonMetres = None,
-    wheel_torque: Torque | Callable[..., Any] | NewtonMetres = None,
-    wheel_momentum: NewtonMetreSeconds = (0.0,) * 3,
+    torque: Torque | Callable[..., Any] | NewtonMetres | Listed | None = None,
+    wheel_torque: Torque | Callable[..., Any] | NewtonMetres | Listed | None = None,
+    wheel_momentum: NewtonMetreSeconds | Listed = (0.0,) * 3,
     rtol: Numeric = DEFAULT_RTOL,
     max_steps: int = DEFAULT_MAX_STEPS,
 ) -> Trajectory:

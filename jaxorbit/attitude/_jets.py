@@ -116,7 +116,7 @@ def jet_slew(
         gain = step * applied / inertia
         return y + safe.join(step * (y[..., 1:] + gain / 2), gain), applied
 
-    times = _clock(duration, step)
+    times = _clock(float(duration), float(step))
     states, torques = _sampled(advance, safe.join(error, rate), len(times))
     return JetHistory(jnp.asarray(times), states[..., 0], states[..., 1], torques[..., 0])
 
@@ -146,5 +146,5 @@ def nutation_control(
         applied = -sizes * _relay(w, zone)
         return rk4_step(lambda w: angular_acceleration(inertia, w, applied), w, step), applied
 
-    times = _clock(duration, step)
+    times = _clock(float(duration), float(step))
     return JetHistory(jnp.asarray(times), None, *_sampled(advance, rate, len(times)))

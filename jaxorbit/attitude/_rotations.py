@@ -8,10 +8,10 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Anomaly, Numeric, Radians
+from jaxorbit._core.typing import Anomaly, Convertible, Numeric, Radians
 
 
-def quaternions(value: Numeric, name: str = "quaternion") -> Array:
+def quaternions(value: Convertible, name: str = "quaternion") -> Array:
     q = validate.vectors(value, 4, name)
     size = namespace(q).sqrt((q * q).sum(axis=-1, keepdims=True))
     validate.require(size != 0, f"{name} is all zeros; no rotation is (1, 0, 0, 0)")

@@ -21,6 +21,7 @@ from jaxorbit._core.typing import (
     Instant,
     KgPerCubicMetre,
     KmPerSecond,
+    Listed,
     Metres,
     Mu,
     Numeric,
@@ -133,10 +134,10 @@ class Environment(Torque):
         inertia: Inertia,
         *,
         area: SquareMetres = 0.0,
-        arm: Metres = (0.0,) * 3,
+        arm: Metres | Listed = (0.0,) * 3,
         cd: Numeric = 2.2,
         cr: Numeric = 1.3,
-        magnetic_moment: Numeric = (0.0,) * 3,
+        magnetic_moment: Numeric | Listed = (0.0,) * 3,
         atmosphere: Layered | None = None,
     ) -> None:
         if not isinstance(orbit, ephemeris.Samples) or orbit.center != "earth":

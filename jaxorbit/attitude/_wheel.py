@@ -82,7 +82,7 @@ class Wheel(Model):
             for k in (self.friction, self.back_emf_constant)
         )
         current = torque / self.torque_constant
-        return Holding(torque, current, emf, emf + self.resistance * current)
+        return Holding(*map(jnp.asarray, (torque, current, emf, emf + self.resistance * current)))
 
     @public
     def voltage_gains(

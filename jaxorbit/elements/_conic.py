@@ -14,6 +14,7 @@ from jaxorbit._core.model import Model
 from jaxorbit._core.results import Result
 from jaxorbit._core.typing import (
     Anomaly,
+    Arrays,
     Km,
     KmPerSecond,
     Mu,
@@ -45,6 +46,7 @@ def semi_latus(a: Numeric | None, p: Numeric | None, e: Any) -> Any:
         raise ValueError("Give the size of the orbit as either a= or p= (km).")
     if p is not None:
         return validate.positive(p, "p")
+    assert a is not None
     a = validate.real(a, "a")
     if (shape := concrete(e)) is not None:
         wanted = "positive for e < 1 and negative for e > 1 (give a parabola's size as p=)"
@@ -222,7 +224,7 @@ class Conic(Model):
         return ConicPoint(*jnp.broadcast_arrays(nu, self.p / closeness, *motion))
 
     @public
-    def at_radius(self, radius: Radius, *, outbound: bool = True) -> ConicPoint:
+    def at_radius(self, radius: Radius, *, outbound: bool | Arrays = True) -> ConicPoint:
         """The motion where the orbit climbs (or falls, with negative ``nu``) through a radius."""
         radius = validate.real(radius, "radius")
         beyond = abs(self.p / radius - 1) - self.e

@@ -120,7 +120,7 @@ class _Entry(Pointwise):
             c._at(t, state) if isinstance(c, Schedule | Feedback) else c for c in self.controls
         )
         craft = self.vehicle
-        density = self.planet.atmosphere.profile(state.altitude)
+        density = self.planet.atmosphere.profile(jnp.asarray(state.altitude))
         speed = 1e3 * state.speed
         lift, drag = craft._coefficients(attack, state.speed, state.altitude)
         pressure = 0.5 * density * speed**2
@@ -244,7 +244,7 @@ def _report(model: _Entry, run: Solution, start: Array, times: Array) -> Traject
     end = jnp.moveaxis(run.end_state, -1, 0)
     load = 1e3 / G0 * safe.hypot(loads.along, loads.across)
     histories = (
-        from_fixed(rows[:6], radius[..., None]),
+        from_fixed(rows[:6], jnp.expand_dims(radius, -1)),
         rows[6],
         load,
         loads.dynamic_pressure,

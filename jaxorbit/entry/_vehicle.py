@@ -103,7 +103,7 @@ class Vehicle(Model):
             _aerodynamics=aerodynamics and capture(aerodynamics, None, [()] * 3, (2,), usage),
         )
 
-    def _coefficients(self, attack: Array, speed: Array, altitude: Array) -> Any:
+    def _coefficients(self, attack: Array, speed: Numeric, altitude: Numeric) -> Any:
         if self._aerodynamics is None:
             return self.lift_to_drag * self.cd, self.cd
         return self._aerodynamics(attack, speed, altitude)
@@ -146,7 +146,11 @@ class Feedback(Model):
     def __init__(self, function: Callable[..., Any], params: Any = None) -> None:
         self._set(
             _function=capture(
-                function, params, [(), FlightState(*[()] * 6)], (), "control(t, state[, params])"
+                function,
+                params,
+                [(), FlightState._make([()] * 6)],
+                (),
+                "control(t, state[, params])",
             )
         )
 

@@ -104,6 +104,7 @@ def state_from_look(
     r, v = jax.jvp(place, values[:3], values[3:])
     if epoch is not None:
         return frames.transform(safe.join(r, v), "ITRF", "GCRF", epoch)
+    assert sidereal_time is not None
     turn = frames.axis_rotation("z", -validate.real(sidereal_time))
     v += validate.real(rotation)[..., None] * jnp.cross(np.array([0.0, 0.0, 1.0]), r)
     return safe.join(safe.apply(turn, r), safe.apply(turn, v))

@@ -11,7 +11,7 @@ from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
 from jaxorbit._core.results import Outcome, nan_unless
-from jaxorbit._core.typing import Instant, Km, Mu, Numeric, Position, Radians
+from jaxorbit._core.typing import Convertible, Instant, Km, Mu, Numeric, Position, Radians
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.status import Status
 from jaxorbit.time import elapsed
@@ -41,7 +41,7 @@ class InitialOrbit(Outcome):
     status: Array
 
 
-def _three(vectors: Numeric, name: str) -> Array:
+def _three(vectors: Convertible, name: str) -> Array:
     array = validate.vectors(vectors, 3, name)
     if array.ndim < 2 or array.shape[-2] != 3:
         raise ValueError(
@@ -50,10 +50,10 @@ def _three(vectors: Numeric, name: str) -> Array:
     return jnp.asarray(array)
 
 
-def _offsets(times: Numeric) -> Array:
-    times = validate.vectors(elapsed(times, "times"), 3, "times")
-    validate.require(~(times[..., 1:] <= times[..., :-1]), "The three times must ascend")
-    return jnp.asarray(times - times[..., 1:2])
+def _offsets(times: Instant) -> Array:
+    seconds = validate.vectors(elapsed(times, "times"), 3, "times")
+    validate.require(~(seconds[..., 1:] <= seconds[..., :-1]), "The three times must ascend")
+    return jnp.asarray(seconds - seconds[..., 1:2])
 
 
 def _triple(positions: Array, velocity: Array, suitable: Array | bool = True) -> Triple:

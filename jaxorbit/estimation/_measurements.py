@@ -15,7 +15,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.ode.solve import time_axis
-from jaxorbit._core.typing import Instant, Km, Numeric, Radians
+from jaxorbit._core.typing import Convertible, Instant, Km, Numeric, Radians
 from jaxorbit.estimation._geometry import spherical
 from jaxorbit.frames import Station
 from jaxorbit.time import Epoch, elapsed, instant
@@ -40,7 +40,7 @@ class Measurements(Model):
     def __post_init__(self) -> None:
         self._fill(self.times, self.values, self.sigma)
 
-    def _fill(self, times: Numeric, values: Numeric, sigma: Numeric) -> None:
+    def _fill(self, times: Instant, values: Convertible, sigma: Numeric) -> None:
         self._set(
             times=instant(times, "times"),
             values=validate.real(values, "values"),

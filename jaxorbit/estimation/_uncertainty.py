@@ -70,7 +70,7 @@ def _initial(covariance: Numeric, x: Array, frame: str) -> Array:
 
 
 def _linearised(
-    dynamics: Dynamics, unknowns: Unknowns, times: Numeric, options: Any
+    dynamics: Dynamics, unknowns: Unknowns, times: Instant, options: Any
 ) -> tuple[Array, Trajectory]:
     return jacobian(
         lambda x: propagate(unknowns.applied(dynamics, x), x[..., :6], times, **options),

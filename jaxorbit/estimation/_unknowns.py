@@ -7,12 +7,12 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Convertible
 from jaxorbit.propagation import Dynamics, parameter, with_parameters
 
 
 class Unknowns:
-    def __init__(self, dynamics: Dynamics, states: Numeric, names: Sequence[str]) -> None:
+    def __init__(self, dynamics: Dynamics, states: Convertible, names: Sequence[str]) -> None:
         self.shapes = {}
         parts = [validate.vectors(states, 6, "states")]
         for name in [names] if isinstance(names, str) else names:

@@ -83,7 +83,7 @@ class SolidTides(Term):
             cosine = lanes.dot(context.r, s) * inverse * closeness
             shape = (1 - 5 * cosine**2) * inverse * context.r + 2 * cosine * closeness * s
             total += constants.body(name).mu * closeness**3 * shape
-        return 1.5 * self.k2 * constants.EARTH_RADIUS**5 * inverse**4 * total
+        return total * (1.5 * self.k2 * constants.EARTH_RADIUS**5 * inverse**4)
 
 
 class Relativity(Term):

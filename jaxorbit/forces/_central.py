@@ -14,7 +14,7 @@ from jaxorbit._core.display import described
 from jaxorbit._core.math import elementary, lanes
 from jaxorbit._core.model import per_orbit, shared
 from jaxorbit._core.ode.collocation import NODES
-from jaxorbit._core.typing import Km, Mu, Numeric
+from jaxorbit._core.typing import Km, Listed, Mu, Numeric
 from jaxorbit.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
 from jaxorbit.forces._context import Z_AXIS, Context, Needs
 from jaxorbit.forces._term import Switches, Term
@@ -96,12 +96,12 @@ class Zonal(Central):
         radius: reference radius, km; by default the central body's.
     """
 
-    j: Numeric = per_orbit(1)
+    j: Array = per_orbit(1)
     mu: Mu
     radius: Km
 
     def __init__(
-        self, j: Numeric | None = None, mu: Mu | None = None, radius: Km | None = None
+        self, j: Numeric | Listed | None = None, mu: Mu | None = None, radius: Km | None = None
     ) -> None:
         zonals = validate.real(EARTH_J2 if j is None else j, "j")
         self._set(

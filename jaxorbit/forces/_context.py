@@ -44,7 +44,7 @@ class World(Model):
     flattening: Numeric
     # Where a traced mu hides the central body, ``center`` is only the likeliest. Then each table of
     # positions has a layer for every body, and this says which; -1 if mu fits none that would do.
-    layer: Numeric | None = None
+    layer: Array | None = None
 
     @property
     def spin(self) -> float:
@@ -136,7 +136,7 @@ class Context:
             days = jnp.floor(lax.stop_gradient(self.mid + lead) / DAY)
             seconds = self.frame.ut1 - DAY * days
         longitude = safe.divide(y, rho), safe.divide(x, rho, 1.0)
-        return Place(self.altitude, sine, cosine, *longitude, self.world.day + days, seconds)
+        return Place(self.altitude, sine, cosine, *longitude, days + self.world.day, seconds)
 
     def density(self, atmosphere: Atmosphere) -> Array:
         if id(atmosphere) not in self._densities:

@@ -10,7 +10,7 @@ from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import per_orbit, static
 from jaxorbit._core.ode.system import Root
-from jaxorbit._core.typing import Instant, Kg, KmPerSecond, Newtons, Numeric, Seconds
+from jaxorbit._core.typing import Instant, Kg, KmPerSecond, Listed, Newtons, Numeric, Seconds
 from jaxorbit.constants import G0
 from jaxorbit.forces._context import Context, Needs, World
 from jaxorbit.forces._steering import AlongVelocity, Progress, Steering
@@ -149,7 +149,7 @@ class Impulse(Term):
 
     def __init__(
         self,
-        dv: KmPerSecond,
+        dv: KmPerSecond | Listed,
         time: Instant = 0.0,
         *,
         frame: str = "inertial",

@@ -1,7 +1,7 @@
 """Coefficients of a gravity field."""
 
 import functools
-from typing import Any
+from typing import Annotated, Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +12,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.model import Model, shared
-from jaxorbit._core.typing import Km, Mu, Numeric, Position
+from jaxorbit._core.typing import Arrays, Km, Mu, Numeric, Position, Unit
 from jaxorbit.gravity import _harmonics
 
 MAX_DEGREE = 720  # beyond it the recursion's scale factors leave the range of float64
@@ -53,8 +53,8 @@ class Field(Model):
         radius: reference radius, km.
     """
 
-    c: Numeric = shared()
-    s: Numeric = shared()
+    c: Annotated[Arrays, Unit()] = shared()
+    s: Annotated[Arrays, Unit()] = shared()
     mu: Mu = shared()
     radius: Km = shared()
 
@@ -63,7 +63,8 @@ class Field(Model):
         self._set(
             mu=validate.positive(self.mu, "mu"), radius=validate.positive(self.radius, "radius")
         )
-        if self.c.ndim != 2 or self.c.shape != self.s.shape or self.mu.ndim or self.radius.ndim:
+        is_batch = np.ndim(self.mu) or np.ndim(self.radius)
+        if self.c.ndim != 2 or self.c.shape != self.s.shape or is_batch:
             raise ValueError(
                 "A Field takes c and s of one shape (degree + 1, order + 1), "
                 "and one mu and radius; "
@@ -111,7 +112,7 @@ class Field(Model):
 def _evaluate(field: Field, positions: Array, rank: int) -> Array:
     series = _harmonics.harmonic_series(jnp.asarray(field.c).at[0, 0].set(1.0), field.s, rank)
     values = _harmonics.harmonic_sums(rank, series, positions.reshape(-1, 3).T / field.radius)
-    return field.mu / field.radius ** (rank + 1) * values.T.reshape(*positions.shape[:-1], -1)
+    return values.T.reshape(*positions.shape[:-1], -1) * (field.mu / field.radius ** (rank + 1))
 
 
 @functools.cache

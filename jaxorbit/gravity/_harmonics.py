@@ -22,6 +22,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxorbit._core.backend.fusion import materialize, one_kernel
+from jaxorbit._core.typing import Arrays
 
 _UNROLLED = 26  # longest recursion that is compiled as one kernel
 _PIECE = 18  # longer ones run in pieces of this length
@@ -58,7 +59,7 @@ def _differentiate(series: Array, rank: int) -> Array:
     return jnp.stack([along[p[-1]][:, known.index(p[:-1])] for p in _partials(rank + 1)], axis=1)
 
 
-def harmonic_series(c: Array, s: Array, rank: int) -> Array:
+def harmonic_series(c: Arrays, s: Arrays, rank: int) -> Array:
     """The series of the potential (rank 0) or its partials, from normalised ``[n, m]`` tables."""
     m, j = np.ogrid[: c.shape[1], : c.shape[0]]
     n = m + j

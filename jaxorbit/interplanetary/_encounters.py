@@ -8,7 +8,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import also_spelled, public
 from jaxorbit._core.math import safe
 from jaxorbit._core.results import Result
-from jaxorbit._core.typing import KmPerSecond, Numeric, Radius
+from jaxorbit._core.typing import KmPerSecond, Listed, Numeric, Radius
 from jaxorbit.constants import Body
 from jaxorbit.elements import Conic
 from jaxorbit.maneuvers import apse_speed
@@ -81,7 +81,7 @@ def flyby(
     body_velocity: KmPerSecond,
     periapsis: Radius,
     *,
-    normal: Numeric = (0.0, 0.0, 1.0),
+    normal: Numeric | Listed = (0.0, 0.0, 1.0),
 ) -> Flyby:
     """An unpowered gravity assist at a ``periapsis`` radius (km).
 

@@ -54,7 +54,7 @@ class Hohmann(Result):
 def canonical_units(length: Km = AU, mu: Mu = SUN_MU) -> Units:
     """The units in which ``mu`` (km³/s²) and ``length`` (km) are both 1."""
     speed = circular_speed(length, mu=mu)
-    return Units(jnp.asarray(validate.real(length)), length / speed, speed)
+    return Units(jnp.asarray(validate.real(length)), jnp.divide(length, speed), speed)
 
 
 def _parent_mu(mu: Numeric | None, *bodies: Body) -> Numeric:

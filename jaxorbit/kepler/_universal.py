@@ -18,7 +18,7 @@ from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed, danby_step
 from jaxorbit._core.math.stumpff import series, stumpff
 from jaxorbit._core.results import Result
-from jaxorbit._core.typing import Mu, Numeric, Seconds, StateVector
+from jaxorbit._core.typing import Convertible, Mu, Numeric, Seconds, StateVector
 from jaxorbit.constants import EARTH_MU
 
 Universal = tuple[Array, Array, Array, Array]
@@ -149,7 +149,7 @@ def _compiled(function: Callable) -> Callable:
     return jit(function, static=["method"], level="tuned")
 
 
-def _call(function: Callable, states: Numeric, dt: Numeric, mu: Numeric, method: str) -> Array:
+def _call(function: Callable, states: Convertible, dt: Numeric, mu: Numeric, method: str) -> Array:
     states = validate.vectors(states, 6, "states")
     dt = validate.real(dt, "dt")
     mu = validate.positive(mu, "mu")

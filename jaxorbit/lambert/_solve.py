@@ -14,7 +14,7 @@ from jaxorbit._core.backend.tiles import tiled
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import lanes
 from jaxorbit._core.results import Outcome
-from jaxorbit._core.typing import Mu, Numeric, Position, Seconds
+from jaxorbit._core.typing import Listed, Mu, Numeric, Position, Seconds
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.lambert import _gooding
 from jaxorbit.status import Status
@@ -120,7 +120,7 @@ def solve(
     revs: Numeric = 0,
     prograde: Numeric = True,
     long_period: Numeric = False,
-    normal: Numeric | None = None,
+    normal: Numeric | Listed | None = None,
 ) -> Solution:
     """The conic from ``r1`` to ``r2`` in ``tof`` seconds, by Gooding's method.
 
@@ -135,7 +135,7 @@ def solve(
         normal: ``(..., 3)``. It also fixes the plane of a 180° transfer, which without it is
             ``Status.PLANE_UNDEFINED``.
     """
-    ends = {"r1": r1, "r2": r2, "normal": normal}
+    ends: dict[str, Any] = {"r1": r1, "r2": r2, "normal": normal}
     vectors = {
         name: v if v is None and name == "normal" else validate.vectors(v, 3, name)
         for name, v in ends.items()

@@ -1,5 +1,7 @@
 """Descents into an atmosphere."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -133,7 +135,11 @@ def deorbit(
     """
     angle = validate.angle(entry_angle, "entry_angle", -np.pi / 2, 0)
     dv = apse_speed(radius, other_apse, mu) - _apse_speed_through(radius, entry_radius, angle, mu)
-    place = {"other_apse": other_apse, "i": i, "argument_of_latitude": argument_of_latitude}
+    place: dict[str, Any] = {
+        "other_apse": other_apse,
+        "i": i,
+        "argument_of_latitude": argument_of_latitude,
+    }
     return descent(radius, entry_radius, dv, **place, mu=mu, rotation=rotation)
 
 

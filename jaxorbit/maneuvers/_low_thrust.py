@@ -120,10 +120,12 @@ def edelbaum(
         (None, None, None) if mass is None or isp is None else rocket.burn(dv, mass, isp, force)
     )
     if force is None:
+        assert acceleration is not None
         acceleration = validate.positive(acceleration, "acceleration")
         duration = dv / acceleration
         growth = jnp.zeros(())
     else:
+        assert mass is not None and isp is not None
         force = validate.real(force)
         acceleration = 1e-3 * force / validate.real(mass)
         duration = spent[2]

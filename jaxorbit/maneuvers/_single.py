@@ -1,5 +1,7 @@
 """Single impulses."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -134,7 +136,7 @@ def _anomaly(orbit: Classical, direction: Array) -> Array:
     return safe.wrap(safe.atan2(safe.dot(direction, ahead), safe.dot(direction, toward)))
 
 
-def _paired(*arguments: Numeric) -> list[Numeric]:
+def _paired(*arguments: Any) -> Any:
     """Broadcast, with a last axis for the two places."""
     leaves, tree = jax.tree.flatten(arguments)
     return jax.tree.unflatten(tree, [x[..., None] for x in validate.reals(*leaves)])

@@ -17,7 +17,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxorbit._core import validate
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Listed, Numeric
 from jaxorbit.optimize._step import Active, Model, Step, excess, step
 from jaxorbit.status import Status
 
@@ -383,8 +383,8 @@ def sqp(
         params: Any = None,
         *,
         value: Numeric,
-        constraints: Numeric = (),
-        jacobian: Numeric = (),
+        constraints: Numeric | Listed = (),
+        jacobian: Numeric | Listed = (),
         hessian: Array | None = None,
         low: Numeric = -np.inf,
         high: Numeric = np.inf,
@@ -394,7 +394,7 @@ def sqp(
         x, unravel = ravel_pytree(params)
         rows = jnp.reshape(jnp.asarray(jacobian), (count, len(x)))
         values = jnp.append(value, jnp.asarray(constraints, float))
-        trial = Point(x, values, jnp.vstack([ravel_pytree(gradient)[0], rows]), scale + 0 * x)
+        trial = Point(x, values, jnp.vstack([ravel_pytree(gradient)[0], rows]), 0 * x + scale)
         bounds = jnp.broadcast_to(low, x.shape), jnp.broadcast_to(high, x.shape)
         x_next, state = advance(state, trial, hessian, bounds, jnp.asarray(tolerance), equalities)
         return unravel(x_next - x), state

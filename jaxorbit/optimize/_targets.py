@@ -15,7 +15,7 @@ from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, per_orbit, shared, static
 from jaxorbit._core.results import Result
-from jaxorbit._core.typing import Anomaly, Km, KmPerSecond, Radians, Radius, StateVector
+from jaxorbit._core.typing import Anomaly, Km, KmPerSecond, Numeric, Radians, Radius, StateVector
 from jaxorbit.elements import Conic, from_state
 from jaxorbit.propagation import Trajectory
 
@@ -113,11 +113,11 @@ def _with_apses(orbit: dict[str, Any], low: Any, high: Any) -> dict[str, Any]:
 class State(Target):
     """The final inertial ``state`` ``(..., 6)`` in km and km/s, or just a position ``(..., 3)``."""
 
-    state: StateVector = per_orbit(1)
+    state: Array = per_orbit(1)
 
-    def __post_init__(self) -> None:
-        state = validate.real(self.state, "state")
-        self._set(state=validate.vectors(state, 3 if state.shape[-1:] == (3,) else 6, "state"))
+    def __init__(self, state: StateVector) -> None:
+        array = validate.real(state, "state")
+        self._set(state=validate.vectors(array, 3 if array.shape[-1:] == (3,) else 6, "state"))
 
     def _miss(self, flight: Flight) -> Miss:
         gap = flight.path.states[-1, : len(self.state)] - self.state
@@ -141,12 +141,12 @@ class Elements(Target):
     def __init__(
         self,
         *,
-        a: Radius = None,
-        e: Any = None,
-        i: Radians = None,
-        raan: Radians = None,
-        argp: Radians = None,
-        nu: Anomaly = None,
+        a: Radius | Between | None = None,
+        e: Numeric | Between | None = None,
+        i: Radians | Between | None = None,
+        raan: Radians | Between | None = None,
+        argp: Radians | Between | None = None,
+        nu: Anomaly | Between | None = None,
     ) -> None:
         self._set(
             a=_goal(a, "a"),
@@ -266,7 +266,7 @@ class Entry(_AtAltitude):
         self,
         altitude: Km,
         flight_path_angle: Radians,
-        speed: KmPerSecond = None,
+        speed: KmPerSecond | Between | None = None,
         *,
         radius: Km | None = None,
     ) -> None:

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from jaxorbit import threebody
 from jaxorbit._core.arguments import public
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Listed, Numeric
 from jaxorbit.constants import DAY
 from jaxorbit.plot._axes import axes
 from jaxorbit.time import Epoch, EpochLike
@@ -20,7 +20,7 @@ def porkchop(
     departures: EpochLike,
     arrivals: EpochLike,
     *,
-    levels: Numeric | None = None,
+    levels: Numeric | Listed | None = None,
     ax: Any = None,
 ) -> Any:
     """Launch energy (km²/s²) and flight time from ``interplanetary.porkchop`` and its

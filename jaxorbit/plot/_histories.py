@@ -41,7 +41,7 @@ def _panels(
     return ax
 
 
-def _clock(times: Numeric) -> tuple[np.ndarray, str]:
+def _clock(times: Instant) -> tuple[np.ndarray, str]:
     times = np.asarray(elapsed(times, "times"))
     units = ((3 * DAY, DAY, "days"), (10800, 3600, "h"), (1200, 60, "min"), (-1, 1, "s"))
     size, name = next((size, name) for least, size, name in units if np.nanmax(abs(times)) > least)

@@ -7,7 +7,7 @@ from matplotlib.patches import Circle
 
 from jaxorbit import data, estimation
 from jaxorbit._core.arguments import public
-from jaxorbit._core.typing import Km, Numeric, StateVector
+from jaxorbit._core.typing import Convertible, Km, StateVector
 from jaxorbit._core.validate import choice
 from jaxorbit.constants import EARTH_RADIUS
 from jaxorbit.plot._axes import axes
@@ -16,7 +16,7 @@ from jaxorbit.time import EpochLike
 _BODY = "#9ecae1"
 
 
-def _paths(states: Numeric) -> np.ndarray:
+def _paths(states: Convertible) -> np.ndarray:
     array = np.asarray(states, float)
     if array.ndim < 2 or array.shape[-1] not in (3, 6):
         raise ValueError(
@@ -40,7 +40,7 @@ def orbit(
     plane = choice(plane, ("xy", "xz", "yz"), "plane")
     paths = _paths(states)
     ax = axes(ax, (6.5, 6.0))
-    ax.add_patch(Circle((0, 0), radius, color=_BODY, zorder=0))
+    ax.add_patch(Circle((0, 0), float(radius), color=_BODY, zorder=0))
     ax.plot(*(paths[..., "xyz".index(axis)].T for axis in plane), **{"linewidth": 1.2} | style)
     ax.set(xlabel=f"{plane[0]} (km)", ylabel=f"{plane[1]} (km)")
     ax.set_aspect("equal", adjustable="datalim")

@@ -151,7 +151,8 @@ class Catalog(Model):
         """A copy with some elements changed, such as ``bstar=...``."""
         current = {name: getattr(self, name) for name in ("epoch", *ELEMENTS)}
         labels: dict[str, Any] = {"names": self.names, "numbers": self.numbers}
-        return Catalog(**current | labels | elements)._with(_labels=self._labels)
+        given: dict[str, Any] = current | labels | elements
+        return Catalog(**given)._with(_labels=self._labels)
 
     def __repr__(self) -> str:
         return f"<Catalog of {len(self)} element sets>"

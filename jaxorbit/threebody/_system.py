@@ -47,7 +47,8 @@ class System(Model):
         return jnp.sqrt((self.mu1 + self.mu2) / self.distance**3)
 
     def _origin(self, center: str) -> Array:
-        shifts = {"primary": -self.mass_ratio, "secondary": 1 - self.mass_ratio, "barycenter": 0.0}
+        ratio = self.mass_ratio
+        shifts: dict[str, Numeric] = {"primary": -ratio, "secondary": 1 - ratio, "barycenter": 0.0}
         return safe.stack(shifts[validate.choice(center, shifts, "center")], 0.0, 0.0)
 
     @public
@@ -60,7 +61,7 @@ class System(Model):
         """
         states = validate.vectors(states, 6, "states")
         turn = frames.axis_rotation("z", self.rate * validate.real(t))
-        r = safe.apply(turn, states[..., :3]) / self.distance[..., None]
+        r = safe.apply(turn, states[..., :3]) / jnp.expand_dims(self.distance, -1)
         v = safe.apply(turn, states[..., 3:]) / (self.distance * self.rate)[..., None]
         return safe.join(r + self._origin(center), v - jnp.cross(_Z, r))
 
@@ -71,4 +72,6 @@ class System(Model):
         turn = frames.axis_rotation("z", -self.rate * validate.real(t))
         r = states[..., :3] - self._origin(center)
         v = (states[..., 3:] + jnp.cross(_Z, r)) * self.rate[..., None]
-        return safe.join(safe.apply(turn, r), safe.apply(turn, v)) * self.distance[..., None]
+        return safe.join(safe.apply(turn, r), safe.apply(turn, v)) * jnp.expand_dims(
+            self.distance, -1
+        )

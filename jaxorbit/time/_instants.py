@@ -1,5 +1,6 @@
 """Times that may be given as seconds from an epoch, or as dates."""
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import jax
@@ -13,14 +14,14 @@ T = TypeVar("T")
 _SECONDS = Unit(("s",))
 
 
-def instant(value: Instant, name: str) -> Any:
+def instant(value: Any, name: str) -> Any:
     """Seconds as an array, or dates as an Epoch that ``anchored`` later turns into seconds."""
     if units.is_date(value):
         return Epoch(value)
     return validate.real(units.magnitude(value, name, _SECONDS), name)
 
 
-def seconds_from(epoch: Epoch | None, value: Instant, name: str) -> Any:
+def seconds_from(epoch: Epoch | None, value: Instant | Sequence[Instant], name: str) -> Any:
     """Seconds from ``epoch``, as an array."""
     value = instant(value, name)
     if not isinstance(value, Epoch):

@@ -6,6 +6,7 @@ about ten times faster, and are good to a few units in the last place.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +24,7 @@ _ARTANH = [2 / (2 * k + 1) for k in range(11)]
 
 def horner(coefficients: Sequence[Numeric] | Array, x: Numeric) -> Array:
     """The polynomial with these coefficients, constant first."""
-    total = coefficients[-1]
+    total: Any = coefficients[-1]
     for k in range(len(coefficients) - 2, -1, -1):
         total = total * x + coefficients[k]
     return total
@@ -54,7 +55,7 @@ def cos(x: Numeric) -> Array:
 
 
 @jax.custom_jvp
-def atan2(y: Numeric, x: Numeric) -> Array:
+def atan2(y: Array, x: Array) -> Array:
     """Angle of (x, y); zero, with zero slope, at the origin."""
     low = jnp.minimum(abs(x), abs(y))
     high = jnp.maximum(abs(x), abs(y))

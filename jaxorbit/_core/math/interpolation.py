@@ -12,10 +12,10 @@ from jax import Array
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math.elementary import horner
 from jaxorbit._core.model import Model, shared
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Arrays, Numeric
 
 
-def lagrange(rows: Numeric, x: Numeric, points: int) -> Any:
+def lagrange(rows: Arrays, x: Numeric, points: int) -> Any:
     """Interpolate ``rows (n, channels)``, sampled at x = 0, 1, ..., through ``points`` rows."""
     xp = namespace(rows, x)
     first = xp.clip(xp.floor(xp.nan_to_num(x)) - (points // 2 - 1), 0, len(rows) - points)

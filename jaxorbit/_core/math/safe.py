@@ -1,9 +1,11 @@
 """Maths whose value and derivative stay finite at the special points."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Arrays, Numeric
 
 TWO_PI = 2 * jnp.pi
 
@@ -37,7 +39,7 @@ def arcsin(x: Numeric) -> Array:
     return jnp.arctan2(x, sqrt((1 - x) * (1 + x)))
 
 
-def dot(a: Numeric, b: Numeric) -> Array:
+def dot(a: Arrays, b: Arrays) -> Any:
     """Scalar product over the last axis of 3-vectors."""
     return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2]
 
@@ -52,7 +54,7 @@ def unit(x: Numeric) -> Array:
     return divide(x, norm(x)[..., None])
 
 
-def angle_between(a: Numeric, b: Numeric) -> Array:
+def angle_between(a: Arrays, b: Arrays) -> Array:
     return atan2(norm(jnp.cross(a, b)), dot(a, b))
 
 
@@ -61,13 +63,13 @@ def stack(*components: Numeric) -> Array:
     return jnp.stack(jnp.broadcast_arrays(*components), axis=-1)
 
 
-def join(*parts: Numeric) -> Array:
+def join(*parts: Arrays) -> Array:
     """Broadcast the leading axes of vectors and join their last axes."""
     batch = jnp.broadcast_shapes(*(part.shape[:-1] for part in parts))
     return jnp.concatenate([jnp.broadcast_to(p, batch + p.shape[-1:]) for p in parts], axis=-1)
 
 
-def apply(matrix: Numeric, vector: Numeric) -> Array:
+def apply(matrix: Arrays, vector: Arrays) -> Array:
     """Matrix times vector, broadcast."""
     return jnp.sum(matrix * vector[..., None, :], axis=-1)
 
@@ -80,4 +82,4 @@ def wrap(angle: Numeric) -> Array:
 
 def wrap_signed(angle: Numeric) -> Array:
     """Reduce to [-π, π]."""
-    return angle - TWO_PI * jnp.round(angle / TWO_PI)
+    return jnp.subtract(angle, TWO_PI * jnp.round(angle / TWO_PI))

@@ -9,6 +9,7 @@ from jax import Array
 from jaxorbit._core.ode.collocation import NODES, tail
 from jaxorbit._core.ode.picard import Attempt, Solved, largest
 from jaxorbit._core.ode.system import System
+from jaxorbit._core.typing import Numeric
 
 # A spectrum that falls geometrically leaves about the square of its inner error at the end of the
 # step, and errors inside a step do not accumulate. So the inner error may be the smaller of:
@@ -101,7 +102,7 @@ def growth_factor(error: Error, effort: Array, accepted: Array) -> Array:
 
 
 def next_length(
-    length: Array, proposed: Array, longest: Array, growth: Array, sound: Array, accepted: Array
+    length: Array, proposed: Array, longest: Numeric, growth: Array, sound: Array, accepted: Array
 ) -> Array:
     """The step to propose after one of ``length`` that was itself ``proposed``."""
     grown = jnp.minimum(growth * length, longest)

@@ -25,7 +25,7 @@ from jaxorbit._core.ode.kernel import Arguments, Integration, Numbers, chunks_fo
 from jaxorbit._core.ode.step import Settings
 from jaxorbit._core.ode.system import System
 from jaxorbit._core.progress import progress_bar
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Arrays, Convertible, Numeric
 from jaxorbit.status import Status
 
 DEFAULT_RTOL = 1e-12
@@ -185,9 +185,9 @@ def check_memory(batch: Shape, count: int, size: int) -> None:
         )
 
 
-def time_axis(times: Numeric) -> Any:
+def time_axis(given: Convertible) -> Arrays:
     """Output times as an array of shape ``(..., T)``."""
-    times = validate.real(times, "times")
+    times = validate.real(given, "times")
     if times.ndim == 0 or times.shape[-1] == 0:
         raise ValueError(
             f"times must have shape (T,) or (..., T) with T at least 1; got {times.shape}. "
@@ -267,8 +267,8 @@ class _Flight:
 
 def integrate(
     system: System,
-    y: Numeric,
-    times: Numeric,
+    y: Arrays,
+    times: Convertible,
     *,
     start: Numeric = 0.0,
     rtol: Numeric = DEFAULT_RTOL,
@@ -284,9 +284,9 @@ def integrate(
         rtol, "rtol", lambda x: (x >= 1e-16) & (x <= 1e-3), "from 1e-16 to 1e-3"
     )
     step = np.zeros(()) if step is None else validate.positive(step, "step")
-    if rtol.ndim or step.ndim:
+    if np.ndim(rtol) or np.ndim(step):
         raise ValueError("rtol and step apply to the whole batch; give each as one number.")
-    shapes = {"states": y.shape[:-1], "times": times.shape[:-1], "start": start.shape}
+    shapes = {"states": y.shape[:-1], "times": times.shape[:-1], "start": np.shape(start)}
     batch = validate.common_shape(shapes | batch_shapes(system))
     if 0 in batch:
         raise ValueError(f"The batch is empty (shape {batch}); give at least one state.")

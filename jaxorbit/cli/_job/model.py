@@ -54,7 +54,7 @@ def _central(options: Options, center: str) -> tuple[Any, str]:
             options.field or "", degree=20 if options.degree is None else options.degree
         )
     )
-    if abs(field.mu / constants.body(center).mu - 1) > 0.05:
+    if abs(float(field.mu) / constants.body(center).mu - 1) > 0.05:
         raise ValueError(
             f"The gravity field is not that of {center}; give its own with --field, "
             "or set --center."

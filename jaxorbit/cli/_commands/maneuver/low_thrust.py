@@ -1,7 +1,7 @@
 """``jaxorbit maneuver low-thrust``."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -43,9 +43,9 @@ def low_thrust(
             "Give --acceleration, or one of --force and --power together with --isp and --mass."
         )
     center, (r1, r2) = radii(body, initial, final)
-    thrust = (
-        force if power is None else jo.rocket.electric_thruster(1e3 * power, efficiency, isp).force
-    )
+    thrust: Any = force
+    if power is not None and isp is not None:
+        thrust = jo.rocket.electric_thruster(1e3 * power, efficiency, isp).force
     if power is None and efficiency != _EFFICIENCY:
         ignored(["efficiency"], "without --power")
     if acceleration is not None and (isp is None) != (mass is None):
