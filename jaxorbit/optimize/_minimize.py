@@ -104,7 +104,7 @@ def minimize(
             pytree like ``guess``.
         optimizer: any optax optimiser, to do the search inside an augmented Lagrangian before
             SQP finishes it. Over 600 variables it works alone, is L-BFGS by default, and the
-            result has no derivatives.
+            result cannot be differentiated.
         max_iterations: evaluations of the function and its derivatives.
         tolerance: on the gradient along the constraints relative to the whole gradient, or on
             Newton's step relative to ``scale``. The constraints are met to 1e-7 of ``scale``.

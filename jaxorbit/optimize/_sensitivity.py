@@ -52,3 +52,17 @@ def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
 def differentiable(problem: Problem, bounds: Any, best: Best) -> Array:
     """``best.x``, with derivatives of every order by the problem and the bounds."""
     return _attach(jnp.append(best.x, best.multipliers), (problem, bounds), best)[: len(best.x)]
+
+
+@jax.custom_jvp
+def refusing_derivatives(x: Array, given: Any) -> Array:
+    """``x``, for an optimum whose derivatives by ``given`` are unknown, and so are not zero."""
+    return x
+
+
+@refusing_derivatives.defjvp
+def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    raise ValueError(
+        "The optimum of so many variables has no derivatives. For the slope of the least cost, "
+        "differentiate the function at the params found, held fixed."
+    )

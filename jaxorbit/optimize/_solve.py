@@ -23,7 +23,7 @@ from jaxorbit._core.progress import Bar
 from jaxorbit._core.results import Result
 from jaxorbit.optimize import _lagrangian, _sqp
 from jaxorbit.optimize._problem import Problem, Shape, over_batch
-from jaxorbit.optimize._sensitivity import differentiable
+from jaxorbit.optimize._sensitivity import differentiable, refusing_derivatives
 from jaxorbit.optimize._sqp import DEFAULT_TOLERANCE, PUSHES, Point
 from jaxorbit.status import Status
 
@@ -200,6 +200,7 @@ def solve(
         x, used, status, rows = _lagrangian.descend(fixed, shape, x, box, method, settings)
         history = namespace(rows).concatenate([rows, history[..., share:, :]], axis=-2)
         if alone:
+            x = refusing_derivatives(x, (problem, bounds))
             values, extra = _values(fixed, x, varies=shape.varies)
             record = History(history[..., 0], history[..., 1])
             return Optimum(

@@ -121,3 +121,13 @@ def test_the_transformation_in_a_loop_of_ones_own():
 def test_many_variables_are_left_to_a_first_order_method():
     best = optimize.minimize(lambda x: rosenbrock(*x.reshape(2, -1)).sum(), np.full(700, 10.0))
     assert best.ok and abs(best.params - 1).max() < 1e-3
+
+
+def test_a_very_large_optimum_refuses_to_be_differentiated():
+    def least(center):
+        found = optimize.minimize(lambda x, c: ((x - c) ** 2).sum(), np.ones(601), args=(center,))
+        return found.params[0]
+
+    assert least(2.0) == pytest.approx(2.0, abs=1e-4)
+    with pytest.raises(ValueError, match="no derivatives"):
+        jax.grad(least)(2.0)
