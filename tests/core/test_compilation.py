@@ -75,7 +75,8 @@ def test_an_interrupt_frees_the_thread_that_was_flying(monkeypatch):
     before = signal.signal(signal.SIGALRM, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            signal.setitimer(signal.ITIMER_REAL, 0.5)
+            # Repeated, since Python drops an interrupt that meets a garbage collection's callback.
+            signal.setitimer(signal.ITIMER_REAL, 0.5, 2.0)
             jo.propagate(KEPLER, states, [3e9], max_steps=131_000, step=1.0)  # minutes of work
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)

@@ -64,10 +64,9 @@ def test_derivatives_through_the_best_split():
         )
 
     x = np.array([6700.0, 42000.0, 0.5])
-    rounding = np.spacing(float(f(x).max()))  # of a difference that should be zero
-    np.testing.assert_allclose(
-        jax.jacrev(f)(x), central_difference(f, x, [0.1, 1, 1e-4]), rtol=1e-6, atol=rounding
-    )
+    # One program for all points: a plain call turns from NumPy to XLA, which rounds differently.
+    differences = central_difference(jax.jit(f), x, [0.1, 1, 1e-4])
+    np.testing.assert_allclose(jax.jacrev(f)(x), differences, rtol=1e-6)
 
 
 def test_impossible_requests():
