@@ -612,6 +612,20 @@ CALLS = {
         payload=2e3,
         losses=[1.2, 0.3],
     ),
+    "conjunctions.probability": flight(
+        jo.conjunctions.probability,
+        state1=LEO,
+        covariance1=np.eye(3),
+        state2=np.append(R + 0.1, V[::-1]),
+        covariance2=np.eye(3),
+        radius=0.01,
+    ),
+    "conjunctions.greatest_probability": flight(
+        jo.conjunctions.greatest_probability,
+        state1=LEO,
+        state2=np.append(R + 1, V[::-1]),
+        radius=0.01,
+    ),
     "rocket.thrust": call(
         rocket.thrust, mass_flow=200.0, isp=300.0, exit_area=1.0, ambient_pressure=1e5
     ),
@@ -658,6 +672,11 @@ NOT_SWEPT = {
     "config.clear_cache",
     "config.set_threads",
     "config.threads",
+    "conjunctions.avoid",
+    "conjunctions.closest_approach",
+    "conjunctions.monte_carlo",
+    "conjunctions.probability_3d",
+    "conjunctions.screen",
     "constants.body",
     "interplanetary.porkchop",  # looks its dates up on the host, then calls transfer
     "models.parameters",

@@ -24,6 +24,12 @@ from jaxorbit.elements._equinoctial import (
     equinoctial_parts as equinoctial_parts,
     gauss_rates as gauss_rates,
 )
+from jaxorbit.elements._regular import (
+    Regular as Regular,
+    regular_from_state as regular_from_state,
+    regular_state as regular_state,
+    sense_of as sense_of,
+)
 
 __all__ = [
     "Classical",

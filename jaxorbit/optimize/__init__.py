@@ -7,7 +7,13 @@ from jaxorbit.optimize._impulsive import impulsive
 from jaxorbit.optimize._low_thrust import low_thrust
 from jaxorbit.optimize._minimize import Minimum, Objective, minimize
 from jaxorbit.optimize._plan import ImpulsivePlan, Plan, Primer, burn_arcs as burn_arcs
-from jaxorbit.optimize._solve import History
+from jaxorbit.optimize._problem import Problem as Problem, Shape as Shape
+from jaxorbit.optimize._solve import (
+    History,
+    Settings as Settings,
+    solve as solve,
+    without_derivatives as without_derivatives,
+)
 from jaxorbit.optimize._sqp import sqp
 from jaxorbit.optimize._targets import Apoapsis, Between, Custom, Elements, Entry, Periapsis, State
 

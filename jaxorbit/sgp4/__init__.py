@@ -2,6 +2,6 @@
 
 from jaxorbit.sgp4._catalog import ELEMENTS as ELEMENTS, Catalog, Label as Label
 from jaxorbit.sgp4._fit import Fit, fit
-from jaxorbit.sgp4._propagate import Trajectory, propagate
+from jaxorbit.sgp4._propagate import Trajectory, at_rows as at_rows, propagate
 
 __all__ = ["Catalog", "Fit", "Trajectory", "fit", "propagate"]

@@ -17,7 +17,7 @@ from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.backend.kernels import Mask, Shape, Signature, select
 from jaxorbit._core.backend.tiles import in_pieces
-from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math.elementary import sincos
 from jaxorbit._core.model import flatten_batch
 from jaxorbit._core.ode.solve import check_memory, time_axis
@@ -165,7 +165,12 @@ def _arguments(
 
 
 def fly(
-    elements: list[Any], lead: Any, times: Any, earth: Earth, any_deep: bool = True
+    elements: list[Any],
+    lead: Any,
+    times: Any,
+    earth: Earth,
+    any_deep: bool = True,
+    at_once: int = _BLOCK,
 ) -> Trajectory:
     """States at ``lead + times`` seconds after the epochs, whose UTC dates end ``elements``."""
     batch = validate.common_shape(
@@ -173,7 +178,7 @@ def fly(
     )
     check_memory(batch, times.shape[-1], 2)
     args, valid = _arguments(elements, lead, times, batch)
-    block = int(np.clip(2 ** round(math.log2(_BLOCK / times.shape[-1])), 1, 4096))
+    block = int(np.clip(2 ** round(math.log2(at_once / times.shape[-1])), 1, 4096))
     states, status = primitive.run(_Sgp4(earth, block, any_deep), args)
     if (known := concrete(valid)) is None or not known.all():
         states = jnp.where(valid[:, None, None], states, jnp.nan)
@@ -194,6 +199,19 @@ def epoch_date(epoch: Epoch) -> Any:
 
 def earth_model(name: str) -> Earth:
     return EARTHS[validate.choice(str(name).replace("-", ""), EARTHS, "gravity model")]
+
+
+def _any_deep(catalog: Catalog) -> bool:
+    motion = concrete(catalog.mean_motion)
+    return motion is None or bool((motion < DEEP_MOTION).any())
+
+
+def at_rows(catalog: Catalog, rows: np.ndarray, epoch: Epoch, times: Any) -> Trajectory:
+    """``propagate`` for some of the sets, by the program that serves the whole catalog."""
+    own = [getattr(catalog, name) for name in ELEMENTS]
+    own += [epoch_date(catalog.epoch), epoch - catalog.epoch]
+    *elements, lead = (namespace(x).asarray(x)[rows] for x in own)
+    return fly(elements, lead, times, EARTHS["WGS72"], _any_deep(catalog), _BLOCK // 8)
 
 
 @public
@@ -219,12 +237,10 @@ def propagate(
     lead = np.zeros(catalog.epoch.shape) if epoch is None else origin - catalog.epoch
     times = seconds_from(origin[..., None], times, "times")
     elements = [validate.real(getattr(catalog, name)) for name in ELEMENTS]
-    motion = concrete(elements[0])
-    any_deep = motion is None or bool((motion < DEEP_MOTION).any())
     return fly(
         [*elements, epoch_date(catalog.epoch)],
         validate.real(lead),
         time_axis(times),
         earth_model(gravity),
-        any_deep,
+        _any_deep(catalog),
     )
