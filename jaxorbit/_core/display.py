@@ -1,6 +1,6 @@
 """Short text for models and results."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,10 @@ def _wrapped(opening: str, items: Iterable[str], closing: str) -> str:
     return f"{opening}\n  " + "\n".join(lines).replace("\n", "\n  ") + f"\n{closing}"
 
 
+def _more(items: Sized) -> list[str]:
+    return [f"... {len(items) - _MOST_ITEMS} more"] if len(items) > _MOST_ITEMS else []
+
+
 def brief(value: Any, name: str = "") -> str:
     """Numbers to ten digits, large arrays by their shape, statuses by name."""
     if hasattr(value, "dtype") and hasattr(value, "shape"):
@@ -52,10 +56,10 @@ def brief(value: Any, name: str = "") -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     if isinstance(value, Mapping):
-        return _wrapped("{", (f"{key!r}: {brief(item)}" for key, item in value.items()), "}")
+        first = list(value.items())[:_MOST_ITEMS]
+        return _wrapped("{", [*(f"{key!r}: {brief(x)}" for key, x in first), *_more(value)], "}")
     if type(value) in (list, tuple):
-        more = [f"... {len(value) - _MOST_ITEMS} more"] if len(value) > _MOST_ITEMS else []
-        return _wrapped("[", [*map(brief, value[:_MOST_ITEMS]), *more], "]")
+        return _wrapped("[", [*map(brief, value[:_MOST_ITEMS]), *_more(value)], "]")
     return getattr(value, "__name__", None) or repr(value)
 
 

@@ -4,6 +4,9 @@ Every reader takes any common encoding and line ending, and gzip, bzip2, xz or .
 cannot be read raises ``FormatError``. A writer replaces its file whole or leaves it alone.
 """
 
+from jaxorbit.io._cdm import Cdm, CdmObject, read_cdm, read_cdms
+from jaxorbit.io._cdm_writer import write_cdm
+from jaxorbit.io._csv import Column as Column, csv_text as csv_text, write_csv as write_csv
 from jaxorbit.io._elements import parse_elements, read_elements
 from jaxorbit.io._flights import (
     BYTES_A_STATE as BYTES_A_STATE,
@@ -26,12 +29,16 @@ from jaxorbit.io._tle import format_tle, write_tle
 from jaxorbit.io._weather import read_earth_orientation, read_space_weather
 
 __all__ = [
+    "Cdm",
+    "CdmObject",
     "FormatError",
     "Maneuver",
     "Opm",
     "States",
     "format_tle",
     "parse_elements",
+    "read_cdm",
+    "read_cdms",
     "read_earth_orientation",
     "read_elements",
     "read_ephemerides",
@@ -41,6 +48,7 @@ __all__ = [
     "read_sp3",
     "read_space_weather",
     "read_states",
+    "write_cdm",
     "write_oem",
     "write_states",
     "write_tle",

@@ -18,9 +18,11 @@ _HAS_STATES = r"^(?=.*true[_ ]?anomaly)(?!.*bstar)"
 
 
 def kind_of(text: Text) -> str:
-    """One of ``ELEMENT_KINDS``, or "oem", "opm", "sp3", "stk", "horizons" or "table"."""
+    """One of ``ELEMENT_KINDS``, or "oem", "opm", "cdm", "sp3", "stk", "horizons" or "table"."""
     head = text.content[:_HEAD].lstrip()
-    if found := re.search(r"CCSDS_(O[EPM]M)_VERS\s*=|<(?:\w+:)?(o[epm]m)\b", head, re.IGNORECASE):
+    if found := re.search(
+        r"CCSDS_(O[EPM]M|CDM)_VERS\s*=|<(?:\w+:)?(o[epm]m|cdm)\b", head, re.IGNORECASE
+    ):
         return (found[1] or found[2]).lower()
     if re.search(r"\$\$SOE|JPL/HORIZONS|JPL Horizons API", head, re.IGNORECASE):
         return "horizons"

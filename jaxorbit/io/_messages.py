@@ -38,7 +38,7 @@ class Item(NamedTuple):
         return number(value, self.key) * factor(unit, kind, self.key)
 
 
-def _kvn(text: Text) -> Iterator[Item]:
+def _kvn(text: Text, comments: bool) -> Iterator[Item]:
     content = "\n" + text.content  # so that a match begins where its line does in the file
     line, done = 1, 0
     for match in _WORD_LINE.finditer(content):
@@ -47,7 +47,8 @@ def _kvn(text: Text) -> Iterator[Item]:
         line += text.content.count("\n", done, match.start())
         words = match[1].strip()
         if words[:7].upper() == "COMMENT":
-            pass
+            if comments:
+                yield Item(line, "COMMENT", words[7:].lstrip(" \t="))
         elif found := _KEYWORD.fullmatch(words):
             yield Item(line, found[1].upper(), found[2])
         elif words.isidentifier():
@@ -60,7 +61,7 @@ def _kvn(text: Text) -> Iterator[Item]:
         yield Item(line, "", "", span=(done, len(text.content)))
 
 
-def _xml(text: Text) -> list[Item]:
+def _xml(text: Text, comments: bool) -> list[Item]:
     found: list[Item] = []
     stack: list[tuple[Item, list[str]]] = []
     parser = expat.ParserCreate("utf-8")
@@ -74,7 +75,7 @@ def _xml(text: Text) -> list[Item]:
         key = tag.rpartition(":")[2].upper()
         key = (
             f"CCSDS_{key}_VERS"
-            if key in ("OMM", "OEM", "OPM")
+            if key in ("OMM", "OEM", "OPM", "CDM", "TDM")
             else {"METADATA": "META_START"}.get(key, key)
         )
         stack.append((Item(parser.CurrentLineNumber, key, "", attributes.get("units", "")), []))
@@ -83,7 +84,7 @@ def _xml(text: Text) -> list[Item]:
 
     def end(_: str) -> None:
         item, parts = stack.pop()
-        if (value := "".join(parts).strip()) and item.key != "COMMENT":
+        if (value := "".join(parts).strip()) and (comments or item.key != "COMMENT"):
             found.append(item._replace(value=value))
 
     parser.StartDoctypeDeclHandler = refuse
@@ -99,8 +100,9 @@ def _xml(text: Text) -> list[Item]:
     return found
 
 
-def items(text: Text) -> Iterator[Item]:
-    return iter(_xml(text)) if re.match(r"\s*<", text.content) else _kvn(text)
+def items(text: Text, comments: bool = False) -> Iterator[Item]:
+    is_xml = re.match(r"\s*<", text.content)
+    return iter(_xml(text, comments)) if is_xml else _kvn(text, comments)
 
 
 class Metadata:

@@ -74,6 +74,8 @@ class Source:
         else:
             self._text = Text.read(path, skip_bad=skip_bad)
             self.kind = kind_of(self._text)
+        if self.kind == "cdm":
+            raise self._text.error("it is a conjunction message; use read_cdm or jaxorbit assess")
 
     @property
     def holds_element_sets(self) -> bool:
