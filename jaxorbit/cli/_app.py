@@ -12,6 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import jaxorbit
+from jaxorbit.cli._commands.assess import assess
 from jaxorbit.cli._commands.convert import convert
 from jaxorbit.cli._commands.fit_tle import fit_tle
 from jaxorbit.cli._commands.lambert import lambert
@@ -25,6 +26,7 @@ from jaxorbit.cli._commands.maneuver.plane_change import plane_change
 from jaxorbit.cli._commands.passes import passes
 from jaxorbit.cli._commands.porkchop import porkchop
 from jaxorbit.cli._commands.propagate import propagate
+from jaxorbit.cli._commands.screen import screen
 from jaxorbit.cli._terminal import failures_explained, plain_warnings, spell_out_symbols
 
 _INTERRUPTED = 130  # the exit code after Ctrl-C
@@ -51,7 +53,7 @@ app = typer.Typer(
     add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}, **_SETTINGS
 )
 command: Any
-for command in (propagate, passes, convert, fit_tle, lambert, porkchop):
+for command in (propagate, passes, screen, assess, convert, fit_tle, lambert, porkchop):
     app.command()(_attended(command))
 maneuver = typer.Typer(
     help="Size a manoeuvre.\n\nExample: jaxorbit maneuver hohmann 300 35786", **_SETTINGS

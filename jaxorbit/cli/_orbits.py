@@ -61,7 +61,7 @@ def part(orbits: Orbits, rows: Any) -> Orbits:
     )
 
 
-def _matching(ids: np.ndarray, names: np.ndarray, keys: Sequence[str]) -> list[int]:
+def matching(ids: np.ndarray, names: np.ndarray, keys: Sequence[str]) -> list[int]:
     ids, names = np.char.upper(ids), np.char.upper(names)
     rows = []
     for key in (key.strip().upper() for key in keys):
@@ -75,7 +75,7 @@ def _matching(ids: np.ndarray, names: np.ndarray, keys: Sequence[str]) -> list[i
 
 
 def chosen(orbits: Orbits, keys: Sequence[str] | None) -> Orbits:
-    return part(orbits, np.array(_matching(*labels(orbits), keys))) if keys else orbits
+    return part(orbits, np.array(matching(*labels(orbits), keys))) if keys else orbits
 
 
 def tracks(source: Source, keys: Sequence[str] | None) -> list[list[Samples]]:
@@ -86,7 +86,7 @@ def tracks(source: Source, keys: Sequence[str] | None) -> list[list[Samples]]:
     found = list(objects.values())
     if keys:
         ids, names = np.array(list(objects)).T
-        found = [found[row] for row in _matching(ids, names, keys)]
+        found = [found[row] for row in matching(ids, names, keys)]
     for segments in found:
         for segment in segments:
             require_earth(segment.center)

@@ -25,6 +25,7 @@ _UNITS = {
     "_h": ("h", 2),
     "_utc": ("UTC", 0),
 }
+_SCIENTIFIC = -3  # in place of decimals: that many, with an exponent
 
 
 def _plain(value: Any) -> Any:
@@ -40,6 +41,8 @@ def _describe(key: str) -> tuple[str, str, int]:
     ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
     label = key.removesuffix(ending).replace("_", " ").replace("dv", "Δv")
     label = {"raan": "Node", "argp": "Arg. periapsis", "c3": "C3", "bstar": "B*"}.get(label, label)
+    if "probability" in key:
+        return label.capitalize().replace("3d", "3-D"), "", _SCIENTIFIC
     return (label if len(label) < 3 else label[0].upper() + label[1:]), *_UNITS.get(ending, ("", 7))
 
 
@@ -56,6 +59,8 @@ def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
 def _text(value: Any, decimals: int) -> str:
     if isinstance(value, list):
         return ", ".join(_text(item, decimals) for item in value)
+    if isinstance(value, float) and decimals < 0:
+        return f"{value:.{-decimals}e}"
     if isinstance(value, float):
         return f"{round(value, decimals) + 0.0:.{decimals}f}"
     return "-" if value is None else printable(str(value))

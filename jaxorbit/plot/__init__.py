@@ -11,14 +11,17 @@ except ImportError:
     ) from None
 
 from jaxorbit.plot._contours import porkchop, zero_velocity
+from jaxorbit.plot._encounters import approaches, encounter
 from jaxorbit.plot._histories import attitude, convergence, elements, entry, spiral
 from jaxorbit.plot._paths import ground_track, orbit, orbit_3d, sky
 from jaxorbit.plot._plans import plan
 
 __all__ = [
+    "approaches",
     "attitude",
     "convergence",
     "elements",
+    "encounter",
     "entry",
     "ground_track",
     "orbit",

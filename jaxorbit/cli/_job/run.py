@@ -1,9 +1,6 @@
 """Run ``jaxorbit propagate``."""
 
-import hashlib
-import sys
 import time
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -12,13 +9,12 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 import jaxorbit
-from jaxorbit._core.backend.identity import installation
 from jaxorbit._core.backend.workers import watching
 from jaxorbit._core.validate import count
 from jaxorbit.cli import _orbits
 from jaxorbit.cli._job.model import Model
 from jaxorbit.cli._job.options import Options
-from jaxorbit.cli._job.store import Store
+from jaxorbit.cli._job.store import Store, fingerprint, resumable
 from jaxorbit.cli._options import ignored, seconds, writable
 from jaxorbit.cli._report import picture, report
 from jaxorbit.cli._waiting import CompilerClock
@@ -59,20 +55,9 @@ def _join_cluster(options: Options) -> tuple[int, int]:
 
 
 def _fingerprint(options: Options, share: tuple[int, int]) -> str:
-    """What decides the results: the code, the options and the content of the files they name."""
     deciding = {name: value for name, value in vars(options).items() if name not in _COSMETIC}
-    digest = hashlib.sha256(repr((installation(), deciding, share)).encode())
-    for name in (
-        options.file,
-        options.field,
-        options.space_weather,
-        options.eop,
-        options.ephemeris,
-    ):
-        if name and Path(name).is_file():
-            with open(name, "rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
-    return digest.hexdigest()[:16]
+    files = options.file, options.field, options.space_weather, options.eop, options.ephemeris
+    return fingerprint((deciding, share), files)
 
 
 def _read(options: Options) -> _orbits.Orbits:
@@ -177,9 +162,8 @@ def run(options: Options) -> None:
     chunks = -(-total // (most if options.chunk is None else count(options.chunk, "--chunk", 1)))
     size = -(-total // chunks)
 
-    store = Store(output, _fingerprint(options, (index, processes))) if output else None
     clock = CompilerClock()
-    try:
+    with resumable(output, lambda: _fingerprint(options, (index, processes))) as store:
         if store:
             store.check_room(total * len(times))
         with watching(clock):
@@ -187,13 +171,6 @@ def run(options: Options) -> None:
             status, end_time, resumed = _fly(model, orbits, layout, size, store)
             elapsed = time.perf_counter() - began
         written = store and store.finish(layout, -(-total // size))
-    except KeyboardInterrupt:
-        cure = "Run the same command again to resume." if store else "With -o, a run can resume."
-        print(f"Interrupted. {cure}", file=sys.stderr)
-        raise
-    finally:
-        if store:
-            store.tidy()
     devices = jax.local_devices()
     summary = {
         "orbits": total,

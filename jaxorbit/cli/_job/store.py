@@ -1,13 +1,17 @@
 """A job's finished chunks on disk."""
 
+import contextlib
+import hashlib
 import re
 import shutil
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from jaxorbit._core.backend.identity import installation
 from jaxorbit._core.validate import warn
 from jaxorbit.io import BYTES_A_STATE, Layout, replacing, write_flights
 
@@ -57,6 +61,10 @@ class Store:
                 "GB is free; raise --step."
             )
 
+    def clear(self) -> None:
+        for path in self._files():
+            path.unlink()
+
     def tidy(self) -> None:
         """Remove the folder if nothing is in it."""
         if self.folder.is_dir() and not any(self.folder.iterdir()):
@@ -69,6 +77,30 @@ class Store:
             return (self.load(index, *names) for index in range(count))
 
         written = write_flights(self.output, layout, chunks)
-        for path in self._files():
-            path.unlink()
+        self.clear()
         return str(written)
+
+
+def fingerprint(options: Any, files: Iterable[str | Path | None]) -> str:
+    """What decides a job's results: the code, the options and the content of the files named."""
+    digest = hashlib.sha256(repr((installation(), options)).encode())
+    for name in files:
+        if name and Path(name).is_file():
+            with open(name, "rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()[:16]
+
+
+@contextlib.contextmanager
+def resumable(output: Path | None, job: Callable[[], str]) -> Iterator[Store | None]:
+    """The store for an output, if there is one. After Ctrl-C it says how to go on."""
+    store = Store(output, job()) if output else None
+    try:
+        yield store
+    except KeyboardInterrupt:
+        cure = "Run the same command again to resume." if store else "With -o, a run can resume."
+        print(f"Interrupted. {cure}", file=sys.stderr)
+        raise
+    finally:
+        if store:
+            store.tidy()

@@ -1,0 +1,63 @@
+"""``jaxorbit screen``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from jaxorbit.cli._options import FORMATS, Checksums, Json, Plot, SkipBad, seconds, writable
+from jaxorbit.cli._report import picture, report, rows_of
+
+
+def screen(
+    files: Annotated[list[Path], Argument(help=f"One or more. {FORMATS}.")],
+    duration: Annotated[str, Option(help="How far ahead to look.")] = "1d",
+    epoch: Annotated[
+        str | None, Option(help="UTC start; by default the files' latest epoch.")
+    ] = None,
+    threshold: Annotated[float, Option(help="Report approaches under this, km.")] = 5.0,
+    primary: Annotated[
+        list[str] | None,
+        Option(help="Only approaches to the object of this name or number; may be repeated."),
+    ] = None,
+    top: Annotated[int, Option(min=0, help="How many of the closest to print.")] = 20,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Write them all to this CSV; it can resume.")
+    ] = None,
+    skip_bad: SkipBad = False,
+    checksums: Checksums = True,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> None:
+    """Find the close approaches among the objects of some files, and rank them by distance.
+
+    Element sets go through SGP4, ephemerides are interpolated, and states are integrated under
+    20x20 gravity.
+
+    Example: jaxorbit screen active.tle --duration 1d --threshold 1 -o approaches.csv
+    """
+    from jaxorbit.cli import _screening
+
+    span = seconds(duration, "--duration")
+    if span <= 0:
+        raise ValueError("--duration must be positive.")
+    if output and output.suffix.lower() != ".csv":
+        raise ValueError(f"The output must end in .csv; got {output.name}.")
+    for file in files:
+        writable(output, file)
+    job = _screening.Job(files, span, epoch, threshold, primary, skip_bad, checksums)
+    found = job.run(output)
+    columns = {key: values[:top] for key, values in job.ranked(found).items()}
+    summary = {
+        "objects": len(job.ids),
+        "epoch_utc": job.epoch.iso(),
+        "approaches": len(found.time),
+        "pairs_together": len(found.together),
+        "output": output and str(output),
+        "closest": rows_of(columns),
+    }
+    apart = {key: rows_of(table) for key, table in job.apart(found).items()}
+    report(
+        summary | {key: rows[: None if as_json else top] for key, rows in apart.items()}, as_json
+    )
+    picture(plot, lambda plot: plot.approaches(found))

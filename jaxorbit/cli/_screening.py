@@ -1,0 +1,151 @@
+"""Run ``jaxorbit screen``."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import jaxorbit as jo
+from jaxorbit._core.progress import progress_bar
+from jaxorbit._core.validate import warn
+from jaxorbit.cli import _orbits
+from jaxorbit.cli._job.store import Store, fingerprint, resumable
+from jaxorbit.cli._options import ignored
+from jaxorbit.conjunctions import Found, Screening, Search, joined, lost_notice
+from jaxorbit.io import Column, Source, States, csv_text, write_csv
+from jaxorbit.time import Epoch
+
+_SPANS = 8  # in a saved chunk: two hours
+_STEP = 120.0  # s between the states of an integrated orbit, which are then good to a millimetre
+
+
+def _read(source: Source, checksums: bool) -> Any:
+    """Element sets, states, or a list of segments."""
+    if source.holds_ephemerides and any(len(x.times) > 1 for x in source.ephemerides):
+        return [segment for track in _orbits.tracks(source, None) for segment in track]
+    return _orbits.read(source, None, checksums or source.kind != "tle")
+
+
+def _latest_start(held: Any) -> Epoch:
+    if not isinstance(held, list):
+        return _orbits.earth_start(held, None)
+    firsts: dict[tuple[str, str], Epoch] = {}
+    for segment in held:
+        firsts.setdefault((segment.name, segment.designator), segment.epoch + segment.useable[0])
+    return max(firsts.values())
+
+
+def _flown(orbits: States, epoch: Epoch, duration: float) -> jo.Trajectory:
+    _orbits.require_earth(orbits.center)
+    times = _orbits.grid(duration, min(_STEP, duration / 4))
+    start = 0.0 if orbits.epoch is None else orbits.epoch - epoch
+    dynamics = jo.Dynamics(jo.forces.Gravity(), epoch=epoch)
+    return jo.propagate(dynamics, orbits.states, times, start=start)
+
+
+class Job:
+    def __init__(
+        self,
+        files: Sequence[Path],
+        duration: float,
+        epoch: str | None,
+        threshold: float,
+        primaries: Sequence[str] | None,
+        skip_bad: bool,
+        checksums: bool,
+    ) -> None:
+        self._files = files
+        self._options = duration, epoch, threshold, primaries, skip_bad, checksums
+        sources = [Source(file, skip_bad=skip_bad) for file in files]
+        if not checksums and all(source.kind != "tle" for source in sources):
+            ignored(["no_checksums"], "on a file that is not of TLEs")
+        held = [_read(source, checksums) for source in sources]
+        self.epoch = Epoch(epoch) if epoch else max(map(_latest_start, held))
+        for orbits in held:
+            _orbits.warn_of_age(orbits, self.epoch, duration)
+        catalog = [_flown(x, self.epoch, duration) if isinstance(x, States) else x for x in held]
+        self._search = Search(catalog, duration, self.epoch, threshold)
+        self.ids, self.names = self._labels(held)
+        if primaries:
+            self._search.protect(_orbits.matching(self.ids, self.names, primaries))
+
+    def _labels(self, held: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+        """Each object's id and name, which are those of its first track."""
+        each = [
+            ([s.designator for s in x], [s.name for s in x])
+            if isinstance(x, list)
+            else _orbits.labels(x)
+            for x in held
+        ]
+        ids, names = map(np.concatenate, zip(*each, strict=True))
+        firsts = np.unique(self._search.tracks.owners, return_index=True)[1]
+        return ids[firsts], names[firsts]
+
+    def _found(self, store: Store | None) -> Found:
+        total = self._search.spans
+        chunks = []
+        with progress_bar("Screening", True) as bar:
+            for index, first in enumerate(range(0, total, _SPANS)):
+                if store and store.has(index):
+                    chunks.append(Found(**store.load(index)))
+                    continue
+                spans = []
+                for span in range(first, min(first + _SPANS, total)):
+                    bar.show(span / total)
+                    spans.append(self._search.span(span))
+                chunks.append(joined(spans))
+                if store:
+                    store.save(index, chunks[-1]._asdict())
+        return joined(chunks)
+
+    def run(self, output: Path | None) -> Screening:
+        with resumable(output, lambda: fingerprint(self._options, self._files)) as store:
+            found = self._search.result(self._found(store))
+            if store:
+                self._write(store.output, found)
+                store.clear()
+        if len(found.lost.index):
+            warn(lost_notice(self.names, self.ids, found.lost))
+        return found
+
+    def _pair(self, first: np.ndarray, second: np.ndarray) -> dict[str, np.ndarray]:
+        return {
+            "id1": self.ids[first],
+            "name1": self.names[first],
+            "id2": self.ids[second],
+            "name2": self.names[second],
+        }
+
+    def _dates(self, seconds: np.ndarray) -> np.ndarray:
+        return np.asarray((self.epoch + seconds).iso(digits=3)) if len(seconds) else seconds
+
+    def ranked(self, found: Screening) -> dict[str, np.ndarray]:
+        order = np.argsort(np.asarray(found.distance), kind="stable")
+        first, second, time, distance, speed, miss = (np.asarray(x)[order] for x in found[:6])
+        columns = {"time_utc": self._dates(time), "distance_km": distance, "speed_km_s": speed}
+        parts = zip(("radial_km", "transverse_km", "normal_km"), miss.T, strict=True)
+        return self._pair(first, second) | columns | dict(parts)
+
+    def apart(self, found: Screening) -> dict[str, dict[str, np.ndarray]]:
+        """The tables of what is not an approach."""
+        edges, lost = found.edges, found.lost
+        at_edge = {"cut_off_utc": self._dates(edges.time), "distance_km": edges.distance}
+        return {
+            "edges": self._pair(edges.first, edges.second) | at_edge,
+            "together": self._pair(*found.together.T)
+            | {"remark": np.full(len(found.together), "together")},
+            "lost": {
+                "id": self.ids[lost.index],
+                "name": self.names[lost.index],
+                "screened_for_h": lost.covered / 3600,
+                "status": np.array([jo.Status(code).name for code in lost.status.tolist()]),
+            },
+        }
+
+    def _write(self, path: Path, found: Screening) -> None:
+        table = self.ranked(found)
+        is_text = {key: values.dtype.kind == "U" for key, values in table.items()}
+        columns = [Column(key, "%s" if is_text[key] else "%.6f") for key in table]
+        cells = [list(map(csv_text, x)) if is_text[key] else x for key, x in table.items()]
+        write_csv(path, columns, [cells] if len(found.time) else [])
