@@ -17,6 +17,9 @@ _UNITS = {
     "_km": ("km", 3),
     "_deg": ("°", 3),
     "_days": ("days", 2),
+    "_years": ("years", 2),
+    "_percent": ("%", 0),
+    "_m2": ("m²", 3),
     "_min": ("min", 2),
     "_kg": ("kg", 3),
     "_s": ("s", 1),
@@ -116,3 +119,13 @@ def picture(path: Path | None, draw: Callable[[Any], Any]) -> None:
     figure = np.ravel(draw(plot))[0].figure
     with replacing(path, "wb") as file:
         figure.savefig(file, format=path.suffix[1:] or "png", dpi=130)
+
+
+def write_table(path: Path, table: Mapping[str, Any]) -> None:
+    """A CSV of named columns."""
+    from jaxorbit.io import Column, csv_text, write_csv
+
+    is_text = {key: values.dtype.kind == "U" for key, values in table.items()}
+    columns = [Column(key, "%s" if is_text[key] else "%.6f") for key in table]
+    cells = [list(map(csv_text, x)) if is_text[key] else x for key, x in table.items()]
+    write_csv(path, columns, [cells] if len(cells[0]) else [])

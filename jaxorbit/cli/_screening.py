@@ -12,11 +12,12 @@ from jaxorbit._core.validate import warn
 from jaxorbit.cli import _orbits
 from jaxorbit.cli._job.store import Store, fingerprint, resumable
 from jaxorbit.cli._options import ignored
+from jaxorbit.cli._report import write_table
 from jaxorbit.conjunctions import Found, Screening, Search, joined, lost_notice
-from jaxorbit.io import Column, Source, States, csv_text, write_csv
+from jaxorbit.io import Source, States
 from jaxorbit.time import Epoch
 
-_SPANS = 8  # in a saved chunk: two hours
+_SPANS = 2  # in a saved chunk, of an hour each
 _STEP = 120.0  # s between the states of an integrated orbit, which are then good to a millimetre
 
 
@@ -103,9 +104,9 @@ class Job:
         with resumable(output, lambda: fingerprint(self._options, self._files)) as store:
             found = self._search.result(self._found(store))
             if store:
-                self._write(store.output, found)
+                write_table(store.output, self.ranked(found))
                 store.clear()
-        if len(found.lost.index):
+        if len(found.lost.objects):
             warn(lost_notice(self.names, self.ids, found.lost))
         return found
 
@@ -136,16 +137,9 @@ class Job:
             "together": self._pair(*found.together.T)
             | {"remark": np.full(len(found.together), "together")},
             "lost": {
-                "id": self.ids[lost.index],
-                "name": self.names[lost.index],
+                "id": self.ids[lost.objects],
+                "name": self.names[lost.objects],
                 "screened_for_h": lost.covered / 3600,
                 "status": np.array([jo.Status(code).name for code in lost.status.tolist()]),
             },
         }
-
-    def _write(self, path: Path, found: Screening) -> None:
-        table = self.ranked(found)
-        is_text = {key: values.dtype.kind == "U" for key, values in table.items()}
-        columns = [Column(key, "%s" if is_text[key] else "%.6f") for key in table]
-        cells = [list(map(csv_text, x)) if is_text[key] else x for key, x in table.items()]
-        write_csv(path, columns, [cells] if len(found.time) else [])

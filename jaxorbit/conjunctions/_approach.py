@@ -62,7 +62,8 @@ class Approach(Outcome):
 
 
 def _square(x: Array, separation: Array) -> Array:
-    return sum(horner(separation[:, axis], x) ** 2 for axis in range(3))
+    along_x, along_y, along_z = (horner(separation[:, axis], x) for axis in range(3))
+    return along_x**2 + along_y**2 + along_z**2
 
 
 def _closing(x: Array, separation: Array) -> Array:

@@ -165,7 +165,7 @@ def _integral(pair: Pair, window: Array) -> Estimate:
     cells = (edges[1:] + edges[:-1]) / 2, jnp.diff(edges)
     passes = lax.scan(narrow, cells, length=_PASSES + 1)[1]
     overlap, weights = jax.tree.map(lambda x: x[-1], passes)
-    rates = lax.map(lambda x: _rate(*x, pair.radius), (overlap.mean, overlap.covariance))
+    rates = lax.map(lambda x: _rate(x[0], x[1], pair.radius), (overlap.mean, overlap.covariance))
     parts = jnp.where(jnp.isfinite(overlap.square), rates * weights, 0.0)
     value = parts.sum()
     error = abs(parts[::2].sum() - parts[1::2].sum()) + jnp.sum(parts * ~overlap.is_settled)

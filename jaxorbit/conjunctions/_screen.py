@@ -16,19 +16,20 @@ from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Km, Listed, Seconds
 from jaxorbit.conjunctions._approach import described, indices, passages
-from jaxorbit.conjunctions._sieve import Pairs, candidates
+from jaxorbit.conjunctions._sieve import PARTS, Pairs, candidates
 from jaxorbit.conjunctions._tracks import TIMES, Sources, Tracks
 from jaxorbit.status import Status
 from jaxorbit.time import Epoch, EpochLike, single_epoch
 
 _STEP = 60.0  # s
-_STEPS = TIMES - 1  # in a span
+_STEPS = PARTS * (TIMES - 1)  # in a span
 _OVERLAP = 0.125  # of a step, so that a minimum on the border of two is inside both
 _SAME_APPROACH = 20.0  # s; under gravity two minima of one pair lie many minutes apart
 _POLISH = 8.0  # s either side; the shorter, the less a nearby impulse spoils the polynomial
 _MARGIN = 0.5  # km; more than the first pass is out by, even across an impulse
 _DOCKED = 1e-3  # km
 _STEADY = 1e-6  # km; a distance that changes by less in a span has only rounding for minima
+_STEADY_FOR = 450.0  # s
 _REFINED_TOGETHER = 4096  # pairs
 _LARGEST_THRESHOLD = 1000.0  # km
 
@@ -49,11 +50,11 @@ class Edges(Result):
 class Lost(Result):
     """Objects that were screened for only a part of the window, if at all.
 
-    ``index`` is into the catalog, ``covered`` is how many seconds they were screened for, and
+    ``objects`` are indices into the catalog, and ``covered`` the seconds they were screened for.
     ``status`` says why: DECAYED, IMPACT, or OUTSIDE_TABLE where an ephemeris falls short.
     """
 
-    index: np.ndarray
+    objects: np.ndarray
     covered: np.ndarray
     status: np.ndarray
 
@@ -140,7 +141,7 @@ class Search:
         self.is_primary = np.ones(count, bool)
         self.spans = math.ceil(self.duration / (_STEP * _STEPS))
         self.step = self.duration / (self.spans * _STEPS)
-        self.lives = self.tracks.lives(self.duration, self.step)
+        self.lives = self.tracks.lives(self.duration, PARTS * self.step)
 
     def protect(self, primaries: Any) -> None:
         """Look only for approaches to these objects."""
@@ -159,7 +160,7 @@ class Search:
         rows = short[np.maximum(first[short], times[0]) < np.minimum(last[short], times[-1])]
         if len(rows):
             inside = np.clip(times, first[rows, None], last[rows, None])
-            beyond = np.where(abs(times - inside) < self.step, times - inside, np.nan)
+            beyond = np.where(abs(times - inside) < PARTS * self.step, times - inside, np.nan)
             states[rows] = self.tracks.states(rows, inside)
             states[rows, :, :3] += beyond[..., None] * states[rows, :, 3:]
         return states
@@ -174,7 +175,7 @@ class Search:
         least, most = np.full(len(steps), np.inf), np.zeros(len(steps))
         np.minimum.at(least, which, distances.min(axis=1))
         np.maximum.at(most, which, distances.max(axis=1))
-        is_steady = (most - least < _STEADY) & (steps * self.step > _STEPS * _STEP / 2)
+        is_steady = (most - least < _STEADY) & (steps * self.step > _STEADY_FOR)
         return ((most < _DOCKED) | is_steady & (least <= self.threshold))[which]
 
     def _refined(self, near: Pairs, times: np.ndarray) -> Found:
@@ -198,9 +199,9 @@ class Search:
         return Found(rows[minima, :3], np.unique(pairs[together], axis=0), rows[edges])
 
     def span(self, index: int) -> Found:
-        times = np.minimum(self.step * (index * _STEPS + np.arange(TIMES)), self.duration)
+        times = np.minimum(self.step * (index * _STEPS + np.arange(_STEPS + 1)), self.duration)
         wanted = self.is_primary[self.tracks.owners]
-        near = candidates(self._states(times), self.step, self.threshold, wanted)
+        near = candidates(self._states(times[::PARTS]), self.step, self.threshold, wanted)
         return self._refined(near, times)
 
     def _primary_first(self, rows: np.ndarray) -> np.ndarray:
@@ -260,10 +261,10 @@ class Search:
 def lost_notice(names: Any, ids: Any, lost: Lost) -> str:
     """A sentence that names the objects which did not last."""
     most_named = 5
-    names = [names[k] or ids[k] or f"object {k}" for k in lost.index[:most_named]]
+    names = [names[k] or ids[k] or f"object {k}" for k in lost.objects[:most_named]]
     causes = (Status(int(code)).name for code in lost.status)
     listed = ", ".join(f"{name} ({cause})" for name, cause in zip(names, causes, strict=False))
-    more = f" and {len(lost.index) - most_named:,} more" if len(lost.index) > most_named else ""
+    more = f" and {len(lost.objects) - most_named:,} more" if len(lost.objects) > most_named else ""
     return f"Screened for only a part of the window, or none of it: {listed}{more}."
 
 
@@ -279,9 +280,9 @@ def screen(
 ) -> Screening:
     """Find every approach under a distance: every minimum of the distance between two objects.
 
-    Objects are sampled a minute apart. Each is allowed to stray from the line between its samples
-    by a bound that covers gravity, any steady force, and an impulse or a jump of any size. So
-    nothing is missed, short of manoeuvres that undo each other within one minute.
+    Objects are sampled four minutes apart. Each is allowed to stray from a cubic through its
+    samples by a bound that covers any smooth force, and an impulse or a jump of any size. So
+    nothing is missed, short of manoeuvres that undo each other between two samples.
 
     Args:
         catalog: element sets, the result of ``jo.propagate``, ``ephemeris.Samples``, or a list of
@@ -306,7 +307,7 @@ def screen(
             parts.append(search.span(index))
             bar.show((index + 1) / search.spans)
         result = search.result(joined(parts))
-    if len(result.lost.index):
+    if len(result.lost.objects):
         notice = lost_notice(search.tracks.names, search.tracks.ids, result.lost)
         validate.warn(f"{notice} The result's .lost has them all.")
     return result

@@ -1,7 +1,9 @@
 """Find every pair that may come within a distance between two samples.
 
-Over a step each object keeps near to the chord between its samples. Two objects can come close
-only if their chords, flown at even speeds, do. Chords are sorted along a path over the sphere and
+Each object keeps near to a cubic through its samples, and so to a few chords of that cubic. Two
+objects can come close only if their chords, flown at even speeds, do.
+
+Chords are sorted along a path over the sphere and
 cut into tiles, and only the tiles whose boxes overlap are compared, as molecular dynamics does
 (Eastman and Pande, J. Comput. Chem. 31, 2010). The order affects the time taken, never the result.
 """
@@ -16,12 +18,18 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.executable import aligned
 from jaxorbit._core.backend.fusion import fold, materialize
+from jaxorbit._core.backend.tiles import in_pieces
 from jaxorbit._core.math import elementary
 from jaxorbit.constants import EARTH_MU, EARTH_RADIUS
 
 TILE = 32  # chords
-_TILE_PAIRS = (64, 4096)  # compared in one call
+PARTS = 4  # steps from one sample to the next
+# Of the cubic's acceleration at its two ends, less gravity's, times the interval squared. A jump
+# moves an object off the cubic by at most 1/12 of that, an impulse by 2/27, a smooth force by 1/64.
+_SLACK = 0.1
+_TILE_PAIRS = (64, 2048)  # compared in one call
 _MOST_BOX_TESTS = 2**25  # in one call
 _GRAVITY_GRADIENT = 2 * EARTH_MU / EARTH_RADIUS**3  # 1/s²; nowhere is it greater
 _ROUNDING = 1e-6  # relative; sixteen times that of float32, in which chords are compared
@@ -61,27 +69,42 @@ def _sort_key(middle: Array) -> Array:
     return key << _INDEX_BITS | np.arange(count)
 
 
+class _Cubics(NamedTuple):
+    """Hermite's cubic between each two samples. Vectors are ``(3, samples - 1, N)``."""
+
+    terms: tuple[Array, ...]  # in powers of the share of the interval
+    slack: Array  # km by which the object may stray from a point mass's path near it
+
+
 @jit(level="tuned")
-def _chords(states: Array, step: Array, threshold: Array, wanted: Array) -> tuple[Array, Array]:
-    """Rows ``(steps, N, 8)`` of start, chord, reach and whether it is wanted; and sort keys.
+def _cubics(states: Array, interval: Array) -> _Cubics:
+    planes = materialize(states.transpose(2, 1, 0))
+    r, v = planes[:3], interval * planes[3:]
+    fall = materialize(interval**2 * _gravity(r))
+    chord = r[:, 1:] - r[:, :-1]
+    square = materialize(3 * chord - 2 * v[:, :-1] - v[:, 1:])
+    cube = materialize(v[:, :-1] + v[:, 1:] - 2 * chord)
+    unexplained = _length(2 * square - fall[:, :-1]) + _length(2 * square + 6 * cube - fall[:, 1:])
+    return _Cubics((r[:, :-1], v[:, :-1], square, cube), _SLACK * unexplained)
+
+
+@jit(level="tuned")
+def _chords(
+    cubics: _Cubics, part: Array, step: Array, threshold: Array, wanted: Array
+) -> tuple[Array, Array]:
+    """Rows ``(intervals, N, 8)`` of start, chord, reach and whether it is wanted; and sort keys.
 
     Two objects within ``threshold`` have chords within the sum of their reaches.
     """
-    planes = materialize(states.transpose(2, 1, 0))
-    r, v = planes[:3], planes[3:]
-    fall = materialize(0.5 * step**2 * _gravity(r))
-    chord = r[:, 1:] - r[:, :-1]
-    # Whatever a point mass does not explain shows as a gap between the chord and each end's
-    # forecast of it. Half the two gaps bounds the effect of a steady force, an impulse or a jump.
-    gaps = _length(chord - step * v[:, :-1] - fall[:, :-1])
-    gaps += _length(chord - step * v[:, 1:] + fall[:, 1:])
-    # The point mass bends both paths alike, but for its gradient across their separation.
+    start, end = materialize([elementary.horner(cubics.terms, k / PARTS) for k in (part, part + 1)])
+    chord = end - start
+    # A point mass bends both paths alike, but for its gradient across their separation.
     tidal = _GRAVITY_GRADIENT * step**2 / 8
-    reach = (threshold + gaps) / 2 + tidal * _length(chord) + _ROUNDING * _length(r[:, :-1])
+    reach = threshold / 2 + cubics.slack + tidal * _length(chord) + _ROUNDING * _length(start)
     reach = reach / (1 - 2 * tidal)
-    columns = [*r[:, :-1], *chord, reach, jnp.broadcast_to(wanted, reach.shape)]
+    columns = [*start, *chord, reach, jnp.broadcast_to(wanted, reach.shape)]
     rows = materialize(jnp.stack(materialize([x.astype(jnp.float32) for x in columns])))
-    return rows.transpose(1, 2, 0), _sort_key(materialize(r[:, :-1] + chord / 2))
+    return rows.transpose(1, 2, 0), _sort_key(materialize(start + chord / 2))
 
 
 @jit(level="tuned")
@@ -118,13 +141,17 @@ def _overlaps(boxes: Array) -> Array:
 @jit(level="tuned")
 def _close(tiles: Array, left: Array, right: Array) -> Array:
     """``(pairs, TILE, TILE)``: whether a chord of the left tile comes near one of the right."""
-    mine, theirs = materialize([tiles.at[k].get(mode="promise_in_bounds") for k in (left, right)])
-    mine, theirs = mine[..., :, None], theirs[..., None, :]
-    x, y, z, dx, dy, dz = (mine[:, row] - theirs[:, row] for row in range(6))
-    share = -(x * dx + y * dy + z * dz) / (dx * dx + dy * dy + dz * dz)
-    share = jnp.where(share > 0, jnp.where(share < 1, share, 1), 0)  # 0 for NaN too
-    square = (x + share * dx) ** 2 + (y + share * dy) ** 2 + (z + share * dz) ** 2
-    return square <= (mine[:, 6] + theirs[:, 6]) ** 2
+
+    def compare(*pairs: Array) -> Array:
+        mine, theirs = materialize([tiles.at[k].get(mode="promise_in_bounds") for k in pairs])
+        mine, theirs = mine[..., :, None], theirs[..., None, :]
+        x, y, z, dx, dy, dz = (mine[:, row] - theirs[:, row] for row in range(6))
+        share = -(x * dx + y * dy + z * dz) / (dx * dx + dy * dy + dz * dz)
+        share = jnp.where(share > 0, jnp.where(share < 1, share, 1), 0)  # 0 for NaN too
+        square = (x + share * dx) ** 2 + (y + share * dy) ** 2 + (z + share * dz) ** 2
+        return materialize(square - (mine[:, 6] + theirs[:, 6]) ** 2) <= 0
+
+    return in_pieces(compare, _TILE_PAIRS[0], left, right)
 
 
 def _tile_pairs(boxes: Array) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -156,17 +183,22 @@ def _roomy(count: int) -> int:
 def candidates(states: np.ndarray, step: float, threshold: float, wanted: np.ndarray) -> Pairs:
     """The pairs with a ``wanted`` member that may come within ``threshold`` km.
 
-    ``states`` ``(N, T, 6)`` are ``step`` seconds apart, and NaN where a track does not exist.
+    ``states`` ``(N, T, 6)`` are ``PARTS`` steps apart, and NaN where a track does not exist.
     """
-    spare = _roomy(len(states)) - len(states)
-    states = np.concatenate([states, np.full((spare, *states.shape[1:]), np.nan)])
-    wanted = np.pad(wanted, (0, spare))
-    rows, keys = _chords(states, np.float64(step), np.float64(threshold), wanted)
+    count = _roomy(len(states))
+    roomy = aligned((count, *states.shape[1:]))
+    roomy[: len(states)], roomy[len(states) :] = states, np.nan
+    wanted = np.pad(wanted, (0, count - len(states)))
+    cubics = _cubics(roomy, np.float64(PARTS * step))
     sort = np.sort if jax.default_backend() == "cpu" else jnp.sort  # XLA's is slow on a CPU
-    order = (np.asarray(sort(keys)) % 2**_INDEX_BITS).astype(np.int32)
-    tiles, boxes = _tiles(rows, order)
-    found = [pairs for both in _tile_pairs(boxes) for pairs in _chord_pairs(tiles, *both)]
-    places = np.concatenate([np.zeros((2, 0), int), *found], axis=1)
-    first, second = np.sort(order.ravel()[places], axis=0)
-    kept = wanted[first] | wanted[second]
-    return Pairs(first[kept], second[kept], places[0, kept] // len(states))
+    found = []
+    for part in range(PARTS):
+        rows, keys = _chords(cubics, *np.array([part, step, threshold], float), wanted)
+        order = (np.asarray(sort(keys)) & 2**_INDEX_BITS - 1).astype(np.int32)
+        tiles, boxes = _tiles(rows, order)
+        near = [pairs for both in _tile_pairs(boxes) for pairs in _chord_pairs(tiles, *both)]
+        places = np.concatenate([np.zeros((2, 0), int), *near], axis=1)
+        first, second = np.sort(order.ravel()[places], axis=0)
+        steps = PARTS * (places[0] // count) + part
+        found.append(np.stack([first, second, steps])[:, wanted[first] | wanted[second]])
+    return Pairs(*np.concatenate(found, axis=1))

@@ -1,5 +1,6 @@
 """The things that are screened, whatever they come from, as tracks with no jump in them."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -82,7 +83,7 @@ class _ElementSets:
     def _edge(self, rows: np.ndarray, failed: np.ndarray, step: float) -> np.ndarray:
         """The last sound time on the way from ``failed - step`` to ``failed``."""
         sound = failed - step
-        for _ in range(3):
+        for _ in range(4):
             step /= TIMES
             states = self._flown(rows, sound[:, None] + step * np.arange(1, TIMES + 1))[0]
             sound = sound + step * np.isfinite(states[..., 0]).cumprod(axis=1).sum(axis=1)
@@ -116,7 +117,7 @@ def _interpolated(times: Array, states: Array, spans: Array, rows: Array, t: Arr
     low = jnp.clip(jnp.searchsorted(times, t) - _POINTS // 2, first, last - _POINTS + 1)
     near = low[..., None] + np.arange(_POINTS)
     windows = times[near], states[rows[:, None, None], near], jnp.broadcast_to(t, low.shape)
-    return jax.vmap(jax.vmap(lambda *window: hermite(*window, _POINTS)))(*windows)
+    return jax.vmap(jax.vmap(functools.partial(hermite, points=_POINTS)))(*windows)
 
 
 class _Flights:

@@ -164,12 +164,9 @@ def _object(text: Text, section: _Section, epoch: Epoch) -> CdmObject:
     turn = rtn_axes(state, len(local))
     covariance = turn.T @ local @ turn
     labels = "OBJECT_NAME", "OBJECT_DESIGNATOR"
-    return CdmObject(
-        state,
-        (covariance + covariance.T) / 2,
-        *(fields[key].value if key in fields else "" for key in labels),
-        *section.others({"OBJECT", "REF_FRAME", "ORBIT_CENTER", *labels, *STATE, *COVARIANCE}),
-    )
+    label, designator = (fields[key].value if key in fields else "" for key in labels)
+    others = section.others({"OBJECT", "REF_FRAME", "ORBIT_CENTER", *labels, *STATE, *COVARIANCE})
+    return CdmObject(state, (covariance + covariance.T) / 2, label, designator, *others)
 
 
 def _check_summary(text: Text, header: _Section, relative: np.ndarray) -> None:

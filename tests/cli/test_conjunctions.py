@@ -21,14 +21,14 @@ def test_screen_ranks_writes_draws_and_resumes(run, monkeypatch):
 
     def interrupted(search, index):
         done.append(index)
-        if len(done) == 11:
+        if len(done) == 3:
             raise KeyboardInterrupt
         return span(search, index)
 
     monkeypatch.setattr(Search, "span", interrupted)
     assert "resume" in run(line, 130)
     found = run(line)
-    assert done == [*range(11), *range(8, 16)] and not Path("out.csv.partial").exists()
+    assert done == [0, 1, 2, 2, 3] and not Path("out.csv.partial").exists()
     assert found["approaches"] == 5 and len(found["closest"]) == 2
     rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
     assert rows[0]["name1"] == "B" and rows[0]["time_utc"].startswith("2024-03-01T00:01:40.000")

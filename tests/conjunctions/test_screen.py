@@ -44,7 +44,9 @@ def by_brute_force(catalog, duration, threshold):
             (d[1:-1] < d[:-2]) & (d[1:-1] < d[2:]) & (d[1:-1] < threshold + 40)
         ):
             best = minimize_scalar(square, t[k : k + 3], args=pair, tol=1e-12)
-            rows += [(*pair, best.x, best.fun**0.5)] * bool(best.fun < threshold**2 and 0 < best.x < duration)
+            rows += [(*pair, best.x, best.fun**0.5)] * bool(
+                best.fun < threshold**2 and 0 < best.x < duration
+            )
     return np.array(sorted(rows, key=lambda row: row[2]))
 
 
@@ -111,7 +113,7 @@ def test_segments_are_one_object_and_a_short_one_is_screened_while_it_lasts():
             [halves, Samples(DATE, brief, whole.at(brief), name="B")], 1800.0, epoch=DATE
         )
     assert found.time == pytest.approx([910.0]) and found.second.tolist() == [1]
-    assert found.lost.index.tolist() == [1] and found.lost.covered == pytest.approx([10.0])
+    assert found.lost.objects.tolist() == [1] and found.lost.covered == pytest.approx([10.0])
 
 
 def test_docked_steady_and_cut_off_pairs_are_reported_apart():
@@ -131,7 +133,7 @@ def test_a_decaying_set_is_named_and_leaves_the_rest_alone():
     catalog = sound.replace(mean_motion=motion, bstar=bstar)
     with pytest.warns(jo.JaxorbitWarning, match="DECAYED|BAD_ELEMENTS"):
         found = conjunctions.screen(catalog, 5000.0, epoch=DATE, threshold=400.0)
-    assert found.lost.index.tolist() == [0]
+    assert found.lost.objects.tolist() == [0]
     around = found.lost.covered[0] + np.array([0.0, 0.1])
     assert np.isnan(jo.sgp4.propagate(catalog[0], around).states[0, :, 0]).tolist() == [False, True]
     usual = conjunctions.screen(sound, 5000.0, epoch=DATE, threshold=400.0)
@@ -142,13 +144,13 @@ def test_a_decaying_set_is_named_and_leaves_the_rest_alone():
 def test_the_sieve_keeps_a_pair_that_an_impulse_brings_together(seed):
     """They touch at the instant of a burn of kilometres a second, far from either chord."""
     random = np.random.default_rng(seed)
-    when = random.uniform(420, 480)
-    t = 60.0 * np.arange(16) - when
+    when = random.uniform(240, 480)
+    t = 240.0 * np.arange(16) - when
     meeting = np.array([[7000.0, 0, 0, 0, 7.5, 0], [7000.0, 0, 0, 0, 0, 7.5]])
     kicked = meeting + np.append(np.zeros(3), random.normal(0, 1.0, 3))
     before, after = (jo.kepler.propagate(x[:, None], t) for x in (meeting, kicked))
     states = np.stack([before[0], np.where(t[:, None] < 0, before[1], after[1])])
-    assert 7 in candidates(states, 60.0, 0.001, np.ones(2, bool)).step
+    assert when // 60 in candidates(states, 60.0, 0.001, np.ones(2, bool)).step
 
 
 def test_derivatives_by_the_states_with_and_without_jit():
