@@ -49,7 +49,14 @@ if _typing.TYPE_CHECKING:
         time,
     )
     from jaxorbit.exceptions import JaxorbitWarning, SlipWarning
-    from jaxorbit.propagation import Dynamics, Trajectory, propagate, stm
+    from jaxorbit.propagation import (
+        Dynamics,
+        Trajectory,
+        mean_states,
+        osculating_states,
+        propagate,
+        stm,
+    )
     from jaxorbit.status import Status
     from jaxorbit.time import Epoch
 
@@ -79,8 +86,10 @@ __all__ = [
     "kepler",
     "lambert",
     "maneuvers",
+    "mean_states",
     "models",
     "optimize",
+    "osculating_states",
     "propagate",
     "relative",
     "rocket",
@@ -97,6 +106,8 @@ _HOMES = {
     "SlipWarning": "exceptions",
     "Status": "status",
     "Trajectory": "propagation",
+    "mean_states": "propagation",
+    "osculating_states": "propagation",
     "propagate": "propagation",
     "stm": "propagation",
 }

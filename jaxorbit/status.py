@@ -29,6 +29,7 @@ class Status(IntEnum):
     SINGULAR = 13
     ITERATION_LIMIT = 14
     TIME_LIMIT = 15
+    CANNOT_AVERAGE = 16
 
     @property
     def message(self) -> str:
@@ -62,4 +63,8 @@ _MESSAGES = {
     Status.SINGULAR: "The problem is singular here; change the time or the geometry a little.",
     Status.ITERATION_LIMIT: "Ran out of iterations; raise max_iterations, or go on from here.",
     Status.TIME_LIMIT: "Ran out of time; raise time_limit, or go on from here.",
+    Status.CANNOT_AVERAGE: (
+        "The orbit is open, reaches too near another body, or has a burn of under three "
+        'revolutions; fly it with formulation="cartesian".'
+    ),
 }

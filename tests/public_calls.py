@@ -679,6 +679,7 @@ NOT_SWEPT = {
     "conjunctions.screen",
     "constants.body",
     "interplanetary.porkchop",  # looks its dates up on the host, then calls transfer
+    "mean_states",
     "models.parameters",
     "models.per_orbit",
     "models.replace",
@@ -690,4 +691,5 @@ NOT_SWEPT = {
     "optimize.low_thrust",
     "optimize.minimize",
     "optimize.sqp",
+    "osculating_states",
 }

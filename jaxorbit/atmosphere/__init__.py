@@ -8,6 +8,7 @@ from jaxorbit.atmosphere._base import (
     Place,
     Thermosphere as Thermosphere,
 )
+from jaxorbit.atmosphere._cycles import SolarCycles, continued as continued, smoothed as smoothed
 from jaxorbit.atmosphere._jacchia import Jacchia70, JacchiaAir
 from jaxorbit.atmosphere._msis import NRLMSISE00, MSISAir
 from jaxorbit.atmosphere._us76 import US76, StandardAir
@@ -24,6 +25,7 @@ __all__ = [
     "Layered",
     "MSISAir",
     "Place",
+    "SolarCycles",
     "SpaceWeather",
     "StandardAir",
 ]

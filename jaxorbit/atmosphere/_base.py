@@ -13,7 +13,8 @@ from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.model import Model, batch_shapes
 from jaxorbit._core.typing import KgPerCubicMetre, Km, Numeric, Radians
-from jaxorbit.atmosphere._weather import ConstantWeather, SpaceWeather, Weather
+from jaxorbit.atmosphere._cycles import Weather
+from jaxorbit.atmosphere._weather import SpaceWeather
 from jaxorbit.time import Epoch, EpochLike, civil_date, date_text, julian_day
 
 DRAG_FACTOR = 0.5 * 1e3
@@ -26,7 +27,8 @@ class Place(NamedTuple):
     Attributes:
         altitude: km above the ellipsoid.
         sin_lat, cos_lat, sin_lon, cos_lon: of the latitude and the east longitude.
-        day, seconds: the modified Julian day, and the seconds into it.
+        day, seconds: the modified Julian day, and the seconds into it. An averaged flight runs
+            ``day`` on smoothly, and spreads ``seconds`` over the whole day.
     """
 
     altitude: Array
@@ -50,8 +52,8 @@ class Place(NamedTuple):
     @property
     def day_of_year(self) -> Array:
         """1 on 1 January."""
-        day = self.day.astype(jnp.int32)
-        return (day - julian_day(civil_date(day)[0], 1, 0)).astype(float)
+        day = jnp.floor(self.day).astype(jnp.int32)
+        return self.day - julian_day(civil_date(day)[0], 1, 0).astype(float)
 
 
 class Atmosphere(Model):
@@ -106,9 +108,9 @@ class Thermosphere(Atmosphere):
     weather: Weather
 
     def __init__(self, weather: Weather | None = None) -> None:
-        if not isinstance(weather, ConstantWeather | SpaceWeather | None):
+        if not isinstance(weather, Weather | None):
             raise TypeError(
-                "weather must be atmosphere.ConstantWeather(...), the result of "
+                "weather must be atmosphere.ConstantWeather or SolarCycles, the result of "
                 f"jo.io.read_space_weather, or None for the bundled history; got {weather!r}."
             )
         self._set(weather=SpaceWeather.bundled() if weather is None else weather)

@@ -12,8 +12,8 @@ from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Km, Numeric, Radians
 from jaxorbit.atmosphere._base import Place, Thermosphere
+from jaxorbit.atmosphere._cycles import Weather
 from jaxorbit.atmosphere._us76 import GAS, RADIUS
-from jaxorbit.atmosphere._weather import Weather
 from jaxorbit.constants import DAY, G0
 from jaxorbit.time import J2000_MJD, EpochLike
 

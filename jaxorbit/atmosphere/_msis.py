@@ -19,8 +19,8 @@ from jaxorbit._core.math.elementary import log
 from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Km, Radians
 from jaxorbit.atmosphere._base import Place, Thermosphere
+from jaxorbit.atmosphere._cycles import Weather
 from jaxorbit.atmosphere._msis_waves import YEARLY, Waves
-from jaxorbit.atmosphere._weather import Weather
 from jaxorbit.time import EpochLike
 
 _GAS = 831.4

@@ -1,7 +1,7 @@
 """Solar and geomagnetic activity."""
 
 import functools
-from typing import Any, TypeAlias
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -94,6 +94,3 @@ class SpaceWeather(Model):
                 "forecast after that. For measured values, read CelesTrak's current file with "
                 "jo.io.read_space_weather."
             )
-
-
-Weather: TypeAlias = ConstantWeather | SpaceWeather

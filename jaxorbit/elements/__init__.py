@@ -25,8 +25,13 @@ from jaxorbit.elements._equinoctial import (
     gauss_rates as gauss_rates,
 )
 from jaxorbit.elements._regular import (
+    InPlane as InPlane,
     Regular as Regular,
+    eccentric_longitude as eccentric_longitude,
+    in_plane as in_plane,
+    in_space as in_space,
     regular_from_state as regular_from_state,
+    regular_rates as regular_rates,
     regular_state as regular_state,
     sense_of as sense_of,
 )

@@ -71,19 +71,56 @@ def eccentric_longitude(mean: Array, f: Any, g: Any) -> Array:
     return implicit(lambda x, mean, f, g: mean_longitude(x, f, g) - mean, root, *given)
 
 
-def state_at(orbit: Regular, sine: Array, cosine: Array, mu: Any, sense: Any) -> list[Array]:
-    """The six components of the state, from the sine and cosine of an eccentric longitude."""
-    a, f, g, h, k, _ = orbit
+class InPlane(NamedTuple):
+    """Position and velocity along the two equinoctial axes."""
+
+    x: Array
+    y: Array
+    vx: Array
+    vy: Array
+
+
+def in_plane(orbit: Regular, sine: Array, cosine: Array, mu: Any) -> InPlane:
+    """From the sine and cosine of an eccentric longitude."""
+    a, f, g, *_ = orbit
     beta = 1 / (1 + jnp.sqrt(1 - f * f - g * g))
     e_sin, e_cos = f * sine - g * cosine, f * cosine + g * sine
-    x, y = a * (cosine - f + beta * g * e_sin), a * (sine - g - beta * f * e_sin)
     speed = jnp.sqrt(mu / a) / (1 - e_cos)
-    vx, vy = speed * (beta * g * e_cos - sine), speed * (cosine - beta * f * e_cos)
-    plane = list(zip(*axes(h, k, sense)[:2], strict=True))
-    return [x * p + y * q for p, q in plane] + [vx * p + vy * q for p, q in plane]
+    return InPlane(
+        x=a * (cosine - f + beta * g * e_sin),
+        y=a * (sine - g - beta * f * e_sin),
+        vx=speed * (beta * g * e_cos - sine),
+        vy=speed * (cosine - beta * f * e_cos),
+    )
+
+
+def in_space(point: InPlane, first: list[Array], second: list[Array]) -> list[Array]:
+    """The six components of the state, from those of the two axes."""
+    plane = list(zip(first, second, strict=True))
+    position = [point.x * p + point.y * q for p, q in plane]
+    return position + [point.vx * p + point.vy * q for p, q in plane]
+
+
+def regular_rates(orbit: Regular, point: InPlane, push: Any, mu: Any, sense: Any) -> list[Array]:
+    """Gauss's equations without the mean motion, for a ``push`` on the three equinoctial axes."""
+    a, f, g, h, k, _ = orbit
+    x, y, vx, vy = point
+    first, second, normal = push
+    root = jnp.sqrt(1 - f * f - g * g)
+    per_momentum = lax.rsqrt(mu * a)
+    out = normal * per_momentum / root
+    turn = (sense * h * y - k * x) * out
+    tilt = (1 + h * h + k * k) * out / 2
+    df = ((2 * x * vy - vx * y) * second - y * vy * first) / mu - g * turn
+    dg = ((2 * vx * y - x * vy) * first - x * vx * second) / mu + f * turn
+    lead = (
+        (f * dg - g * df) / (1 + root) + root * turn - 2 * (x * first + y * second) * per_momentum
+    )
+    return [2 * a * a / mu * (vx * first + vy * second), df, dg, sense * tilt * x, tilt * y, lead]
 
 
 def regular_state(orbit: Regular, mu: Any, sense: Any) -> list[Array]:
     """The six components of the state."""
     eccentric = eccentric_longitude(orbit.longitude, orbit.f, orbit.g)
-    return state_at(orbit, *elementary.sincos(eccentric), mu, sense)
+    point = in_plane(orbit, *elementary.sincos(eccentric), mu)
+    return in_space(point, *axes(orbit.h, orbit.k, sense)[:2])

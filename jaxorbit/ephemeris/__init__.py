@@ -1,7 +1,13 @@
 """Positions of the Sun, the Moon and the planets, and tabulated trajectories."""
 
 from jaxorbit.ephemeris._samples import Samples, interpolate
-from jaxorbit.ephemeris._sources import JPL, Analytic, Source as Source, source_of as source_of
+from jaxorbit.ephemeris._sources import (
+    JPL,
+    Analytic,
+    Continued as Continued,
+    Source as Source,
+    source_of as source_of,
+)
 from jaxorbit.ephemeris._state import FINE as FINE, body_table as body_table, state
 
 __all__ = ["JPL", "Analytic", "Samples", "interpolate", "state"]

@@ -118,7 +118,27 @@ class Analytic:
 
     def _states(self, body: str, center: str, epoch: Epoch) -> np.ndarray:
         date = np.broadcast_arrays(*epoch.jd_parts("TDB"))
+        if (body, center) == ("moon", "earth"):  # which spares the Earth's long series
+            moon = erfa.moon98(*date)
+            return AU * np.concatenate([moon["p"], moon["v"] / DAY], -1)
         return self._heliocentric(body, *date) - self._heliocentric(center, *date)
+
+
+@dataclass(frozen=True)
+class Continued(Analytic):
+    """A file where it has the date, and the series elsewhere."""
+
+    file: JPL
+
+    def _states(self, body: str, center: str, epoch: Epoch) -> np.ndarray:
+        first, last = self.file._limits(body, center)
+        inside = (epoch.mjd("TDB") > first) & (epoch.mjd("TDB") < last)
+        states = np.empty((*epoch.shape, 6))
+        if inside.any():
+            states[inside] = self.file._states(body, center, epoch[inside])
+        if not inside.all():
+            states[~inside] = super()._states(body, center, epoch[~inside])
+        return states
 
 
 Source: TypeAlias = JPL | Analytic

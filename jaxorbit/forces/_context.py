@@ -97,10 +97,14 @@ class Context:
         return self._positions[index]
 
     @cached_property
-    def frame(self) -> BodyFrame:
+    def channels(self) -> Array:
+        """Of the table of the body's orientation."""
         assert self.world.orientation is not None
-        channels = materialize(self.world.orientation.along(self.t, self.mid))
-        return BodyFrame(channels, self.world.spin, self.t)
+        return materialize(self.world.orientation.along(self.t, self.mid))
+
+    @cached_property
+    def frame(self) -> BodyFrame:
+        return BodyFrame(lanes.split(self.channels), self.world.spin, self.t)
 
     @cached_property
     def fixed(self) -> Array:

@@ -1,6 +1,8 @@
 """The central body's rotation, as a small table for the integrator."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import erfa
 import numpy as np
@@ -68,7 +70,11 @@ def _other_body(name: str, epoch: Epoch) -> list[np.ndarray]:
 
 
 def orientation_table(
-    body: str, epoch: Epoch, window: tuple[float, float], eop: EarthOrientation
+    body: str,
+    epoch: Epoch,
+    window: tuple[float, float],
+    eop: EarthOrientation,
+    spacing: float = DAY,
 ) -> Table:
     """Channels: the pole's x and y, the angle less ``SPIN * t``, polar motion, and UT1 - t."""
     if body not in SPIN:
@@ -88,14 +94,14 @@ def orientation_table(
         channels[2] = np.unwrap((channels[2] - SPIN[body] * t) % (2 * np.pi), axis=-1)
         return np.stack(channels, axis=-1)
 
-    return tabulate(sample, window, DAY, 5)
+    return tabulate(sample, window, spacing, 5)
 
 
 class BodyFrame:
     """Turns the integrator's vectors to and from body-fixed axes."""
 
-    def __init__(self, channels: Array, spin: Numeric, t: Array) -> None:
-        self._x, self._y, lag, self._xp, self._yp, lead = lanes.split(channels)
+    def __init__(self, channels: Sequence[Any], spin: Numeric, t: Array) -> None:
+        self._x, self._y, lag, self._xp, self._yp, lead = channels
         self._angle = lag + spin * t
         self.ut1 = t + lead  # seconds since the start of the epoch's day
 

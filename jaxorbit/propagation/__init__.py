@@ -1,5 +1,6 @@
 """Numerical propagation. Its public names are at the top of the package."""
 
+from jaxorbit.propagation._averaged.conversion import mean_states, osculating_states
 from jaxorbit.propagation._dynamics import Dynamics
 from jaxorbit.propagation._parameters import (
     leaf_names as leaf_names,
@@ -14,4 +15,4 @@ from jaxorbit.propagation._propagate import (
     stm,
 )
 
-__all__ = ["Dynamics", "Trajectory", "propagate", "stm"]
+__all__ = ["Dynamics", "Trajectory", "mean_states", "osculating_states", "propagate", "stm"]

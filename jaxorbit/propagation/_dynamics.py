@@ -137,12 +137,14 @@ class Dynamics(Model):
     def __repr__(self) -> str:
         return described("Dynamics", {"epoch": self.epoch, "center": self.center}, *self.forces)
 
-    def _build(self, epoch: Epoch | None, events: Sequence[Event], window: Window) -> World:
+    def _build(
+        self, epoch: Epoch | None, events: Sequence[Event], window: Window, long: bool = False
+    ) -> World:
         users = [User(type(force).__name__, force._needs) for force in self.forces]
         users += [User(type(event).__name__, event._needs) for event in events]
-        return _world.build(self._central, users, self._body, epoch, window, self._eop)
+        return _world.build(self._central, users, self._body, epoch, window, self._eop, long)
 
-    def _world_for(self, events: Sequence[Event], *times: Numeric) -> World:
+    def _world_for(self, events: Sequence[Event], *times: Numeric, long: bool = False) -> World:
         """The world that covers these times, as far as they are known, and serves these events."""
         needs = [force._needs for force in self.forces] + [event._needs for event in events]
         turning = any(need.rotation or need.surface for need in needs)
@@ -159,9 +161,9 @@ class Dynamics(Model):
             if turning or any(need.bodies for need in needs):
                 if max(-first, last) > _LONGEST_REACH:
                     raise ValueError("times reach over 400 years; they are seconds from the epoch.")
-                window = _world.covering(min(first, window[0]), max(last, window[1]))
-            world = self._build(epoch, events, window)
-            if len(known) == len(times):
+                window = _world.covering(min(first, window[0]), max(last, window[1]), long)
+            world = self._build(epoch, events, window, long)
+            if len(known) == len(times) and not long:
                 self._review(epoch.mjd("TAI") + np.array([first, last]) / constants.DAY, turning)
         return world if turning else world._with(orientation=None)
 

@@ -9,93 +9,17 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
-from jaxorbit._core.math import safe
 from jaxorbit._core.model import batch_shapes
-from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, Solution, integrate, time_axis
-from jaxorbit._core.results import Outcome, nan_unless
+from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, time_axis
 from jaxorbit._core.typing import Instant, Kg, Km, Numeric, Seconds, StateVector
-from jaxorbit.elements import Equinoctial as Elements, cartesian, equinoctial_parts
-from jaxorbit.events import Event, Record
+from jaxorbit.events import Event
+from jaxorbit.propagation._averaged.flight import averaged_flight
 from jaxorbit.propagation._dynamics import Dynamics
-from jaxorbit.propagation._motion import Cartesian, Equinoctial, Motion
-from jaxorbit.status import Status
+from jaxorbit.propagation._motion import Cartesian
+from jaxorbit.propagation._trajectory import Trajectory, fly
 from jaxorbit.time import seconds_from
 
-
-class Trajectory(Outcome):
-    """The result of ``propagate``, in km, km/s, kg and seconds from the epoch.
-
-    Attributes:
-        states: ``(..., T, 6)`` in the frame of the initial states; NaN after an orbit stopped.
-        mass: ``(..., T)``, or None if no mass was given.
-        times: the times asked for.
-        status: ``(...,)`` of ``Status``.
-        steps: ``(...,)`` integration steps tried.
-        end_time, end_state, end_mass: where each orbit stopped: at its last time, a terminal event
-            or a failure. With times on both sides of the start, the side that fared worse.
-        events: one ``events.Record`` for each event given.
-    """
-
-    states: Array
-    mass: Array | None
-    times: Array
-    status: Array
-    steps: Array
-    end_time: Array
-    end_state: Array
-    end_mass: Array | None
-    events: tuple[Record, ...]
-
-
-@jit(static=["equinoctial"])
-def _pose(motion: Motion, states: Array, equinoctial: bool) -> tuple[Motion, Array]:
-    """The system to integrate and its initial coordinates."""
-    motion = motion.prepared()
-    if equinoctial:
-        *six, sense = equinoctial_parts(states, motion.central._gm, None)
-        motion = Equinoctial(**vars(motion), sense=sense)
-        states = safe.stack(*six)
-    if motion.spends_mass:
-        states = safe.join(states, motion.mass[..., None])
-    return motion, safe.join(states, jnp.zeros(1)) if motion.metered else states
-
-
-@jit
-def _trajectory(motion: Motion, solution: Solution, times: Array) -> Trajectory:
-    def unpack(y: Array, kept: Array) -> tuple[Array, Array | None]:
-        """States and masses from coordinates ``(..., n, size)``."""
-        states = y[..., :6]
-        if isinstance(motion, Equinoctial):
-            six = jnp.moveaxis(jnp.where(kept[..., None], states, 0.5), -1, 0)
-            elements = Elements._make([*six, motion.sense[..., None]])
-            states = safe.stack(*cartesian(elements, motion.central._gm[..., None]))
-        if motion.mass is None:
-            return nan_unless(states, kept), None
-        mass = y[..., 6] if motion.spends_mass else motion.mass[..., None]
-        return nan_unless(states, kept), nan_unless(jnp.broadcast_to(mass, kept.shape), kept)
-
-    events = tuple(
-        Record(
-            nan_unless(r.times, r.direction != 0),
-            *unpack(r.states, r.direction != 0),
-            r.direction,
-            r.number,
-        )
-        for r in solution.records
-    )
-    valid = solution.status != Status.INVALID_INPUT
-    end_state, end_mass = unpack(solution.end_state[..., None, :], valid[..., None])
-    return Trajectory(
-        *unpack(solution.states, solution.reached),
-        times,
-        solution.status,
-        solution.steps,
-        nan_unless(solution.end_time, valid),
-        end_state[..., 0, :],
-        None if end_mass is None else end_mass[..., 0],
-        events,
-    )
+FORMULATIONS = ("cartesian", "equinoctial", "averaged")
 
 
 @public
@@ -135,7 +59,9 @@ def propagate(
         min_altitude: km above the ellipsoid at which an orbit stops, with ``Status.IMPACT``. By
             default 0, except about a ``PointMass`` with no drag. ``-inf`` turns it off.
         formulation: "cartesian", or "equinoctial" to integrate modified equinoctial elements.
-            States go in and come out Cartesian either way.
+            States go in and come out Cartesian either way. "averaged" takes steps of weeks, for
+            flights of years. Osculating states go in, and the Cartesian form of the mean elements
+            comes out; the manual's page on long flights has the rest.
         devices: JAX devices to share the batch among, such as ``jax.devices()``.
         progress: whether to show a progress bar on stderr. There is none under ``jit``.
     """
@@ -181,16 +107,17 @@ def flown(
     if not all(isinstance(event, Event) for event in events):
         raise TypeError("events must come from jo.events; wrap a function in jo.events.Custom.")
     floor = dynamics._floor(min_altitude)
-    world = dynamics._world_for(events, times, start)
+    formulation = validate.choice(formulation, FORMULATIONS, "formulation")
+    world = dynamics._world_for(events, times, start, long=formulation == "averaged")
     motion = jax.tree.map(
         validate.real,
         Cartesian(dynamics.forces, events, world, dynamics._mass(mass), floor, metered=metered),
     )
     validate.common_shape({"states": states.shape[:-1]} | batch_shapes(motion))
-    formulation = validate.choice(formulation, ("cartesian", "equinoctial"), "formulation")
-    motion, y = _pose(motion, states, formulation == "equinoctial")
-    solution = integrate(motion, y, times, start=start, **settings)
-    return _trajectory(motion, solution, times), solution.end_state
+    if formulation == "averaged":
+        path = averaged_flight(dynamics.epoch, motion, states, times, start, **settings)
+        return path, path.end_state
+    return fly(motion, states, times, formulation == "equinoctial", start=start, **settings)
 
 
 @public
@@ -204,11 +131,11 @@ def stm(dynamics: Dynamics, states: StateVector, times: Instant, **options: Any)
     return jacobian(lambda x: propagate(dynamics, x, times, **options), states)[0]
 
 
-def jacobian(fly: Callable[[Array], Any], x: Array) -> tuple[Array, Any]:
-    """Each member's derivatives of ``fly(x).states`` by its own ``x``, and the flight itself."""
+def jacobian(flight: Callable[[Array], Any], x: Array) -> tuple[Array, Any]:
+    """Each member's derivatives of ``flight(x).states`` by its own ``x``, and the flight itself."""
 
     def shifted(offset: Array) -> tuple[Array, Any]:
-        path = fly(x + offset)
+        path = flight(x + offset)
         return path.states, path
 
     matrices, path = jax.jacfwd(shifted, has_aux=True)(jnp.zeros(x.shape[-1]))

@@ -1,6 +1,7 @@
 """Build the tables that a set of forces and events needs."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from jaxorbit import constants
 from jaxorbit._core.math.interpolation import Table
 from jaxorbit.constants import DAY
-from jaxorbit.ephemeris import FINE, JPL, Source, body_table
+from jaxorbit.ephemeris import FINE, JPL, Analytic, Continued, Source, body_table
 from jaxorbit.forces import Central, Needs, World
 from jaxorbit.frames import SPIN, orientation_table
 from jaxorbit.propagation import _center
@@ -20,6 +21,8 @@ from jaxorbit.time import EarthOrientation, Epoch, default_eop
 Window = tuple[float, float]
 _REACH = 32 * DAY
 _WIDENING = 4  # from one size of window to the next
+_DECADES = (10 * DAY, 15)  # the spacing and degree of the tables for an averaged flight
+_LONG_UNIT = 512 * DAY
 
 
 class User(NamedTuple):
@@ -29,8 +32,12 @@ class User(NamedTuple):
     needs: Needs
 
 
-def covering(first: float, last: float) -> Window:
+def covering(first: float, last: float, long: bool = False) -> Window:
     """A window around these times, from a short list so that most calls share their tables."""
+    if long:
+        return _LONG_UNIT * math.floor(first / _LONG_UNIT), _LONG_UNIT * math.ceil(
+            last / _LONG_UNIT
+        )
     low = -_REACH
     high = _REACH
     while low > first:
@@ -41,11 +48,19 @@ def covering(first: float, last: float) -> Window:
 
 
 @functools.lru_cache(maxsize=32)
-def _orientation(center: str, eop: EarthOrientation, epoch: Epoch, window: Window) -> Table:
-    return orientation_table(center, epoch, window, eop)
+def _orientation(
+    center: str, eop: EarthOrientation, epoch: Epoch, window: Window, spacing: float
+) -> Table:
+    return orientation_table(center, epoch, window, eop, spacing)
 
 
 _positions = functools.lru_cache(maxsize=64)(body_table)
+
+
+def _long_positions(body: str, center: str, source: Source, epoch: Epoch, window: Window) -> Table:
+    if isinstance(source, JPL) and Analytic()._relates(body, center):
+        source = Continued(source)
+    return _positions(body, center, source, epoch, window, resolution=_DECADES)
 
 
 def _bodies(needs: list[Needs], center: str | None) -> tuple[tuple[str, Source], ...]:
@@ -108,8 +123,9 @@ def build(
     epoch: Epoch | None,
     window: Window,
     eop: EarthOrientation | None,
+    long: bool = False,
 ) -> World:
-    """The world for ``users``."""
+    """The world for ``users``. A ``long`` one is coarser, and goes on where the files end."""
     name = center.name
     needs = [user.needs for user in users]
     _check(users, central, name, epoch is not None)
@@ -127,12 +143,12 @@ def build(
         bodies = _bodies(needs, name)
         # Built even if no force turns with the body, for the events that a jitted call may bring.
         turning = name in SPIN or any(need.rotation for need in needs)
+        table: Any = _long_positions if long else _positions
+        spacing = _DECADES[0] if long else DAY
         world = world._with(
             bodies=bodies,
-            positions=tuple(
-                _positions(body, name, source, epoch, window) for body, source in bodies
-            ),
-            orientation=_orientation(name, eop or default_eop(), epoch, window)
+            positions=tuple(table(body, name, source, epoch, window) for body, source in bodies),
+            orientation=_orientation(name, eop or default_eop(), epoch, window, spacing)
             if turning
             else None,
             day=float(epoch._day),

@@ -1,0 +1,1 @@
+"""Equations of motion averaged over a revolution, for flights of years."""

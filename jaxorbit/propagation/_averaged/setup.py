@@ -1,0 +1,129 @@
+"""From the full equations' motion to the averaged one, and work on its members one by one."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxorbit import atmosphere, constants
+from jaxorbit._core.backend.kernels import substitute
+from jaxorbit._core.backend.tiles import in_pieces
+from jaxorbit._core.backend.tracing import concrete, is_tracer, staged
+from jaxorbit._core.math import lanes
+from jaxorbit._core.model import flatten_batch, ranks
+from jaxorbit.elements import regular_from_state, sense_of
+from jaxorbit.forces import Drag, Gravity, Term, ThirdBody, Zonal
+from jaxorbit.propagation._averaged.rotation import Tesserals
+from jaxorbit.propagation._averaged.system import Averaged
+from jaxorbit.propagation._motion import Motion
+
+# Points of a revolution, and the eccentricity up to which they serve. The last serves any.
+GRADES = ((16, 0.25), (32, 0.5), (64, 2.0))
+_IN_AIR = 0.03  # the same for the first grade under drag, whose peak narrows as the root of it
+_SPARE_POINTS = 8  # over the degree of the zonals
+_ITERATIONS = 4  # each gains three digits
+_PIECE = 32  # orbits converted together
+_NEAR_BODY = 0.5  # of the distance to a third body
+_NEAR_HILL = 0.3  # of Hill's radius
+_FAR = 1e12  # km
+
+
+def with_weather(motion: Motion, change: Callable[[Any], Any]) -> Motion:
+    def changed(force: Term) -> Term:
+        if isinstance(force, Drag) and isinstance(air := force.atmosphere, atmosphere.Thermosphere):
+            return force._with(atmosphere=air._with(weather=change(air.weather)))
+        return force
+
+    return motion._with(forces=tuple(map(changed, motion.forces)))
+
+
+def grading(motion: Motion, grade: int) -> tuple[int, float]:
+    """How many points, and up to which eccentricity."""
+    points, limit = GRADES[grade]
+    central = motion.central
+    degree = central.field.degree if isinstance(central, Gravity) else 0
+    degree = central.j.shape[-1] + 1 if isinstance(central, Zonal) else degree
+    if any(isinstance(force, Drag) for force in motion.forces) and limit < 1:
+        limit = _IN_AIR * (points / GRADES[0][0]) ** 2
+    return max(points, -(-(degree + _SPARE_POINTS) // 8) * 8), limit
+
+
+def smoothed(motion: Motion, points: int) -> Motion:
+    return with_weather(motion, lambda weather: atmosphere.smoothed(weather, points))
+
+
+def first_grade(motion: Motion, states: Any, *others: Any) -> int:
+    """The fewest points that serve these orbits; the most, if the outcome will be hidden."""
+    traced = [x for x in jax.tree.leaves((motion, states, others)) if is_tracer(x)]
+    if staged() or any(concrete(x) is None for x in traced):
+        return len(GRADES) - 1
+    states, mu = (np.asarray(concrete(x)) for x in (states, motion.central._gm))
+    r, v = states[..., :3], states[..., 3:]
+    with np.errstate(all="ignore"):
+        vector = (
+            np.cross(v, np.cross(r, v)) / mu[..., None] - r / np.linalg.norm(r, axis=-1)[..., None]
+        )
+    e = np.linalg.norm(vector, axis=-1)
+    most = np.max(e, initial=0.0, where=e < 1)
+    return next(k for k in range(len(GRADES)) if most < 0.8 * grading(motion, k)[1])
+
+
+def _reach(motion: Motion) -> Array:
+    reach = jnp.asarray(_FAR)
+    center = motion.world.center
+    for force in motion.forces:
+        if isinstance(force, ThirdBody) and center:
+            body, own = constants.body(force.body), constants.body(center)
+            if body.parent == center:
+                distance = body.distance
+            elif own.parent == body.name:
+                distance = own.distance
+            else:
+                continue
+            hill = jnp.cbrt(motion.central._gm / (3 * force.mu + 1e-30))
+            reach = jnp.minimum(reach, distance * jnp.minimum(_NEAR_BODY, _NEAR_HILL * hill))
+    return lax.stop_gradient(reach)
+
+
+def averaged(motion: Motion, states: Array, points: int, limit: float) -> Averaged:
+    """Its weather must have been smoothed for so many points."""
+    central, tesserals = motion.central, None
+    forces = motion.forces
+    if isinstance(central, Gravity) and central.field.order:
+        tesserals = Tesserals.of(central.field)
+        zonal = central._with(field=central.field.truncate(central.field.degree, 0))
+        forces = tuple(zonal if force is central else force for force in forces)
+    fields: dict[str, Any] = vars(motion) | {"forces": forces}
+    fields |= {"sense": sense_of(states), "reach": _reach(motion), "tesserals": tesserals}
+    return Averaged(**fields, points=points, most_eccentric=limit).prepared()
+
+
+def each_member(
+    function: Callable[..., Array], system: Averaged, batch: tuple[int, ...], t: Array, y: Array
+) -> Array:
+    """``function(system, t, y)`` in lane layout, over a batch with ``y`` on its last axis."""
+    leaves, tree = jax.tree.flatten(system)
+    pairs = list(zip(leaves, ranks(system), strict=True))
+    own = [flatten_batch(leaf, rank, batch) for leaf, rank in pairs if rank is not None]
+
+    def piece(own: list[Array], t: Array, y: Array) -> Array:
+        in_lanes = [jnp.moveaxis(leaf, 0, -1) for leaf in own]
+        is_own = [rank is not None for _, rank in pairs]
+        rebuilt = jax.tree.unflatten(tree, substitute(leaves, is_own, in_lanes))
+        return function(rebuilt, t[None, None], y.T[None])[0].T
+
+    found = in_pieces(piece, _PIECE, own, flatten_batch(t, 0, batch), flatten_batch(y, 1, batch))
+    return found.reshape(*batch, -1)
+
+
+def mean_elements(system: Averaged, t: Array, given: Array) -> Array:
+    """From osculating states, in lane layout. Any mass follows both."""
+    osculating = lanes.join(*regular_from_state(given[0, :6].T, system.central._gm, system.sense))
+
+    def improve(mean: Array, _: None) -> tuple[Array, None]:
+        return osculating - system.short_period(t, lanes.join(mean, given[:, 6:])), None
+
+    return lanes.join(lax.scan(improve, osculating, length=_ITERATIONS)[0], given[:, 6:])
