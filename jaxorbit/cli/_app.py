@@ -16,6 +16,7 @@ from jaxorbit.cli._commands.assess import assess
 from jaxorbit.cli._commands.convert import convert
 from jaxorbit.cli._commands.fit_tle import fit_tle
 from jaxorbit.cli._commands.lambert import lambert
+from jaxorbit.cli._commands.lifetime import lifetime
 from jaxorbit.cli._commands.maneuver.aeroassist import aeroassist
 from jaxorbit.cli._commands.maneuver.deorbit import deorbit
 from jaxorbit.cli._commands.maneuver.finite_burn import finite_burn
@@ -53,7 +54,7 @@ app = typer.Typer(
     add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}, **_SETTINGS
 )
 command: Any
-for command in (propagate, passes, screen, assess, convert, fit_tle, lambert, porkchop):
+for command in (propagate, passes, screen, assess, lifetime, convert, fit_tle, lambert, porkchop):
     app.command()(_attended(command))
 maneuver = typer.Typer(
     help="Size a manoeuvre.\n\nExample: jaxorbit maneuver hohmann 300 35786", **_SETTINGS

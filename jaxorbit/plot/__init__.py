@@ -11,6 +11,7 @@ except ImportError:
     ) from None
 
 from jaxorbit.plot._contours import porkchop, zero_velocity
+from jaxorbit.plot._decay import decay
 from jaxorbit.plot._encounters import approaches, encounter
 from jaxorbit.plot._histories import attitude, convergence, elements, entry, spiral
 from jaxorbit.plot._paths import ground_track, orbit, orbit_3d, sky
@@ -20,6 +21,7 @@ __all__ = [
     "approaches",
     "attitude",
     "convergence",
+    "decay",
     "elements",
     "encounter",
     "entry",

@@ -95,7 +95,7 @@ def _impulse(text: str) -> forces.Impulse:
     return forces.Impulse(np.array(dv) / 1e3, time, frame="RTN")
 
 
-def _property(orbits: States, default: float | None, *columns: str) -> np.ndarray:
+def column_or(orbits: States, default: float | None, *columns: str) -> np.ndarray:
     """Each row's value from the first column that has one, or else from the option."""
     values = np.full(len(orbits.ids), np.nan if default is None else default)
     for column in (orbits.properties[name] for name in columns[::-1] if name in orbits.properties):
@@ -176,15 +176,15 @@ class Model:
         terms = list(self.forces)
         mass = None
         if options.drag:
-            area = _property(orbits, options.area, "drag_area", "area")
-            cd = _property(orbits, options.cd, "cd")
+            area = column_or(orbits, options.area, "drag_area", "area")
+            cd = column_or(orbits, options.cd, "cd")
             terms.append(forces.Drag(cd=cd, area=area, atmosphere=self.air))
         if options.solar_pressure:
-            area = _property(orbits, options.area, "solar_area", "area")
-            cr = _property(orbits, options.cr, "cr")
+            area = column_or(orbits, options.area, "solar_area", "area")
+            cr = column_or(orbits, options.cr, "cr")
             terms.append(forces.SolarPressure(cr=cr, area=area, shadow=options.shadow))
         if options.given(*_NEEDS["mass"]):
-            mass = positive(_property(orbits, options.mass, "mass"), "--mass")
+            mass = positive(column_or(orbits, options.mass, "mass"), "--mass")
         return Dynamics(*terms, epoch=self.epoch, center=self.center, eop=self.eop), mass
 
     def jumps_within(self, times: np.ndarray) -> np.ndarray:
