@@ -26,8 +26,6 @@ _MAX_REFRESHES = 10  # evaluations of the true rates in a step
 _MAX_NEWTON_STEPS = 30  # the same for a stiff lane, which has no cheap iteration between them
 _PREDICTION_TOLERANCE = 1e-6  # the approximation itself is no better than this
 _ROUNDING = 2e-15  # the least relative change that an iteration can be asked for
-# Each iteration shrinks the error at least this much near the end, so a change overstates it.
-_CONTRACTION = 0.02
 # A defect that has just changed by d will next change by about this share of d. Iterating to
 # better than that would be wasted.
 _NEXT_DEFECT = 3e-5
@@ -103,7 +101,7 @@ def _weight(system: System, y: Array, h: Array) -> Array:
 def _relax_approximation(
     system: System, step: Attempt, rates: Array, defect: Array | float, tolerance: Array | float
 ) -> Relaxed:
-    weight = _weight(system, step.y, step.h) * (_CONTRACTION / tolerance)
+    weight = _weight(system, step.y, step.h) * (system.error_over_change / tolerance)
 
     def update(rates: Array) -> Array:
         states = node_states(step.y, step.h, rates, system.positions or None)
@@ -154,7 +152,7 @@ def _solve_directly(system: System, step: Attempt, tolerance: Array) -> Solved:
 
     def error_of(change: Array, rates: Array) -> Array:
         if system.coupled == system.positions:  # purely second order, so it contracts quickly
-            return _late(change, weight) * (_CONTRACTION / tolerance)
+            return _late(change, weight) * (system.error_over_change / tolerance)
         return largest(change * weight) / (tolerance + _ROUNDING * largest(rates * weight))
 
     def update(rates: Array) -> Array:

@@ -61,6 +61,11 @@ class System(Model):
         return False
 
     @property
+    def error_over_change(self) -> float:
+        """The error that an iteration leaves, over the change that it made, near its end."""
+        return 0.02
+
+    @property
     def is_damped(self) -> bool:
         """Whether drag may make the equations stiff."""
         return False

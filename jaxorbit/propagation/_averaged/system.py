@@ -94,6 +94,12 @@ class Averaged(Motion):
     def has_approximation(self) -> bool:
         return True
 
+    @property
+    def error_over_change(self) -> float:
+        """The node and the apse turn by radians in a step. That makes the iteration slow, and
+        its error has the same sign in each of thousands of steps."""
+        return 200.0
+
     def revolution(self, y: Array, from_here: bool = False) -> Revolution:
         return Revolution(elements_of(y), self.central._gm, self.sense, self.points, from_here)
 
