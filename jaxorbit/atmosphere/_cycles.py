@@ -30,14 +30,17 @@ class SolarCycles(Model):
     Args:
         members: how many futures, or the shape of their batch.
         seed: of the draw. Asking for more members leaves the first ones as they were.
+        expected: a mask of members that follow the forecast instead, and then the mean cycle.
     """
 
     length: Any  # days
     _code: Any  # the drawn cycles, as the digits of a number
+    _until: Any  # the last day of the history
     _history: Any = shared()
-    _until: Any = shared()
 
-    def __init__(self, members: int | tuple[int, ...] = (), seed: int = 0) -> None:
+    def __init__(
+        self, members: int | tuple[int, ...] = (), seed: int = 0, *, expected: Any = False
+    ) -> None:
         sizes = members if isinstance(members, tuple) else (members,)
         shape = tuple(validate.count(size, "members", 1) for size in sizes)
         random = np.random.default_rng(validate.count(seed, "seed"))
@@ -46,8 +49,8 @@ class SolarCycles(Model):
         self._set(
             length=_LENGTHS[draws[..., :2]].mean(axis=-1),
             _code=draws @ float(len(_LENGTHS)) ** np.arange(_DRAWS),
-            _history=history,
-            _until=history._observed_until,
+            _until=np.where(np.broadcast_to(expected, shape), np.inf, history._observed_until),
+            _history=continued(history),
         )
 
     def _days(self) -> tuple[Any, Any]:

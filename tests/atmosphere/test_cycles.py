@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import jaxorbit as jo
 from jaxorbit import atmosphere
@@ -18,6 +19,14 @@ def test_the_past_is_the_history_and_each_future_its_own():
     ahead = densities(futures, "2030-01-01", 100)
     assert len(np.unique(ahead.mean(axis=0))) == 5
     np.testing.assert_allclose(np.log(ahead).mean(axis=0), np.log(history).mean(), atol=0.7)
+
+
+@pytest.mark.filterwarnings("ignore::jaxorbit.JaxorbitWarning")
+def test_an_expected_member_follows_the_forecast():
+    futures = atmosphere.SolarCycles(2, expected=[True, False])
+    ratio = densities(futures, "2027-01-01", 12) / densities(None, "2027-01-01", 12)
+    np.testing.assert_allclose(ratio[:, 0], 1.0, rtol=1e-12)
+    assert np.ptp(ratio[:, 1]) > 0.5
 
 
 def test_a_seed_fixes_the_first_members():

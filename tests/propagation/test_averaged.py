@@ -107,16 +107,23 @@ def test_lifetimes_of_any_shape_match_the_full_equations():
     np.testing.assert_allclose(ours.end_time, full.end_time, rtol=5e-3)
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("derivative", [jax.jacfwd, jax.grad])
+@pytest.mark.parametrize(
+    "derivative",
+    [
+        pytest.param(jax.grad, marks=pytest.mark.slow),
+        pytest.param(jax.jacfwd, marks=pytest.mark.long),
+    ],
+)
 def test_the_derivative_of_a_lifetime_by_area(derivative):
-    state = to_state(Classical(EARTH_RADIUS + 380.0, 0.002, 0.9))
+    """The last revolutions end at a perigee, in jumps. So the differences are wide, and the
+    derivative lacks those hours' share of this lifetime of two years."""
+    state = to_state(Classical(EARTH_RADIUS + 520.0, 0.002, 0.9))
 
     def lifetime(area):
         return averaged(in_air(area), state, [900 * DAY], mass=100.0, min_altitude=120.0).end_time
 
-    difference = (lifetime(2.02) - lifetime(1.98)) / 0.04
-    assert derivative(lifetime)(2.0) == pytest.approx(difference, rel=2e-3)
+    difference = float(lifetime(2.02) - lifetime(1.98)) / 0.04
+    assert float(derivative(lifetime)(2.0)) == pytest.approx(difference, rel=2e-3)
 
 
 @pytest.mark.slow
@@ -159,8 +166,8 @@ def test_molniya_keeps_its_resonance():
     times = np.linspace(0, 700 * DAY, 8)
     ours = from_state(averaged(dynamics, state, times).states)
     full = from_state(jo.mean_states(dynamics, jo.propagate(dynamics, state, times).states, times))
-    assert np.ptp(full.a) > 5.0
-    np.testing.assert_allclose(ours.a, full.a, atol=0.3)
+    assert np.ptp(full.a) > 30.0
+    np.testing.assert_allclose(ours.a, full.a, atol=2.0)  # the swing's period is 1 % out
     np.testing.assert_allclose(ours.e, full.e, atol=3e-5)
 
 

@@ -33,6 +33,8 @@ def _written_out(values: Array, *, rows: Rows) -> Array:
     columns = np.array(rows).T.reshape((len(values), -1) + (1,) * (values.ndim - 1))
     values = materialize(values)
     terms = [column * jax.lax.index_in_dim(values, k) for k, column in enumerate(columns)]
+    if len(terms) == 1:
+        return terms[0]
     return sum(terms[2::2], terms[0]) + sum(terms[3::2], terms[1])
 
 

@@ -48,7 +48,8 @@ def lifetime(
 
     Example: jaxorbit lifetime --orbit 500,520,97.5 --mass 100 --area 1.5 --epoch 2027-01-01
     """
-    from jaxorbit.cli import _lifetime
+    from jaxorbit.cli._lifetime.fleet import Craft, from_file, from_option
+    from jaxorbit.cli._lifetime.study import MEMBERS, Study
 
     if (file is None) == (orbit is None):
         raise ValueError(f"Give a file of orbits, or --orbit {ORBIT}.")
@@ -57,14 +58,14 @@ def lifetime(
     if output and output.suffix.lower() != ".csv":
         raise ValueError(f"The output must end in .csv; got {output.name}.")
     writable(output, file)
-    craft = _lifetime.Craft(mass, area, cd, cr)
+    craft = Craft(mass, area, cd, cr)
     if file is None:
-        fleet = _lifetime.from_option(orbit or "", ORBIT, epoch, craft)
+        fleet = from_option(orbit or "", ORBIT, epoch, craft)
     else:
-        fleet = _lifetime.from_file(file, objects, skip_bad, checksums, epoch, craft)
+        fleet = from_file(file, objects, skip_bad, checksums, epoch, craft)
     is_one = len(fleet.ids) == 1
-    members = _lifetime.MEMBERS * is_one if members is None else members
-    study = _lifetime.Study(fleet, limit, horizon, members, seed)
+    members = MEMBERS * is_one if members is None else members
+    study = Study(fleet, limit, horizon, members, seed)
     table = study.table(is_one if remedy is None else remedy)
     if output:
         write_table(output, table)

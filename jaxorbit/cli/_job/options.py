@@ -80,7 +80,9 @@ class Options:
     min_altitude: Annotated[float, Option(help="km; an orbit that falls to it stops.")] = 0.0
     rtol: Annotated[float, Option(help="Relative error allowed in a step.")] = 1e-12
     max_steps: Annotated[int, Option(help="Steps after which an orbit gives up.")] = 100_000
-    formulation: Annotated[str, Option(help="cartesian or equinoctial.")] = "cartesian"
+    formulation: Annotated[
+        str, Option(help="cartesian, equinoctial, or averaged for mean states.")
+    ] = "cartesian"
     eop: Annotated[Path | None, Option(help="A newer IERS finals2000A file.")] = None
     count: Annotated[int, Option(help="Satellites in the built-in constellation.")] = 3168
     chunk: Annotated[

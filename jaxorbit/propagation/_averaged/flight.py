@@ -185,10 +185,8 @@ def averaged_flight(
     states: Array,
     times: Any,
     start: Any,
-    hands_over: bool = True,
     **settings: Any,
 ) -> Trajectory:
-    """Unless it ``hands_over``, an orbit stops with EVENT where the full equations would begin."""
     if motion.events or motion.metered:
         raise ValueError(
             'formulation="averaged" does not follow the place along the orbit, so it takes no '
@@ -207,7 +205,7 @@ def averaged_flight(
         if status is not None and not (status == TOO_ECCENTRIC).any():
             break
     path = _mean_flight(begun, run, times)
-    if hands_over and (status is None or _goes_on(status, steps).any()):
+    if status is None or _goes_on(status, steps).any():
         handover = _handover(begun.system, run, states, times, start)
         settings = _loosened(settings, _LOOSER_AFTER_HANDOVER) | {"step": None}
         given = handover.states, handover.times

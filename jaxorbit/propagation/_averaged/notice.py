@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxorbit._core import validate
 from jaxorbit._core.backend.tracing import concrete, has_tracer
-from jaxorbit.atmosphere import SpaceWeather
+from jaxorbit.atmosphere import SolarCycles, SpaceWeather
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris import JPL
 from jaxorbit.forces import Drag
@@ -27,6 +27,9 @@ def _endings(motion: Motion) -> Iterator[tuple[float, str]]:
         if isinstance(weather, SpaceWeather) and not has_tracer(weather):
             yield float(weather._observed_until), "the space weather is a forecast"
             yield float(weather.last_day), "solar activity is the mean of five past cycles"
+        if isinstance(weather, SolarCycles):
+            last = float(SpaceWeather.bundled()._observed_until)
+            yield last, "solar activity is modelled on five past cycles"
 
 
 def say_what_ran_out(epoch: Epoch | None, motion: Motion, end_time: Any) -> None:
