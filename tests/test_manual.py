@@ -14,7 +14,9 @@ import jaxorbit as jo
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-MOSTLY_FLIGHT = ("constellation.py", "landing_footprint.py")  # so they need optimised code
+DECADES = ("lifetime_map.py", "graveyard.py", "long-flights.md")
+MOSTLY_FLIGHT = ("constellation.py", "landing_footprint.py", *DECADES)  # they need optimised code
+TAKES_MINUTES = ("rendezvous.py", "gravity_assist.py", "avoid_collision.py", *DECADES)
 
 
 def code_of(page):
@@ -23,11 +25,13 @@ def code_of(page):
     )
 
 
-@pytest.mark.slow
+def marked(source):
+    mark = pytest.mark.long if source.name in TAKES_MINUTES else pytest.mark.slow
+    return pytest.param(source, id=source.name, marks=mark)
+
+
 @pytest.mark.parametrize(
-    "source",
-    [*sorted(ROOT.glob("examples/*.py")), *filter(code_of, PAGES)],
-    ids=lambda path: path.name,
+    "source", [*map(marked, [*sorted(ROOT.glob("examples/*.py")), *filter(code_of, PAGES)])]
 )
 def test_it_runs_from_an_empty_folder(source, tmp_path):
     code = source.read_text() if source.suffix == ".py" else code_of(source)

@@ -103,7 +103,8 @@ def paired(given: list[Array], batch: tuple[int, ...]) -> Pair:
     valid = jnp.isfinite(sum(x.reshape(len(x), -1).sum(axis=1) for x in flat))
     valid &= (flat[4] > 0) & (flat[5] > 0)
     orbits = np.eye(6)[0] + np.eye(6)[4], np.eye(6)[0] + np.eye(6)[5]
-    harmless = orbits[0], np.eye(len(flat[1].T)), orbits[1], np.eye(len(flat[3].T)), 1.0, 1.0
+    one = np.ones(())
+    harmless = orbits[0], np.eye(len(flat[1].T)), orbits[1], np.eye(len(flat[3].T)), one, one
     state1, covariance1, state2, covariance2, radius, mu = (
         jnp.where(valid.reshape((-1,) + (1,) * (x.ndim - 1)), x, other)
         for x, other in zip(flat, harmless, strict=True)

@@ -70,7 +70,7 @@ def test_linear_covariance_matches_monte_carlo_and_sensitivities_match_differenc
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("file", "name", "degree", "mass", "area", "metres"),
     [

@@ -93,7 +93,7 @@ def test_derivatives_even_beside_a_failure():
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_shooting_hits_through_real_forces_and_differentiates():
     dynamics = jo.Dynamics(jo.forces.Gravity(4), jo.forces.ThirdBody("moon"), epoch=EPOCH)
     r1, r2 = np.array([7000.0, 0, 1000]), np.array([-1000.0, 8000, 2000])

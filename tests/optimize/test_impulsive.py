@@ -12,7 +12,7 @@ TILT = np.radians(28.5)
 PARKED = to_state(Classical(6678.0, i=TILT, nu=1.0))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_rendezvous_and_its_primer_vector():
     case = CASES["leo_noncoplanar_rendezvous"]
     plan = rendezvous("leo_noncoplanar_rendezvous")

@@ -15,7 +15,7 @@ def to_mars(**changes):
     return optimize.low_thrust(two_body(MARS), MARS["state0"], **given)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_least_propellant():
     for planet, arcs in (("mars", 3), ("venus", 6), ("dionysus", 6)):
         name = f"earth_{planet}_min_propellant"

@@ -70,7 +70,7 @@ def test_switch_time_with_no_gravity():
     np.testing.assert_allclose(jax.jacrev(end)(0.0), [0.3, 1e-3], rtol=1e-10)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_event_time_of_a_fall():
     fall = FREE.with_forces(lambda t, state, mass: jnp.array([0, 0, -9.80665e-3]))
 

@@ -155,7 +155,7 @@ def test_an_arc_gives_back_the_elements_and_bstar():
     np.testing.assert_allclose(fit.catalog.mean_motion, catalog.mean_motion, rtol=1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_real_catalog_refits_from_its_states():
     catalog = jo.io.read_elements(real_file("celestrak_active.tle"))[::10]
     fit = sgp4.fit(sgp4.propagate(catalog, [0.0]).states[:, 0], catalog.epoch, bstar=catalog.bstar)
