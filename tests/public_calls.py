@@ -116,6 +116,12 @@ def sgp4_of(e, bstar, times):
     return jo.sgp4.propagate(catalog, times)
 
 
+def fitted_elements(states):
+    """The residual is a difference of positions, so it is compared on their scale."""
+    fit = first_of(jo.sgp4.fit(states, DATE))
+    return fit._replace(rms=fit.rms / np.linalg.norm(LEO[:3]))
+
+
 def first_of(result):
     return jax.tree.map(lambda leaf: leaf[0], result)
 
@@ -629,9 +635,7 @@ CALLS = {
     "rocket.thrust": call(
         rocket.thrust, mass_flow=200.0, isp=300.0, exit_area=1.0, ambient_pressure=1e5
     ),
-    "sgp4.fit": single(lambda states: first_of(jo.sgp4.fit(states, DATE)), states=LEO)._replace(
-        flies=True
-    ),
+    "sgp4.fit": single(fitted_elements, states=LEO)._replace(flies=True),
     "sgp4.propagate": single(
         lambda **given: first_of(sgp4_of(**given)), e=1e-3, bstar=1e-4, times=T
     )._replace(flies=True),
