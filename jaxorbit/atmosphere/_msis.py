@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxorbit import data
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.fusion import concatenate, fold, materialize
 from jaxorbit._core.math import elementary
 from jaxorbit._core.math.elementary import log
 from jaxorbit._core.results import Result
@@ -152,7 +152,7 @@ def _corrections(z: Array, ground: Array, flux: Array) -> tuple[Array, Array]:
         mixing(6, a[2], a[0], a[1]) + chemistry(6, a[5], a[3], a[4]),
     ]
     dissociation = chemistry(3, b[23] * active, b[21], b[22], a[22])
-    return jnp.stack(low), jnp.stack([none] * 3 + [dissociation] + [none] * 3)
+    return concatenate([gas[None] for gas in low]), dissociation
 
 
 def _middle_atmosphere(
@@ -181,7 +181,8 @@ def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
     gravity = 980.616 * (1 - 0.0026373 * (cos2 := 1 - 2 * place.sin_lat**2))
     earth = _Earth(gravity, 2e-5 * gravity / (3.085462e-6 + 2.27e-9 * cos2))
     upper = waves.upper(np.vstack([pd, c["pt"], c["ps"]]))
-    lower = waves.lower(np.vstack([ptl, c["pma"]]), waves.activity(pd[3]))
+    activity = waves.activity(pd[3])
+    lower = waves.lower(np.vstack([ptl, c["pma"][8]]), activity)
     base = ptm[5]
     joint = pdl[1, 15]
     mean_mass = pdm[_N2, 4]
@@ -194,7 +195,7 @@ def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
     shape = ptm[3] * c["ps"][0] * (1 + jnp.where(z > 72.5, upper[10], 0.0)) / (exosphere - near)
     varied = jnp.where(z < 300, lower, 0.0)
     nodes = [ptm[k] * ptl[n, 0] / (1 - varied[n]) for n, k in enumerate((6, 2, 7, 4))]
-    gradient = ptm[8] * c["pma"][8, 0] * (1 + varied[12]) / (1 - varied[3]) ** 2
+    gradient = ptm[8] * c["pma"][8, 0] * (1 + varied[4]) / (1 - varied[3]) ** 2
     at_joint = _bates(earth, joint + 0 * z, base, exosphere, near, shape)[0]
     slope = (exosphere - at_joint) * shape * ((earth.radius + base) / (earth.radius + joint)) ** 2
     layer = _Layer(earth, (joint, 110.0, 100.0, 90.0, 72.5), [at_joint, *nodes], slope, gradient)
@@ -202,7 +203,7 @@ def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
     # The profile at the point itself and at each gas's turbopause.
     season = elementary.cos(YEARLY * (place.day_of_year - c["pt"][13]))
     turbopause = pdl[1, 24] * (1 + pdl[0, 24] * place.sin_lat * season)
-    heights = jnp.concatenate(
+    heights = concatenate(
         [z[None], each(pdm[:7, 2]) * jnp.where(each(_MASSES) == 28, turbopause + 0 * z, 1.0)]
     )
     warmth, depth = _bates(
@@ -222,10 +223,10 @@ def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
     blend = jnp.where(
         gap > 10, gap, jnp.where(gap < -10, 0.0, log(1 + jnp.exp(jnp.minimum(gap, 10))))
     )
-    low, everywhere = _corrections(jnp.maximum(z, 72.5), anchor[_N2] - anchor, waves.mean_flux)
-    numbers = jnp.exp(
-        diffusive + everywhere + jnp.where(z <= each(_MIXED_BELOW), blend / sharpness + low, 0.0)
-    )
+    low, dissociation = _corrections(jnp.maximum(z, 72.5), anchor[_N2] - anchor, waves.mean_flux)
+    corrected = diffusive + jnp.where(masses == 32, materialize(dissociation), 0.0)
+    corrected += jnp.where(z <= each(_MIXED_BELOW), blend / sharpness + low, 0.0)
+    numbers = materialize(jnp.exp(corrected))
 
     hot = pdm[7, 9] * pdl[0, 6]
     hot_base = pdm[7, 4]
@@ -235,17 +236,22 @@ def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
     thinning += earth.pull(base) * earth.height(held, base)
     anomalous = pdm[7, 0] * pd[8, 0] * jnp.exp(upper[8] - 16 / hot * thinning)
 
-    # Under 72.5 km the air passes, over 10 km, to being fully mixed.
-    cold, column = _middle_atmosphere(earth, z, lower[4:], nodes[3], gradient)
-    share = jnp.clip((z - 62.5) / 10, 0.0, 1.0)
-    nitrogen = jnp.exp(mixed[_N2] - mean_mass * column) * nodes[3] / cold
-    nitrogen *= 1 + (numbers[_N2] * jnp.exp(-mixed[_N2]) - 1) * share
-    ratios = each(np.array([pdm[0, 1], 0, 1, pdm[3, 1], pdm[4, 1], 0, 0]))
-    stirred = nitrogen * (ratios + (numbers / numbers[_N2] - ratios) * share) * (ratios > 0)
-    numbers = 1e6 * jnp.where(z < 72.5, stirred, numbers)
+    def with_lower_air() -> tuple[Array, Array]:
+        """Under 72.5 km the air passes, over 10 km, to being fully mixed."""
+        middle = waves.lower(c["pma"], activity)
+        cold, column = materialize(_middle_atmosphere(earth, z, middle, nodes[3], gradient))
+        share = jnp.clip((z - 62.5) / 10, 0.0, 1.0)
+        nitrogen = jnp.exp(mixed[_N2] - mean_mass * column) * nodes[3] / cold
+        nitrogen *= 1 + (numbers[_N2] * jnp.exp(-mixed[_N2]) - 1) * share
+        ratios = each(np.array([pdm[0, 1], 0, 1, pdm[3, 1], pdm[4, 1], 0, 0]))
+        shares = (ratios + (numbers / numbers[_N2] - ratios) * share) * (ratios > 0)
+        stirred = materialize(nitrogen) * shares
+        return jnp.where(z < 72.5, stirred, numbers), jnp.where(z < 72.5, cold, warmth[0])
+
+    numbers, temperature = lax.cond((z < 72.5).any(), with_lower_air, lambda: (numbers, warmth[0]))
+    numbers *= 1e6
     anomalous = 1e6 * anomalous * (z >= 72.5)
-    density = 1.66e-27 * (jnp.sum(masses * numbers, axis=0) + 16 * anomalous)
-    temperature = jnp.where(z < 72.5, cold, warmth[0])
+    density = 1.66e-27 * (fold(jnp.add, masses * numbers, 1) + 16 * anomalous)
     return MSISAir._make([density, temperature, exosphere, *numbers, anomalous])
 
 

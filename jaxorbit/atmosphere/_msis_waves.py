@@ -35,7 +35,7 @@ class Waves:
     """The harmonics at a place, from which every row is summed."""
 
     def __init__(self, place: Place, weather: tuple[Array, ...]) -> None:
-        self.place, (f107, mean, self.ap) = place, weather
+        self.place, (f107, mean, self.ap) = materialize((place, weather))
         self.daily_flux = f107 - mean
         self.mean_flux = mean - 150
         longitude = place.sin_lon, place.cos_lon
@@ -52,7 +52,8 @@ class Waves:
 
     def _legendre(self, order: int, degree: int) -> Array:
         powers = legendre.leg2poly(legendre.Legendre.basis(degree).deriv(order).coef)
-        return elementary.horner(list(powers), self.place.sin_lat) * self.place.cos_lat**order
+        sine, cosine = self.place.sin_lat, self.place.cos_lat
+        return materialize(elementary.horner(list(powers), sine) * cosine**order)
 
     def columns(self, rows: np.ndarray) -> np.ndarray:
         return rows.T.reshape(rows.shape[::-1] + (1,) * self.place.altitude.ndim)
@@ -76,7 +77,7 @@ class Waves:
         """Ap, made to saturate."""
         excess = self.ap - 4
         rate = np.where(p[43] <= 0, 1e-5, p[43])
-        return excess + (p[44] - 1) * (excess + jnp.expm1(-rate * excess) / rate)
+        return materialize(excess + (p[44] - 1) * (excess + jnp.expm1(-rate * excess) / rate))
 
     def upper(self, rows: np.ndarray) -> Array:
         """The expansion used in the thermosphere."""
