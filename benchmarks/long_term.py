@@ -72,7 +72,6 @@ def lifetimes(count=1000):
         return paths[-1]
 
     show("With compilation", f"{once(fly):.0f} s, {peak_gigabytes():.1f} GB")
-    show("Warm", f"{once(fly):.0f} s")
     codes, counts = np.unique(paths[0].status, return_counts=True)
     ends = ", ".join(f"{n} {jo.Status(code).name}" for code, n in zip(codes, counts, strict=True))
     show(

@@ -177,3 +177,22 @@ def test_a_century_warns_once():
     with pytest.warns(jo.JaxorbitWarning, match="after 2053") as caught:
         path = averaged(dynamics, to_state(Classical(42500.0, 0.001, 0.1)), [36525 * DAY])
     assert path.ok and len(caught) == 1
+
+
+@pytest.mark.long
+def test_only_the_orbits_that_need_more_points_get_them():
+    """Sunlight on the second stretches it past the first grade's limit; the third starts there."""
+    e = np.r_[0.001, 0.15, 0.4, np.full(65, 0.001)]
+    states = to_state(Classical(42164.0, e, 0.2, 0.0, 0.0, 1.0))
+    areas = np.where(np.arange(len(e)) == 1, 3000.0, 1.0)
+
+    def fly(rows):
+        light = forces.SolarPressure(area=areas[rows])
+        dynamics = jo.Dynamics(forces.Zonal(), light, epoch=EPOCH)
+        return averaged(dynamics, states[rows], np.linspace(0, 360, 13) * DAY, mass=100.0)
+
+    whole = fly(slice(None))
+    assert whole.ok.all() and from_state(whole.states[1]).e.max() > 0.25
+    np.testing.assert_array_equal(whole.states[3:], fly(slice(3, None)).states)
+    for row in (1, 2):
+        np.testing.assert_allclose(whole.states[row], fly(slice(row, row + 1)).states[0], atol=1e-5)

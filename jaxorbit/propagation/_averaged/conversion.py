@@ -54,7 +54,7 @@ def _convert(dynamics: Dynamics, states: Any, t: Any, mass: Any, to_mean: bool) 
     batch = validate.common_shape(
         {"states": states.shape[:-1], "t": t.shape} | batch_shapes(motion)
     )
-    points = setup.grading(motion, setup.first_grade(motion, states, t))[0]
+    points = setup.grading(motion, int(setup.first_grades(motion, states, t).max()))[0]
     return _converted(
         setup.smoothed(motion, points), t, states, batch=batch, points=points, to_mean=to_mean
     )

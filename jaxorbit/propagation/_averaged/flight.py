@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -179,6 +180,39 @@ def _loosened(settings: dict[str, Any], factor: float) -> dict[str, Any]:
     return settings | {"rtol": namespace(rtol).maximum(loose, rtol)}
 
 
+@jit
+def _replaced(wanted: Array, new: Any, old: Any) -> Any:
+    def chosen(new: Array, old: Array) -> Array:
+        return jnp.where(wanted.reshape(wanted.shape + (1,) * (new.ndim - wanted.ndim)), new, old)
+
+    return jax.tree.map(chosen, new, old)
+
+
+def _by_grades(
+    motion: Motion,
+    states: Array,
+    times: Any,
+    start: Any,
+    batch: tuple[int, ...],
+    settings: dict[str, Any],
+) -> tuple[_Start, Solution]:
+    """Each orbit with the fewest points that serve it. One that outgrows them starts again."""
+    grades = np.broadcast_to(setup.first_grades(motion, states, times, start), batch)
+    earlier = None
+    for grade in range(len(setup.GRADES)):
+        if not (wanted := np.asarray(grades == grade)).any():
+            continue
+        points, limit = setup.grading(motion, grade)
+        smooth = setup.smoothed(motion, points)
+        begun = _started(smooth, states, start, batch=batch, points=points, limit=limit)
+        y = begun.y if wanted.all() else nan_unless(begun.y, wanted)
+        found = begun.refused, integrate(begun.system, y, times, start=start, **settings)
+        refused, run = earlier = found if earlier is None else _replaced(wanted, found, earlier)
+        if (status := concrete(run.status)) is not None:
+            grades = grades + (wanted & (status == TOO_ECCENTRIC))
+    return begun._replace(refused=refused), run
+
+
 def averaged_flight(
     epoch: Epoch | None,
     motion: Motion,
@@ -195,15 +229,8 @@ def averaged_flight(
     shapes = {"states": states.shape[:-1], "times": times.shape[:-1], "start": start.shape}
     batch = validate.common_shape(shapes | batch_shapes(motion))
     full = setup.with_weather(motion, atmosphere.continued)
-    first = setup.first_grade(motion, states, times, start)
-    for grade in range(first, len(setup.GRADES)):
-        points, limit = setup.grading(motion, grade)
-        smooth = setup.smoothed(full, points)
-        begun = _started(smooth, states, start, batch=batch, points=points, limit=limit)
-        run = integrate(begun.system, begun.y, times, start=start, **_loosened(settings, _LOOSER))
-        status, steps = concrete(run.status), concrete(run.steps)
-        if status is not None and not (status == TOO_ECCENTRIC).any():
-            break
+    begun, run = _by_grades(full, states, times, start, batch, _loosened(settings, _LOOSER))
+    status, steps = concrete(run.status), concrete(run.steps)
     path = _mean_flight(begun, run, times)
     if status is None or _goes_on(status, steps).any():
         handover = _handover(begun.system, run, states, times, start)

@@ -23,6 +23,8 @@ from jaxorbit.propagation._motion import Motion
 # Points of a revolution, and the eccentricity up to which they serve. The last serves any.
 GRADES = ((16, 0.25), (32, 0.5), (64, 2.0))
 _IN_AIR = 0.03  # the same for the first grade under drag, whose peak narrows as the root of it
+_ROOM_TO_GROW = 0.8
+_WORTH_SPLITTING = 64  # orbits, since each grade has its own program to compile
 _SPARE_POINTS = 8  # over the degree of the zonals
 _ITERATIONS = 4  # each gains three digits
 _PIECE = 32  # orbits converted together
@@ -55,11 +57,11 @@ def smoothed(motion: Motion, points: int) -> Motion:
     return with_weather(motion, lambda weather: atmosphere.smoothed(weather, points))
 
 
-def first_grade(motion: Motion, states: Any, *others: Any) -> int:
-    """The fewest points that serve these orbits; the most, if the outcome will be hidden."""
+def first_grades(motion: Motion, states: Any, *others: Any) -> np.ndarray:
+    """The fewest points that serve each orbit; the most, if the outcome will be hidden."""
     traced = [x for x in jax.tree.leaves((motion, states, others)) if is_tracer(x)]
     if staged() or any(concrete(x) is None for x in traced):
-        return len(GRADES) - 1
+        return np.array(len(GRADES) - 1)
     states, mu = (np.asarray(concrete(x)) for x in (states, motion.central._gm))
     r, v = states[..., :3], states[..., 3:]
     with np.errstate(all="ignore"):
@@ -67,8 +69,9 @@ def first_grade(motion: Motion, states: Any, *others: Any) -> int:
             np.cross(v, np.cross(r, v)) / mu[..., None] - r / np.linalg.norm(r, axis=-1)[..., None]
         )
     e = np.linalg.norm(vector, axis=-1)
-    most = np.max(e, initial=0.0, where=e < 1)
-    return next(k for k in range(len(GRADES)) if most < 0.8 * grading(motion, k)[1])
+    limits = [_ROOM_TO_GROW * grading(motion, k)[1] for k in range(len(GRADES))]
+    grades = np.searchsorted(limits, np.where(e < 1, e, 0.0), side="right")
+    return grades if grades.size > _WORTH_SPLITTING and not traced else np.asarray(grades.max())
 
 
 def _reach(motion: Motion) -> Array:
