@@ -20,6 +20,7 @@ from jax import Array
 from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.executable import aligned
 from jaxorbit._core.backend.fusion import fold, materialize
+from jaxorbit._core.backend.platform import on_cpu
 from jaxorbit._core.backend.tiles import in_pieces
 from jaxorbit._core.math import elementary
 from jaxorbit.constants import EARTH_MU, EARTH_RADIUS
@@ -190,7 +191,7 @@ def candidates(states: np.ndarray, step: float, threshold: float, wanted: np.nda
     roomy[: len(states)], roomy[len(states) :] = states, np.nan
     wanted = np.pad(wanted, (0, count - len(states)))
     cubics = _cubics(roomy, np.float64(PARTS * step))
-    sort = np.sort if jax.default_backend() == "cpu" else jnp.sort  # XLA's is slow on a CPU
+    sort = np.sort if on_cpu() else jnp.sort  # XLA's is slow on a CPU
     found = []
     for part in range(PARTS):
         rows, keys = _chords(cubics, *np.array([part, step, threshold], float), wanted)

@@ -22,6 +22,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxorbit._core.backend.fusion import materialize, one_kernel
+from jaxorbit._core.backend.platform import by_platform
 from jaxorbit._core.typing import Arrays
 
 _UNROLLED = 26  # longest recursion that is compiled as one kernel
@@ -168,7 +169,7 @@ def _sum_wide(series: Array, points: Array) -> Array:
 def harmonic_sums(rank: int, series: Array, points: Array) -> Array:
     """Values ``(outputs, points)`` of a series of some rank at ``points (3, points)``."""
     on_cpu = functools.partial(one_kernel, _sum)
-    return lax.platform_dependent(series, points, cpu=on_cpu, default=_sum_wide)
+    return by_platform(series, points, cpu=on_cpu, gpu=_sum_wide)
 
 
 def _sums_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:

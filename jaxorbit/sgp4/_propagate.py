@@ -31,6 +31,7 @@ from jaxorbit.time import MJD_ZERO, Epoch, EpochLike, seconds_from
 
 LEAST_ECCENTRICITY = 1e-6  # the theory rounds any smaller one up to this
 _BLOCK = 2**16  # states in one call of the compiled program
+_GPU_BLOCKS = 8  # of those in one on a GPU; few, so that most hold no deep-space orbit
 _TILE = 2048  # states computed together
 DEEP_MOTION = 2 * math.pi / (224 * 60)  # a little above any deep-space orbit's
 _STAND_IN = np.array([1e-3, 0.01, 1.0, 0.0, 0.0, 0.0, 0.0, 60000.0])
@@ -97,6 +98,10 @@ class _Sgp4:
     block: int
     any_deep: bool
     signature = Signature((True,) * 3, (False,) * 3, (True,) * 2)
+
+    @property
+    def gpu_block(self) -> int:
+        return _GPU_BLOCKS * self.block
 
     def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         return [(*shapes[2], 6), shapes[0]]

@@ -17,6 +17,7 @@ import jax
 import numpy as np
 
 from jaxorbit._core.backend import cache, interpreter, tuning, workers
+from jaxorbit._core.backend.footprint import footprint
 from jaxorbit._core.backend.identity import Description, Foreign, key_for
 from jaxorbit._core.backend.interpreter import Allowance, Tape, TooLong, Unsupported
 
@@ -167,6 +168,11 @@ class Executable:
     @functools.cached_property
     def plan(self) -> Plan:
         return self.remembered("plan", self._make_plan)
+
+    @functools.cached_property
+    def footprint(self) -> int:
+        """An estimate of its working memory on a GPU, in bytes."""
+        return self.remembered("footprint", lambda: footprint(self._traced[0].jaxpr.jaxpr))
 
     def _load(self, key: str) -> Any:
         from jax.experimental import serialize_executable

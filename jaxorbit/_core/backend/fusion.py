@@ -14,7 +14,7 @@ from jax import lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from jaxorbit._core.backend import tuning
+from jaxorbit._core.backend import platform, tuning
 
 T = TypeVar("T")
 
@@ -92,5 +92,4 @@ _store_p.def_impl(lambda x: x)
 _store_p.def_abstract_eval(lambda x: x)
 ad.deflinear2(_store_p, lambda seed, _: [seed if isinstance(seed, ad.Zero) else materialize(seed)])
 batching.defvectorized(_store_p)
-mlir.register_lowering(_store_p, lambda _, x: [x])
-mlir.register_lowering(_store_p, _lower_on_cpu, platform="cpu")
+platform.register(_store_p, cpu=_lower_on_cpu, gpu=lambda _, x: [x])

@@ -17,7 +17,7 @@ import numpy as np
 
 _PACKAGE = Path(__file__).parents[2]
 _OURS = ("jaxorbit", "builtins", "jax", "numpy")
-_VARIABLES = ("XLA_FLAGS", "JAXORBIT_TUNING", "JAXORBIT_LEAP_SECONDS")
+_VARIABLES = ("XLA_FLAGS", "JAXORBIT_TUNING", "JAXORBIT_BRANCHES", "JAXORBIT_LEAP_SECONDS")
 _SETTINGS = (
     "jax_enable_x64",
     "jax_default_matmul_precision",

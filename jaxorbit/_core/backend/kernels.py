@@ -7,21 +7,25 @@ gives every mix of forward and reverse modes, to any order.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import jax
+import numpy as np
 from jax import Array
 
 T = TypeVar("T")
 Mask = tuple[bool, ...]
 Shape = tuple[int, ...]
+PATIENCE = 6  # idle steps for each lane, after which regrouping a block costs less than going on
 
 
 class Signature(NamedTuple):
     lanes_in: Mask  # arguments whose first axis runs over the lanes; the others are shared
     linear: Mask  # arguments that are tangents or cotangents
     lanes_out: Mask  # results with lanes; the others are sums over the lanes
-    halt: int | None = None  # the argument that stops a long loop once it is not zero
+    # The argument that ends a long loop early: at once if it is negative, and if it is positive
+    # once the finished lanes have idled for that many steps in all.
+    halt: int | None = None
 
 
 class Kernel(Protocol):
@@ -34,6 +38,10 @@ class Kernel(Protocol):
     def block(self) -> int:
         """Lanes that suit one core's cache."""
 
+    @property
+    def gpu_block(self) -> int:
+        """Lanes that fill a GPU."""
+
     def __hash__(self) -> int: ...
 
     def shapes(self, shapes: Sequence[Shape]) -> list[Shape]: ...
@@ -45,6 +53,26 @@ class Kernel(Protocol):
 
     def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
         """The cotangents of the arguments in ``mask``."""
+
+
+@runtime_checkable
+class Resumable(Protocol):
+    """A kernel whose lanes can go on from where a call left them.
+
+    Attributes:
+        carries: the results that become arguments of the next call. The others add up.
+    """
+
+    carries: dict[int, int]
+
+    def unfinished(self, results: Sequence[Any]) -> Any: ...
+
+    def work(self, results: Sequence[Array]) -> np.ndarray:
+        """A measure of what each lane has cost, from concrete results."""
+
+
+def carried(kernel: Kernel) -> dict[int, int]:
+    return kernel.carries if isinstance(kernel, Resumable) else {}
 
 
 def select(items: Sequence[T], mask: Sequence[bool]) -> list[T]:
@@ -85,6 +113,10 @@ class Tangent:
     @property
     def block(self) -> int:
         return self.inner.block
+
+    @property
+    def gpu_block(self) -> int:
+        return self.inner.gpu_block
 
     def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         return self.inner.shapes(shapes[: len(self.mask)])
@@ -128,6 +160,10 @@ class Adjoint:
     def block(self) -> int:
         return self.inner.block
 
+    @property
+    def gpu_block(self) -> int:
+        return self.inner.gpu_block
+
     def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         return select(shapes[: len(self.mask)], self.mask)
 
@@ -161,6 +197,10 @@ class Mapped:
     @property
     def block(self) -> int:
         return max(8, self.inner.block // 2)
+
+    @property
+    def gpu_block(self) -> int:
+        return max(1, self.inner.gpu_block // 2)
 
     def _axes(self) -> tuple[list[int | None], list[int]]:
         lanes, _, out, _ = self.signature

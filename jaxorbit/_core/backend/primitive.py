@@ -14,8 +14,18 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxorbit._core.backend import blocks
-from jaxorbit._core.backend.kernels import Adjoint, Kernel, Mapped, Tangent, select, substitute
+from jaxorbit._core.backend import blocks, gpu, platform
+from jaxorbit._core.backend.executable import at_home
+from jaxorbit._core.backend.kernels import (
+    Adjoint,
+    Kernel,
+    Mapped,
+    Resumable,
+    Tangent,
+    select,
+    substitute,
+)
+from jaxorbit._core.backend.tracing import has_tracer
 
 _run_p = Primitive("jaxorbit_blocks")
 _run_p.multiple_results = True
@@ -23,6 +33,9 @@ _run_p.multiple_results = True
 
 def run(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
     return list(_run_p.bind(*args, kernel=kernel))
+
+
+_run_jitted = jax.jit(run, static_argnums=0)
 
 
 def run_sharded(kernel: Kernel, args: Sequence[Any], devices: Sequence[Any]) -> list[Array]:
@@ -59,7 +72,13 @@ def _abstract(*avals: Any, kernel: Kernel) -> list[Any]:
 
 def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, kernel: Kernel) -> tuple[Any, Any]:
     mask = tuple(not isinstance(tangent, ad.Zero) for tangent in tangents)
-    return run(kernel, primals), run(Tangent(kernel, mask), [*primals, *select(tangents, mask)])
+    results = run(kernel, primals)
+    key, *others = primals
+    # A derivative cannot be regrouped as it goes, but here the work of each lane is known.
+    if isinstance(kernel, Resumable) and not has_tracer(results, key) and len(key) > kernel.block:
+        work = kernel.work(results)
+        key = np.argsort(np.lexsort((np.asarray(key), -work))).astype(float)
+    return results, run(Tangent(kernel, mask), [key, *others, *select(tangents, mask)])
 
 
 def _transpose(seeds: Sequence[Any], *args: Any, kernel: Kernel) -> list[Any]:
@@ -99,9 +118,19 @@ def _batch(args: Sequence[Any], axes: Sequence[int | None], *, kernel: Kernel) -
     return results, [0] * len(results)
 
 
+def _run_elsewhere(kernel: Kernel, args: list[Any]) -> list[Array]:
+    """On the device that holds the arguments, or under one of JAX's aids to debugging."""
+    config: Any = jax.config
+    if config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs:
+        return blocks.nested(kernel)(*args)
+    return _run_jitted(kernel, args)
+
+
 def _run_now(*args: Any, kernel: Kernel) -> list[Array]:
     with jax.core.eval_context():
-        return blocks.run_now(kernel, args)
+        if not at_home(args):
+            return _run_elsewhere(kernel, list(args))
+        return (blocks if platform.on_cpu() else gpu).run_now(kernel, args)
 
 
 _run_p.def_impl(_run_now)
@@ -109,7 +138,8 @@ _run_p.def_abstract_eval(_abstract)
 ad.primitive_jvps[_run_p] = _jvp
 ad.primitive_transposes[_run_p] = _transpose
 batching.primitive_batchers[_run_p] = _batch
-mlir.register_lowering(_run_p, mlir.lower_fun(lambda *args, kernel: kernel.call(args)))
-mlir.register_lowering(
-    _run_p, mlir.lower_fun(lambda *args, kernel: blocks.run_staged(kernel, args)), platform="cpu"
+platform.register(
+    _run_p,
+    cpu=mlir.lower_fun(lambda *args, kernel: blocks.run_staged(kernel, args)),
+    gpu=mlir.lower_fun(lambda *args, kernel: gpu.run_staged(kernel, args)),
 )

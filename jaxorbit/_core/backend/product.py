@@ -13,6 +13,7 @@ from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from jaxorbit._core.backend import platform
 from jaxorbit._core.backend.fusion import materialize
 
 Rows = tuple[tuple[float, ...], ...]
@@ -51,7 +52,8 @@ _product_p.def_impl(_library)
 _product_p.def_abstract_eval(lambda x, rows: x.update(shape=(len(rows), *x.shape[1:])))
 ad.deflinear2(_product_p, _transpose)
 batching.primitive_batchers[_product_p] = _batch
-mlir.register_lowering(_product_p, mlir.lower_fun(_library, multiple_results=False))
-mlir.register_lowering(
-    _product_p, mlir.lower_fun(_written_out, multiple_results=False), platform="cpu"
+platform.register(
+    _product_p,
+    cpu=mlir.lower_fun(_written_out, multiple_results=False),
+    gpu=mlir.lower_fun(_library, multiple_results=False),
 )

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxorbit._core.backend.platform import by_platform
 from jaxorbit._core.model import flatten_batch
 
 
@@ -31,7 +32,7 @@ def in_pieces(function: Callable[..., Any], size: int, *args: Any) -> Any:
             0
         ]
 
-    return lax.platform_dependent(*args, cpu=pieces, default=function)
+    return by_platform(*args, cpu=pieces, gpu=function)
 
 
 def tiled(

@@ -1,7 +1,8 @@
 """Pull cotangents back through a window of a flight: the exact adjoint of the steps taken.
 
 The flight is run again in chunks, with a checkpoint before each. Then each chunk, from the last,
-is recorded on a tape and undone. So memory hardly grows with the flight.
+is recorded on a tape and undone. Only the checkpoints of one group of chunks are kept, with the
+first of every group; a longer flight runs each earlier group once more. So memory hardly grows.
 """
 
 from collections.abc import Callable
@@ -30,6 +31,7 @@ from jaxorbit._core.ode.system import System
 from jaxorbit.status import Status
 
 TAPE = 128  # steps in a chunk
+_GROUP = 64  # chunks
 
 
 class Cotangents(NamedTuple):
@@ -57,7 +59,7 @@ class _Recording(NamedTuple):
 
 class _Sweep(NamedTuple):
     chunk: Array
-    returning: Array
+    goal: Array  # the chunk to undo next; -1 until the end of the flight has been found
     checkpoints: SolverState
     tape: _Entry
     pointer: Array  # to the last time whose seed has not been read
@@ -74,6 +76,10 @@ def _store(slots: Any, index: Array | int, tree: Any) -> Any:
 
 def _load(slots: Any, index: Array) -> Any:
     return jax.tree.map(lambda s: lax.dynamic_index_in_dim(s, index, keepdims=False), slots)
+
+
+def _slot(chunk: Array) -> Array:
+    return jnp.where(chunk % _GROUP == 0, _GROUP + chunk // _GROUP, chunk % _GROUP)
 
 
 def _record(inputs: Inputs, at: SolverState, tape: _Entry) -> _Recording:
@@ -144,9 +150,9 @@ def backward(
         return pointer, Cotangents(d_t, d_y, d.stop + d_stop, d_times, d_params)
 
     def visit_chunk(sweep: _Sweep) -> _Sweep:
-        at, tape, used = _record(inputs, _load(sweep.checkpoints, sweep.chunk), sweep.tape)
-        turning = ~sweep.returning & ~running(inputs, at)
-        returning = sweep.returning | turning
+        at, tape, used = _record(inputs, _load(sweep.checkpoints, _slot(sweep.chunk)), sweep.tape)
+        turning = (sweep.goal < 0) & ~running(inputs, at)
+        returning = turning | (sweep.chunk == sweep.goal)
         pointer = jnp.where(turning, _last_reached(inputs, at), sweep.pointer)
         pointer, cotangents = lax.fori_loop(
             0,
@@ -154,17 +160,19 @@ def backward(
             lambda k, carry: undo(_load(tape, used - 1 - k), *carry),
             (pointer, sweep.cotangents),
         )
-        checkpoints = _store(sweep.checkpoints, sweep.chunk + 1, at)
-        chunk = sweep.chunk + jnp.where(returning, -1, 1)
-        return _Sweep(chunk, returning, checkpoints, tape, pointer, cotangents)
+        checkpoints = _store(sweep.checkpoints, _slot(sweep.chunk + 1), at)
+        goal = jnp.where(returning, sweep.chunk - 1, sweep.goal)
+        back = jnp.where(sweep.chunk % _GROUP == 0, _GROUP, 1)
+        chunk = sweep.chunk + jnp.where(returning, -back, 1)
+        return _Sweep(chunk, goal, checkpoints, tape, pointer, cotangents)
 
     start = open_window(inputs)
     planned = jax.eval_shape(plan, inputs.system, start, inputs.leg, inputs.settings)[0]
     zeros = jax.tree.map(jnp.zeros_like, (inputs.t, inputs.window.times, params))
     sweep = _Sweep(
         chunk=jnp.array(0),
-        returning=jnp.array(False),
-        checkpoints=_store(_slots(start, chunks + 2), 0, start),
+        goal=jnp.array(-1),
+        checkpoints=_store(_slots(start, _GROUP + chunks // _GROUP + 2), _GROUP, start),
         tape=_slots(_Entry(start.t, start.y, planned, planned.accepted), TAPE),
         pointer=jnp.zeros_like(start.steps),
         cotangents=Cotangents(seeds.t, seeds.y.T, *zeros),

@@ -45,7 +45,7 @@ class Inputs(NamedTuple):
     leg: Leg
     window: Window
     settings: Settings
-    halt: Array  # (2,) zeros, until the host wants the loop to end
+    halt: Array  # (2,) twice the same; see ``Signature.halt``
 
 
 class Outputs(NamedTuple):
@@ -88,9 +88,9 @@ def _recalled(memory: Array, like: SolverState) -> SolverState:
     return like._replace(**{k: x.astype(getattr(like, k).dtype) for k, x in fields.items()})
 
 
-def report(memory: Array) -> tuple[Array, Array]:
+def report(memory: Any) -> tuple[Any, Any]:
     """Each lane's status and count of steps."""
-    status, steps = lax.stop_gradient(memory[:, :2]).astype(jnp.int32).T
+    status, steps = memory[:, :2].astype(np.int32).T
     return status, steps
 
 
@@ -104,11 +104,11 @@ def before(inputs: Inputs, t: Array, *, or_at: Array) -> Array:
 
 def first_output(inputs: Inputs) -> Array:
     """A time at the origin belongs to the forward leg."""
-    return before(inputs, inputs.origin, or_at=inputs.leg.direction < 0)
+    return before(inputs, inputs.t, or_at=inputs.leg.direction < 0)
 
 
 def open_window(inputs: Inputs) -> SolverState:
-    """Where each lane starts: at the beginning of the leg, or where it paused."""
+    """Where each lane starts: at the beginning of the leg, or where it paused or was left."""
     leg, window = inputs.leg, inputs.window
     needed = (leg.stop >= inputs.origin) == (leg.direction > 0)
     status = jnp.where(needed, RUNNING, Status.OK)
@@ -117,16 +117,18 @@ def open_window(inputs: Inputs) -> SolverState:
     fresh = begin(inputs.system, inputs.t, inputs.y, leg, status, no_counts)
     kept = _recalled(inputs.memory, fresh)
     names = (*_SCALARS, "sides", "passed")  # events are counted over both legs
-    chosen = {k: jnp.where(window.is_first, getattr(fresh, k), getattr(kept, k)) for k in names}
+    begins = window.is_first & (kept.status != RUNNING)
+    chosen = {k: jnp.where(begins, getattr(fresh, k), getattr(kept, k)) for k in names}
     at = kept._replace(**chosen)
     live = (at.status == RUNNING) | (at.status == PAUSED)
     waits = ~window.is_last & (first_output(inputs) == window.used)
     return at._replace(status=jnp.where(live, jnp.where(waits, PAUSED, RUNNING), at.status))
 
 
-def running(inputs: Inputs, at: SolverState) -> Array:
+def running(inputs: Inputs, at: SolverState, idle: Array | int = 0) -> Array:
     # The index varies, or XLA would read the flag once, before the loop.
-    return (at.status == RUNNING).any() & (inputs.halt[at.steps.sum() % 2] == 0)
+    patience = inputs.halt[at.steps.sum() % 2]
+    return (at.status == RUNNING).any() & ((patience == 0) | (idle < patience))
 
 
 def advance(inputs: Inputs, at: SolverState) -> Move:
@@ -206,6 +208,7 @@ class _Flight(NamedTuple):
     pointer: Array
     states: Array
     records: Array
+    idle: Array  # steps that finished lanes have sat through
 
 
 def forward(inputs: Inputs) -> Outputs:
@@ -227,10 +230,12 @@ def forward(inputs: Inputs) -> Outputs:
             sense = inputs.leg.direction * (after.sides.sum(axis=0) - flight.at.sides.sum(axis=0))
             row = jnp.concatenate([sense[None], after.t[None], after.y]).T
             records = records.at[lanes, record_row(inputs.system, move.plan)].set(row, mode="drop")
-        return _Flight(after, pointer, states, records)
+        idle = flight.idle + jnp.sum(after.status != RUNNING, dtype=jnp.int32)
+        return _Flight(after, pointer, states, records, idle)
 
     first = first_output(inputs)
     empty = jnp.zeros((width, room, size)), jnp.zeros((width, capacity, size + 2))
-    start = _Flight(open_window(inputs), first, *empty)
-    at, pointer, states, records = lax.while_loop(lambda f: running(inputs, f.at), step, start)
+    start = _Flight(open_window(inputs), first, *empty, jnp.int32(0))
+    end = lax.while_loop(lambda flight: running(inputs, flight.at, flight.idle), step, start)
+    at, pointer, states, records, _ = end
     return Outputs(states, at.t, at.y.T, records, _remembered(at), (pointer - first).astype(float))

@@ -2,23 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxorbit._core.backend.kernels import Mask, Shape, Signature, select, substitute
 from jaxorbit._core.ode.adjoint import TAPE, backward
 from jaxorbit._core.ode.control import Leg
-from jaxorbit._core.ode.forward import Inputs, Outputs, Window, forward
-from jaxorbit._core.ode.step import Settings
+from jaxorbit._core.ode.forward import Inputs, Outputs, Window, forward, report
+from jaxorbit._core.ode.step import RUNNING, Settings
 
 # Sizes are rounded up to one of a few, so that calls share a program.
 _WINDOW, _WINDOWS = 256, 64  # output times; beyond that many windows, they are that much longer
 _TABLE_ROWS = 4200  # days of Earth orientation for five years either side of the epoch
 _CHUNKS = 1024
 _GROWTH = 16
+_GPU_BLOCKS = 1024  # blocks of a CPU in one of a GPU
 
 
 class Arguments(NamedTuple):
@@ -72,6 +74,19 @@ class Integration:
     chunks: int  # of the backward sweep
     block: int
     window: int
+    carries: ClassVar[dict[int, int]] = {
+        Outputs._fields.index(name): Arguments._fields.index(name) for name in ("t", "y", "memory")
+    }
+
+    @property
+    def gpu_block(self) -> int:
+        return _GPU_BLOCKS * self.block
+
+    def unfinished(self, results: Sequence[Any]) -> Any:
+        return report(Outputs(*results).memory)[0] == RUNNING
+
+    def work(self, results: Sequence[Array]) -> np.ndarray:
+        return report(np.asarray(Outputs(*results).memory))[1]
 
     @property
     def signature(self) -> Signature:

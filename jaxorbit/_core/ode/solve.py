@@ -298,7 +298,7 @@ def integrate(
     system = jax.tree.map(validate.real, system)
     directions = (1,) if one_way else (1, -1)
     # A staged program has fixed shapes anyway, so it takes all the times at once.
-    whole = staged() or devices is not None or jax.default_backend() != "cpu"
+    whole = staged() or devices is not None
     length = times.shape[-1] if whole else window_length(times.shape[-1])
     settings = Settings(rtol, step, validate.count(max_steps, "max_steps", 1))  # type: ignore[arg-type]
     flight = _Flight(system, settings, length, devices)

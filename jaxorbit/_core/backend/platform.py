@@ -1,0 +1,40 @@
+"""Choose between the code for a CPU and that for a GPU.
+
+With JAXORBIT_BRANCHES=gpu a CPU takes the GPU's branches, so that they can be tested without one.
+"""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax import lax
+from jax.extend.core import Primitive
+from jax.interpreters import mlir
+
+
+def _asked_for_gpu() -> bool:
+    text = os.environ.get("JAXORBIT_BRANCHES", "").strip().lower()
+    if text not in ("", "gpu"):
+        raise ValueError(f"JAXORBIT_BRANCHES must be gpu, or unset; it is {text!r}.")
+    return text == "gpu"
+
+
+AS_GPU = _asked_for_gpu()
+
+
+def on_cpu() -> bool:
+    """Whether a plain call takes the CPU's branches."""
+    return jax.default_backend() == "cpu" and not AS_GPU
+
+
+def by_platform(*args: Any, cpu: Callable[..., Any], gpu: Callable[..., Any]) -> Any:
+    """One of two functions, chosen when the program is lowered."""
+    return gpu(*args) if AS_GPU else lax.platform_dependent(*args, cpu=cpu, default=gpu)
+
+
+def register(primitive: Primitive, *, cpu: Any, gpu: Any) -> None:
+    """Give a primitive its two lowering rules."""
+    mlir.register_lowering(primitive, gpu)
+    if not AS_GPU:
+        mlir.register_lowering(primitive, cpu, platform="cpu")
