@@ -1,4 +1,4 @@
-"""Tell the user of a long compilation."""
+"""Tell the user what does the work, and of a long compilation."""
 
 import contextlib
 import sys
@@ -6,10 +6,20 @@ import threading
 import time
 from collections.abc import Iterator
 
+import jax
+
 from jaxorbit._core.backend import cache, workers
 from jaxorbit._core.backend.blocks import exact_blocks
+from jaxorbit.config import threads
 
 _NOTICEABLE = 0.5  # s
+
+
+def device_summary() -> str:
+    devices = jax.local_devices()
+    if devices[0].platform == "cpu":
+        return f"CPU, {threads()} cores"
+    return f"{len(devices)} x {devices[0].device_kind}"
 
 
 class CompilerClock(workers.Watcher):

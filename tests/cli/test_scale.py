@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -32,10 +33,14 @@ JOB = [
 def start(tmp_path_factory):
     folder = tmp_path_factory.mktemp("jobs")
 
-    def start(*options, stderr=None, **environment):
+    def start(*options, launcher=(), stderr=None, **environment):
         environment = os.environ | {"JAXORBIT_CACHE": str(folder / "cache")} | environment
         return subprocess.Popen(
-            [*JOB, *options], cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=stderr
+            [*launcher, *JOB, *options],
+            cwd=folder,
+            env=environment,
+            stdout=subprocess.PIPE,
+            stderr=stderr,
         )
 
     start.folder = folder
@@ -103,6 +108,23 @@ def test_two_processes_on_loopback(start):
     ]
     assert [finish(process)["orbits"] for process in processes] == [2000, 2001]
     assert_whole(start, "shared.part0.npz", "shared.part1.npz", atol=1e-7)
+
+
+@pytest.mark.skipif(not shutil.which("mpirun"), reason="there is no mpirun")
+def test_two_ranks_under_mpirun(start):
+    allowed = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    launcher = ["mpirun", "-n", "2", "-host", "localhost:2"]
+    process = start("-o", "mpi.npz", "--distributed", launcher=launcher, **allowed)
+    process.communicate(timeout=300)
+    assert process.returncode == 0
+    assert_whole(start, "mpi.part0.npz", "mpi.part1.npz", atol=1e-7)
+
+
+def test_two_tasks_with_the_variables_of_slurm(start):
+    for rank in "01":
+        task = {"SLURM_PROCID": rank, "SLURM_LOCALID": rank, "SLURM_STEP_NUM_TASKS": "2"}
+        finish(start("-o", "slurm.npz", "--distributed", **task))
+    assert_whole(start, "slurm.part0.npz", "slurm.part1.npz", atol=1e-7)
 
 
 def test_the_command_on_three_devices(start):

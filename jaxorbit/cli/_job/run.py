@@ -3,55 +3,29 @@
 import time
 from typing import Any
 
-import jax
 import numpy as np
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 import jaxorbit
+from jaxorbit._core.backend.platform import on_cpu
 from jaxorbit._core.backend.workers import watching
 from jaxorbit._core.validate import count
 from jaxorbit.cli import _orbits
+from jaxorbit.cli._job import cluster
 from jaxorbit.cli._job.model import Model
 from jaxorbit.cli._job.options import Options
 from jaxorbit.cli._job.store import Store, fingerprint, resumable
 from jaxorbit.cli._options import ignored, seconds, writable
 from jaxorbit.cli._report import picture, report
-from jaxorbit.cli._waiting import CompilerClock
-from jaxorbit.config import threads
+from jaxorbit.cli._waiting import CompilerClock, device_summary
 from jaxorbit.io import BYTES_A_STATE, Layout, Source
 from jaxorbit.status import Status
 
 _CHUNK_STATES, _CHUNK_ORBITS = 1_000_000, 8192
+_GPU_CHUNKS = 8  # of those in one that fills a GPU
 _LISTED, _DRAWN = 10, 6
 _COSMETIC = ("plot", "as_json", "coordinator")
-
-
-def _join_cluster(options: Options) -> tuple[int, int]:
-    """This process's index, and how many there are."""
-    if not (options.distributed or options.coordinator):
-        return 0, 1
-    address, *numbers = (options.coordinator or "").split(",")
-    if options.coordinator and not (
-        len(numbers) == 2 and all(map(str.isdecimal, numbers)) and int(numbers[1]) < int(numbers[0])
-    ):
-        raise ValueError(
-            "--coordinator takes host:port,processes,index, with the index counted from 0."
-        )
-    # The processes exchange no arrays, so they need no collectives.
-    jax.config.update("jax_cpu_collectives_implementation", None)
-    if options.coordinator:
-        jax.distributed.initialize(
-            address, int(numbers[0]), int(numbers[1]), coordinator_bind_address=address
-        )
-    else:
-        try:
-            jax.distributed.initialize()
-        except ValueError:
-            raise ValueError(
-                "No Slurm or MPI launch was detected; start one, or pass --coordinator."
-            ) from None
-    return jax.process_index(), jax.process_count()
 
 
 def _fingerprint(options: Options, share: tuple[int, int]) -> str:
@@ -139,7 +113,7 @@ def run(options: Options) -> None:
     output = writable(options.output, options.file)
     if output and output.suffix.lower() not in BYTES_A_STATE:
         raise ValueError(f"The output must end in {', '.join(BYTES_A_STATE)}; got {output.name}.")
-    index, processes = _join_cluster(options)
+    index, processes = cluster.join(options)
     orbits = _read(options)
     epoch = _orbits.start_of(orbits, options.epoch)
     total = len(_orbits.labels(orbits)[0])
@@ -159,6 +133,7 @@ def run(options: Options) -> None:
     layout = Layout(*_orbits.labels(orbits), epoch, times, model.frame, model.center, jumps)
     total = len(layout.ids)
     most = int(np.clip(_CHUNK_STATES // len(times), 1, _CHUNK_ORBITS))
+    most *= 1 if on_cpu() else _GPU_CHUNKS
     chunks = -(-total // (most if options.chunk is None else count(options.chunk, "--chunk", 1)))
     size = -(-total // chunks)
 
@@ -171,16 +146,13 @@ def run(options: Options) -> None:
             status, end_time, resumed = _fly(model, orbits, layout, size, store)
             elapsed = time.perf_counter() - began
         written = store and store.finish(layout, -(-total // size))
-    devices = jax.local_devices()
     summary = {
         "orbits": total,
         "outputs_each": len(times),
         "model": model.name,
         "epoch_utc": epoch and epoch.iso(),
         "frame": model.frame,
-        "device": f"CPU, {threads()} cores"
-        if devices[0].platform == "cpu"
-        else f"{len(devices)} x {devices[0].device_kind}",
+        "device": device_summary(),
         "compile_time_s": clock.seconds,
         "run_time_s": elapsed - clock.seconds,
         "resumed_orbits": resumed or None,
