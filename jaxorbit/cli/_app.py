@@ -14,6 +14,7 @@ import typer
 import jaxorbit
 from jaxorbit.cli._commands.assess import assess
 from jaxorbit.cli._commands.convert import convert
+from jaxorbit.cli._commands.doctor import doctor
 from jaxorbit.cli._commands.fit_tle import fit_tle
 from jaxorbit.cli._commands.lambert import lambert
 from jaxorbit.cli._commands.lifetime import lifetime
@@ -62,6 +63,7 @@ maneuver = typer.Typer(
 for command in (hohmann, plane_change, intersect, finite_burn, low_thrust, deorbit, aeroassist):
     maneuver.command()(_attended(command))
 app.add_typer(maneuver, name="maneuver")
+app.command()(_attended(doctor))
 
 
 def _version(asked: bool) -> None:

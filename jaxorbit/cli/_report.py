@@ -44,7 +44,7 @@ def _describe(key: str) -> tuple[str, str, int]:
     ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
     label = key.removesuffix(ending).replace("_", " ").replace("dv", "Δv")
     label = {"raan": "Node", "argp": "Arg. periapsis", "c3": "C3", "bstar": "B*"}.get(label, label)
-    if "probability" in key:
+    if "probability" in key or key in ("error", "allowed_error"):
         return label.capitalize().replace("3d", "3-D"), "", _SCIENTIFIC
     return (label if len(label) < 3 else label[0].upper() + label[1:]), *_UNITS.get(ending, ("", 7))
 

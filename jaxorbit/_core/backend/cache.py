@@ -147,6 +147,18 @@ def _sweep(home: Path) -> None:
             path.unlink(missing_ok=True)
 
 
+def summary() -> str:
+    """Where the cache is, and what it holds or why it is of no use."""
+    if (home := folder()) is None:
+        return f"off, by {_VARIABLE}"
+    try:
+        _secret(home)
+        sizes = [path.stat().st_size for path in home.glob("*.program")]
+    except OSError:
+        return f"{home} cannot be written or is not private; set {_VARIABLE} to another folder"
+    return f"{home}, {len(sizes):,} entries in {sum(sizes) / 1e6:.0f} MB"
+
+
 def clear() -> None:
     """Delete every stored program. They are rebuilt as they are needed."""
     home = folder()

@@ -1,0 +1,31 @@
+"""``jaxorbit doctor``."""
+
+from typing import Annotated
+
+from typer import Exit, Option
+
+from jaxorbit.cli._options import Json
+from jaxorbit.cli._report import report
+
+
+def doctor(
+    orbits: Annotated[
+        int | None, Option(min=1, help="In each batch: 1,024 on a CPU and 16,384 on a GPU.")
+    ] = None,
+    derivatives: Annotated[bool, Option(help="Check a gradient too, which takes longer.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Show the installation, check its results against Orekit's, and time it.
+
+    The exit code is 1 if a check fails. Please send the output with any report of a fault.
+
+    Example: jaxorbit doctor --derivatives
+    """
+    from jaxorbit.cli import _doctor
+
+    checks = _doctor.checks(orbits, derivatives)
+    is_right = all(check["verdict"] == "pass" for check in checks)
+    verdict = "The results are right." if is_right else "SOME RESULTS ARE WRONG."
+    report(_doctor.installation() | {"verdict": verdict, "checks": checks}, as_json)
+    if not is_right:
+        raise Exit(1)
