@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxorbit._core.backend.platform import rsqrt
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.math.roots import implicit
 from jaxorbit.elements._equinoctial import axes, equinoctial_parts
@@ -107,7 +108,7 @@ def regular_rates(orbit: Regular, point: InPlane, push: Any, mu: Any, sense: Any
     x, y, vx, vy = point
     first, second, normal = push
     root = jnp.sqrt(1 - f * f - g * g)
-    per_momentum = lax.rsqrt(mu * a)
+    per_momentum = rsqrt(mu * a)
     out = normal * per_momentum / root
     turn = (sense * h * y - k * x) * out
     tilt = (1 + h * h + k * k) * out / 2

@@ -21,6 +21,8 @@ from jaxorbit.forces._term import Switches, Term
 from jaxorbit.gravity import harmonic_series, harmonic_sums
 
 _J2_FACTORS = np.array([[1.0], [1.0], [3.0]])
+_FLOAT32_DEGREES = range(6, 81)  # lower ones gain little, and higher ones leave its range
+_FLOAT32_POINTS = 32 * NODES  # for fewer, a second sum to compile costs more than it saves
 
 
 def oblate_gravity(r: Array, mu: Any, bulge: Any) -> Array:
@@ -202,6 +204,8 @@ class Gravity(Central):
     field: gravity.Field = shared()
     _series: Any = shared()
     _sizes: Any = shared()
+    _past_j2: Any = shared()  # the series without J2, if it is worth summing in float32
+    _rounding: Any = shared()  # of that sum, over the central pull
 
     def __init__(
         self, degree: int = 20, order: int | None = None, field: gravity.Field | str | None = None
@@ -210,6 +214,7 @@ class Gravity(Central):
             raise TypeError("field must be a gravity.Field; read a file with jo.io.read_gravity.")
         field = field if isinstance(field, gravity.Field) else gravity.load(field or "EGM2008")
         self._set(field=field.truncate(degree, order), _series=None, _sizes=None)
+        self._set(_past_j2=None, _rounding=None)
 
     @property
     def mu(self) -> Any:
@@ -242,13 +247,37 @@ class Gravity(Central):
         c = jnp.asarray(self.field.c).at[0, 0].set(0.0)
         s = self.field.s
         sizes = _envelope(jnp.sqrt(lax.stop_gradient(jnp.sum(c * c + s * s, axis=1))))
-        return self._with(_series=harmonic_series(c, s, 1), _sizes=sizes)
+        prepared = self._with(_series=harmonic_series(c, s, 1), _sizes=sizes)
+        if self.field.degree not in _FLOAT32_DEGREES:
+            return prepared
+        c, s = lax.stop_gradient((c.at[2, 0].set(0.0), s))
+        # Degree n pulls n + 1 times as hard as its coefficients, and gathers as many roundings.
+        variances = np.arange(1, len(c) + 1) ** 3 * jnp.sum(c * c + s * s, axis=1)
+        rounding = float(np.finfo(np.float32).eps) * jnp.sqrt(variances.sum())
+        return prepared._with(_past_j2=harmonic_series(c, s, 1), _rounding=rounding)
+
+    def _harmonics(self, points: Array, slack: Array | None) -> Array:
+        """Their pull at ``(3, points)``, with the radius and the pull at that radius as units."""
+
+        def double(points: Array) -> Array:
+            return harmonic_sums(1, self._series, points)
+
+        def mixed(points: Array) -> Array:
+            small = harmonic_sums(1, self._past_j2.astype(jnp.float32), points)
+            inverse = materialize(lanes.inverse_norm(points))
+            shape = _J2_FACTORS - 5 * (points[2:] * inverse) ** 2
+            bulge = self._bulge / self.field.radius**2
+            return small.astype(float) - bulge * inverse**5 * shape * points
+
+        if slack is None or self._past_j2 is None or points.shape[1] < _FLOAT32_POINTS:
+            return double(points)
+        return lax.cond(self._rounding <= slack, mixed, double, points)
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
         mu = self.field.mu
         radius = self.field.radius
         fixed = context.fixed.swapaxes(0, 1)
-        sums = harmonic_sums(1, self._series, fixed.reshape(3, -1) / radius)
+        sums = self._harmonics(fixed.reshape(3, -1) / radius, context.slack)
         rest = context.frame.from_fixed(sums.reshape(fixed.shape).swapaxes(0, 1))
         return oblate_gravity(context.r, mu, None) + mu / radius**2 * rest
 

@@ -75,6 +75,8 @@ class World(Model):
 class Context:
     """States at some nodes, in lane layout. Each derived quantity is computed once."""
 
+    slack: Array | None = None  # the error that a force may make, over the central pull
+
     def __init__(
         self, world: World, mu: Array, t: Array, mid: Array, r: Array, v: Any, mass: Any
     ) -> None:

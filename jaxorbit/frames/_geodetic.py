@@ -1,10 +1,11 @@
 """Coordinates on an ellipsoid."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.platform import rsqrt
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model
 from jaxorbit._core.results import Result
@@ -29,7 +30,7 @@ def meridian(
     """
 
     def normalised(a: Array, b: Array) -> tuple[Array, Array]:
-        inverse = lax.rsqrt(a * a + b * b + 1e-200)
+        inverse = rsqrt(a * a + b * b + 1e-200)
         return a * inverse, b * inverse
 
     ratio = 1 - flattening

@@ -22,7 +22,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxorbit._core.backend.fusion import materialize, one_kernel
-from jaxorbit._core.backend.platform import by_platform
+from jaxorbit._core.backend.platform import by_platform, rsqrt
 from jaxorbit._core.typing import Arrays
 
 _UNROLLED = 26  # longest recursion that is compiled as one kernel
@@ -96,19 +96,24 @@ def _advance(
     return real, imaginary, this, last
 
 
+def _inverted(points: Array, dtype: Any) -> list[Array]:
+    """X, Y, Z, q and 1/r."""
+    inverse = materialize(rsqrt(points[0] ** 2 + points[1] ** 2 + points[2] ** 2))
+    q = inverse * inverse
+    return materialize([part.astype(dtype) for part in (*(points * q), q, inverse)])
+
+
 def _sum(series: Array, points: Array) -> Array:
     _, outputs, orders, terms = series.shape
-    inverse = lax.rsqrt(points[0] ** 2 + points[1] ** 2 + points[2] ** 2)
-    q = inverse * inverse
-    x, y, z, q = materialize((*(points * q), q))
+    x, y, z, q, inverse = _inverted(points, series.dtype)
 
     def turn(power: tuple[Array, Array], _: None) -> tuple[Any, Any]:
         return (power[0] * x - power[1] * y, power[0] * y + power[1] * x), power
 
     cosines, sines = lax.scan(turn, (inverse, jnp.zeros_like(inverse)), length=orders)[1]
-    total = jnp.zeros((outputs, len(q)))
+    total = jnp.zeros((outputs, len(q)), q.dtype)
     if terms <= _UNROLLED:
-        b = jnp.asarray(_recursion(orders, terms + 1))
+        b = jnp.asarray(_recursion(orders, terms + 1), q.dtype)
         for first in range(0, orders, _GROUP):
 
             def add(m: Array, total: Array, length: int = terms - first) -> Array:
@@ -131,20 +136,27 @@ def _sum(series: Array, points: Array) -> Array:
         real, imaginary, this, last = _advance(factors, b, z, q, this, last)
         return (total + real * cosines[m] + imaginary * sines[m], this, last), None
 
-    steps = pieces, _recursion(orders, terms + _PIECE + 1)[rows, columns]
+    steps = pieces, _recursion(orders, terms + _PIECE + 1)[rows, columns].astype(q.dtype)
     return lax.scan(add_piece, (total, q, q), steps)[0][0]
 
 
-def _sum_wide(series: Array, points: Array) -> Array:
-    """The same sum with all orders side by side: more arithmetic in far fewer GPU kernels."""
+def _over_orders(rows: list[Array]) -> Array:
+    """One reduction for all outputs, which lets XLA make one kernel of the whole sum."""
+    zeros = [jnp.zeros((), row.dtype) for row in rows]
+    return jnp.stack(lax.reduce(rows, zeros, lambda a, b: list(map(jnp.add, a, b)), (0,)))
+
+
+def _sum_wide(series: Array, points: Array, transposable: bool = False) -> Array:
+    """The same sum for a GPU, with a thread for each order at each point.
+
+    Every array is ``(orders, points)``, since XLA would store one that is broadcast over outputs.
+    """
     _, outputs, orders, terms = series.shape
-    inverse = lax.rsqrt(points[0] ** 2 + points[1] ** 2 + points[2] ** 2)
-    q = inverse * inverse
-    x, y, z = points * q
-    cosines = inverse + jnp.zeros((orders, 1))
-    sines = jnp.zeros((orders, len(q)))
+    x, y, z, q, inverse = _inverted(points, series.dtype)
+    cosines = jnp.broadcast_to(inverse, (orders, len(q)))
+    sines = jnp.zeros_like(cosines)
     for bit in range((orders - 1).bit_length()):  # powers by squaring
-        used = (np.arange(orders)[:, None] >> bit) % 2 == 1
+        used = (lax.iota(int, orders)[:, None] >> bit) % 2 == 1
         c, s = jnp.where(used, x, 1.0), jnp.where(used, y, 0.0)
         cosines, sines = cosines * c - sines * s, cosines * s + sines * c
         x, y = x * x - y * y, 2 * x * y
@@ -154,20 +166,29 @@ def _sum_wide(series: Array, points: Array) -> Array:
     padded = jnp.pad(series, [(0, 0)] * 3 + [(0, count * length - terms)])
     factors = jnp.moveaxis(padded.reshape(2, outputs, orders, count, length), 3, 0)
     columns = length * np.arange(count)[:, None] + np.arange(length + 1)
-    b = _recursion(orders, count * length + 1).T[columns][..., None]
+    b = jnp.asarray(_recursion(orders, count * length + 1).T[columns][..., None], series.dtype)
 
     def add_piece(carry: Any, piece: Any) -> tuple[Any, None]:
-        (total, this, last), (factors, b) = carry, piece
-        real, imaginary, this, last = _advance(factors, b, z, q, this, last)
-        return (total + jnp.sum(real * cosines + imaginary * sines, axis=1), this, last), None
+        total, *latest = carry
+        # Sliced beforehand, the tables would be more operands than a kernel may have.
+        factors, b = piece if transposable else lax.optimization_barrier(piece)
+        each = [_advance(factors[:, k], b, z, q, *latest) for k in range(outputs)]
+        rows = [real * cosines + imaginary * sines for real, imaginary, _, _ in each]
+        added = jnp.stack(rows).sum(axis=1) if transposable else _over_orders(rows)
+        return (total + added, *each[0][2:]), None
 
-    start = jnp.zeros((outputs, len(q))), jnp.ones_like(sines), jnp.zeros_like(sines)
-    return lax.scan(add_piece, start, (factors, b), unroll=count == 1)[0][0]
+    start = jnp.zeros((outputs, len(q)), q.dtype), jnp.ones_like(sines), jnp.zeros_like(sines)
+    if count == 1:
+        return add_piece(start, (factors[0], b[0]))[0][0]
+    return lax.scan(add_piece, start, (factors, b))[0][0]
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def harmonic_sums(rank: int, series: Array, points: Array) -> Array:
-    """Values ``(outputs, points)`` of a series of some rank at ``points (3, points)``."""
+    """Values ``(outputs, points)`` of a series of some rank at ``points (3, points)``.
+
+    The sum has the precision of the series.
+    """
     on_cpu = functools.partial(one_kernel, _sum)
     return by_platform(series, points, cpu=on_cpu, gpu=_sum_wide)
 
@@ -183,7 +204,8 @@ def _sums_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
             rows = [higher[names.index(tuple(sorted((*p, axis))))] for p in _partials(rank)]
             terms.append(jnp.stack(rows) * d_points[axis])
     if not isinstance(d_series, SymbolicZero):
-        terms.append(_sum(d_series, points))
+        wide = functools.partial(_sum_wide, transposable=True)
+        terms.append(by_platform(d_series, points, cpu=_sum, gpu=wide))
     return harmonic_sums(rank, series, points), sum(terms[1:], terms[0])
 
 

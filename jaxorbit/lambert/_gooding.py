@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.platform import rsqrt
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.math.roots import implicit, slope
 
@@ -32,7 +33,7 @@ def flight_time(x: Array, q: Array, gap: Array, revs: Array | None) -> Array:
     cosine = x * z + q * u
     square = a * a * u
     near = (abs(square) < 0.04) & (cosine > 0)
-    inverse = lax.rsqrt(abs(jnp.where(u == 0, 1.0, u)))
+    inverse = rsqrt(abs(jnp.where(u == 0, 1.0, u)))
     sine = a * abs(u) * inverse
     angle = jnp.where(u > 0, elementary.atan2(sine, cosine), elementary.log(sine + abs(cosine)))
     excess = jnp.where(

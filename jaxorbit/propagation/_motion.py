@@ -79,6 +79,7 @@ class Motion(System):
 
     def _sums(self, context: Context, mode: Mode) -> tuple[Array, Any, list[Array]]:
         """The central acceleration, the sum of the others or None, and any further rates."""
+        context.slack = mode.slack
         pairs = list(self._switched(mode.passed, mode.sides))
         each = [(isinstance(f, Central), f._acceleration(context, s)) for f, s in pairs]
         flow = _total([force._mass_rate(context, switches) for force, switches in pairs])

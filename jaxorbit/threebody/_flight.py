@@ -3,10 +3,11 @@
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.platform import rsqrt
 from jaxorbit._core.math import safe
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, integrate
@@ -44,7 +45,7 @@ class _Restricted(Pointwise):
 
     def _pulls(self, y: Array) -> tuple[Array, Array]:
         first, second = self._squares(y)
-        return (1 - self.ratio) * lax.rsqrt(first) ** 3, self.ratio * lax.rsqrt(second) ** 3
+        return (1 - self.ratio) * rsqrt(first) ** 3, self.ratio * rsqrt(second) ** 3
 
     def derivatives(self, t: Array, y: Array, mode: Mode) -> list[Array]:
         a, b = self._pulls(y)
@@ -55,7 +56,7 @@ class _Restricted(Pointwise):
         return [jnp.maximum(safe.norm(y[:3]), 1.0)] * 3 + [jnp.maximum(safe.norm(y[3:]), 1.0)] * 3
 
     def first_step(self, y: Array) -> Any:
-        return lax.rsqrt(1 + sum(self._pulls(y)))
+        return rsqrt(1 + sum(self._pulls(y)))
 
     def crossings(self, t: Array, y: Array, mode: Mode) -> list[Array]:
         return [

@@ -195,4 +195,4 @@ def test_only_the_orbits_that_need_more_points_get_them():
     assert whole.ok.all() and from_state(whole.states[1]).e.max() > 0.25
     np.testing.assert_array_equal(whole.states[3:], fly(slice(3, None)).states)
     for row in (1, 2):
-        np.testing.assert_allclose(whole.states[row], fly(slice(row, row + 1)).states[0], atol=1e-5)
+        np.testing.assert_array_equal(whole.states[row], fly(np.full(8, row)).states[0])

@@ -5,7 +5,6 @@ import enum
 import functools
 import hashlib
 import os
-import platform
 import sys
 import types
 from pathlib import Path
@@ -14,6 +13,8 @@ from typing import Any
 import jax
 import jaxlib
 import numpy as np
+
+from jaxorbit._core.backend.machine import processor
 
 _PACKAGE = Path(__file__).parents[2]
 _OURS = ("jaxorbit", "builtins", "jax", "numpy")
@@ -51,20 +52,10 @@ def installation() -> tuple[str, ...]:
     return source_digest(), sys.version, *(package.__version__ for package in packages)
 
 
-def _processor() -> str:
-    """Its model and its instruction sets; or, where those cannot be read, this very machine."""
-    try:
-        with open("/proc/cpuinfo", encoding="ascii", errors="replace") as file:
-            first = file.read(2**14).partition("\n\n")[0].splitlines()
-        return str([x for x in first if x.startswith(("model", "flags", "Features", "CPU "))])
-    except OSError:
-        return str(platform.uname())
-
-
 @functools.cache
 def _surroundings() -> str:
     device = jax.local_devices()[0]
-    hardware = _processor(), device.device_kind, device.client.platform_version, device.id
+    hardware = processor(), device.device_kind, device.client.platform_version, device.id
     variables = [os.environ.get(name) for name in _VARIABLES]
     if variables[-1]:  # a table of leap seconds becomes a constant of programs
         variables.append(Path(variables[-1]).read_text("latin-1"))

@@ -1,15 +1,27 @@
-"""The cores and the memory that this process may use."""
+"""The processor, and the cores and the memory that this process may use."""
 
 import contextlib
 import functools
 import math
 import os
+import platform
 from collections.abc import Iterator
 from pathlib import Path
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _threads: int | None = None
+
+
+@functools.cache
+def processor() -> str:
+    """Its model and its instruction sets; or, where those cannot be read, this very machine."""
+    try:
+        with open("/proc/cpuinfo", encoding="ascii", errors="replace") as file:
+            first = file.read(2**14).partition("\n\n")[0].splitlines()
+        return str([x for x in first if x.startswith(("model", "flags", "Features", "CPU "))])
+    except OSError:
+        return str(platform.uname())
 
 
 def _groups(controller: str) -> Iterator[Path]:

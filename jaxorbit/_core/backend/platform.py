@@ -12,6 +12,8 @@ from jax import lax
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
 
+from jaxorbit._core.backend.machine import processor
+
 
 def _asked_for_gpu() -> bool:
     text = os.environ.get("JAXORBIT_BRANCHES", "").strip().lower()
@@ -31,6 +33,11 @@ def on_cpu() -> bool:
 def by_platform(*args: Any, cpu: Callable[..., Any], gpu: Callable[..., Any]) -> Any:
     """One of two functions, chosen when the program is lowered."""
     return gpu(*args) if AS_GPU else lax.platform_dependent(*args, cpu=cpu, default=gpu)
+
+
+def rsqrt(x: Any) -> jax.Array:
+    """One over the square root. Without AVX-512, XLA's own takes one float64 at a time."""
+    return lax.sqrt(1 / x) if on_cpu() and "avx512f" not in processor() else lax.rsqrt(x)
 
 
 def register(primitive: Primitive, *, cpu: Any, gpu: Any) -> None:

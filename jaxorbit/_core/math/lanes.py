@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core.backend.fusion import concatenate
+from jaxorbit._core.backend.platform import rsqrt
 from jaxorbit._core.math import safe
 from jaxorbit._core.typing import Numeric
 
@@ -49,7 +50,7 @@ def norm(a: Array) -> Array:
 def inverse_norm(a: Array) -> Array:
     """One over the length; one for the zero vector."""
     square = dot(a, a)
-    return jax.lax.rsqrt(jnp.where(square == 0, 1.0, square))
+    return rsqrt(jnp.where(square == 0, 1.0, square))
 
 
 def unit(a: Array) -> Array:

@@ -178,7 +178,9 @@ def _solve_with_defect(system: System, step: Attempt, tolerance: Array) -> Solve
 
     def refresh(last: _Refresh) -> _Refresh:
         states = node_states(step.y, step.h, last.solved.rates, system.coupled)
-        forcing = system.forcing(step.t + TAU * step.h, states, step.mode)
+        # The first defect only brings the states near to where the second is evaluated.
+        mode = step.mode._replace(slack=jnp.where(last.refreshes == 0, jnp.inf, tolerance))
+        forcing = system.forcing(step.t + TAU * step.h, states, mode)
         rates = _next_rates(step, last.solved.rates, forcing)
         defect = forcing.rates - system.approximation(states)
         difference = defect - last.defect

@@ -17,6 +17,7 @@ class Mode(NamedTuple):
     mid: Array  # (lanes,) a time inside the step, for choosing table rows
     passed: Array  # (breaks, lanes) whether each break lies in the past
     sides: Array  # (roots, lanes) whether each root function is positive
+    slack: Array | None = None  # the relative error that the rates may have; None for none
 
 
 class Root(NamedTuple):
