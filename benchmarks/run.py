@@ -14,7 +14,7 @@ BENCHMARKS = {
     "derivatives": ("costs", True),
     "mixed_catalog": ("costs", True),
     "batch_sizes": ("costs", False),
-    "kernels": ("kernels", False),
+    "a100": ("a100", False),
     "cores": ("scale", False),
     "waits": ("waits", False),
     "changes": ("waits", False),
@@ -40,6 +40,8 @@ BENCHMARKS = {
 def main(names):
     if names[:1] == ["--here"]:
         module, one_core = BENCHMARKS[names[1]]
+        if module == "a100":
+            os.environ["JAXORBIT_BRANCHES"] = "gpu"
         if one_core and hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
         return getattr(importlib.import_module(module), names[1])()

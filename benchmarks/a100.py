@@ -1,0 +1,168 @@
+"""Compile for an A100 with no device, and count what the programs would do. Nothing is run on one.
+
+It needs jax-cuda13-pjrt at JAX's version, and NVIDIA's ptxas on the path.
+"""
+
+import collections
+import contextlib
+import logging
+import math
+import re
+import sys
+from unittest import mock
+
+import jax
+import numpy as np
+from common import DAY, full_model, gravity, low_orbits, show
+from jax import lax
+from jax.experimental import topologies
+from jax.sharding import SingleDeviceSharding
+
+import jaxorbit as jo
+
+logging.getLogger("jax").setLevel(logging.CRITICAL)  # the plugin complains that there is no driver
+jax.config.update("jax_platforms", "cpu")
+
+# The 80 GB PCIe card, with the figures of XLA's own description.
+CARD = {
+    "core_count": 108,
+    "fpus_per_core": 64,
+    "clock_rate_ghz": 1.1105,
+    "threads_per_warp": 32,
+    "threads_per_block_limit": 1024,
+    "threads_per_core_limit": 2048,
+    "block_dim_limit_x": 2**31 - 1,
+    "block_dim_limit_y": 2**16 - 1,
+    "block_dim_limit_z": 2**16 - 1,
+    "registers_per_block_limit": 2**16,
+    "registers_per_core_limit": 2**16,
+    "shared_memory_per_block": 48 * 2**10,
+    "shared_memory_per_block_optin": 163 * 2**10,
+    "shared_memory_per_core": 164 * 2**10,
+    "l2_cache_size": 40 * 2**20,
+    "device_memory_size": 79_050_250_240,
+    "memory_bandwidth": 2_039_000_000_000,
+    "cuda_compute_capability": "{ major: 8 }",
+}
+INSTRUCTION = re.compile(r"\s+(?:ROOT )?(%\S+) = (.*?) ([a-z-]+)\((.*)")
+ARRAY = re.compile(r"(pred|[fsuc]\d+)\[([\d,]*)\]")
+LAUNCHES = ("fusion", "custom-call", "copy", "sort", "dot")
+COUNTED = 8192  # orbits; the most that run as one block with no narrower one after it
+
+
+def cards(count=1):
+    info = " ".join(f"{key}: {value}" for key, value in CARD.items())
+    config = f'platform_name: "CUDA" gpu_device_info {{ {info} }} dnn_version_info {{ major: 9 }}'
+    given = {"platform": "cuda", "target_config": config, "topology": f"1x1x{count}"}
+    return topologies.get_topology_desc(**given).devices
+
+
+def compiled(function, *args, sharding=None):
+    sharding = sharding or SingleDeviceSharding(cards()[0])
+    args = jax.tree.map(lambda x: jax.ShapeDtypeStruct(np.shape(x), float, sharding=sharding), args)
+    return jax.jit(function).lower(*args).compile({"xla_gpu_autotune_level": 0})
+
+
+def library_calls(program):
+    return set(re.findall(r'custom_call_target="([^"]+)"', program.as_text()))
+
+
+@contextlib.contextmanager
+def _named_loops(tally=None):
+    """Name each loop after the functions that hold it, and count its entries and its turns."""
+    plain = lax.while_loop
+
+    def note(key):
+        if tally is not None:
+            jax.debug.callback(lambda: tally.update([key]))
+
+    def loop(more, step, start):
+        callers = [sys._getframe(k).f_code.co_name for k in (1, 2, 3)]
+        name = "loop_" + re.sub(r"\W", "", "_".join(callers))
+        note((name, "entries"))
+        with jax.named_scope(name):
+            return plain(more, lambda state: (note((name, "turns")), step(state))[1], start)
+
+    jax.clear_caches()
+    with mock.patch.object(lax, "while_loop", loop):
+        yield
+    jax.clear_caches()
+
+
+def _size(text):
+    arrays = ARRAY.findall(text)
+    bits = [8 if kind == "pred" else int(kind[1:]) for kind, _ in arrays]
+    counts = [math.prod(map(int, filter(None, shape.split(",")))) for _, shape in arrays]
+    return np.dot(bits, counts) / 8
+
+
+def _work(text, tally):
+    """Launches, syncs and bytes. A kernel moves each operand once, and the dearer branch runs."""
+    blocks = re.findall(r"^(ENTRY )?(%\S+) \(.*?\{\n(.*?)^\}", text, re.MULTILINE | re.DOTALL)
+    bodies = {name: INSTRUCTION.findall(body) for _, name, body in blocks}
+
+    def of(computation):
+        sizes = {name: _size(kind) for name, kind, _, _ in bodies[computation]}
+        total = np.zeros(3)
+        for name, _, operation, rest in bodies[computation]:
+            called = [x for x in re.findall(r"%[\w.\-]+", rest) if x in bodies]
+            if operation in LAUNCHES:
+                read = set(re.findall(r"%[\w.\-]+", rest.partition(")")[0]))
+                total += 1, 0, sizes[name] + sum(sizes[x] for x in read)
+            elif operation == "conditional":
+                total += max(map(of, called), key=lambda work: work[2]) + (0, 1, 0)
+            elif operation == "while" and (known := re.search(r'trip_count":{"n":"(\d+)', rest)):
+                total += int(known[1]) * of(called[1])
+            elif operation == "while":
+                loop = re.findall(r"loop_\w+(?=\)*/while)", rest)[-1]
+                turns = tally[loop, "turns"] / max(1, tally[loop, "entries"])
+                total += turns * of(called[1]) + (turns + 1) * (of(called[0]) + (0, 1, 0))
+        return total
+
+    return of(next(name for is_entry, name, _ in blocks if is_entry))
+
+
+def counted(dynamics, rtol):
+    """Launches and syncs in a step, MB moved an orbit-day, and the steps in that day."""
+
+    def fly(states):
+        path = jo.propagate(dynamics, states, [DAY], mass=500.0, rtol=rtol)
+        return path.states, path.steps
+
+    tally = collections.Counter()
+    with _named_loops(tally):  # the loops turn as often on a CPU
+        steps = int(jax.jit(fly)(low_orbits(64))[1].max())
+        jax.effects_barrier()
+    with _named_loops():
+        launches, syncs, moved = _work(compiled(fly, low_orbits(COUNTED)).as_text(), tally)
+    return launches / steps, syncs / steps, moved / COUNTED / 1e6, steps
+
+
+def gigabytes(function, count):
+    program = compiled(function, np.broadcast_to(0.0, (count, 6)))
+    return program.memory_analysis().temp_size_in_bytes / 1e9
+
+
+def a100():
+    j2 = jo.Dynamics(jo.forces.Zonal())
+    models = {
+        "J2": (j2, 1e-12),
+        "20×20": (gravity(20), 1e-12),
+        "20×20, to 1 m": (gravity(20), 1.8e-11),
+        "Full": (full_model(), 1e-12),
+    }
+    for name, model in models.items():
+        launches, syncs, moved, steps = counted(*model)
+        text = f"{launches:.0f} launches and {syncs:.1f} syncs a step, {steps} steps, "
+        show(name, f"{text}{moved:.1f} MB an orbit-day")
+
+    def states(dynamics):
+        return lambda x: jo.propagate(dynamics, x, [DAY], mass=500.0).states
+
+    programs = {
+        "20×20": states(gravity(20)),
+        "70×70": states(gravity(70)),
+        "J2 gradient": jax.grad(lambda x: states(j2)(x).sum()),
+    }
+    for name, function in programs.items():
+        show(f"A million orbits, {name}", f"{gigabytes(function, 1_000_000):.1f} GB")
