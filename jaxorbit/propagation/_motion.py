@@ -11,6 +11,7 @@ from jaxorbit._core.backend.fusion import concatenate, fold, materialize
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.model import static
 from jaxorbit._core.ode.damping import Damping
+from jaxorbit._core.ode.seidel import Field
 from jaxorbit._core.ode.system import Forcing, Mode, Root, System
 from jaxorbit._core.typing import Numeric
 from jaxorbit.elements import Equinoctial as Elements, cartesian, equinoctial_parts, gauss_rates
@@ -24,6 +25,7 @@ from jaxorbit.forces import (
     Switches,
     Term,
     World,
+    Zonal,
     oblate_gravity,
 )
 from jaxorbit.status import Status
@@ -246,6 +248,12 @@ class Cartesian(Motion):
 
     def approximation(self, y: Array) -> Array:
         return self._with_flow(oblate_gravity(y[:, :3], self.central._gm, self.central._bulge))
+
+    def field(self) -> Field | None:
+        central = self.central
+        if self._plain and isinstance(central, Zonal) and len(central.j) > 1:
+            return None
+        return Field(oblate_gravity, (central._gm, central._bulge))
 
     def first_guess(self, y: Array, dt: Array) -> Array:
         # Harmonic motion at the local circular rate: exact for a circular orbit.

@@ -86,7 +86,7 @@ def test_writers_at_once_leave_whole_entries(home):
 def test_the_key_covers_our_source_and_the_processor(monkeypatch):
     keys = {identity.key_for("program")}
     monkeypatch.setattr(identity, "_surroundings", identity._surroundings.__wrapped__)
-    for name in ("source_digest", "_processor"):
+    for name in ("source_digest", "processor"):
         monkeypatch.setattr(identity, name, lambda: "another")
         keys.add(identity.key_for("program"))
     monkeypatch.setenv("XLA_FLAGS", "--another")

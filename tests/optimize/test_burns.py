@@ -33,6 +33,7 @@ def test_optimised_steering_beats_the_three_fixed_laws():
         assert Conic.from_state(end).apoapsis - RADIUS < 500  # the same propellant falls short
 
 
+@pytest.mark.slow
 def test_a_deorbit_with_a_range_of_entry_angles_takes_the_shallowest():
     burn = optimize.Free(forces.Impulse([0.02, -0.05, 0.01], frame="RTN", isp=300.0), "dv")
     steepest, shallowest = np.radians([-3.0, -1.5])

@@ -7,7 +7,7 @@ from reference import LEO
 
 import jaxorbit as jo
 from jaxorbit import events, forces
-from jaxorbit._core.backend import blocks
+from jaxorbit._core.backend import blocks, gpu, platform
 
 KEPLER = jo.Dynamics(forces.PointMass())
 COUNT = 200
@@ -36,6 +36,7 @@ def test_regrouping_loses_no_time_and_no_event(wrap, one_thread):
     np.testing.assert_array_equal(path.events[0].number, (np.diff(sides) != 0).sum(axis=1))
 
 
+@pytest.mark.skipif(platform.AS_GPU, reason="the host cuts the blocks only for a CPU")
 def test_stragglers_share_one_block(one_thread, monkeypatch):
     rounds = []
     plain = blocks._Batch._round
@@ -50,6 +51,25 @@ def test_stragglers_share_one_block(one_thread, monkeypatch):
     undisturbed = jo.propagate(KEPLER, STATES, [SPANS.max()])
     np.testing.assert_array_equal(path.states[3::10], undisturbed.states[3::10])
     np.testing.assert_array_equal(path.steps[3::10], undisturbed.steps[3::10])
+
+
+@pytest.mark.skipif(not platform.AS_GPU, reason="needs JAXORBIT_BRANCHES=gpu")
+@pytest.mark.parametrize("wrap", [lambda f: f, jax.jit])
+def test_a_small_gpu_takes_blocks_that_fit_and_narrows_them_for_stragglers(wrap, monkeypatch):
+    sizes = []
+    plain = gpu._stages
+
+    def noted(*args):
+        sizes.extend(stage.size for stage in plain(*args))
+        return plain(*args)
+
+    for name, value in {"_SURELY_FITS": 16, "_LAUNCH_BOUND": 16, "_stages": noted}.items():
+        monkeypatch.setattr(gpu, name, value)
+    monkeypatch.setattr(gpu, "device_memory", lambda: 6e6)
+    states, spans = np.tile(STATES, (3, 1)), np.tile(SPANS, 3)
+    ours = wrap(lambda x: jo.propagate(KEPLER, x, spans[:, None]).states[:, 0])(states)
+    assert len(states) > sizes[0] > sizes[1]
+    np.testing.assert_allclose(ours, jo.kepler.propagate(states, spans), atol=1e-4)
 
 
 @pytest.mark.slow

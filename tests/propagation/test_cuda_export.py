@@ -1,6 +1,10 @@
 """The GPU path, as far as it can be checked with no GPU."""
 
+import os
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -28,7 +32,7 @@ PROGRAMS = {
 
 
 @pytest.mark.parametrize("name", PROGRAMS)
-def test_it_lowers_for_cuda_with_the_batch_whole_and_nothing_for_the_host(name):
+def test_it_lowers_for_cuda_with_a_small_batch_whole_and_nothing_for_the_host(name):
     text = jax.export.export(jax.jit(PROGRAMS[name]), platforms=["cuda"])(
         np.tile(LEO, (200, 1))
     ).mlir_module()
@@ -50,3 +54,18 @@ def test_the_cuda_form_of_gravity_and_its_gradient_gives_the_same_numbers(degree
     anywhere = [jax.export.DisabledSafetyCheck.platform()]
     exported = jax.export.export(jax.jit(both), platforms=["cuda"], disabled_checks=anywhere)
     np.testing.assert_allclose(exported(points).call(points), both(points), rtol=1e-11, atol=1e-18)
+
+
+SOME = ["test_blocks.py", "test_orekit.py", "-k", "(gpu or regroup or open-f-iss) and not each"]
+ALL = ["test_blocks.py", "test_orekit.py", "test_derivatives.py", "../sgp4", "../gravity"]
+
+
+@pytest.mark.parametrize(
+    "chosen",
+    [pytest.param(SOME, marks=pytest.mark.slow), pytest.param(ALL, marks=pytest.mark.long)],
+    ids=["some", "all"],
+)
+def test_other_tests_pass_by_the_branches_of_a_gpu(chosen):
+    command = [sys.executable, "-m", "pytest", "-n0", "-m", "not long", *chosen]
+    environment = os.environ | {"JAXORBIT_BRANCHES": "gpu"}
+    subprocess.run(command, cwd=Path(__file__).parent, env=environment, check=True)

@@ -23,6 +23,7 @@ def assert_both_modes(function, x, steps, rtol=1e-6):
     )
 
 
+@pytest.mark.slow
 def test_state_times_start_and_zonal_parameters_in_both_directions_of_time():
     def fly(x):
         dynamics = jo.Dynamics(forces.Zonal(x[6:7], x[7], x[8]))

@@ -50,7 +50,7 @@ def fold(
     return materialize(values)
 
 
-def one_kernel(function: Callable[..., jax.Array], *args: Any) -> jax.Array:
+def one_kernel(function: Callable[..., T], *args: Any) -> T:
     """Compile a function's loops into one kernel, sparing the dispatch of each small step.
 
     This is for a CPU only. The function may hold no matrix product, scatter or sort, must use
@@ -59,13 +59,13 @@ def one_kernel(function: Callable[..., jax.Array], *args: Any) -> jax.Array:
     return _small_call(function, *args) if hints_work() else function(*args)
 
 
-def _marked(value: Any, **attributes: str) -> jax.Array:
+def _marked(value: Any, **attributes: str) -> Any:
     from jax.experimental.xla_metadata import set_xla_metadata
 
     return set_xla_metadata(value, **attributes)
 
 
-def _small_call(function: Callable[..., jax.Array], *args: Any) -> jax.Array:
+def _small_call(function: Callable[..., T], *args: Any) -> T:
     # XLA would move a constant argument into the call, then abort on the unused parameter.
     result = jax.jit(function)(*lax.optimization_barrier(args))
     return _marked(result, xla_cpu_small_call="true", inlineable="false")

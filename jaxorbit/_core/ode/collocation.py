@@ -43,7 +43,7 @@ def _integral_in_powers(order: int) -> np.ndarray:
 _X = _nodes()
 TAU = (_X[:, None, None] + 1) / 2
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_X, NODES - 1))
-INTEGRAL, _DOUBLE_INTEGRAL = (
+INTEGRAL, DOUBLE_INTEGRAL = (
     legendre.legval(_X, legendre.legint(_TO_LEGENDRE, order, lbnd=-1, scl=0.5)).T
     for order in (1, 2)
 )
@@ -52,7 +52,7 @@ _TWICE_POWERS = _integral_in_powers(2)
 
 
 def _increments(h: Array, rates: Array, k: int, rows: int | None) -> list[Array]:
-    parts = [h * h * product(_DOUBLE_INTEGRAL, rates[:, :k])] if k else []
+    parts = [h * h * product(DOUBLE_INTEGRAL, rates[:, :k])] if k else []
     if rows != k:
         parts.append(h * product(INTEGRAL, rates[:, : rows and rows - k]))
     return parts

@@ -16,9 +16,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import fold
+from jaxorbit._core.backend.fusion import concatenate, fold, hints_work
+from jaxorbit._core.backend.platform import by_platform
+from jaxorbit._core.ode import seidel
 from jaxorbit._core.ode.collocation import NODES, TAU, node_states, tail
 from jaxorbit._core.ode.damping import corrected
+from jaxorbit._core.ode.seidel import Relaxed, late_error
 from jaxorbit._core.ode.system import Forcing, Mode, System
 
 MAX_SWEEPS = 24  # of two iterations each
@@ -54,12 +57,6 @@ class Solved(NamedTuple):
     damping_rate: Array  # at the end of the step
 
 
-class Relaxed(NamedTuple):
-    values: Array
-    error: Array  # over its allowance
-    sweeps: Array
-
-
 def relax(
     update: Callable[[Array], Array],
     values: Array,
@@ -69,18 +66,16 @@ def relax(
 ) -> Relaxed:
     """Iterate ``update`` until ``error_of(change, values)`` is at most 1."""
 
-    def moving(state: Relaxed) -> Array:
-        return (state.error > 1) & (state.sweeps < limit)
-
     def sweep(state: Relaxed) -> Relaxed:
         # Two iterations for each test, since the test costs as much as an iteration.
+        moving = state.moving(limit)
         half = update(state.values)
-        new = jnp.where(moving(state), update(half), state.values)
-        error = jnp.where(moving(state), error_of(new - half, new), state.error)
-        return Relaxed(new, error, state.sweeps + moving(state))
+        new = jnp.where(moving, update(half), state.values)
+        error = jnp.where(moving, error_of(new - half, new), state.error)
+        return Relaxed(new, error, state.sweeps + moving)
 
-    start = Relaxed(values, jnp.where(active, 2.0, 0.0), jnp.zeros(active.shape, jnp.int32))
-    return lax.while_loop(lambda state: moving(state).any(), sweep, start)
+    start = Relaxed.begun(values, active)
+    return lax.while_loop(lambda state: state.moving(limit).any(), sweep, start)
 
 
 def largest(values: Array) -> Array:
@@ -88,26 +83,51 @@ def largest(values: Array) -> Array:
     return fold(jnp.maximum, abs(values))
 
 
-def _late(change: Array, weight: Array) -> Array:
-    """An iterate's error gathers late in the step. One node alone could vanish by chance."""
-    return largest(jnp.maximum(abs(change[-1]), abs(change[-4])) * weight)
-
-
 def _weight(system: System, y: Array, h: Array) -> Array:
     """Turns a change of the rates into a relative change of the state."""
     return abs(h) / system.scale(y)[system.positions :]
 
 
-def _relax_approximation(
-    system: System, step: Attempt, rates: Array, defect: Array | float, tolerance: Array | float
+def _relax_quickly(
+    system: System,
+    step: Attempt,
+    update: Callable[[Array], Array],
+    rates: Array,
+    defect: Array | None,
+    tolerance: Array | float,
 ) -> Relaxed:
+    """For an ``update`` that contracts quickly. Sweeps stand in for it where it is a field."""
     weight = _weight(system, step.y, step.h) * (system.error_over_change / tolerance)
+    active = step.active & ~step.stiff
+    field, size = system.field(), system.positions
 
+    def iterated(rates: Array) -> Relaxed:
+        return relax(
+            update, rates, lambda change, _: late_error(change.__getitem__, weight), active
+        )
+
+    if field is None or not hints_work():
+        return iterated(rates)
+
+    def swept(rates: Array) -> Relaxed:
+        own = None if defect is None else defect[:, :size]
+        start = Relaxed.begun(rates[:, :size], active)
+        found = seidel.relax(field, step.y, step.h, own, weight[:size], start, MAX_SWEEPS)
+        if rates.shape[1] == size:
+            return found
+        return found._replace(values=concatenate([found.values, rates[:, size:]], axis=1))
+
+    return by_platform(rates, cpu=swept, gpu=iterated)
+
+
+def _relax_approximation(
+    system: System, step: Attempt, rates: Array, defect: Array | None, tolerance: Array | float
+) -> Relaxed:
     def update(rates: Array) -> Array:
         states = node_states(step.y, step.h, rates, system.positions or None)
-        return system.approximation(states) + defect
+        return system.approximation(states) + (0.0 if defect is None else defect)
 
-    return relax(update, rates, lambda change, _: _late(change, weight), step.active & ~step.stiff)
+    return _relax_quickly(system, step, update, rates, defect, tolerance)
 
 
 def _first_guess(system: System, step: Attempt) -> Array:
@@ -120,7 +140,7 @@ def _first_guess(system: System, step: Attempt) -> Array:
 def predict(system: System, step: Attempt) -> Array:
     """Rates of the approximation alone, roughly."""
     guess = _first_guess(system, step)
-    return _relax_approximation(system, step, guess, 0.0, _PREDICTION_TOLERANCE).values
+    return _relax_approximation(system, step, guess, None, _PREDICTION_TOLERANCE).values
 
 
 def _next_rates(step: Attempt, rates: Array, forcing: Forcing) -> Array:
@@ -151,14 +171,16 @@ def _solve_directly(system: System, step: Attempt, tolerance: Array) -> Solved:
         return system.forcing(step.t + TAU * step.h, states, step.mode)
 
     def error_of(change: Array, rates: Array) -> Array:
-        if system.coupled == system.positions:  # purely second order, so it contracts quickly
-            return _late(change, weight) * (system.error_over_change / tolerance)
         return largest(change * weight) / (tolerance + _ROUNDING * largest(rates * weight))
 
     def update(rates: Array) -> Array:
         return _next_rates(step, rates, forcing_at(rates))
 
-    relaxed = relax(update, _first_guess(system, step), error_of, step.active)
+    guess = _first_guess(system, step)
+    if system.coupled == system.positions:  # purely second order
+        relaxed = _relax_quickly(system, step, update, guess, None, tolerance)
+    else:
+        relaxed = relax(update, guess, error_of, step.active)
     forcing = forcing_at(relaxed.values)
     rough = None if forcing.rough is None else relaxed.values
     return _summary(step, forcing, rough, relaxed, weight)

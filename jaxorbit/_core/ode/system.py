@@ -7,6 +7,7 @@ from jax import Array
 
 from jaxorbit._core.model import Model
 from jaxorbit._core.ode.damping import Damping
+from jaxorbit._core.ode.seidel import Field
 from jaxorbit._core.typing import Numeric
 from jaxorbit.status import Status
 
@@ -99,6 +100,10 @@ class System(Model):
     def approximation(self, y: Array) -> Array:
         """Cheap rates that carry most of the dependence on ``y``."""
         raise NotImplementedError
+
+    def field(self) -> Field | None:
+        """The approximation as a field, if it is one; with no approximation, the rates."""
+        return None
 
     def first_guess(self, y: Array, dt: Array) -> Array:
         """Rates to start iterating from, ``dt`` after the point ``y``."""

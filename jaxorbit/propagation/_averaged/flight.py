@@ -205,7 +205,7 @@ def _by_grades(
         points, limit = setup.grading(motion, grade)
         smooth = setup.smoothed(motion, points)
         begun = _started(smooth, states, start, batch=batch, points=points, limit=limit)
-        y = begun.y if wanted.all() else nan_unless(begun.y, wanted)
+        y = begun.y if wanted.all() else nan_unless(begun.y, jnp.asarray(wanted))
         found = begun.refused, integrate(begun.system, y, times, start=start, **settings)
         refused, run = earlier = found if earlier is None else _replaced(wanted, found, earlier)
         if (status := concrete(run.status)) is not None:
