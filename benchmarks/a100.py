@@ -1,6 +1,6 @@
 """Compile for an A100 with no device, and count what the programs would do. Nothing is run on one.
 
-It needs jax-cuda13-pjrt at JAX's version, and NVIDIA's ptxas on the path.
+It needs jax-cuda13-plugin at JAX's version, and NVIDIA's ptxas on the path.
 """
 
 import collections

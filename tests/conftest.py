@@ -27,7 +27,7 @@ if "JAXORBIT_CACHE" not in os.environ:
     atexit.register(shutil.rmtree, os.environ["JAXORBIT_CACHE"], ignore_errors=True)
 
 import jaxorbit  # noqa: E402, F401  (turns on float64 before any test imports JAX)
-from jaxorbit._core.backend import blocks  # noqa: E402
+from jaxorbit._core.backend import blocks, gpu  # noqa: E402
 
 gc.set_threshold(50_000)  # the suite keeps millions of JAX's objects alive
 
@@ -35,6 +35,7 @@ gc.set_threshold(50_000)  # the suite keeps millions of JAX's objects alive
 if not os.environ.get("JAXORBIT_TEST_DEFAULT_XLA"):
     blocks._NARROW_BLOCKS = (8,)
     blocks._exact = True
+    gpu._LEAST = 8
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -28,6 +28,13 @@ _UNITS = {
     "_h": ("h", 2),
     "_utc": ("UTC", 0),
 }
+_LABELS = {
+    "raan": "Node",
+    "argp": "Arg. periapsis",
+    "c3": "C3",
+    "bstar": "B*",
+    "reentry": "Re-entry",
+}
 _SCIENTIFIC = -3  # in place of decimals: that many, with an exponent
 
 
@@ -43,7 +50,7 @@ def _plain(value: Any) -> Any:
 def _describe(key: str) -> tuple[str, str, int]:
     ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
     label = key.removesuffix(ending).replace("_", " ").replace("dv", "Δv")
-    label = {"raan": "Node", "argp": "Arg. periapsis", "c3": "C3", "bstar": "B*"}.get(label, label)
+    label = _LABELS.get(label, label)
     if "probability" in key or key in ("error", "allowed_error"):
         return label.capitalize().replace("3d", "3-D"), "", _SCIENTIFIC
     return (label if len(label) < 3 else label[0].upper() + label[1:]), *_UNITS.get(ending, ("", 7))

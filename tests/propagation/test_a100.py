@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[2]
 HAS_COMPILER = importlib.util.find_spec("jax_plugins") and shutil.which("ptxas")
 pytestmark = [
     pytest.mark.long,
-    pytest.mark.skipif(not HAS_COMPILER, reason="needs jax-cuda13-pjrt and ptxas"),
+    pytest.mark.skipif(not HAS_COMPILER, reason="needs jax-cuda13-plugin and ptxas"),
 ]
 PRELUDE = """
 import json, a100, jax, numpy as np, jaxorbit as jo

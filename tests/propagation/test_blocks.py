@@ -54,8 +54,8 @@ def test_stragglers_share_one_block(one_thread, monkeypatch):
 
 
 @pytest.mark.skipif(not platform.AS_GPU, reason="needs JAXORBIT_BRANCHES=gpu")
-@pytest.mark.parametrize("wrap", [lambda f: f, jax.jit])
-def test_a_small_gpu_takes_blocks_that_fit_and_narrows_them_for_stragglers(wrap, monkeypatch):
+@pytest.mark.parametrize(("wrap", "memory"), [(lambda f: f, 8e6), (jax.jit, 2e6)])
+def test_a_small_gpu_takes_blocks_that_fit_and_narrows_them(wrap, memory, monkeypatch):
     sizes = []
     plain = gpu._stages
 
@@ -65,7 +65,7 @@ def test_a_small_gpu_takes_blocks_that_fit_and_narrows_them_for_stragglers(wrap,
 
     for name, value in {"_SURELY_FITS": 16, "_LAUNCH_BOUND": 16, "_stages": noted}.items():
         monkeypatch.setattr(gpu, name, value)
-    monkeypatch.setattr(gpu, "device_memory", lambda: 6e6)
+    monkeypatch.setattr(gpu, "device_memory", lambda: memory)
     states, spans = np.tile(STATES, (3, 1)), np.tile(SPANS, 3)
     ours = wrap(lambda x: jo.propagate(KEPLER, x, spans[:, None]).states[:, 0])(states)
     assert len(states) > sizes[0] > sizes[1]

@@ -56,7 +56,7 @@ def test_the_cuda_form_of_gravity_and_its_gradient_gives_the_same_numbers(degree
     np.testing.assert_allclose(exported(points).call(points), both(points), rtol=1e-11, atol=1e-18)
 
 
-SOME = ["test_blocks.py", "test_orekit.py", "-k", "(gpu or regroup or open-f-iss) and not each"]
+SOME = ["test_blocks.py", "test_orekit.py", "-k", "small_gpu or (trajectory and f-iss)"]
 ALL = ["test_blocks.py", "test_orekit.py", "test_derivatives.py", "../sgp4", "../gravity"]
 
 

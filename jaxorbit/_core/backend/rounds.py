@@ -83,7 +83,8 @@ def _cut(
         for arg, lane, zero in zip(args, lanes, linear, strict=True)
     ]
     for k, shape in enumerate(shapes or ()):
-        block[k] = jnp.pad(block[k], [(0, more) for more in np.subtract(shape, block[k].shape)])
+        gaps = np.subtract(shape, block[k].shape).tolist()
+        block[k] = lax.pad(block[k].astype(float), 0.0, [(0, gap, 0) for gap in gaps])
     return block, jnp.where(real, rows, len(queue))
 
 
