@@ -41,6 +41,17 @@ def full_model():
         )
 
 
+def stragglers():
+    """Eight of 1,024 have 0.1 m²/kg, and start high or so low that they fall to the ground."""
+    drag = jo.forces.Drag(area=np.where(np.arange(1024) < 8, 50.0, 5.0))
+    dynamics, staying = gravity(20).with_forces(drag), low_orbits(1024)
+    a = jo.constants.EARTH_RADIUS + np.linspace(200, 260, 8)
+    low = jo.elements.to_state(jo.elements.Classical(a, 0.001, np.linspace(0.3, 1.7, 8)))
+    runs = [flight(dynamics, states) for states in (staying, np.vstack([low, staying[8:]]))]
+    none, some = best(*(functools.partial(run, 1e-12) for run in runs), rounds=3)
+    show(f"With {np.isnan(runs[1](1e-12)[:, 0]).sum()} falling", f"{some / none:.2f}× the time")
+
+
 def derivatives():
     for name, dynamics in {
         "J2": jo.Dynamics(jo.forces.Zonal()),

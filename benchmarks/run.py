@@ -11,6 +11,7 @@ BENCHMARKS = {
     "j2": ("peers", True),
     "harmonics": ("peers", True),
     "full_model": ("costs", True),
+    "stragglers": ("costs", True),
     "derivatives": ("costs", True),
     "mixed_catalog": ("costs", True),
     "batch_sizes": ("costs", False),
