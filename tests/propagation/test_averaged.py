@@ -41,6 +41,8 @@ def test_against_orekit(name):
     if case["lifetime_days"]:
         assert path.status == Status.IMPACT
         assert path.end_time / DAY == pytest.approx(case["lifetime_days"], rel=1e-3)
+    elif not case["a_e_i"]:  # it has no numerical flight, so DSST's has to do
+        assert path.end_time / DAY == pytest.approx(case["dsst"]["lifetime_days"], rel=0.02)
 
 
 def test_the_node_drifts_as_the_full_equations_make_it():
