@@ -17,7 +17,7 @@ from jaxorbit._core.validate import warn
 from jaxorbit.cli._waiting import device_summary
 from jaxorbit.constants import DAY
 
-_PACKAGES = ("jaxorbit", "jax", "jaxlib", "numpy", "optax", "astropy-iers-data")
+_PACKAGES = ("jaxorbit", "jax", "numpy", "optax", "astropy-iers-data")
 _CPU_BATCH, _GPU_BATCH = 1024, 16384
 _SPREAD = 0.02  # relative, of the speeds in a batch
 
