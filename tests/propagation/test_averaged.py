@@ -197,4 +197,7 @@ def test_only_the_orbits_that_need_more_points_get_them():
     assert whole.ok.all() and from_state(whole.states[1]).e.max() > 0.25
     np.testing.assert_array_equal(whole.states[3:], fly(slice(3, None)).states)
     for row in (1, 2):
-        np.testing.assert_array_equal(whole.states[row], fly(np.full(8, row)).states[0])
+        # Its place in a batch changes the last bit of its mean elements, and with that its steps.
+        ours, alone = from_state(whole.states[row]), from_state(fly(np.full(8, row)).states[0])
+        np.testing.assert_allclose(ours.a, alone.a, rtol=0, atol=LEAST_ALLOWED[0])
+        np.testing.assert_allclose(ours.e, alone.e, rtol=0, atol=LEAST_ALLOWED[1])
