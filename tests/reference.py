@@ -14,6 +14,7 @@ CASES = Path(__file__).parent / "cases"
 REAL_DATA = Path(os.environ.get("JAXORBIT_TEST_DATA", Path(__file__).parents[2] / "shared/data"))
 OREKIT = {case["id"]: case for case in json.loads((CASES / "orekit.json").read_text())}
 WORKED = {case["id"]: case for case in json.loads((CASES / "worked.json").read_text())}
+TRACKING = json.loads((CASES / "tracking.json").read_text())
 
 LEO = np.array([2357.490219, -3483.698742, -5333.175825, 6.35538347, 4.271075802, 0.019190034])
 MOLNIYA = np.array([20107.122974, 1632.915124, 37034.99182, -0.171726594, 1.555079362, 1.205342879])

@@ -5,6 +5,7 @@ from jaxorbit.frames._body import (
     BodyFrame as BodyFrame,
     orientation_table as orientation_table,
 )
+from jaxorbit.frames._displacement import tidal_displacement as tidal_displacement
 from jaxorbit.frames._geodetic import (
     Geodetic,
     Station,

@@ -102,14 +102,18 @@ class BodyFrame:
 
     def __init__(self, channels: Sequence[Any], spin: Numeric, t: Array) -> None:
         self._x, self._y, lag, self._xp, self._yp, lead = channels
-        self._angle = lag + spin * t
+        self.angle = lag + spin * t
         self.ut1 = t + lead  # seconds since the start of the epoch's day
 
     @cached_property
     def _shared(self) -> list[Array]:
         z = jnp.sqrt(1 - self._x**2 - self._y**2)
-        sine, cosine = elementary.sincos(self._angle)
+        sine, cosine = elementary.sincos(self.angle)
         return list(materialize((z, 1 / (1 + z), sine, cosine)))
+
+    @property
+    def polar_motion(self) -> tuple[Any, Any]:
+        return self._xp, self._yp
 
     @property
     def spin_axis(self) -> Array:

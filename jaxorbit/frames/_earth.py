@@ -11,8 +11,16 @@ from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math.elementary import horner
 from jaxorbit._core.math.interpolation import lagrange
 from jaxorbit._core.typing import Numeric
-from jaxorbit.constants import DAY
-from jaxorbit.time import J2000_MJD, MJD_ZERO, TT_MINUS_TAI, EarthOrientation, Epoch
+from jaxorbit.constants import DAY, EARTH_ROTATION
+from jaxorbit.time import (
+    J2000_MJD,
+    MJD_ZERO,
+    TT_AHEAD,
+    TT_MINUS_TAI,
+    EarthOrientation,
+    Epoch,
+    tidal_rotation,
+)
 
 _CHUNK = 32
 _TRACED_DAYS = (36000.0, 88100.0)  # 1957 to 2100, for epochs that jit hides
@@ -41,6 +49,15 @@ class Angles(NamedTuple):
     yp: Any
     tio: Any
     centuries: Any  # not an angle: of TT since J2000
+
+    @property
+    def days(self) -> Any:
+        return 36525 * self.centuries - TT_AHEAD
+
+    def with_tides(self) -> "Angles":
+        """With the swings within a day that the ocean's tides cause."""
+        x, y, lead = tidal_rotation(self.days, self.era)
+        return self._replace(xp=self.xp + x, yp=self.yp + y, era=self.era + EARTH_ROTATION * lead)
 
 
 @functools.cache

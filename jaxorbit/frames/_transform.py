@@ -66,9 +66,11 @@ def check_center(frame: str, center: str) -> None:
         )
 
 
-@jit(static=["source", "target"])
-def _matrix(source: str, target: str, epoch: Epoch | None, data: Any) -> Array:
+@jit(static=["source", "target", "tides"])
+def _matrix(source: str, target: str, epoch: Epoch | None, data: Any, tides: bool = False) -> Array:
     a: Any = epoch and angles(epoch, data)
+    if a and tides:
+        a = a.with_tides()
     return jnp.asarray(_from_gcrf(target, a) @ _from_gcrf(source, a).swapaxes(-1, -2))
 
 
@@ -98,12 +100,12 @@ def rotation(
     return _matrix(source, target, epoch, epoch and sources(epoch, eop or default_eop()))
 
 
-@jit(static=["source", "target"])
+@jit(static=["source", "target", "tides"])
 def _turn(
-    source: str, target: str, states: Array, epoch: Epoch | None, data: Sources | None
+    source: str, target: str, states: Array, epoch: Epoch | None, data: Sources | None, tides: bool
 ) -> Array:
     matrix, turning = jax.jvp(
-        lambda dt: _matrix(source, target, epoch and epoch + dt, data), (0.0,), (1.0,)
+        lambda dt: _matrix(source, target, epoch and epoch + dt, data, tides), (0.0,), (1.0,)
     )
     # Kept from fusing, which would redo the matrices for every state.
     matrix, turning = materialize((matrix, turning))
@@ -122,6 +124,7 @@ def transform(
     epoch: EpochLike = None,
     *,
     eop: EarthOrientation | None = None,
+    tides: bool = False,
 ) -> Array:
     """Express states ``(..., 6)`` (km, km/s) or positions ``(..., 3)`` in another frame.
 
@@ -132,15 +135,18 @@ def transform(
     of date; "CIRS"; "TEME", SGP4's frame, tied to the Earth by the 1982 sidereal time; "ITRF", and
     "PEF" without its polar motion; "ECLIPTIC", JPL's ecliptic of J2000, and "ECLIPTIC_OF_DATE";
     and "MCI", the mean equator of Mars at J2000. The centre never changes.
+
+    With ``tides``, the Earth also swings within each day as the ocean's tides make it, by up to
+    3 cm on the ground (IERS Conventions 2010, 8.2).
     """
     states = real(states, "states")
     if states.ndim == 0 or states.shape[-1] not in (3, 6):
         raise ValueError(f"states must have shape (..., 6) or (..., 3); got {states.shape}.")
     source, target, epoch = _resolve(source, target, epoch, eop)
     if epoch is None:
-        return _turn(source, target, states, None, None)
+        return _turn(source, target, states, None, None, False)
     common_shape({"states": states.shape[:-1], "epoch": epoch.shape})
-    return _turn(source, target, states, epoch, sources(epoch, eop or default_eop()))
+    return _turn(source, target, states, epoch, sources(epoch, eop or default_eop()), bool(tides))
 
 
 def sidereal_time(epoch: EpochLike, *, eop: EarthOrientation | None = None) -> Array:

@@ -34,5 +34,14 @@ from jaxorbit.time._scales import (
     SCALES as SCALES,
     TT_MINUS_TAI as TT_MINUS_TAI,
 )
+from jaxorbit.time._tides import (
+    TT_AHEAD as TT_AHEAD,
+    doodson_arguments as doodson_arguments,
+    doodson_multipliers as doodson_multipliers,
+    mean_pole as mean_pole,
+    tidal_phases as tidal_phases,
+    tidal_rotation as tidal_rotation,
+    wobble as wobble,
+)
 
 __all__ = ["Calendar", "EarthOrientation", "Epoch"]
