@@ -16,8 +16,10 @@ from jaxorbit.atmosphere import Atmosphere, Place
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris import JPL, Source
 from jaxorbit.frames import SPIN, BodyFrame, meridian
+from jaxorbit.time import J2000_MJD
 
 Z_AXIS = np.array([[0.0], [0.0], [1.0]])
+NEEDS_SUN = (("sun", None),)
 
 
 class Needs(NamedTuple):
@@ -97,6 +99,16 @@ class Context:
             position = self.world.positions[index].along(self.t, self.mid, self.world.layer)
             self._positions[index] = materialize(position)
         return self._positions[index]
+
+    @cached_property
+    def sunward(self) -> Array:
+        """The direction from each point to the Sun."""
+        return materialize(lanes.unit(self.position("sun") - self.r))
+
+    @property
+    def days(self) -> Array:
+        """Of UT1 since J2000."""
+        return self.world.day - J2000_MJD + self.frame.ut1 / DAY
 
     @cached_property
     def channels(self) -> Array:

@@ -14,6 +14,7 @@ from jaxorbit._core.typing import Numeric, SquareMetres
 from jaxorbit.atmosphere import DRAG_FACTOR, US76, Atmosphere, Layered, Place, Thermosphere
 from jaxorbit.constants import DAY
 from jaxorbit.forces._context import Context, Needs, World
+from jaxorbit.forces._shape import Plates, surface
 from jaxorbit.forces._term import Switches, Term
 from jaxorbit.time import Epoch
 
@@ -23,23 +24,30 @@ class Drag(Term):
 
     Args:
         cd: drag coefficient.
-        area: cross-section, m².
+        area: cross-section of a sphere, m².
+        shape: ``Plates``, in place of ``area``.
         atmosphere: a model from ``jaxorbit.atmosphere``; ``US76()`` by default.
     """
 
     cd: Any
     area: Any
+    shape: Plates | None
     atmosphere: Atmosphere
     _density: Closure | None = shared(default=None)  # a user's atmosphere, as it behaves now
 
     def __init__(
-        self, *, cd: Numeric = 2.2, area: SquareMetres, atmosphere: Atmosphere | None = None
+        self,
+        *,
+        cd: Numeric = 2.2,
+        area: SquareMetres | None = None,
+        shape: Plates | None = None,
+        atmosphere: Atmosphere | None = None,
     ) -> None:
         if not isinstance(atmosphere, Atmosphere | None):
             raise TypeError(
                 f"atmosphere must be a model such as atmosphere.US76(); got {atmosphere!r}."
             )
-        self._set(cd=validate.non_negative(cd, "cd"), area=validate.non_negative(area, "area"))
+        self._set(cd=validate.non_negative(cd, "cd"), **surface(area, shape))
         self._set(atmosphere=atmosphere or US76(), _density=None)
 
     def _bound(self, epoch: Epoch | None) -> Self:
@@ -68,7 +76,8 @@ class Drag(Term):
     @property
     def _needs(self) -> Needs:
         dated = not isinstance(self.atmosphere, Layered)
-        return Needs(velocity=True, mass=True, rotation=dated, surface=True)
+        needs = Needs(velocity=True, mass=True, rotation=dated, surface=True)
+        return needs if self.shape is None else self.shape._extended(needs)
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
         return -self._damping_rate(context) * context.air_velocity
@@ -79,7 +88,10 @@ class Drag(Term):
                 f"{type(self.atmosphere).__name__} is the Earth's atmosphere; about another body "
                 "use atmosphere.Exponential, or your own."
             )
-        per_km = DRAG_FACTOR * self.cd * self.area / context.mass
+        area = self.area
+        if self.shape is not None:
+            area = self.shape._cross_section(context, lanes.unit(context.air_velocity))
+        per_km = DRAG_FACTOR * self.cd * area / context.mass
         return per_km * self._air_density(context) * lanes.norm(context.air_velocity)
 
     def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:

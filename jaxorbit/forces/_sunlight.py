@@ -15,11 +15,11 @@ from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.model import static
 from jaxorbit._core.ode.system import Root
 from jaxorbit._core.typing import Km, Numeric, Pascals, Position, SquareMetres
-from jaxorbit.forces._context import Context, Needs, World
+from jaxorbit.forces._context import NEEDS_SUN, Context, Needs, World
+from jaxorbit.forces._shape import Plates, reflectivity, surface
 from jaxorbit.forces._term import Switches, Term
 
 SUN_RADIUS = constants.body("sun").radius
-NEEDS_SUN = (("sun", None),)
 _EDGES = {"conical": ("penumbra", "umbra"), "cylindrical": ("cylindrical",), "none": ()}
 
 
@@ -113,11 +113,12 @@ def shadow_edges(shadow: str, world: World) -> tuple[str, ...]:
 
 
 class SolarPressure(Term):
-    """Sunlight on a sphere. The edges of the shadow are step boundaries.
+    """Sunlight on a sphere or on plates. The edges of the shadow are step boundaries.
 
     Args:
-        cr: reflectivity coefficient, 1 for a black body.
-        area: cross-section, m².
+        cr: reflectivity coefficient, 1 if black: 1.3 by default, or a scale of 1 on plates.
+        area: cross-section of a sphere, m².
+        shape: ``Plates``, in place of ``area``.
         pressure: at 1 au, N/m².
         shadow: "conical" (umbra and penumbra), "cylindrical" or "none".
         shadow_scale: multiplies the radius that casts the shadow; 1.02 allows for the atmosphere.
@@ -125,6 +126,7 @@ class SolarPressure(Term):
 
     cr: Any
     area: Any
+    shape: Plates | None
     pressure: Any
     shadow: str = static()
     shadow_scale: Any
@@ -132,15 +134,16 @@ class SolarPressure(Term):
     def __init__(
         self,
         *,
-        cr: Numeric = 1.3,
-        area: SquareMetres,
+        cr: Numeric | None = None,
+        area: SquareMetres | None = None,
+        shape: Plates | None = None,
         pressure: Pascals = constants.SOLAR_PRESSURE,
         shadow: str | None = "conical",
         shadow_scale: Numeric = 1.0,
     ) -> None:
         self._set(
-            cr=validate.non_negative(cr, "cr"),
-            area=validate.non_negative(area, "area"),
+            **surface(area, shape),
+            cr=reflectivity(cr, shape),
             pressure=validate.non_negative(pressure, "pressure"),
             shadow=shadow_model(shadow),
             shadow_scale=validate.positive(shadow_scale, "shadow_scale"),
@@ -148,7 +151,8 @@ class SolarPressure(Term):
 
     @property
     def _needs(self) -> Needs:
-        return Needs(mass=True, bodies=NEEDS_SUN)
+        needs = Needs(mass=True, bodies=NEEDS_SUN)
+        return needs if self.shape is None else self.shape._extended(needs)
 
     def _roots(self, world: World) -> tuple[Root, ...]:
         return (Root(),) * len(shadow_edges(self.shadow, world))
@@ -168,5 +172,8 @@ class SolarPressure(Term):
             total = radius * lanes.inverse_norm(context.r) > SUN_RADIUS * lanes.inverse_norm(sun)
             shaded = jnp.where(total & ~switches.sides[1], 0.0, _visible(context.r, sun, radius))
             light = jnp.where(switches.sides[0], 1.0, shaded)
-        size = 1e-3 * self.pressure * constants.AU**2 * self.cr * self.area / context.mass
-        return size * light * lanes.inverse_norm(context.r - sun) ** 3 * (context.r - sun)
+        size = 1e-3 * self.pressure * constants.AU**2 * self.cr / context.mass
+        closeness = lanes.inverse_norm(context.r - sun)
+        if self.shape is None:
+            return size * self.area * light * closeness**3 * (context.r - sun)
+        return size * light * closeness**2 * self.shape._push(context, context.sunward)

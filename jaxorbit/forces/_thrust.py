@@ -12,9 +12,9 @@ from jaxorbit._core.model import per_orbit, static
 from jaxorbit._core.ode.system import Root
 from jaxorbit._core.typing import Instant, Kg, KmPerSecond, Listed, Newtons, Numeric, Seconds
 from jaxorbit.constants import G0
-from jaxorbit.forces._context import Context, Needs, World
+from jaxorbit.forces._context import NEEDS_SUN, Context, Needs, World
 from jaxorbit.forces._steering import AlongVelocity, Progress, Steering
-from jaxorbit.forces._sunlight import NEEDS_SUN, shadow_edge, shadow_edges, shadow_model
+from jaxorbit.forces._sunlight import shadow_edge, shadow_edges, shadow_model
 from jaxorbit.forces._term import OUT_OF_PROPELLANT, Switches, Term, propellant
 from jaxorbit.status import Status
 from jaxorbit.time import instant

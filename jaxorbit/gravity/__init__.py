@@ -5,5 +5,10 @@ from jaxorbit.gravity._harmonics import (
     harmonic_series as harmonic_series,
     harmonic_sums as harmonic_sums,
 )
+from jaxorbit.gravity._varying import (
+    TidalWaves,
+    solid_harmonics as solid_harmonics,
+    varying_pull as varying_pull,
+)
 
-__all__ = ["Field", "load", "normalize", "unnormalize"]
+__all__ = ["Field", "TidalWaves", "load", "normalize", "unnormalize"]

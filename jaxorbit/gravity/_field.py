@@ -11,9 +11,11 @@ from jaxorbit import data
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.model import Model, shared
 from jaxorbit._core.typing import Arrays, Km, Mu, Numeric, Position, Unit
 from jaxorbit.gravity import _harmonics
+from jaxorbit.time import J2000_MJD, EpochLike, mean_pole, single_epoch
 
 MAX_DEGREE = 720  # beyond it the recursion's scale factors leave the range of float64
 _BUNDLED = {"EGM2008": "egm2008", "EGM96": "egm96", "JGM-3": "jgm3", "JGM3": "jgm3"}
@@ -96,6 +98,30 @@ class Field(Model):
                 f"{self.degree} and order {self.order}; the order may not exceed the degree."
             )
         return self._with(c=self.c[: degree + 1, : order + 1], s=self.s[: degree + 1, : order + 1])
+
+    def with_mean_pole(self, epoch: EpochLike) -> "Field":
+        """The Earth's field with its figure axis where the mean pole is at a date.
+
+        The pole has wandered by metres since the static fields were made, which matters to orbits
+        that are good to centimetres (IERS Conventions 2010, equation 6.5).
+
+        Args:
+            epoch: one date.
+
+        Returns:
+            The field with new C21 and S21.
+        """
+        if min(self.degree, self.order) < 2:
+            return self
+        x, y = mean_pole(single_epoch(epoch, "with_mean_pole").mjd() - J2000_MJD)
+        here = np.zeros(self.c.shape, bool)
+        here[2, 1] = True
+        zonal, c22, s22 = np.sqrt(3) * self.c[2, 0], self.c[2, 2], self.s[2, 2]
+        where = namespace(self).where
+        return self._with(
+            c=where(here, x * (zonal - c22) + y * s22, self.c),
+            s=where(here, -y * (zonal + c22) - x * s22, self.s),
+        )
 
     @public
     def potential(self, positions: Position) -> Array:

@@ -1,5 +1,7 @@
 """What every force promises."""
 
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +11,7 @@ from reference import EPOCH, LEO, central_difference
 import jaxorbit as jo
 from jaxorbit import atmosphere, forces, steering
 
+WAVES = Path(__file__).parents[1] / "io/files/drawn_waves.dat"
 WEATHER = atmosphere.ConstantWeather()
 
 
@@ -36,6 +39,12 @@ FORCES = {
     "Drag-NRLMSISE00": forces.Drag(area=10.0, atmosphere=atmosphere.NRLMSISE00(WEATHER)),
     "Thrust": burn(steering.Nodes([0.1, 0.5, -0.2], 0.3, [1.0, 0.5, 0.0]), shadow="cylindrical"),
     "Thrust-Fourier": burn(steering.Fourier(np.sin(np.arange(30.0)).reshape(2, 5, 3))),
+    "EarthTides": forces.EarthTides(),
+    "OceanTides": forces.OceanTides(jo.io.read_ocean_tides(WAVES)),
+    "EarthRadiation": forces.EarthRadiation(area=10.0),
+    "Plates": forces.EarthRadiation(shape=forces.Plates.box((1, 2, 3), array_area=5.0)),
+    "Empirical": forces.Empirical([1e-9, 0, 2e-9], cosine=[0, 1e-9, 0], frame="DYB"),
+    "PiecewiseEmpirical": forces.PiecewiseEmpirical([0, 300], sine=1e-9 * np.eye(2, 3)),
     "Custom": forces.Custom(lambda t, state, mass, k: k * state[3:] ** 2, 1e-9),
     "Force": Push(1e-6),
 }
@@ -59,6 +68,7 @@ def test_every_public_force_is_covered():
 
 
 COSTLY = {name: pytest.mark.slow for name in FORCES if name.startswith("Drag-")}
+COSTLY |= dict.fromkeys(("EarthTides", "OceanTides", "Plates"), pytest.mark.slow)
 COSTLY["Drag-NRLMSISE00"] = pytest.mark.long
 
 
