@@ -1,13 +1,9 @@
-"""Observations for ``fit``.
-
-Each holds ``times`` ``(T,)`` as dates or seconds from the epoch of the dynamics, ``values``, and a
-standard deviation ``sigma`` that broadcasts against them. A NaN value is left out. Ranges and
-angles are geometric, so take light time and refraction out first.
-"""
+"""The base of all observations, and fixes of the position or the state."""
 
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxorbit import frames
@@ -15,14 +11,14 @@ from jaxorbit._core import validate
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.ode.solve import time_axis
-from jaxorbit._core.typing import Convertible, Instant, Km, Numeric, Radians
-from jaxorbit.estimation._geometry import spherical
-from jaxorbit.frames import Station
-from jaxorbit.time import Epoch, elapsed, instant
+from jaxorbit._core.typing import Convertible, Instant, Km, Listed, Numeric, StateVector
+from jaxorbit.estimation._signal import Predictor, Projection
+from jaxorbit.estimation._station import turned
+from jaxorbit.time import EarthOrientation, Epoch, elapsed, instant
 
 
 class Measurements(Model):
-    """Base of the observations that ``fit`` takes. Subclass it to supply your own kind.
+    """Base of the observations that ``fit`` and ``kalman`` take. Subclass it for your own kind.
 
     Annotate any further fields, which follow these in the constructor, and write ``predict``.
 
@@ -40,7 +36,7 @@ class Measurements(Model):
     def __post_init__(self) -> None:
         self._fill(self.times, self.values, self.sigma)
 
-    def _fill(self, times: Instant, values: Convertible, sigma: Numeric) -> None:
+    def _fill(self, times: Instant, values: Convertible, sigma: Convertible) -> None:
         self._set(
             times=instant(times, "times"),
             values=validate.real(values, "values"),
@@ -53,86 +49,150 @@ class Measurements(Model):
                 f"{type(self).__name__} at times {self.times.shape} need values of shape (..., "
                 f"{', '.join(map(str, tail))}); got {self.values.shape}."
             )
+        validate.common_shape({"values": self.values.shape, "sigma": self.sigma.shape})
 
-    def _flat(self, values: Array) -> Array:
-        """Values with each member's on one last axis."""
-        return values.reshape(*values.shape[: -2 if self.size else -1], -1)
+    def _columns(self, array: Any) -> Any:
+        """An array like the values, with an axis of components even if there is one."""
+        return array if self.size else array[..., None]
 
     def predict(self, states: Array, epochs: Epoch | None) -> Array:
-        """What would be observed, from GCRF ``states`` ``(..., T, 6)`` in km and km/s.
+        """What would be observed.
 
-        ``epochs`` are their dates, or None if the dynamics have no epoch.
+        Args:
+            states: ``(..., T, 6)`` in the GCRF at the time tags, km and km/s.
+            epochs: ``(T,)`` their dates, or None if the dynamics have no epoch.
+
+        Returns:
+            An array like ``values``, in their unit.
         """
         raise NotImplementedError(f"{type(self).__name__} must define predict(states, epochs).")
 
     def residuals(self, states: Array, epochs: Epoch | None) -> Array:
-        """Observed minus computed; zero where nothing was observed. An angle's must be wrapped."""
+        """Observed minus computed. Override it to wrap an angle of your own.
+
+        Args:
+            states: as for ``predict``.
+            epochs: as for ``predict``.
+
+        Returns:
+            An array like ``values``, with zero where nothing was observed.
+        """
         missing = jnp.isnan(self.values)
         return jnp.where(missing, 0.0, jnp.nan_to_num(self.values) - self.predict(states, epochs))
 
 
-class Positions(Measurements):
-    """Positions ``(..., T, 3)`` in km, in ``frame``, at ``times`` (s), with ``sigma`` in km."""
+def wrapped(differences: Array, period: Any) -> Array:
+    """The shortest way round, where ``period`` is not zero."""
+    return differences - period * jnp.round(safe.divide(differences, period))
 
+
+class Modelled(Measurements):
+    """Base of the library's own kinds, which can be joined and have a bias."""
+
+    bias: Any = shared()
+
+    def _set_bias(self, bias: Numeric | Listed) -> None:
+        bias = validate.real(bias, "bias")
+        if self.size:
+            bias = validate.vectors(
+                bias if bias.ndim else bias + np.zeros(self.size), self.size, "bias"
+            )
+        self._set(bias=bias)
+
+    @property
+    def _source(self) -> str:
+        """The name of whoever observed, if there is one."""
+        return ""
+
+    @property
+    def _period(self) -> Any:
+        return 0.0
+
+    @property
+    def _row_bias(self) -> Any:
+        return self._columns(self.bias)[..., None, :]
+
+    def _predictor(self, epochs: Epoch | None, eop: EarthOrientation | None) -> Predictor:
+        raise NotImplementedError
+
+    def predict(self, states: Array, epochs: Epoch | None) -> Array:
+        states = validate.vectors(states, 6, "states")
+        found = self._predictor(epochs, None).predict(jnp.asarray(states)) + self._row_bias
+        return found if self.size else found[..., 0]
+
+    def residuals(self, states: Array, epochs: Epoch | None) -> Array:
+        return wrapped(super().residuals(states, epochs), self._period)
+
+
+class _Fixes(Modelled):
     frame: str = static()
+    tides: bool = static()
+
+    def _finish(self, frame: str, tides: bool, bias: Numeric | Listed) -> None:
+        self._set(frame=validate.choice(frame, frames.FRAMES, "frame"), tides=bool(tides))
+        self._set_bias(bias)
+
+    def _predictor(self, epochs: Epoch | None, eop: EarthOrientation | None) -> Predictor:
+        count = self.times.shape[0]
+        basis = np.eye(6)[:, None]
+        if epochs is None or self.frame == "GCRF":
+            images = frames.transform(basis, "GCRF", self.frame) + np.zeros((count, 1))
+        else:
+            images = turned(basis, "GCRF", self.frame, epochs, eop, self.tides)
+        return Projection(images.transpose(1, 2, 0)[:, : self.size].reshape(count, -1))
+
+
+class Positions(_Fixes):
+    """Fixes of the position, as from a navigation receiver or a precise orbit.
+
+    Args:
+        times: ``(T,)`` dates, or seconds from the epoch of the dynamics.
+        values: ``(..., T, 3)``, km. NaN is left out.
+        sigma: their standard deviation, km.
+        frame: of the values.
+        tides: whether an Earth-fixed frame swings with the tides, as in ``frames.transform``.
+        bias: ``(..., 3)`` that the values have over the truth, km.
+    """
+
     size = 3
 
     def __init__(
-        self, times: Instant, values: Km, sigma: Km = 1e-3, *, frame: str = "GCRF"
+        self,
+        times: Instant,
+        values: Km,
+        sigma: Km = 1e-3,
+        *,
+        frame: str = "GCRF",
+        tides: bool = False,
+        bias: Km = 0.0,
     ) -> None:
         self._fill(times, values, sigma)
-        self._set(frame=validate.choice(frame, frames.FRAMES, "frame"))
-
-    def predict(self, states: Array, epochs: Epoch | None) -> Array:
-        return frames.transform(states[..., :3], "GCRF", self.frame, epochs)
+        self._finish(frame, tides, bias)
 
 
-class _FromStation(Measurements):
-    station: Station = shared()
+class StateFixes(_Fixes):
+    """Fixes of the position and the velocity.
 
-    def _sight(self, states: Array, epochs: Epoch | None) -> Array:
-        return frames.transform(states[..., :3], "GCRF", "ITRF", epochs) - self.station.position
-
-
-class Ranges(_FromStation):
-    """One-way distances ``(..., T)`` in km from a station at ``times`` (s),
-    with ``sigma`` in km.
+    Args:
+        times: ``(T,)`` dates, or seconds from the epoch of the dynamics.
+        values: ``(..., T, 6)``, km and km/s. NaN is left out.
+        sigma: their standard deviations ``(..., 6)``, km and km/s.
+        frame: of the values.
+        tides: whether an Earth-fixed frame swings with the tides, as in ``frames.transform``.
+        bias: ``(..., 6)`` that the values have over the truth, km and km/s.
     """
 
-    def __init__(self, station: Station, times: Instant, values: Km, sigma: Km = 1e-3) -> None:
-        self._fill(times, values, sigma)
-        self._set(station=station)
-
-    def predict(self, states: Array, epochs: Epoch | None) -> Array:
-        return safe.norm(self._sight(states, epochs))
-
-
-class _Angles(_FromStation):
-    size = 2
+    size = 6
 
     def __init__(
-        self, station: Station, times: Instant, values: Radians, sigma: Radians = 1e-5
+        self,
+        times: Instant,
+        values: StateVector,
+        sigma: Numeric | Listed = (1e-3, 1e-3, 1e-3, 1e-6, 1e-6, 1e-6),
+        *,
+        frame: str = "GCRF",
+        tides: bool = False,
+        bias: Numeric | Listed = 0.0,
     ) -> None:
-        self._fill(times, values, sigma)
-        self._set(station=station)
-        validate.latitude(self.values[..., 1], "The second angle")
-
-    def residuals(self, states: Array, epochs: Epoch | None) -> Array:
-        return safe.wrap_signed(super().residuals(states, epochs))
-
-
-class AzEl(_Angles):
-    """Azimuth and elevation ``(..., T, 2)`` from a station at ``times`` (s); all angles in rad."""
-
-    def predict(self, states: Array, epochs: Epoch | None) -> Array:
-        return safe.stack(
-            *spherical(safe.apply(self.station.axes, self._sight(states, epochs)))[1:]
-        )
-
-
-class RaDec(_Angles):
-    """Topocentric GCRF right ascension and declination ``(..., T, 2)`` at ``times`` (s), in rad."""
-
-    def predict(self, states: Array, epochs: Epoch | None) -> Array:
-        sight = states[..., :3] - frames.transform(self.station.position, "ITRF", "GCRF", epochs)
-        return safe.stack(*spherical(sight[..., jnp.array([1, 0, 2])])[1:])
+        self._fill(times, values, validate.vectors(sigma, 6, "sigma"))
+        self._finish(frame, tides, bias)
