@@ -1,5 +1,7 @@
 """A first orbit from three observations."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -10,7 +12,7 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
-from jaxorbit._core.results import Outcome, nan_unless
+from jaxorbit._core.results import Outcome, nan_unless, statuses
 from jaxorbit._core.typing import Convertible, Instant, Km, Mu, Numeric, Position, Radians
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.status import Status
@@ -109,6 +111,48 @@ def line_of_sight(right_ascension: Numeric, declination: Numeric) -> Array:
     )
 
 
+def _farthest_root(
+    implied: Callable[[Array], Array], sight: Array, sites: Array, dt: Array, mu: Array
+) -> tuple[Array, Array]:
+    """The longest middle range that implies itself, and how many do."""
+    batch = jnp.broadcast_shapes(sight.shape[:-2], sites.shape[:-2], dt.shape[:-1], mu.shape)
+    trials = _DISTANCES.reshape((-1,) + (1,) * len(batch)) * safe.norm(sites[..., 1, :])
+    gap = implied(jnp.asarray(trials)) - trials
+    roots = gap[1:] * gap[:-1] < 0
+    slope = safe.divide(jnp.diff(trials, axis=0), jnp.diff(gap, axis=0))
+    return jnp.max(roots * (trials[1:] - gap[1:] * slope), axis=0), roots.sum(axis=0)
+
+
+def _derivatives(vectors: Array, dt: Array) -> tuple[Array, Array]:
+    """The first two at the middle time, of the parabola through three vectors."""
+    back, ahead = dt[..., :1], dt[..., 2:]
+    before = (vectors[..., 0, :] - vectors[..., 1, :]) / back
+    after = (vectors[..., 2, :] - vectors[..., 1, :]) / ahead
+    return (ahead * before - back * after) / (ahead - back), 2 * (after - before) / (ahead - back)
+
+
+@jit
+def _laplace_start(sight: Array, sites: Array, dt: Array, mu: Array) -> tuple[Array, Array]:
+    """Laplace's first approximation, from the farthest root of his equation, and the root count."""
+    line, site = sight[..., 1, :], sites[..., 1, :]
+    rate, curvature = _derivatives(sight, dt)
+    site_velocity, site_acceleration = _derivatives(sites, dt)
+    volume = safe.dot(jnp.cross(line, rate), curvature)
+
+    def relative_acceleration(distance: Array) -> Array:
+        r = site + distance[..., None] * line
+        return -(mu / safe.norm(r) ** 3)[..., None] * r - site_acceleration
+
+    def implied(distance: Array) -> Array:
+        return safe.divide(safe.dot(jnp.cross(line, rate), relative_acceleration(distance)), volume)
+
+    distance, roots = _farthest_root(implied, sight, sites, dt, mu)
+    across = jnp.cross(curvature, line)
+    receding = safe.divide(safe.dot(across, relative_acceleration(distance)), 2 * volume)
+    velocity = site_velocity + receding[..., None] * line + distance[..., None] * rate
+    return safe.join(site + distance[..., None] * line, velocity), roots
+
+
 @jit
 def _gauss_start(sight: Array, sites: Array, dt: Array, mu: Array) -> tuple[Array, Array]:
     """Gauss's first approximation, from the farthest root of his equation, and the root count."""
@@ -127,15 +171,7 @@ def _gauss_start(sight: Array, sites: Array, dt: Array, mu: Array) -> tuple[Arra
         )
         return -safe.apply(duals, (c[..., None] * sites).sum(axis=-2)) / c, pull
 
-    batch = jnp.broadcast_shapes(sight.shape[:-2], sites.shape[:-2], span.shape, mu.shape)
-    trials = _DISTANCES.reshape((-1,) + (1,) * len(batch)) * safe.norm(sites[..., 1, :])
-    gap = ranges(jnp.asarray(trials))[0][..., 1] - trials
-    roots = gap[1:] * gap[:-1] < 0
-    middle = jnp.max(
-        roots
-        * (trials[1:] - gap[1:] * safe.divide(jnp.diff(trials, axis=0), jnp.diff(gap, axis=0))),
-        axis=0,
-    )
+    middle, roots = _farthest_root(lambda x: ranges(x)[0][..., 1], sight, sites, dt, mu)
     distances, pull = ranges(middle)
     r = sites + distances[..., None] * sight
     f = 1 - pull[..., None] * dt**2 / 2
@@ -143,7 +179,7 @@ def _gauss_start(sight: Array, sites: Array, dt: Array, mu: Array) -> tuple[Arra
     velocity = (f[..., :1] * r[..., 2, :] - f[..., 2:] * r[..., 0, :]) / (
         f[..., :1] * g[..., 2:] - f[..., 2:] * g[..., :1]
     )
-    return safe.join(r[..., 1, :], velocity), roots.sum(axis=0)
+    return safe.join(r[..., 1, :], velocity), roots
 
 
 @public
@@ -162,10 +198,51 @@ def gauss(
         sites: the observer's inertial positions ``(..., 3, 3)``, km, one row for each time.
         times: ``(..., 3)``, s. The arc should span under about 60°.
     """
+    return _from_angles(_gauss_start, right_ascension, declination, sites, times, mu)
+
+
+@public
+def laplace(
+    right_ascension: Radians,
+    declination: Radians,
+    sites: Km,
+    times: Instant,
+    *,
+    mu: Mu = EARTH_MU,
+    refine: bool = True,
+) -> InitialOrbit:
+    """Laplace's method for angles only, from the line of sight and its first two derivatives.
+
+    Args:
+        right_ascension: topocentric, ``(..., 3)``, rad.
+        declination: the same.
+        sites: one observer's inertial positions ``(..., 3, 3)``, km, one row for each time.
+        times: ``(..., 3)``, s or dates. The object should cross under about 30° of the sky.
+        mu: km³/s².
+        refine: whether to correct the orbit until two-body motion fits the angles exactly.
+
+    Returns:
+        The state at the middle time, in km and km/s.
+    """
+    return _from_angles(_laplace_start, right_ascension, declination, sites, times, mu, refine)
+
+
+def _from_angles(
+    method: Callable[..., tuple[Array, Array]],
+    right_ascension: Radians,
+    declination: Radians,
+    sites: Km,
+    times: Instant,
+    mu: Mu,
+    refine: bool = True,
+) -> InitialOrbit:
     declination = validate.latitude(validate.vectors(declination, 3, "declination"), "declination")
     sight = line_of_sight(validate.vectors(right_ascension, 3, "right_ascension"), declination)
     data = sight, _three(sites, "sites"), _offsets(times), validate.positive(mu, "mu")
-    start, roots = _gauss_start(*data)
+    start, roots = method(*data)
+    if not refine:
+        status = statuses(jnp.where(roots == 0, Status.NO_SOLUTION, Status.OK), start.sum(axis=-1))
+        return InitialOrbit(nan_unless(start, status == Status.OK), roots > 1, status)
 
     def errors(state: Array, sight: Array, sites: Array, dt: Array, mu: Array) -> Array:
         flown = kepler.propagate(state[..., None, :], dt, mu[..., None])

@@ -13,7 +13,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.results import Outcome, statuses
-from jaxorbit._core.typing import Instant, Numeric, StateVector
+from jaxorbit._core.typing import Arrays, Instant, Numeric, StateVector
 from jaxorbit.estimation._unknowns import Unknowns
 from jaxorbit.propagation import Dynamics, Trajectory, jacobian, propagate
 
@@ -47,7 +47,7 @@ def _blocks(rotation: Array, size: int = 6) -> Array:
     return matrix.at[..., :3, :3].set(rotation).at[..., 3:6, 3:6].set(rotation)
 
 
-def _initial(covariance: Numeric, x: Array, frame: str) -> Array:
+def _initial(covariance: Numeric, x: Arrays, frame: str) -> Array:
     covariance = validate.real(covariance, "covariance")
     size = x.shape[-1]
     if covariance.shape[-2:] != (size, size):
@@ -67,6 +67,18 @@ def _initial(covariance: Numeric, x: Array, frame: str) -> Array:
         return covariance
     turn = _blocks(frames.rtn(x[..., :6]), size)
     return turn.swapaxes(-1, -2) @ covariance @ turn
+
+
+def state_root(covariance: Numeric) -> Array:
+    """The Cholesky factor of a state's covariance."""
+    covariance = _initial(covariance, np.zeros(6), "inertial")
+    root = jnp.linalg.cholesky(covariance)
+    given = jnp.isfinite(covariance).all(axis=(-2, -1))
+    is_definite = (jnp.diagonal(root, axis1=-2, axis2=-1) > 0).all(axis=-1)
+    validate.require(
+        is_definite | ~given, "covariance must be positive definite, with no zero on its diagonal"
+    )
+    return root
 
 
 def _linearised(

@@ -5,6 +5,7 @@ from jaxorbit.propagation._dynamics import Dynamics
 from jaxorbit.propagation._parameters import (
     leaf_names as leaf_names,
     parameter as parameter,
+    parameter_names as parameter_names,
     with_parameters as with_parameters,
 )
 from jaxorbit.propagation._propagate import (

@@ -26,6 +26,10 @@ def _index(dynamics: Dynamics) -> dict[str, tuple[int, int]]:
     return {name: (k, rank) for k, (name, rank) in found if rank is not None}
 
 
+def parameter_names(dynamics: Dynamics) -> list[str]:
+    return list(_index(dynamics))
+
+
 def parameter(dynamics: Dynamics, name: str) -> tuple[Any, int]:
     """A parameter's value, and its rank for one orbit."""
     index = _index(dynamics)

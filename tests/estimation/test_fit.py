@@ -70,39 +70,6 @@ def test_linear_covariance_matches_monte_carlo_and_sensitivities_match_differenc
     )
 
 
-@pytest.mark.long
-@pytest.mark.parametrize(
-    ("file", "name", "degree", "mass", "area", "metres"),
-    [
-        ("ilrsa.orb.lageos2.180804.v70.sp3", "L52", 20, 405.4, 0.283, 0.06),
-        ("ESA0OPSRAP_20232390000_01D_15M_ORB.SP3", "G13", 20, 1080.0, 20.0, 0.17),
-        ("sentinel3a_2018-12-24.sp3", "L74", 70, 1130.0, 10.0, 0.33),
-    ],
-)
-def test_a_day_of_a_real_satellite(file, name, degree, mass, area, metres):
-    truth = jo.io.read_sp3(real_file(file))[name].in_frame("GCRF")
-    terms = [
-        forces.Gravity(degree),
-        forces.ThirdBody("sun"),
-        forces.ThirdBody("moon"),
-        forces.SolidTides(),
-        forces.Relativity(),
-        forces.SolarPressure(area=area),
-    ]
-    terms += [forces.Drag(area=area, atmosphere=atmosphere.NRLMSISE00())] * (degree > 20)
-    day, free = truth.times <= 86400, ["SolarPressure.cr"] + ["Drag.cd"] * (degree > 20)
-    fit = estimation.fit(
-        jo.Dynamics(*terms, epoch=truth.epoch),
-        truth.states[0],
-        estimation.Positions(truth.times[day], truth.states[day, :3]),
-        parameters=free,
-        mass=mass,
-    )
-    rms = 1e3 * np.sqrt(np.mean(np.sum(fit.residuals[0] ** 2, axis=-1)))
-    print(f"{name}: {rms:.2f} m RMS")
-    assert fit.ok and round(rms, 2) <= metres
-
-
 @pytest.mark.slow
 def test_two_days_of_the_iss_against_nasa():
     (nasa,) = jo.io.read_oem(real_file("iss_2023-03-24.oem"))

@@ -96,6 +96,19 @@ def test_herrick_gibbs_and_gauss_recover_an_orbit():
     np.testing.assert_allclose(orbit.state, states, atol=1e-5)
 
 
+def test_laplaces_first_approximation_is_of_second_order_in_the_arc():
+    times = np.array([[-20.0, 0, 20], [-10, 0, 10]])
+    under = estimation.ground_track(LEO, EPOCH)
+    fixed = jo.frames.from_geodetic(under.latitude - 0.1, under.longitude + 0.1)
+    sites = jo.frames.transform(fixed, "ITRF", "GCRF", jo.Epoch(EPOCH) + times)
+    x, y, z = np.moveaxis(jo.kepler.propagate(LEO, times)[..., :3] - sites, -1, 0)
+    angles = np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
+    rough = estimation.laplace(*angles, sites, times, refine=False).state
+    errors = np.linalg.norm((rough - LEO).reshape(2, 2, 3), axis=-1)
+    np.testing.assert_allclose(errors[0] / errors[1], 4, rtol=0.05)
+    assert abs(estimation.laplace(*angles, sites, times).state - LEO).max() < 1e-5
+
+
 test_3_3 = worked("kluever-3.3")(
     lambda x: {
         f"az_{k}_deg": np.degrees(v)

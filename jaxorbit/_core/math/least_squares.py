@@ -28,13 +28,14 @@ class _Iterate(NamedTuple):
     moving: Array
 
 
-def _pseudo_inverse(jacobian: Array) -> tuple[Array, Array]:
+def pseudo_inverse(jacobian: Array) -> tuple[Array, Array]:
+    """With the rank, which does not depend on the columns' units."""
     jacobian = jnp.nan_to_num(jacobian, posinf=0.0, neginf=0.0)
     scale = safe.divide(1.0, jnp.linalg.norm(jacobian, axis=-2, keepdims=True))
     u, s, vt = jnp.linalg.svd(jacobian * scale, full_matrices=False)
     kept = s > 1e-12 * s[..., :1]
     inverse = (u * jnp.where(kept, 1 / s, 0.0)[..., None, :]) @ vt * scale
-    return inverse.swapaxes(-1, -2), kept.sum(axis=-1) == jacobian.shape[-1]
+    return inverse.swapaxes(-1, -2), kept.sum(axis=-1)
 
 
 @jit
@@ -48,7 +49,8 @@ def _judge(
     state: _Iterate, x: Array, r: Array, jacobian: Array, tolerance: Array, limit: int
 ) -> _Iterate:
     """Keep a trial that lowers the residuals; otherwise shorten the step."""
-    inverse, full_rank = _pseudo_inverse(jacobian)
+    inverse, rank = pseudo_inverse(jacobian)
+    full_rank = rank == jacobian.shape[-1]
     size = safe.norm(r)
     before = safe.norm(state.best.residuals)
     removable = safe.norm(safe.apply(jacobian, safe.apply(inverse, r)))
