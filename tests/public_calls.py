@@ -111,6 +111,11 @@ def fit_positions(guess, sigma):
     return estimation.fit(KEPLER, guess, seen)._replace(dynamics=None, iterations=None)
 
 
+def filter_positions(guess, sigma):
+    seen = estimation.Positions(MINUTES[:3], ARC[:3, :3] + 1e-3, sigma[..., None, None])
+    return estimation.kalman(KEPLER, guess, 1e-6 * np.eye(6), seen, method="unscented")
+
+
 def sgp4_of(e, bstar, times):
     catalog = jo.sgp4.Catalog(ISS.epoch[0], 1.1e-3, e, 0.9, 1.0, 2.0, 3.0, bstar)
     return jo.sgp4.propagate(catalog, times)
@@ -369,6 +374,18 @@ CALLS = {
     "estimation.ground_track": dated(estimation.ground_track, states=LEO),
     "estimation.herrick_gibbs": call(
         estimation.herrick_gibbs, positions=ARC[:3, :3], times=MINUTES[:3], mu=MU
+    ),
+    "estimation.kalman": flight(filter_positions, guess=LEO, sigma=1e-3),
+    "estimation.laplace": call(
+        partial(
+            estimation.laplace,
+            declination=np.arcsin(SIGHT[:, 2] / np.linalg.norm(SIGHT, axis=1)),
+            refine=False,
+        ),
+        right_ascension=np.arctan2(SIGHT[:, 1], SIGHT[:, 0]),
+        sites=SITES,
+        times=MINUTES[:6:2],
+        mu=MU,
     ),
     "estimation.launch_azimuth": call(
         estimation.launch_azimuth, latitude=0.5, i=0.9, orbit_speed=7.7, site_speed=0.4
@@ -682,6 +699,7 @@ NOT_SWEPT = {
     "conjunctions.probability_3d",
     "conjunctions.screen",
     "constants.body",
+    "estimation.first_orbit",  # runs on the host
     "interplanetary.porkchop",  # looks its dates up on the host, then calls transfer
     "mean_states",
     "models.parameters",

@@ -1,6 +1,7 @@
 """Tracking geometry, orbit determination and uncertainty."""
 
 from jaxorbit.estimation._batch import Fit, fit
+from jaxorbit.estimation._first import FirstOrbit, first_orbit
 from jaxorbit.estimation._geometry import (
     LaunchAzimuth,
     Look,
@@ -9,9 +10,18 @@ from jaxorbit.estimation._geometry import (
     look_angles,
     state_from_look,
 )
-from jaxorbit.estimation._initial import InitialOrbit, Triple, gauss, gibbs, herrick_gibbs
-from jaxorbit.estimation._measurements import AzEl, Measurements, Positions, RaDec, Ranges
+from jaxorbit.estimation._initial import InitialOrbit, Triple, gauss, gibbs, herrick_gibbs, laplace
+from jaxorbit.estimation._kalman import Estimates, kalman
+from jaxorbit.estimation._measurements import Measurements, Positions, StateFixes
+from jaxorbit.estimation._observables import AzEl, RaDec, RangeRates, Ranges
 from jaxorbit.estimation._passes import Passes, passes
+from jaxorbit.estimation._station import TrackingStation
+from jaxorbit.estimation._summary import (
+    COMPONENTS as COMPONENTS,
+    Series as Series,
+    series as series,
+)
+from jaxorbit.estimation._troposphere import Troposphere
 from jaxorbit.estimation._uncertainty import (
     Uncertainty,
     linear_covariance,
@@ -21,6 +31,8 @@ from jaxorbit.estimation._uncertainty import (
 
 __all__ = [
     "AzEl",
+    "Estimates",
+    "FirstOrbit",
     "Fit",
     "InitialOrbit",
     "LaunchAzimuth",
@@ -29,14 +41,21 @@ __all__ = [
     "Passes",
     "Positions",
     "RaDec",
+    "RangeRates",
     "Ranges",
+    "StateFixes",
+    "TrackingStation",
     "Triple",
+    "Troposphere",
     "Uncertainty",
+    "first_orbit",
     "fit",
     "gauss",
     "gibbs",
     "ground_track",
     "herrick_gibbs",
+    "kalman",
+    "laplace",
     "launch_azimuth",
     "linear_covariance",
     "look_angles",
