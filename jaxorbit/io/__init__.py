@@ -14,8 +14,10 @@ from jaxorbit.io._flights import (
     write_flights as write_flights,
 )
 from jaxorbit.io._gravity import read_gravity
+from jaxorbit.io._ocean_tides import read_ocean_tides
 from jaxorbit.io._oem import read_oem, write_oem
 from jaxorbit.io._opm import Maneuver, Opm, read_opm
+from jaxorbit.io._orbit_writers import write_omm, write_opm
 from jaxorbit.io._sp3 import read_sp3
 from jaxorbit.io._states import (
     Source as Source,
@@ -24,8 +26,10 @@ from jaxorbit.io._states import (
     read_states,
     write_states,
 )
+from jaxorbit.io._stations import read_stations
 from jaxorbit.io._text import FormatError, replacing as replacing
 from jaxorbit.io._tle import format_tle, write_tle
+from jaxorbit.io._tracking import read_tracking
 from jaxorbit.io._weather import read_earth_orientation, read_space_weather
 
 __all__ = [
@@ -43,13 +47,18 @@ __all__ = [
     "read_elements",
     "read_ephemerides",
     "read_gravity",
+    "read_ocean_tides",
     "read_oem",
     "read_opm",
     "read_sp3",
     "read_space_weather",
     "read_states",
+    "read_stations",
+    "read_tracking",
     "write_cdm",
     "write_oem",
+    "write_omm",
+    "write_opm",
     "write_states",
     "write_tle",
 ]

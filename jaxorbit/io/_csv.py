@@ -43,7 +43,8 @@ def write_csv(path: PathLike, columns: Sequence[Column], blocks: Iterable[Sequen
         file.write(",".join(column.heading for column in columns) + "\n")
         for block in blocks:
             arrays = np.broadcast_arrays(*map(np.atleast_1d, block))
-            gaps = np.any([np.isnan(x) for x in arrays if x.dtype.kind == "f"], axis=0)
+            missing = [np.isnan(x) for x in arrays if x.dtype.kind == "f"]
+            gaps = np.any([np.zeros(len(arrays[0]), bool), *missing], axis=0)
             rows = zip(*(x.tolist() for x in arrays), strict=True)
             file.writelines(
                 with_gaps(row) if gap else whole % row for row, gap in zip(rows, gaps, strict=True)

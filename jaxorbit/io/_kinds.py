@@ -18,10 +18,10 @@ _HAS_STATES = r"^(?=.*true[_ ]?anomaly)(?!.*bstar)"
 
 
 def kind_of(text: Text) -> str:
-    """One of ``ELEMENT_KINDS``, or "oem", "opm", "cdm", "sp3", "stk", "horizons" or "table"."""
+    """An ``ELEMENT_KINDS``, "oem", "opm", "cdm", "tdm", "sp3", "stk", "horizons" or "table"."""
     head = text.content[:_HEAD].lstrip()
     if found := re.search(
-        r"CCSDS_(O[EPM]M|CDM)_VERS\s*=|<(?:\w+:)?(o[epm]m|cdm)\b", head, re.IGNORECASE
+        r"CCSDS_(O[EPM]M|[CT]DM)_VERS\s*=|<(?:\w+:)?(o[epm]m|[ct]dm)\b", head, re.IGNORECASE
     ):
         return (found[1] or found[2]).lower()
     if re.search(r"\$\$SOE|JPL/HORIZONS|JPL Horizons API", head, re.IGNORECASE):

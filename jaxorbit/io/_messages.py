@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
 from typing import NamedTuple
 from xml.parsers import expat
 
@@ -10,13 +11,14 @@ import numpy as np
 from jaxorbit import frames
 from jaxorbit.frames import EARTH_FIXED, check_center
 from jaxorbit.io import _labels
-from jaxorbit.io._text import Text, number
+from jaxorbit.io._text import Text, number, one_line
 from jaxorbit.io._units import factor
 from jaxorbit.time import Epoch
 
 MAX_DEPTH = 32
 STATE = {"X": "length", "Y": "length", "Z": "length"}
 STATE |= {"X_DOT": "speed", "Y_DOT": "speed", "Z_DOT": "speed"}
+OFFICIAL_FRAMES = {"ITRF": "ITRF2020", "ECLIPTIC": "ECLIPJ2000", "PEF": "GTOD"}
 _WORD_LINE = re.compile(r"\n[ \t]*([A-Za-z].*)")
 _KEYWORD = re.compile(r"([A-Za-z][A-Za-z0-9_]*)\s*=\s*(.*)")
 _UNIT = re.compile(r"(.*?)\s*\[(.*)\]")
@@ -103,6 +105,15 @@ def _xml(text: Text, comments: bool) -> list[Item]:
 def items(text: Text, comments: bool = False) -> Iterator[Item]:
     is_xml = re.match(r"\s*<", text.content)
     return iter(_xml(text, comments)) if is_xml else _kvn(text, comments)
+
+
+def header(kind: str, originator: str) -> dict[str, str]:
+    """The keywords with which a message of this kind begins."""
+    return {
+        f"CCSDS_{kind}_VERS": "2.0",
+        "CREATION_DATE": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}",
+        "ORIGINATOR": one_line(originator),
+    }
 
 
 class Metadata:

@@ -1,20 +1,18 @@
 """CCSDS orbit ephemeris messages."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import UTC, datetime
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from jaxorbit._core.validate import choice
 from jaxorbit.ephemeris import Samples
-from jaxorbit.io._messages import STATE, Item, Metadata, items
+from jaxorbit.io._messages import OFFICIAL_FRAMES, STATE, Item, Metadata, header, items
 from jaxorbit.io._records import Records
 from jaxorbit.io._text import PathLike, Text, one_line, replacing
 from jaxorbit.io._tracks import segments_of
 from jaxorbit.time import SCALES, Epoch
 
-_OFFICIAL_FRAMES = {"ITRF": "ITRF2020", "ECLIPTIC": "ECLIPJ2000", "PEF": "GTOD"}
 _DATE_SLACK = 1.0  # s; headers are often written with fewer digits than rows
 _MOST_DEGREE = 31
 
@@ -163,7 +161,7 @@ def _write_segment(file: IO[str], segment: Samples, scale: str) -> None:
         "OBJECT_NAME": segment.name,
         "OBJECT_ID": segment.designator,
         "CENTER_NAME": segment.center.upper(),
-        "REF_FRAME": _OFFICIAL_FRAMES.get(segment.frame, segment.frame),
+        "REF_FRAME": OFFICIAL_FRAMES.get(segment.frame, segment.frame),
         "TIME_SYSTEM": scale,
         "START_TIME": dates[0],
     }
@@ -200,9 +198,6 @@ def write_oem(
     if len({(segment.name, segment.designator) for segment in segments}) != 1:
         raise ValueError("An OEM holds exactly one object; write a file for each.")
     with replacing(path) as file:
-        file.write(
-            f"CCSDS_OEM_VERS = 2.0\nCREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}\n"
-            f"ORIGINATOR = {one_line(originator)}\n"
-        )
+        file.writelines(f"{key} = {value}\n" for key, value in header("OEM", originator).items())
         for segment in segments:
             _write_segment(file, segment, scale)

@@ -10,12 +10,12 @@ from jaxorbit.io._messages import STATE, Item, Metadata, items
 from jaxorbit.io._text import PathLike, Text
 from jaxorbit.time import Epoch
 
-_SPACECRAFT = {
+SPACECRAFT = {
     "mass": ("MASS", "mass"),
-    "drag_area": ("DRAG_AREA", "area"),
-    "cd": ("DRAG_COEFF", "number"),
     "solar_area": ("SOLAR_RAD_AREA", "area"),
     "cr": ("SOLAR_RAD_COEFF", "number"),
+    "drag_area": ("DRAG_AREA", "area"),
+    "cd": ("DRAG_COEFF", "number"),
 }
 _COVARIANCE_KINDS = ("length²", "length·speed", "speed²")
 _SAME_ORBIT = 0.01  # relative; how well the state must give the message's own semi-major axis
@@ -41,14 +41,14 @@ class Opm(Result):
     frame: str
     epoch: Epoch
     state: np.ndarray
-    mass: float | None
-    drag_area: float | None
-    cd: float | None
-    solar_area: float | None
-    cr: float | None
-    covariance: np.ndarray | None
-    covariance_frame: str | None
-    maneuvers: tuple[Maneuver, ...]
+    mass: float | None = None
+    drag_area: float | None = None
+    cd: float | None = None
+    solar_area: float | None = None
+    cr: float | None = None
+    covariance: np.ndarray | None = None
+    covariance_frame: str | None = None
+    maneuvers: tuple[Maneuver, ...] = ()
 
 
 def _value(text: Text, fields: Mapping[str, Item], key: str, kind: str) -> float:
@@ -123,7 +123,7 @@ def _message(text: Text, found: list[Item]) -> Opm:
         covariance_frame = named.value.upper() if named else metadata.labels["frame"]
     spacecraft = {
         name: _value(text, fields, key, kind) if key in fields else None
-        for name, (key, kind) in _SPACECRAFT.items()
+        for name, (key, kind) in SPACECRAFT.items()
     }
     opm = Opm(
         **metadata.labels,  # type: ignore[arg-type]

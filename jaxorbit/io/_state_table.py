@@ -50,16 +50,16 @@ _WORDS = {
     "status": "",
     "segment": "",
 }
-_ALIASES = {
+ALIASES = {
     alias: name
     for name, others in ({k: v[1] for k, v in _NUMBERS.items()} | _WORDS).items()
     for alias in (name.replace("_", ""), *others.split())
 }
-del _ALIASES["scale"]
-_ALIASES |= {name: name for name in CALENDAR}
-_ALIASES |= {"elapsedsecs": "time s", "elapseddays": "time day", "unixtime": "epoch unix"}
-_ALIASES |= {"jd": "epoch jd", "juliandate": "epoch jd", "jdtdb": "epoch jd tdb"}
-_ALIASES |= {"mjd": "epoch mjd", "modifiedjuliandate": "epoch mjd"}
+del ALIASES["scale"]
+ALIASES |= {name: name for name in CALENDAR}
+ALIASES |= {"elapsedsecs": "time s", "elapseddays": "time day", "unixtime": "epoch unix"}
+ALIASES |= {"jd": "epoch jd", "juliandate": "epoch jd", "jdtdb": "epoch jd tdb"}
+ALIASES |= {"mjd": "epoch mjd", "modifiedjuliandate": "epoch mjd"}
 
 _CARTESIAN = ("x", "y", "z", "vx", "vy", "vz")
 _CLASSICAL = ("a", "e", "i", "raan", "argp")
@@ -340,7 +340,7 @@ class _Reader:
 
 
 def table_rows(text: Text, center: str) -> StateRows:
-    table = Table(text, _ALIASES, _LAYOUTS, words=tuple(_WORDS))
+    table = Table(text, ALIASES, _LAYOUTS, words=tuple(_WORDS))
     blocks = table.blocks()
     if (first := next(blocks, None)) is None:
         raise text.error("there are no usable rows under the header")

@@ -76,6 +76,8 @@ class Source:
             self.kind = kind_of(self._text)
         if self.kind == "cdm":
             raise self._text.error("it is a conjunction message; use read_cdm or jaxorbit assess")
+        if self.kind == "tdm":
+            raise self._text.error("it holds observations; use read_tracking or jaxorbit fit")
 
     @property
     def holds_element_sets(self) -> bool:

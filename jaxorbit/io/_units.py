@@ -19,7 +19,10 @@ UNITS: dict[str, dict[str, float]] = {
     "speed": {
         name + per: size * rate for name, size in _LENGTH.items() for per, rate in _PER_TIME.items()
     },
-    "angle": {"deg": math.pi / 180, "rad": 1.0},
+    "angle": {"deg": math.pi / 180, "rad": 1.0, "arcsec": math.pi / 648000, "mrad": 1e-3},
+    "pressure": {"hpa": 100.0, "pa": 1.0, "mbar": 100.0, "kpa": 1e3},
+    "temperature": {"k": 1.0, "c": 1.0, "degc": 1.0},  # whoever reads Celsius shifts it
+    "humidity": {"percent": 0.01},
     "mass": {"kg": 1.0, "g": 1e-3, "t": 1e3},
     "area": {"m2": 1.0, "cm2": 1e-4, "km2": 1e6},
     "time": {"s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY},
@@ -42,14 +45,15 @@ _SPELLINGS = (
     ("^ep(?=sec|min|hr|day)", ""),  # STK's times from its epoch
     ("kilo", "k"),
     ("met(er|re)s?", "m"),
-    ("sec(ond)?s?", "s"),
+    ("(?<!arc)sec(ond)?s?", "s"),
+    ("arcsec(ond)?s?", "arcsec"),
     ("min(ute)?s?", "min"),
     ("h(ou)?rs?", "h"),
     ("days?", "d"),
     ("degrees?|°", "deg"),
     ("radians?", "rad"),
     ("grams?", "g"),
-    ("per", ""),
+    ("per(?!cent)", ""),
     ("³", "3"),
     ("²", "2"),
     ("¹", "1"),
