@@ -15,6 +15,7 @@ import jaxorbit
 from jaxorbit.cli._commands.assess import assess
 from jaxorbit.cli._commands.convert import convert
 from jaxorbit.cli._commands.doctor import doctor
+from jaxorbit.cli._commands.fit import fit
 from jaxorbit.cli._commands.fit_tle import fit_tle
 from jaxorbit.cli._commands.lambert import lambert
 from jaxorbit.cli._commands.lifetime import lifetime
@@ -55,7 +56,18 @@ app = typer.Typer(
     add_completion=False, context_settings={"help_option_names": ["-h", "--help"]}, **_SETTINGS
 )
 command: Any
-for command in (propagate, passes, screen, assess, lifetime, convert, fit_tle, lambert, porkchop):
+for command in (
+    propagate,
+    passes,
+    screen,
+    assess,
+    lifetime,
+    convert,
+    fit,
+    fit_tle,
+    lambert,
+    porkchop,
+):
     app.command()(_attended(command))
 maneuver = typer.Typer(
     help="Size a manoeuvre.\n\nExample: jaxorbit maneuver hohmann 300 35786", **_SETTINGS

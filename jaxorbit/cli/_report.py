@@ -33,9 +33,9 @@ _LABELS = {
     "argp": "Arg. periapsis",
     "c3": "C3",
     "bstar": "B*",
+    "weighted rms": "Weighted RMS",
     "reentry": "Re-entry",
 }
-_SCIENTIFIC = -3  # in place of decimals: that many, with an exponent
 
 
 def _plain(value: Any) -> Any:
@@ -47,13 +47,16 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _describe(key: str) -> tuple[str, str, int]:
+def _describe(key: str, formats: Mapping[str, str]) -> tuple[str, str, str]:
+    """A key's label, its unit, and the format of its numbers."""
     ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
     label = key.removesuffix(ending).replace("_", " ").replace("dv", "Δv")
     label = _LABELS.get(label, label)
-    if "probability" in key or key in ("error", "allowed_error"):
-        return label.capitalize().replace("3d", "3-D"), "", _SCIENTIFIC
-    return (label if len(label) < 3 else label[0].upper() + label[1:]), *_UNITS.get(ending, ("", 7))
+    if "probability" in key:
+        return label.capitalize().replace("3d", "3-D"), "", ".3e"
+    unit, decimals = _UNITS.get(ending, ("", 7))
+    label = label if len(label) < 3 else label[0].upper() + label[1:]
+    return label, unit, formats.get(key, f"z.{decimals}f")
 
 
 def printable(text: str) -> str:
@@ -66,21 +69,19 @@ def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
-def _text(value: Any, decimals: int) -> str:
+def _text(value: Any, layout: str) -> str:
     if isinstance(value, list):
-        return ", ".join(_text(item, decimals) for item in value)
-    if isinstance(value, float) and decimals < 0:
-        return f"{value:.{-decimals}e}"
+        return ", ".join(_text(item, layout) for item in value)
     if isinstance(value, float):
-        return f"{round(value, decimals) + 0.0:.{decimals}f}"
+        return format(value, layout)
     return "-" if value is None else printable(str(value))
 
 
-def _table(rows: Sequence[Mapping[str, Any]]) -> None:
+def _table(rows: Sequence[Mapping[str, Any]], formats: Mapping[str, str]) -> None:
     columns = []
     for key in rows[0]:
-        label, unit, decimals = _describe(key)
-        cells = [label, f"({unit})" if unit else "", *(_text(row[key], decimals) for row in rows)]
+        label, unit, layout = _describe(key, formats)
+        cells = [label, f"({unit})" if unit else "", *(_text(row[key], layout) for row in rows)]
         align = str.ljust if isinstance(rows[0][key], str) else str.rjust
         columns.append([align(cell, max(map(len, cells))) for cell in cells])
     print(
@@ -90,8 +91,14 @@ def _table(rows: Sequence[Mapping[str, Any]]) -> None:
     )
 
 
-def report(result: Mapping[str, Any], as_json: bool) -> None:
-    """Print single values one to a line, then each list of mappings as a table."""
+def report(
+    result: Mapping[str, Any], as_json: bool, formats: Mapping[str, str] | None = None
+) -> None:
+    """Print single values one to a line, then each list of mappings as a table.
+
+    ``formats`` are for the numbers of some keys, in place of the decimals that suit their unit.
+    """
+    formats = formats or {}
     result = _plain(result)
     if as_json:
         print(json.dumps(result, indent=2))
@@ -102,16 +109,16 @@ def report(result: Mapping[str, Any], as_json: bool) -> None:
         if isinstance(v, list) and all(isinstance(x, dict) for x in v)
     }
     lines = [
-        (*_describe(key), value)
+        (*_describe(key, formats), value)
         for key, value in result.items()
         if key not in tables and value is not None
     ]
     width = max((len(line[0]) for line in lines), default=0)
-    for label, unit, decimals, value in lines:
-        print(f"{label:<{width}}  {_text(value, decimals)} {unit}".rstrip().replace(" °", "°"))
+    for label, unit, layout, value in lines:
+        print(f"{label:<{width}}  {_text(value, layout)} {unit}".rstrip().replace(" °", "°"))
     for k, rows in enumerate(filter(None, tables.values())):
         print(end="\n" if lines or k else "")
-        _table(rows)
+        _table(rows, formats)
 
 
 def picture(path: Path | None, draw: Callable[[Any], Any]) -> None:

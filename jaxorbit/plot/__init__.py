@@ -16,6 +16,7 @@ from jaxorbit.plot._encounters import approaches, encounter
 from jaxorbit.plot._histories import attitude, convergence, elements, entry, spiral
 from jaxorbit.plot._paths import ground_track, orbit, orbit_3d, sky
 from jaxorbit.plot._plans import plan
+from jaxorbit.plot._residuals import residuals
 
 __all__ = [
     "approaches",
@@ -30,6 +31,7 @@ __all__ = [
     "orbit_3d",
     "plan",
     "porkchop",
+    "residuals",
     "sky",
     "spiral",
     "zero_velocity",

@@ -9,8 +9,9 @@ import numpy as np
 from jaxorbit._core.arguments import public
 from jaxorbit._core.typing import Instant, Mu, Numeric, StateVector
 from jaxorbit.attitude import to_euler
-from jaxorbit.constants import DAY, EARTH_MU
+from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import from_state
+from jaxorbit.plot._axes import time_unit
 from jaxorbit.time import elapsed
 
 
@@ -43,8 +44,7 @@ def _panels(
 
 def _clock(times: Instant) -> tuple[np.ndarray, str]:
     times = np.asarray(elapsed(times, "times"))
-    units = ((3 * DAY, DAY, "days"), (10800, 3600, "h"), (1200, 60, "min"), (-1, 1, "s"))
-    size, name = next((size, name) for least, size, name in units if np.nanmax(abs(times)) > least)
+    name, size = time_unit(times)
     return times / size, f"Time ({name})"
 
 

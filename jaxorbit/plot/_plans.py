@@ -8,9 +8,9 @@ import numpy as np
 from jaxorbit._core.display import brief
 from jaxorbit.forces import Impulse
 from jaxorbit.optimize import Plan, burn_arcs
+from jaxorbit.plot._axes import time_unit
 
 _BURN, _COAST = "tab:red", "tab:blue"
-_TIME_UNITS = (("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0))
 
 
 def _draw_path(plan: Plan, on: np.ndarray, ax: Any) -> None:
@@ -51,7 +51,7 @@ def plan(plan: Plan, *, ax: Any = None) -> Any:
         on |= (times >= first) & (times <= last)
     _draw_path(plan, on, ax[0])
 
-    name, unit = next((u for u in _TIME_UNITS if np.ptp(times) > 3 * u[1]), ("s", 1.0))
+    name, unit = time_unit(times)
     if primer := getattr(plan, "primer", None):
         ax[1].plot(primer.times / unit, primer.magnitude, color=_COAST)
         ax[1].axhline(1.0, color="grey", linestyle="--")

@@ -26,6 +26,7 @@ def doctor(
     checks = _doctor.checks(orbits, derivatives)
     is_right = all(check["verdict"] == "pass" for check in checks)
     verdict = "The results are right." if is_right else "SOME RESULTS ARE WRONG."
-    report(_doctor.installation() | {"verdict": verdict, "checks": checks}, as_json)
+    errors = dict.fromkeys(("error", "allowed_error"), ".3e")
+    report(_doctor.installation() | {"verdict": verdict, "checks": checks}, as_json, errors)
     if not is_right:
         raise Exit(1)

@@ -148,7 +148,7 @@ class Model:
         if options.eop and not needs_date and self.frame in ("GCRF", "EME2000", "ECLIPTIC", "MCI"):
             ignored(["eop"], "when neither a force nor the frame turns with the Earth")
         if states:
-            self._dynamics(states)  # so that a missing value stops the job before it starts
+            self.dynamics(states)  # so that a missing value stops the job before it starts
 
     def _choose_forces(self) -> None:
         options = self.options
@@ -171,7 +171,7 @@ class Model:
         others = [flag.replace("_", " ") for flag in options.given(*_PERTURBATIONS)]
         self.name = ", ".join([name, *bodies, *others])
 
-    def _dynamics(self, orbits: States) -> tuple[Dynamics, np.ndarray | None]:
+    def dynamics(self, orbits: States) -> tuple[Dynamics, np.ndarray | None]:
         options = self.options
         terms = list(self.forces)
         mass = None
@@ -204,7 +204,7 @@ class Model:
         return np.asarray(states)
 
     def _by_integration(self, orbits: States, times: np.ndarray) -> dict[str, Any]:
-        dynamics, mass = self._dynamics(orbits)
+        dynamics, mass = self.dynamics(orbits)
         jumps = self.jumps_within(times)
         beside = np.maximum(_BESIDE, np.spacing(abs(jumps)))[:, None] * np.array([-1, 1])
         wanted = np.append(times, jumps[:, None] + beside)
