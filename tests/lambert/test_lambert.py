@@ -5,7 +5,7 @@ import lamberthub
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
-from reference import EPOCH, central_difference, distance, worked, xyz
+from reference import EPOCH, WORKED, central_difference, distance, worked, xyz
 
 import jaxorbit as jo
 from jaxorbit import Status, lambert
@@ -111,6 +111,40 @@ def test_shooting_hits_through_real_forces_and_differentiates():
     np.testing.assert_allclose(
         jax.jacfwd(first)(1.0), central_difference(first, 1.0, 1e-3), rtol=1e-6
     )
+
+
+@pytest.mark.parametrize("solve", [lambert.solve, lambert.p_iteration])
+def test_the_textbook_s_semi_latus_recta(solve):
+    case = WORKED["kluever-4.9"]
+    r1, r2, tof, mu = (case["inputs"][key] for key in ("r1_km", "r2_km", "tof_s", "mu_km3_s2"))
+    arc = solve(r1, r2, tof, mu, prograde=[True, False])
+    expected = [case["expected"][f"{way}_p_km"] for way in ("short", "long")]
+    np.testing.assert_allclose((np.cross(r1, arc.v1) ** 2).sum(axis=1) / mu, expected, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::jaxorbit.exceptions.SlipWarning")
+def test_p_iteration_agrees_with_izzo_s_method_on_every_conic():
+    rng, n = np.random.default_rng(1), 4000
+    r1, r2 = rng.normal(size=(2, n, 3)) * 1e4
+    tof, prograde = 10 ** rng.uniform(2, 6, n), rng.random(n) < 0.5
+    ours = lambert.p_iteration(r1, r2, tof, prograde=prograde)
+    theirs = lambert.solve(r1, r2, tof, prograde=prograde)
+    assert ours.ok.all()
+    for found, expected in zip(ours[:2], theirs[:2], strict=True):
+        errors = np.linalg.norm(found - expected, axis=1) / np.linalg.norm(expected, axis=1)
+        assert errors.max() < 1e-7
+
+
+def test_p_iteration_differentiates_beside_its_failures():
+    def arcs(x):
+        ends = jax.numpy.stack([x[3:6], x[3:6], -2 * x[:3], x[3:6]])
+        return lambert.p_iteration(x[:3], ends, x[6] * np.array([1, 0.02, 1, -1]), x[7])
+
+    x = np.r_[R1, R2, 36000, EARTH_MU]
+    assert list(arcs(x).status) == [0, 0, Status.PLANE_UNDEFINED, Status.INVALID_INPUT]
+    slopes = jax.jacrev(lambda x: arcs(x).v1[:2])(x)
+    expected = central_difference(lambda x: arcs(x).v1[:2], x, 1.0)
+    np.testing.assert_allclose(slopes, expected, rtol=1e-6, atol=1e-12)
 
 
 @worked("kluever-4.9")
