@@ -245,6 +245,12 @@ CALLS = {
     ),
     "attitude.libration": call(attitude.libration, moments=[120.0, 160.0, 50.0], mean_motion=1e-3),
     "attitude.momentum": call(attitude.momentum, inertia=INERTIA, rate=W),
+    "attitude.momentum_dump": call(
+        attitude.momentum_dump, momentum=20.0, force=1.0, arm=0.8, isp=220.0, disturbance=1e-4
+    ),
+    "attitude.torquer_moment": call(
+        attitude.torquer_moment, torque=W / 1e4, field=AXIS / 3e4, max_moment=0.2
+    ),
     "attitude.multiply": call(attitude.multiply, a=Q, b=Q[::-1]),
     "attitude.nutation_control": call(
         partial(attitude.nutation_control, duration=0.05),
@@ -487,6 +493,7 @@ CALLS = {
     "lambert.shoot": flight(
         partial(lambert.shoot, KEPLER), r1=R, r2=ARC[-1, :3], tof=1440.0, start=5.0
     ),
+    "lambert.p_iteration": call(lambert.p_iteration, r1=R, r2=ARC[12, :3], tof=720.0, mu=MU),
     "lambert.solve": call(
         lambert.solve, r1=R, r2=ARC[-1, :3], tof=1440.0, mu=MU, normal=np.cross(R, V)
     ),

@@ -11,8 +11,10 @@ from jaxorbit.attitude._control import (
     pd_gains,
     pd_response,
 )
+from jaxorbit.attitude._dumping import Dump, Torquers, momentum_dump, torquer_moment
 from jaxorbit.attitude._dynamics import Trajectory, angular_acceleration, propagate
 from jaxorbit.attitude._free import Coning, FreeMotion, coning, free_motion, free_rates
+from jaxorbit.attitude._gyros import Gyros, GyroSlew
 from jaxorbit.attitude._inertia import (
     MassProperties,
     Principal,
@@ -58,9 +60,12 @@ __all__ = [
     "BangBang",
     "Coning",
     "Disturbances",
+    "Dump",
     "Environment",
     "FreeMotion",
     "Gains",
+    "GyroSlew",
+    "Gyros",
     "Holding",
     "JetHistory",
     "Libration",
@@ -70,6 +75,7 @@ __all__ = [
     "Response",
     "SettledSpin",
     "SpinStability",
+    "Torquers",
     "Trajectory",
     "Wheel",
     "WheelSlew",
@@ -93,6 +99,7 @@ __all__ = [
     "jet_slew",
     "libration",
     "momentum",
+    "momentum_dump",
     "multiply",
     "nutation_control",
     "pd_gains",
@@ -107,4 +114,5 @@ __all__ = [
     "to_euler",
     "to_matrix",
     "to_rotation_vector",
+    "torquer_moment",
 ]

@@ -36,6 +36,7 @@ class Trajectory(Outcome):
     rates: Array
     wheel_momentum: Array
     status: Array
+    _rows = ("quaternions", 1), "rates", "wheel_momentum"
 
 
 class Torque(Model):
@@ -43,6 +44,12 @@ class Torque(Model):
 
     def __call__(self, t: Numeric, quaternion: Numeric, rate: Numeric) -> Array:
         raise NotImplementedError
+
+    def _with_wheels(
+        self, t: Numeric, quaternion: Numeric, rate: Numeric, wheels: Numeric
+    ) -> Array:
+        """For a law that also watches what the wheels hold."""
+        return self(t, quaternion, rate)
 
     def _window(self) -> tuple[Numeric, Numeric]:
         return -np.inf, np.inf
@@ -62,7 +69,7 @@ class _Constant(Torque):
         return self.value
 
 
-def _laws(torque: Any) -> tuple[Torque, ...]:
+def torque_laws(torque: Any) -> tuple[Torque, ...]:
     if torque is None:
         return ()
     if isinstance(torque, Torque):
@@ -72,11 +79,11 @@ def _laws(torque: Any) -> tuple[Torque, ...]:
             _Function(capture(torque, None, [(), (4,), (3,)], (3,), "torque(t, quaternion, rate)")),
         )
     if isinstance(torque, Sequence) and any(map(callable, torque)):
-        return tuple(law for item in torque for law in _laws(item))
+        return tuple(law for item in torque for law in torque_laws(item))
     return (_Constant(validate.vectors(torque, 3, "torque")),)
 
 
-def _net(inertia: Array, rate: Array, torque: Array, wheels: Array) -> Array:
+def net_torque(inertia: Array, rate: Array, torque: Array, wheels: Array) -> Array:
     return torque - jnp.cross(rate, safe.apply(inertia, rate) + wheels)
 
 
@@ -93,7 +100,7 @@ def angular_acceleration(
     inertia = inertias(inertia)
     return safe.apply(
         jnp.linalg.inv(inertia),
-        _net(inertia, *(validate.vectors(v, 3, k) for k, v in named.items())),
+        net_torque(inertia, *(validate.vectors(v, 3, k) for k, v in named.items())),
     )
 
 
@@ -107,10 +114,10 @@ class _Rigid(Pointwise):
         q = y[:4]
         rate = y[4:7]
         outside, inside = (
-            sum((law(t, q, rate) for law in laws), jnp.zeros(3))
+            sum((law._with_wheels(t, q, rate, y[7:]) for law in laws), jnp.zeros(3))
             for laws in (self.outside, self.wheels)
         )
-        spin_up = safe.apply(self.inverse, _net(self.inertia, rate, outside + inside, y[7:]))
+        spin_up = safe.apply(self.inverse, net_torque(self.inertia, rate, outside + inside, y[7:]))
         return [*product(q, jnp.append(0.0, rate) / 2), *spin_up, *-inside]
 
     def sizes(self, y: Array) -> list[Any]:
@@ -150,7 +157,7 @@ def propagate(
         wheel_momentum: at the start, N m s. Left constant, it is a dual-spin rotor.
     """
     inertia = inertias(inertia)
-    model = _Rigid(inertia, jnp.linalg.inv(inertia), _laws(torque), _laws(wheel_torque))
+    model = _Rigid(inertia, jnp.linalg.inv(inertia), torque_laws(torque), torque_laws(wheel_torque))
     y = safe.join(
         quaternions(quaternion),
         validate.vectors(rate, 3, "rate"),

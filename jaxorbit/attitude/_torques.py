@@ -106,6 +106,16 @@ def dipole_field(positions: Position, *, dipole: Numeric = _DIPOLE) -> Array:
     )
 
 
+def field_along(orbit: ephemeris.Samples) -> Array:
+    """The dipole field at each of an orbit's samples, on GCRF axes."""
+    if not isinstance(orbit, ephemeris.Samples) or orbit.center != "earth":
+        raise TypeError(
+            "orbit must be about the Earth, made as ephemeris.Samples(epoch, times, path.states)."
+        )
+    field = dipole_field(orbit.in_frame("ITRF").states[:, :3])
+    return frames.transform(field, "ITRF", "GCRF", orbit.epoch + orbit.times)
+
+
 class Environment(Torque):
     """The four disturbances along an Earth orbit, as a ``torque`` for ``attitude.propagate``.
 
@@ -140,14 +150,9 @@ class Environment(Torque):
         magnetic_moment: Numeric | Listed = (0.0,) * 3,
         atmosphere: Layered | None = None,
     ) -> None:
-        if not isinstance(orbit, ephemeris.Samples) or orbit.center != "earth":
-            raise TypeError(
-                "orbit must be about the Earth, made as ephemeris.Samples(epoch, times, "
-                "path.states)."
-            )
+        field = field_along(orbit)
         states = orbit.in_frame("GCRF").states
         epochs = orbit.epoch + orbit.times
-        field = dipole_field(frames.transform(states[:, :3], "GCRF", "ITRF", epochs))
         self._set(
             inertia=inertias(inertia),
             area=validate.non_negative(area, "area"),
@@ -161,7 +166,7 @@ class Environment(Torque):
             _tables=(
                 states,
                 ephemeris.state("sun", epochs)[:, :3],
-                frames.transform(field, "ITRF", "GCRF", epochs),
+                field,
             ),
         )
 

@@ -37,6 +37,7 @@ class WheelSlew(Outcome):
     wheel_rate: Array
     voltage: Array
     status: Array
+    _rows = ("angle", 0), "rate", "wheel_rate", "voltage"
 
 
 @public
