@@ -65,9 +65,11 @@ def _sun(place: Place) -> tuple[Array, Array]:
 
 
 def _exosphere(
-    place: Place, latitude: Array, declination: Array, hour: Array, weather: tuple[Array, ...]
+    place: Place, latitude: Array, declination: Array, hour: Array, weather: Weather
 ) -> Array:
-    f107, mean, ap = weather
+    f107, mean, ap = weather._on(place.day)
+    kp = getattr(weather, "kp", None)
+    storm = ap + 100 * (1 - jnp.exp(-0.08 * ap)) if kp is None else 28 * kp + 0.03 * jnp.exp(kp)
     night = _power(abs(elementary.sin((latitude + declination) / 2)), 2.5)
     noon = _power(elementary.cos((latitude - declination) / 2), 2.5)
     bulge = (
@@ -84,7 +86,7 @@ def _exosphere(
     semiannual = (0.349 + 0.206 * elementary.sin(season + 3.9531708)) * elementary.sin(
         2 * season + 4.3214352
     )
-    return diurnal + ap + 100 * (1 - jnp.exp(-0.08 * ap)) + 2.41 + mean * semiannual
+    return diurnal + storm + 2.41 + mean * semiannual
 
 
 def _temperature(z: Array, exosphere: Array) -> Array:
@@ -154,7 +156,7 @@ class Jacchia70(Thermosphere):
     def _air(self, place: Place) -> JacchiaAir:
         latitude = elementary.atan2(place.sin_lat, place.cos_lat)
         declination, hour = _sun(place)
-        exosphere = _exosphere(place, latitude, declination, hour, self.weather._on(place.day))
+        exosphere = _exosphere(place, latitude, declination, hour, self.weather)
         z = jnp.maximum(place.altitude, 90.0) + 0 * exosphere
         numbers = _numbers(z, exosphere)
         temperature = _temperature(z, exosphere)

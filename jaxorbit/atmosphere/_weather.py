@@ -15,26 +15,54 @@ from jaxorbit._core.typing import Days, Numeric
 from jaxorbit.time import date_text
 
 MEAN_AP = 13.0  # the long-term mean, for forecasts that give no Ap
+_USUAL_AP = 15.0
+# Bartels's equivalent amplitudes, for Kp from 0 to 9 in thirds.
+_AP_BY_THIRDS = np.r_[
+    (0.0, 2, 3, 4, 5, 6, 7, 9, 12, 15, 18, 22, 27, 32),
+    (39, 48, 56, 67, 80, 94, 111, 132, 154, 179, 207, 236, 300, 400),
+]
 
 
 class ConstantWeather(Model):
-    """Fixed activity: daily and 81-day mean F10.7 (solar flux units), and daily Ap."""
+    """Solar and geomagnetic activity that never changes.
 
-    f107: Numeric = 150.0
-    f107a: Numeric = 150.0
-    ap: Numeric = 15.0
+    Args:
+        f107: the daily F10.7, in solar flux units.
+        f107a: its mean over 81 days.
+        ap: the daily Ap; 15 by default.
+        kp: in place of that, from 0 to 9. Jacchia's model has its own formula for it, and
+            NRLMSISE-00 gets the equivalent Ap.
+    """
 
-    def __post_init__(self) -> None:
-        self._set(
-            f107=validate.positive(self.f107, "f107"), f107a=validate.positive(self.f107a, "f107a")
-        )
-        self._set(ap=validate.non_negative(self.ap, "ap"))
+    f107: Any
+    f107a: Any
+    ap: Any
+    kp: Any
+
+    def __init__(
+        self,
+        f107: Numeric = 150.0,
+        f107a: Numeric = 150.0,
+        ap: Numeric | None = None,
+        *,
+        kp: Numeric | None = None,
+    ) -> None:
+        self._set(f107=validate.positive(f107, "f107"), f107a=validate.positive(f107a, "f107a"))
+        if kp is None:
+            self._set(ap=validate.non_negative(_USUAL_AP if ap is None else ap, "ap"), kp=None)
+        elif ap is None:
+            self._set(
+                ap=None, kp=validate.checked(kp, "kp", lambda x: abs(x - 4.5) <= 4.5, "0 to 9")
+            )
+        else:
+            raise ValueError("ap and kp say the same thing; give one of them.")
 
     def _days(self) -> tuple[Any, Any]:
         return -np.inf, np.inf
 
     def _on(self, day: Array) -> tuple[Array, Array, Array]:
-        return jnp.asarray(self.f107), jnp.asarray(self.f107a), jnp.asarray(self.ap)
+        ap = self.ap if self.kp is None else jnp.interp(3 * self.kp, np.arange(28.0), _AP_BY_THIRDS)
+        return jnp.asarray(self.f107), jnp.asarray(self.f107a), jnp.asarray(ap)
 
     def _review(self, mjd: np.ndarray) -> None:
         pass

@@ -69,6 +69,24 @@ def test_jacchia(x):
     }
 
 
+def test_kp_heats_jacchia_s_air_as_its_equivalent_ap_does():
+    place = 400.0, 0.3, 1.0, Epoch("2024-03-01")
+    kp, ap = np.array([0.0, 3.0, 6.0, 9.0]), np.array([0.0, 15.0, 80.0, 400.0])
+    by_kp, by_ap = atmosphere.ConstantWeather(kp=kp), atmosphere.ConstantWeather(ap=ap)
+    heated = atmosphere.Jacchia70(by_kp).air(*place).exospheric_temperature
+    np.testing.assert_allclose(heated - heated[0], [0, 84.57, 180.07, 495.06], atol=0.01)
+    np.testing.assert_allclose(
+        heated, atmosphere.Jacchia70(by_ap).air(*place).exospheric_temperature, atol=6
+    )
+    np.testing.assert_allclose(
+        *(atmosphere.NRLMSISE00(weather).air(*place).density for weather in (by_kp, by_ap))
+    )
+    with pytest.raises(ValueError, match="give one"):
+        atmosphere.ConstantWeather(ap=4, kp=1)
+    with pytest.raises(ValueError, match="0 to 9"):
+        atmosphere.ConstantWeather(kp=15)
+
+
 def test_nrlmsise00_matches_pymsis_from_the_ground_up():
     rng, n = np.random.default_rng(0), 600
     z = np.r_[420, rng.uniform(0, 130, n // 2), rng.uniform(130, 1200, n // 2 - 1)]
