@@ -59,7 +59,9 @@ def _admitted(value: Any, name: str, parameter: _Parameter | None) -> Any:
         fields = _parameters(type(value)) or dict.fromkeys(value._fields, parameter)
         own = {key: _admitted(getattr(value, key), key, fields[key]) for key in fields}
         return value._replace(**own)  # type: ignore[attr-defined]
-    if parameter is None or (parameter.unit.role is Role.INSTANT and units.is_date(value)):
+    if parameter is None or hasattr(type(value), "_known_size"):  # elements have their own units
+        return value
+    if parameter.unit.role is Role.INSTANT and units.is_date(value):
         return value
     value = units.magnitude(value, name, parameter.unit)
     return _stacked(value) if parameter.is_array and isinstance(value, list | tuple) else value

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core.display import described
+from jaxorbit._core.tables import data_frame
 from jaxorbit.status import Status
 
 
@@ -45,6 +46,20 @@ class Result(_Fields):
 
     A released one can gain properties but no field, since callers unpack it.
     """
+
+    # For a history: the first of its fields with the axes that follow the time's, then the others.
+    if TYPE_CHECKING:
+        _rows: ClassVar[tuple[Any, ...]]
+    _rows = ()
+
+    def to_pandas(self) -> Any:
+        """This result as a table, in the library's units. It needs pandas.
+
+        Returns:
+            A ``DataFrame`` with a row for each member of the batch; for a history, for each of its
+            times. Vectors become several columns, and statuses their names.
+        """
+        return data_frame(self)
 
     def __repr__(self) -> str:
         return described(type(self).__name__, self._asdict())

@@ -84,6 +84,7 @@ class Screening(Result):
     together: np.ndarray
     edges: Edges
     lost: Lost
+    _rows = ("first", 0), "second", "time", "distance", "speed", "miss"
 
 
 class Found(NamedTuple):

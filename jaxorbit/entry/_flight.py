@@ -68,6 +68,7 @@ class Trajectory(Outcome):
     downrange: Array
     crossrange: Array
     status: Array
+    _rows = ("load", 0), "states", "mass", "dynamic_pressure", "heat_rate", "heat_load", "range"
 
 
 class _Entry(Pointwise):

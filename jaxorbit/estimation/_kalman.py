@@ -52,6 +52,7 @@ class Estimates(Outcome):
     innovations: tuple[Array, ...]
     log_likelihood: Array
     status: Array
+    _rows = ("states", 1), "parameters", "covariance"
 
     @property
     def rejected(self) -> tuple[Array, ...]:

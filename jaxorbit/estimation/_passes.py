@@ -37,6 +37,7 @@ class Passes(Outcome):
     cut: Array
     number: Array
     status: Array
+    _rows = ("rise", 0), "culmination", "set", "max_elevation", "rise_azimuth", "set_azimuth", "cut"
 
 
 def _sine(t: Array, times: Array, local: Array) -> Array:

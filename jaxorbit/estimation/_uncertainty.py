@@ -29,6 +29,7 @@ class Uncertainty(Outcome):
     covariance: Array
     status: Array
     samples: Trajectory | None
+    _rows = ("mean", 1), "covariance"
 
     @property
     def rtn(self) -> Array:

@@ -12,6 +12,7 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, time_axis
 from jaxorbit._core.typing import Instant, Kg, Km, Numeric, Seconds, StateVector
+from jaxorbit.elements import Classical, Equinoctial, to_state
 from jaxorbit.events import Event
 from jaxorbit.propagation._averaged.flight import averaged_flight
 from jaxorbit.propagation._dynamics import Dynamics
@@ -25,7 +26,7 @@ FORMULATIONS = ("cartesian", "equinoctial", "averaged")
 @public
 def propagate(
     dynamics: Dynamics,
-    states: StateVector,
+    states: StateVector | Classical | Equinoctial,
     times: Instant,
     *,
     mass: Kg | None = None,
@@ -46,9 +47,10 @@ def propagate(
 
     Args:
         dynamics: the forces. Its numbers broadcast against the batch.
-        states: ``(..., 6)`` in km and km/s, inertial (GCRF for the Earth).
+        states: ``(..., 6)`` in km and km/s, inertial (GCRF for the Earth); or elements.
         times: seconds from the epoch or dates, ``(T,)`` or per orbit ``(..., T)``, in any order.
-            They are read from the dense output and do not change the steps.
+            They are read from the dense output and do not change the steps. A single time leaves
+            the axis of times out of the result.
         mass: kg at the start; needed by drag, solar pressure and thrust.
         start: the time of each state, in seconds from the epoch or as dates.
         events: from ``jo.events``.
@@ -65,10 +67,11 @@ def propagate(
         devices: JAX devices to share the batch among, such as ``jax.devices()``.
         progress: whether to show a progress bar on stderr. There is none under ``jit``.
     """
-    return flown(
+    times = seconds_from(getattr(dynamics, "epoch", None), times, "times")
+    path = flown(
         dynamics,
         states,
-        times,
+        times if times.ndim else times[None],
         mass=mass,
         start=start,
         events=events,
@@ -80,6 +83,16 @@ def propagate(
         devices=devices,
         progress=progress,
     )[0]
+    if times.ndim:
+        return path
+    masses = None if path.mass is None else path.mass[..., 0]
+    return path._replace(states=path.states[..., 0, :], mass=masses, times=path.times[0])
+
+
+def _cartesian(dynamics: Dynamics, states: Any) -> Array:
+    if isinstance(states, Classical | Equinoctial):
+        return to_state(states, dynamics.mu)
+    return validate.vectors(states, 6, "states")
 
 
 def flown(
@@ -100,7 +113,7 @@ def flown(
         raise TypeError(
             f"The first argument must be a jo.Dynamics(...); got {type(dynamics).__name__}."
         )
-    states = validate.vectors(states, 6, "states")
+    states = _cartesian(dynamics, states)
     times = time_axis(seconds_from(dynamics.epoch, times, "times"))
     start = seconds_from(dynamics.epoch, start, "start")
     events = (events,) if isinstance(events, Event) else tuple(events)
@@ -121,13 +134,18 @@ def flown(
 
 
 @public
-def stm(dynamics: Dynamics, states: StateVector, times: Instant, **options: Any) -> Array:
+def stm(
+    dynamics: Dynamics,
+    states: StateVector | Classical | Equinoctial,
+    times: Instant,
+    **options: Any,
+) -> Array:
     """State transition matrices ``(..., T, 6, 6)``, in km and km/s.
 
     Entry ``[i, j]`` is the derivative of component i at that time by component j at the start. It
     takes the arguments of ``propagate``, and is NaN wherever the states would be.
     """
-    states = validate.vectors(states, 6, "states")
+    states = _cartesian(dynamics, states)
     return jacobian(lambda x: propagate(dynamics, x, times, **options), states)[0]
 
 

@@ -38,6 +38,7 @@ class Trajectory(Outcome):
     end_state: Array
     end_mass: Array | None
     events: tuple[Record, ...]
+    _rows = ("states", 1), "mass"
 
 
 @jit(static=["equinoctial"])

@@ -49,6 +49,16 @@ class Ascent(Outcome):
     drag_loss: Array
     dynamic_pressure: Array
     status: Array
+    _rows = (
+        ("speed", 0),
+        "flight_path_angle",
+        "altitude",
+        "downrange",
+        "mass",
+        "gravity_loss",
+        "drag_loss",
+        "dynamic_pressure",
+    )
 
 
 class _GravityTurn(Pointwise):

@@ -45,6 +45,7 @@ class Trajectory(Outcome):
 
     states: Array
     status: Array
+    _rows = (("states", 1),)
 
 
 def _finish(

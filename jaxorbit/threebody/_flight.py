@@ -26,6 +26,7 @@ class Trajectory(Outcome):
     status: Array
     end_time: Array
     end_state: Array
+    _rows = (("states", 1),)
 
 
 class _Restricted(Pointwise):

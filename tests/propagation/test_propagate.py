@@ -165,3 +165,23 @@ def test_mistakes_name_their_cure(call, words):
 def test_a_result_that_cannot_fit_is_refused():
     with pytest.raises(MemoryError, match="GB.*streams to disk"):
         jo.propagate(J2, np.broadcast_to(LEO, (10**5, 6)), np.arange(1e6))
+
+
+def test_elements_a_single_time_and_a_date():
+    orbits = jo.elements.Classical(a=np.array([7000.0, 9000.0]), e=0.02, i=1.0)
+    expected = jo.kepler.propagate(jo.elements.to_state(orbits), 3600.0)
+    dated = jo.Dynamics(forces.PointMass(), epoch=EPOCH)
+    for dynamics, start, when in [
+        (KEPLER, orbits, 3600),
+        (KEPLER, jo.elements.equinoctial_from_state(jo.elements.to_state(orbits)), 3600.0),
+        (dated, orbits, "2024-03-01T01:00:00"),
+    ]:
+        path = jo.propagate(dynamics, start, when)
+        assert path.states.shape == (2, 6) and path.times == 3600
+        assert distance(path.states, expected) < 1e-6
+
+
+def test_elements_are_about_the_body_of_the_dynamics():
+    mars = jo.Dynamics(forces.PointMass(jo.constants.body("mars").mu), center="mars")
+    path = jo.propagate(mars, jo.elements.Classical(a=4000.0), [5000.0])
+    assert np.linalg.norm(path.states[0, :3]) == pytest.approx(4000.0)
