@@ -7,6 +7,7 @@ cannot be read raises ``FormatError``. A writer replaces its file whole or leave
 from jaxorbit.io._cdm import Cdm, CdmObject, read_cdm, read_cdms
 from jaxorbit.io._cdm_writer import write_cdm
 from jaxorbit.io._csv import Column as Column, csv_text as csv_text, write_csv as write_csv
+from jaxorbit.io._czml import write_czml
 from jaxorbit.io._elements import parse_elements, read_elements
 from jaxorbit.io._flights import (
     BYTES_A_STATE as BYTES_A_STATE,
@@ -56,6 +57,7 @@ __all__ = [
     "read_stations",
     "read_tracking",
     "write_cdm",
+    "write_czml",
     "write_oem",
     "write_omm",
     "write_opm",

@@ -1,4 +1,4 @@
-"""The results of a propagation as .npz, CSV or OEM, written chunk by chunk; and .npz read back."""
+"""The results of a propagation as .npz, CSV, OEM or CZML, written in chunks; and .npz read back."""
 
 import re
 import zipfile
@@ -12,6 +12,7 @@ import numpy as np
 from jaxorbit._core.validate import warn
 from jaxorbit.ephemeris import Samples
 from jaxorbit.io._csv import Column, csv_text, write_csv
+from jaxorbit.io._czml import write_objects
 from jaxorbit.io._oem import write_oem
 from jaxorbit.io._state_table import StateRows
 from jaxorbit.io._text import FormatError, PathLike, replacing
@@ -19,7 +20,7 @@ from jaxorbit.status import Status
 from jaxorbit.time import Epoch
 
 FORMAT = 1
-BYTES_A_STATE = {".npz": 56, ".csv": 200, ".oem": 140}
+BYTES_A_STATE = {".npz": 56, ".csv": 200, ".oem": 140, ".czml": 110}
 _SAME_TIME = 1e-6  # s
 _STATE_COLUMNS = [Column(f"{axis} [km]", "%.9f") for axis in "xyz"]
 _STATE_COLUMNS += [Column(f"v{axis} [km/s]", "%.12f") for axis in "xyz"]
@@ -116,6 +117,22 @@ def _pieces(
             yield t[rows], states[rows]
 
 
+def _segments(layout: Layout, key: str, name: str, own: dict[str, np.ndarray]) -> list[Samples]:
+    labels = {"frame": layout.frame, "center": layout.center, "name": name, "designator": key}
+    pieces = _pieces(layout.times, layout.jumps, own)
+    segments = [Samples(layout.epoch, *piece, **labels) for piece in pieces]  # type: ignore[arg-type]
+    if not segments:
+        warn(f"Object {key} has no state to write: {Status(int(own['status'])).message}")
+    return segments
+
+
+def _write_czml(path: Path, layout: Layout, chunks: Chunks) -> None:
+    assert layout.epoch is not None
+    span = [layout.epoch + layout.times.min(), layout.epoch + layout.times.max()]
+    objects = (_segments(layout, *orbit) for orbit in _orbits(layout, chunks))
+    write_objects(path, span, filter(None, objects))
+
+
 def _write_oems(path: Path, layout: Layout, chunks: Chunks) -> Path:
     """An OEM holds one object, so several objects get a file each."""
     single = len(layout.ids) == 1
@@ -125,13 +142,8 @@ def _write_oems(path: Path, layout: Layout, chunks: Chunks) -> Path:
         while tag in taken:
             tag += f"_{row}"
         taken.add(tag)
-        labels = {"frame": layout.frame, "center": layout.center, "name": name, "designator": key}
-        pieces = _pieces(layout.times, layout.jumps, own)
-        segments = [Samples(layout.epoch, *piece, **labels) for piece in pieces]  # type: ignore[arg-type]
-        if segments:
+        if segments := _segments(layout, key, name, own):
             write_oem(path if single else path.with_stem(f"{path.stem}_{tag}"), segments)
-        else:
-            warn(f"Object {key} has no state to write: {Status(int(own['status'])).message}")
     return path if single else path.with_stem(f"{path.stem}_<id>")
 
 
@@ -139,7 +151,8 @@ def write_flights(path: Path, layout: Layout, chunks: Chunks) -> Path:
     """Write in the format that the path's suffix names, and say what was written."""
     if path.suffix.lower() == ".oem":
         return _write_oems(path, layout, chunks)
-    {".npz": _write_npz, ".csv": _write_csv}[path.suffix.lower()](path, layout, chunks)
+    writers = {".npz": _write_npz, ".csv": _write_csv, ".czml": _write_czml}
+    writers[path.suffix.lower()](path, layout, chunks)
     return path
 
 

@@ -21,9 +21,9 @@ class Options:
     ] = None
     duration: Annotated[str, Option(help="How long to fly; negative goes back.")] = "1d"
     step: Annotated[str, Option(help="Time between outputs.")] = "10m"
-    output: Annotated[Path | None, Option("--output", "-o", help="A .npz, .csv or .oem file.")] = (
-        None
-    )
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A .npz, .csv, .oem or .czml file.")
+    ] = None
     epoch: Annotated[
         str | None, Option(help="UTC start of the output; by default the file's latest epoch.")
     ] = None

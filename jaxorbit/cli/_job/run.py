@@ -101,10 +101,12 @@ def _outcomes(layout: Layout, status: np.ndarray, end_time: np.ndarray) -> dict[
 def _draw(plot: Any, model: Model, orbits: _orbits.Orbits, duration: float) -> Any:
     """The first few orbits, flown again at a step that draws smoothly."""
     times = np.linspace(0, duration, 3000)
-    states = model.fly(_orbits.part(orbits, slice(_DRAWN)), times)["states"]
+    drawn = _orbits.part(orbits, slice(_DRAWN))
+    states = model.fly(drawn, times)["states"]
+    names = [name or key for key, name in zip(*_orbits.labels(drawn), strict=True)]
     if model.center == "earth" and model.epoch:
-        return plot.ground_track(states, model.epoch + times, frame=model.frame)
-    return plot.orbit_3d(states, radius=jaxorbit.constants.body(model.center).radius)
+        return plot.ground_track(states, model.epoch + times, frame=model.frame, names=names)
+    return plot.orbit_3d(states, radius=jaxorbit.constants.body(model.center).radius, names=names)
 
 
 def run(options: Options) -> None:
@@ -119,14 +121,16 @@ def run(options: Options) -> None:
     total = len(_orbits.labels(orbits)[0])
     if total < processes:
         raise ValueError(f"There are {total} orbits for {processes} processes; start fewer.")
-    if epoch is None and output and output.suffix.lower() == ".oem":
-        raise ValueError("An OEM needs dates; give the date of the states with --epoch.")
+    if epoch is None and output and output.suffix.lower() in (".oem", ".czml"):
+        raise ValueError("An OEM or CZML needs dates; give the date of the states with --epoch.")
     if processes > 1:
         orbits = _orbits.part(
             orbits, slice(total * index // processes, total * (index + 1) // processes)
         )
         output = output and output.with_stem(f"{output.stem}.part{index}")
     model = Model(options, orbits, epoch)
+    if output and output.suffix.lower() == ".czml":
+        _orbits.require_earth(model.center)
     if epoch:
         _orbits.warn_of_age(orbits, epoch, 0.0 if model.numerical else duration)
     jumps = model.jumps_within(times)
