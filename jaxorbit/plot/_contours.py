@@ -44,7 +44,7 @@ def porkchop(
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(mdates.AutoDateLocator(minticks=3, maxticks=7))
         axis.set_major_formatter(mdates.DateFormatter("%Y-%m-%d"))
-    ax.set(xlabel="Departure", ylabel="Arrival")
+    ax.set(xlabel="Departure", ylabel="Arrival", title="Launch energy, with lines of flight time")
     ax.legend(loc="upper left")
     return ax
 
@@ -57,9 +57,17 @@ def zero_velocity(mass_ratio: float, jacobi: float, *, extent: float = 1.5, ax: 
     if level.min() < jacobi:
         ax.contourf(x, y, level, [0.0, float(jacobi)], colors=["0.85"])
         ax.contour(x, y, level, [float(jacobi)], colors="0.3", linewidths=1)
-    ax.scatter([-mass_ratio, 1 - mass_ratio], [0, 0], s=[70, 20], color="tab:blue", zorder=3)
+        ax.fill([], [], color="0.85", label="Forbidden")
+    places = [-mass_ratio, 1 - mass_ratio]
+    ax.scatter(places, [0, 0], s=[70, 20], color="tab:blue", zorder=3, label="The two bodies")
+    ax.legend(loc="upper right", fontsize="small")
     for k, point in enumerate(np.asarray(threebody.lagrange_points(mass_ratio))[:, :2], 1):
         ax.plot(*point, "k+")
         ax.annotate(f"L{k}", point, xytext=(0, 7), textcoords="offset points", ha="center")
-    ax.set(xlabel="x", ylabel="y", aspect="equal", title=f"Jacobi constant {float(jacobi):.4f}")
+    ax.set(
+        xlabel="x (separations)",
+        ylabel="y (separations)",
+        aspect="equal",
+        title=f"Jacobi constant {float(jacobi):.4f}",
+    )
     return ax

@@ -11,12 +11,19 @@ from jaxorbit._core.typing import Instant, Mu, Numeric, StateVector
 from jaxorbit.attitude import to_euler
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements import from_state
-from jaxorbit.plot._axes import time_unit
+from jaxorbit.plot._axes import MOST_NAMED, labels_for, time_unit
 from jaxorbit.time import elapsed
+
+_FLAT = 1e-11  # a history that changes by less than this share shows only rounding
 
 
 def _panels(
-    x: Numeric, label: str, series: Mapping[str, Any], ax: Any, legend: Sequence[str] = ()
+    title: str,
+    x: Numeric,
+    label: str,
+    series: Mapping[str, Any],
+    ax: Any,
+    legend: Sequence[str] = (),
 ) -> Any:
     if ax is None:
         rows, columns = (len(series), 1) if len(series) < 4 else (len(series) // 2, 2)
@@ -27,6 +34,7 @@ def _panels(
             figsize=(3 + 3.5 * columns, 1 + 1.9 * rows),
             layout="constrained",
         )[1]
+        np.ravel(ax)[0].figure.suptitle(title)
     if np.size(ax) != len(series):
         raise ValueError(f"This plot has {len(series)} panels, so ax must be that many axes.")
     for panel, (name, values) in zip(np.ravel(ax), series.items(), strict=True):
@@ -37,8 +45,18 @@ def _panels(
         panel.set(ylabel=name, xlabel=label if panel.get_subplotspec().is_last_row() else "")
         panel.ticklabel_format(useOffset=False)
         panel.grid(alpha=0.25)
+        values = np.asarray(values)
+        if np.isfinite(values).any() and np.nanmax(values) - np.nanmin(values) <= _FLAT * np.nanmax(
+            abs(values)
+        ):
+            level = np.nanmean(values)
+            panel.set_ylim(level + np.array([-0.05, 0.05]) * (abs(level) or 1.0))
+            panel.text(0.5, 0.6, f"Constant at {level:.6g}", ha="center", transform=panel.transAxes)
         if len(legend) == len(lines):
             panel.legend(lines, legend, loc="upper right", ncols=3, fontsize="small")
+        elif len(lines) > 1 and panel is np.ravel(ax)[0]:
+            names = labels_for(None, len(lines), "Member")[:MOST_NAMED]
+            panel.legend(lines[:MOST_NAMED], names, ncols=2, fontsize="small")
     return ax
 
 
@@ -64,7 +82,7 @@ def elements(times: Instant, states: StateVector, *, mu: Mu = EARTH_MU, ax: Any 
         "Argument of periapsis (°)": np.degrees(np.unwrap(o.argp)),
         "Periapsis radius (km)": o.conic(mu).periapsis,
     }
-    return _panels(*_clock(times), series, ax)
+    return _panels("Osculating elements", *_clock(times), series, ax)
 
 
 def spiral(transfer: Any, *, ax: Any = None) -> Any:
@@ -77,7 +95,7 @@ def spiral(transfer: Any, *, ax: Any = None) -> Any:
         "Plane change (°)": np.degrees(turned),
         "Yaw (°)": np.degrees(yaw),
     }
-    return _panels(*_clock(np.moveaxis(times, 0, -1)), series, ax)
+    return _panels("Low-thrust spiral", *_clock(np.moveaxis(times, 0, -1)), series, ax)
 
 
 def entry(path: Any, *, ax: Any = None) -> Any:
@@ -93,7 +111,9 @@ def entry(path: Any, *, ax: Any = None) -> Any:
         "Dynamic pressure (kPa)": path.dynamic_pressure / 1e3,
         "Heat rate (kW/m²)": path.heat_rate / 1e3,
     }
-    return _panels(*_clock(np.where(np.isfinite(path.load), path.times, np.nan)), series, ax)
+    return _panels(
+        "Entry", *_clock(np.where(np.isfinite(path.load), path.times, np.nan)), series, ax
+    )
 
 
 @public
@@ -105,7 +125,11 @@ def attitude(times: Instant, path: Any, *, ax: Any = None) -> Any:
         "Wheel momentum (N m s)": path.wheel_momentum,
     }
     return _panels(
-        *_clock(times), {name: np.moveaxis(x, -1, 0) for name, x in series.items()}, ax, "xyz"
+        "Attitude, about the body's x, y and z",
+        *_clock(times),
+        {name: np.moveaxis(x, -1, 0) for name, x in series.items()},
+        ax,
+        "xyz",
     )
 
 
@@ -113,6 +137,7 @@ def convergence(result: Any, *, ax: Any = None) -> Any:
     """Two panels of an ``optimize.Plan`` or ``Minimum``: the cost, and the violation."""
     cost, violation = result.history
     ax = _panels(
+        "The optimiser's progress",
         np.arange(1, cost.shape[-1] + 1),
         "Iteration",
         {"Cost": cost, "Scaled violation": np.maximum(violation, 1e-16)},

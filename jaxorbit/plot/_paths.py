@@ -1,5 +1,6 @@
 """Trajectories in space, on a map and in the sky."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.typing import Convertible, Km, StateVector
 from jaxorbit._core.validate import choice
 from jaxorbit.constants import EARTH_RADIUS
-from jaxorbit.plot._axes import axes
-from jaxorbit.time import EpochLike
+from jaxorbit.plot._axes import MOST_NAMED, arrow, axes, labels_for, legend
+from jaxorbit.time import Epoch, EpochLike
 
 _BODY = "#9ecae1"
+_START = {"s": 36, "facecolors": "white", "zorder": 3}
 
 
 def _paths(states: Convertible) -> np.ndarray:
@@ -25,87 +27,193 @@ def _paths(states: Convertible) -> np.ndarray:
     return array.reshape(-1, *array.shape[-2:])
 
 
+def _key_for_starts(ax: Any) -> None:
+    if "Start" not in ax.get_legend_handles_labels()[1]:
+        ax.scatter([], [], edgecolors="black", label="Start", **_START)
+
+
 @public
 def orbit(
     states: StateVector,
     *,
     plane: str = "xy",
     radius: Km = EARTH_RADIUS,
+    names: Sequence[str] | None = None,
     ax: Any = None,
     **style: Any,
 ) -> Any:
-    """Trajectories ``(..., T, 6)`` in km, on the "xy", "xz" or "yz" plane,
-    about a body of ``radius``.
+    """Trajectories on a plane, with their starts and their direction.
+
+    Args:
+        states: ``(..., T, 6)``, km and km/s.
+        plane: "xy", "xz" or "yz".
+        radius: of the central body, km.
+        names: for the legend, one for each trajectory.
+        ax: matplotlib axes; new ones by default.
+        **style: for matplotlib's ``plot``.
+
+    Returns:
+        The axes.
     """
     plane = choice(plane, ("xy", "xz", "yz"), "plane")
-    paths = _paths(states)
-    ax = axes(ax, (6.5, 6.0))
+    paths = _paths(states)[..., ["xyz".index(axis) for axis in plane]]
+    ax = axes(ax, (7.5, 6.0))
     ax.add_patch(Circle((0, 0), float(radius), color=_BODY, zorder=0))
-    ax.plot(*(paths[..., "xyz".index(axis)].T for axis in plane), **{"linewidth": 1.2} | style)
-    ax.set(xlabel=f"{plane[0]} (km)", ylabel=f"{plane[1]} (km)")
+    for path, label in zip(paths, labels_for(names, len(paths), "Orbit"), strict=True):
+        (line,) = ax.plot(*path.T, **{"linewidth": 1.2, "label": label} | style)
+        if len(paths) <= MOST_NAMED:
+            arrow(ax, path[:, 0], path[:, 1], line.get_color())
+            ax.scatter(*path[0], edgecolors=line.get_color(), **_START)
+    _key_for_starts(ax)
+    ax.set(xlabel=f"{plane[0]} (km)", ylabel=f"{plane[1]} (km)", title=f"On the {plane} plane")
     ax.set_aspect("equal", adjustable="datalim")
+    legend(ax)
     return ax
 
 
 @public
 def orbit_3d(
-    states: StateVector, *, radius: Km = EARTH_RADIUS, ax: Any = None, **style: Any
+    states: StateVector,
+    *,
+    radius: Km = EARTH_RADIUS,
+    names: Sequence[str] | None = None,
+    ax: Any = None,
+    **style: Any,
 ) -> Any:
-    """Trajectories ``(..., T, 6)`` in km about a sphere of ``radius``; ``ax`` must be 3D."""
-    paths = _paths(states)
-    ax = axes(ax, (7.0, 6.5), projection="3d")
+    """Trajectories in space, with their starts and their direction.
+
+    Args:
+        states: ``(..., T, 6)``, km and km/s.
+        radius: of the central body, km.
+        names: for the legend, one for each trajectory.
+        ax: matplotlib's 3D axes; new ones by default.
+        **style: for matplotlib's ``plot``.
+
+    Returns:
+        The axes.
+    """
+    paths = _paths(states)[..., :3]
+    ax = axes(ax, (7.5, 6.5), projection="3d")
     u, v = np.meshgrid(np.linspace(0, 2 * np.pi, 37), np.linspace(0, np.pi, 19))
     sphere = radius * np.array([np.cos(u) * np.sin(v), np.sin(u) * np.sin(v), np.cos(v)])
-    ax.plot_surface(*sphere, color=_BODY, alpha=0.5, linewidth=0)
-    for path in paths:
-        ax.plot(*path.T[:3], **{"linewidth": 1.2} | style)
+    ax.plot_surface(*sphere, color=_BODY, alpha=0.4, linewidth=0)
+    length = 0.25 * np.nanmax(abs(paths), initial=float(radius))
+    for path, label in zip(paths, labels_for(names, len(paths), "Orbit"), strict=True):
+        (line,) = ax.plot(*path.T, **{"linewidth": 1.2, "label": label} | style)
+        if len(paths) <= MOST_NAMED and len(path) > 1:
+            colour = line.get_color()
+            ax.scatter(*path[0], edgecolors=colour, depthshade=False, **_START)
+            ax.quiver(*path[0], *path[1] - path[0], length=length, normalize=True, color=colour)
+    _key_for_starts(ax)
     for name in "xyz":
         getattr(ax, f"set_{name}label")(f"{name} (km)", labelpad=16)
+    ax.set_title("In space; each arrow leaves its start")
     ax.locator_params(nbins=4)
     ax.set_box_aspect(None, zoom=0.88)
     ax.set_aspect("equal", adjustable="datalim")
+    ax.legend(loc="upper left", fontsize="small")
     return ax
+
+
+def _cut_at_the_date_line(longitude: np.ndarray, latitude: np.ndarray) -> list[np.ndarray]:
+    """Each crossing runs off one edge and comes in at the other."""
+    jumps = np.flatnonzero(abs(np.diff(longitude)) > 180)
+    turn = 360 * np.sign(longitude[jumps])
+    x = np.c_[longitude[jumps + 1] + turn, np.nan * turn, longitude[jumps] - turn]
+    y = np.c_[latitude[jumps + 1], np.nan * turn, latitude[jumps]]
+    places = np.repeat(jumps + 1, 3)
+    return [np.insert(longitude, places, x.ravel()), np.insert(latitude, places, y.ravel())]
+
+
+def _span(epochs: Epoch) -> str:
+    dates = np.sort(np.ravel(epochs.iso(digits=0)))
+    first, last = (date[:16].replace("T", " ") for date in dates[dates != "NaT"][[0, -1]])
+    return f"{first} to {last} UTC"
 
 
 @public
 def ground_track(
-    states: StateVector, epoch: EpochLike, *, frame: str = "GCRF", ax: Any = None, **style: Any
+    states: StateVector,
+    epoch: EpochLike,
+    *,
+    frame: str = "GCRF",
+    names: Sequence[str] | None = None,
+    ax: Any = None,
+    **style: Any,
 ) -> Any:
-    """Trajectories ``(..., T, 6)`` in ``frame`` at ``epoch + times``, over the coastlines."""
+    """Tracks over the coastlines, with their starts and their direction.
+
+    Args:
+        states: ``(..., T, 6)``, km and km/s.
+        epoch: ``(T,)`` their dates, as ``epoch + times``.
+        frame: of the states.
+        names: for the legend, one for each trajectory.
+        ax: matplotlib axes; new ones by default.
+        **style: for matplotlib's ``plot``.
+
+    Returns:
+        The axes.
+    """
     track = estimation.ground_track(_paths(states), epoch, frame=frame)
-    ax = axes(ax, (10.0, 5.4))
+    ax = axes(ax, (11.0, 5.4))
     ax.plot(*data.arrays("coastlines")["points"].T, color="0.55", linewidth=0.6)
-    for latitude, longitude in zip(*np.degrees(track[:2]), strict=True):
-        # Each crossing of the date line runs off one edge and comes in at the other.
-        jumps = np.flatnonzero(abs(np.diff(longitude)) > 180)
-        turn = 360 * np.sign(longitude[jumps])
-        x = np.c_[longitude[jumps + 1] + turn, np.nan * turn, longitude[jumps] - turn]
-        y = np.c_[latitude[jumps + 1], np.nan * turn, latitude[jumps]]
-        places = np.repeat(jumps + 1, 3)
-        ax.plot(
-            np.insert(longitude, places, x.ravel()),
-            np.insert(latitude, places, y.ravel()),
-            **{"linewidth": 1.0} | style,
-        )
+    labels = labels_for(names, len(track.latitude), "Object")
+    for latitude, longitude, label in zip(*np.degrees(track[:2]), labels, strict=True):
+        x, y = _cut_at_the_date_line(longitude, latitude)
+        (line,) = ax.plot(x, y, **{"linewidth": 1.0, "label": label} | style)
+        if len(labels) <= MOST_NAMED:
+            arrow(ax, np.where(abs(x) < 180, x, np.nan), y, line.get_color())
+            ax.scatter(x[0], y[0], edgecolors=line.get_color(), **_START)
+    _key_for_starts(ax)
     ax.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
     ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)", aspect="equal")
+    ax.set_title(f"Ground tracks, {_span(Epoch(epoch))}")
     ax.grid(alpha=0.25)
+    legend(ax)
     return ax
 
 
 @public
-def sky(look: estimation.Look, *, ax: Any = None, **style: Any) -> Any:
-    """Passes across the sky, from ``estimation.look_angles`` over ``(..., T)``;
-    ``ax`` must be polar.
+def sky(
+    look: estimation.Look,
+    *,
+    epoch: EpochLike = None,
+    names: Sequence[str] | None = None,
+    ax: Any = None,
+    **style: Any,
+) -> Any:
+    """Passes across the sky, each numbered where it rises.
+
+    Args:
+        look: from ``estimation.look_angles``, over ``(..., T)``.
+        epoch: the dates of those angles, for the times of each pass in the legend.
+        names: of the objects, one for each row.
+        ax: matplotlib's polar axes; new ones by default.
+        **style: for matplotlib's ``plot``.
+
+    Returns:
+        The axes.
     """
-    ax = axes(ax, (6.0, 6.0), projection="polar")
+    ax = axes(ax, (9.5, 6.0), projection="polar")
     elevation = np.degrees(np.asarray(look.elevation))
-    rows = (
-        np.reshape(x, (-1, elevation.shape[-1])).T
-        for x in (look.azimuth, np.where(elevation >= 0, 90 - elevation, np.nan))
-    )
-    ax.plot(*rows, **style)
+    shape = -1, elevation.shape[-1]
+    azimuths, heights = np.reshape(look.azimuth, shape), elevation.reshape(shape)
+    dates = "" if epoch is None else Epoch(epoch).iso(digits=0)
+    dates = np.broadcast_to(dates, elevation.shape).reshape(shape)
+    labels = [""] * len(heights) if names is None else labels_for(names, len(heights), "", None)
+    edges = np.diff(heights >= 0, axis=1, prepend=False, append=False)
+    passes = np.argwhere(edges).reshape(-1, 4)[:, [0, 1, 3]]
+    for number, (row, first, end) in enumerate(passes, 1):
+        x, y = np.unwrap(azimuths[row, first:end]), 90 - heights[row, first:end]
+        rises, sets = dates[row, [first, end - 1]]
+        when = f"{rises[5:16].replace('T', ' ')} to {sets[11:16]}" if rises else ""
+        label = f"{number}: {labels[row]} {when}".replace("  ", " ").strip(": ")
+        (line,) = ax.plot(x, y, **{"label": label if number <= 2 * MOST_NAMED else None} | style)
+        arrow(ax, x, y, line.get_color())
+        ax.annotate(str(number), (x[0], y[0]), color=line.get_color(), weight="bold")
     ax.set(theta_zero_location="N", theta_direction=-1, rlim=(0, 90))
     ax.set_rgrids([30, 60], ["60°", "30°"])
     ax.set_thetagrids([0, 90, 180, 270], list("NESW"))
+    ax.set_title("Passes across the sky" if len(passes) else "Nothing rises above the horizon")
+    legend(ax, title=None if epoch is None else "UTC", offset=1.08)
     return ax

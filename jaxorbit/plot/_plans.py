@@ -8,7 +8,7 @@ import numpy as np
 from jaxorbit._core.display import brief
 from jaxorbit.forces import Impulse
 from jaxorbit.optimize import Plan, burn_arcs
-from jaxorbit.plot._axes import time_unit
+from jaxorbit.plot._axes import arrow, time_unit
 
 _BURN, _COAST = "tab:red", "tab:blue"
 
@@ -19,16 +19,22 @@ def _draw_path(plan: Plan, on: np.ndarray, ax: Any) -> None:
     up = np.cross(np.cross(across, states[0, 3:]), across)
     x, y = states[:, :3] @ across, states[:, :3] @ up / np.linalg.norm(up)
     ax.plot(x, y, color=_COAST, linewidth=0.9, label="Path")
+    arrow(ax, x, y, _COAST)
     if on.any():
         ax.plot(np.where(on, x, np.nan), y, color=_BURN, linewidth=1.6, label="Thrust")
     if instants := [float(burn.time) for burn in plan.burns if isinstance(burn, Impulse)]:
-        places = (np.interp(instants, times, part) for part in (x, y))
+        places = [np.interp(instants, times, part) for part in (x, y)]
         ax.plot(*places, "*", color=_BURN, markersize=13, label="Impulse")
+        sizes = (np.linalg.norm(burn.dv) for burn in plan.burns if isinstance(burn, Impulse))
+        for size, *place in zip(sizes, *places, strict=True):
+            ax.annotate(f"{1e3 * size:,.1f} m/s", place, (8, 8), textcoords="offset points")
     ax.plot(x[0], y[0], "o", color="black", fillstyle="none", markersize=9, label="Start")
     ax.plot(x[-1], y[-1], "s", color="black", fillstyle="none", markersize=9, label="End")
     ax.plot(0, 0, "+", color="grey")
     ax.set(xlabel="Along the first radius (km)", ylabel="Across it (km)")
-    ax.set_title("On the first orbit's plane")
+    normals = np.cross(states[[0, -1], :3], states[[0, -1], 3:])
+    turned = np.degrees(np.arctan2(np.linalg.norm(np.cross(*normals)), normals[0] @ normals[1]))
+    ax.set_title(f"On the first orbit's plane, which turns by {turned:.1f}°")
     ax.set_aspect("equal", adjustable="datalim")
     ax.locator_params(nbins=5)
     ax.legend()

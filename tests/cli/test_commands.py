@@ -1,4 +1,5 @@
 import csv
+import json
 import re
 import subprocess
 import sys
@@ -152,3 +153,19 @@ def test_a_mistake_is_one_line(run, line, words, tmp_path):
     (tmp_path / "out.npz").write_text("precious")
     message = run(line, code=1)
     assert message.count("\n") == 1 and words in message
+
+
+def test_propagate_writes_czml_up_to_an_impact(run, tmp_path):
+    run("propagate catalog.csv --step 5min --duration 2h -o out.czml")
+    _, whole, fallen = json.loads((tmp_path / "out.czml").read_text())
+    rows = [len(packet["position"][0]["cartesianVelocity"]) // 7 for packet in (whole, fallen)]
+    assert fallen["name"] == "LOW" and 1 < rows[1] < rows[0] == 25
+
+
+def test_a_mistyped_flag_suggests_the_near_one(run):
+    assert "--duration" in run("propagate --duraton 1h", code=2)
+
+
+def test_a_transfer_echoes_its_radii_and_altitudes(run):
+    first, last = run("maneuver hohmann 300 35786 --json")["distances"]
+    assert (first["altitude_km"], last["radius_km"]) == pytest.approx((300, 42164.137))

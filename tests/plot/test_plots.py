@@ -52,3 +52,23 @@ def test_zero_velocity_closes_the_neck_at_l1_only_above_its_constant():
     for jacobi, closed in ((3.19, True), (3.18, False)):
         outline = plot.zero_velocity(0.01215, jacobi).collections[1].get_paths()[0]
         assert (len(outline.to_polygons()) == 3) == closed
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_tracks_name_their_objects_their_starts_and_their_dates():
+    states, dates = jo.kepler.propagate(LEO, TIMES), jo.Epoch(EPOCH) + TIMES
+    ax = plot.ground_track([states, -states], dates, names=["A", "B"])
+    assert legend_of(ax) == ["A", "B", "Start"] and "2024-03-01 03:20" in ax.get_title()
+    with pytest.raises(ValueError, match="names"):
+        plot.orbit(states, names=["A", "B"])
+
+
+def test_each_pass_across_the_sky_has_its_times():
+    elevation = np.radians([-5.0, 10, 40, 10, -5, -9, 5, 20])
+    look = jo.estimation.Look(*np.zeros((len(jo.estimation.Look._fields), 8)))
+    look = look._replace(azimuth=np.arange(8) / 2, elevation=elevation)
+    ax = plot.sky(look, epoch=jo.Epoch(EPOCH) + 60 * np.arange(8), names=["ISS"])
+    assert legend_of(ax) == ["1: ISS 03-01 00:01 to 00:03", "2: ISS 03-01 00:06 to 00:07"]

@@ -1,6 +1,6 @@
 """``jaxorbit lambert``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -45,6 +45,8 @@ def lambert(
     state = np.r_[start, arc.v1]
     orbit = jo.elements.from_state(state[None], center.mu)
     shape = {
+        "start_radius_km": np.linalg.norm([start], axis=1),
+        "start_altitude_km": np.linalg.norm([start], axis=1) - center.radius,
         "a_km": orbit.a,
         "e": orbit.e,
         "i_deg": np.degrees(orbit.i),
@@ -54,9 +56,11 @@ def lambert(
         {"v1_km_s": arc.v1, "v2_km_s": arc.v2} | {key: value[0] for key, value in shape.items()},
         as_json,
     )
-    picture(
-        plot,
-        lambda p: p.orbit_3d(
-            jo.kepler.propagate(state, np.linspace(0, time, 400), center.mu), radius=center.radius
-        ),
-    )
+
+    def draw(plot: Any) -> Any:
+        states = jo.kepler.propagate(state, np.linspace(0, time, 400), center.mu)
+        ax = plot.orbit_3d(states, radius=center.radius, names=["Transfer"])
+        ax.set_title(f"Lambert's arc, in {time / 60:,.1f} min")
+        return ax
+
+    picture(plot, draw)

@@ -17,7 +17,7 @@ from jaxorbit.cli._options import (
 )
 from jaxorbit.cli._report import picture, report, rows_of
 
-_MOST_DRAWN = 40
+_MOST_DRAWN = 20
 
 
 def passes(
@@ -80,6 +80,7 @@ def passes(
         t = np.linspace(rise, fall, 100).T[:_MOST_DRAWN]
         tracks = [paths.of(k).at(row) for k, row in zip(which[0].tolist(), t, strict=False)]
         angles = jo.estimation.look_angles(station, np.array(tracks), start + t, frame=frame)
-        return plot.sky(angles)
+        names = [paths.names[k] or paths.ids[k] for k in which[0][:_MOST_DRAWN]]
+        return plot.sky(angles, epoch=start + t, names=names)
 
     picture(plot if len(rise) else None, draw)

@@ -7,12 +7,14 @@ from typer import Option
 
 import jaxorbit as jo
 from jaxorbit.cli._commands.maneuver.common import (
+    Arc,
     EntryAltitude,
     EntryAngle,
     Final,
     Initial,
     circle,
     draw_conics,
+    echoed,
     radii,
 )
 from jaxorbit.cli._options import Body, Json, Plot, radians
@@ -54,16 +56,12 @@ def aeroassist(
             "hohmann_dv_m_s": 1e3 * a.hohmann.dv,
             "entry_speed_km_s": a.descent.entry.speed,
             "exit_speed_km_s": a.exit.speed,
-        },
+        }
+        | echoed(center, initial=r1, final=r2, entry=edge),
         as_json,
     )
-    picture(
-        plot,
-        lambda p: draw_conics(
-            p,
-            center,
-            circle("Initial", r1),
-            circle("Final", r2),
-            ("Descent", a.descent.arc, 0.0, math.pi, float(a.descent.entry.nu)),
-        ),
-    )
+    descent = Arc("Descent", a.descent.arc, 0.0, math.pi, float(a.descent.entry.nu))
+    arcs = circle("Initial", r1), circle("Final", r2), descent
+    marks = {f"{1e3 * a.descent.dv:,.1f} m/s": -r1}
+    title = f"Aero-assist; a last burn of {1e3 * a.circularize.dv:,.1f} m/s follows the pass"
+    picture(plot, lambda p: draw_conics(p, center, title, marks, *arcs))

@@ -7,9 +7,11 @@ from typer import Argument, Option
 
 import jaxorbit as jo
 from jaxorbit.cli._commands.maneuver.common import (
+    Arc,
     EntryAltitude,
     EntryAngle,
     draw_conics,
+    echoed,
     radii,
 )
 from jaxorbit.cli._options import Json, Plot, radians
@@ -50,19 +52,11 @@ def deorbit(
         | {
             "relative_angle_deg": math.degrees(d.relative_flight_path_angle),
             "perigee_km": d.arc.periapsis - center.radius,
-        },
+        }
+        | echoed(center, burn=radius, opposite_apse=other, entry=edge),
         as_json,
     )
-    before = (
-        "Initial",
-        jo.elements.Conic.from_apses(radius, other),
-        math.pi * (other > radius),
-        0.0,
-        2 * math.pi,
-    )
-    picture(
-        plot,
-        lambda p: draw_conics(
-            p, center, before, ("Descent", d.arc, 0.0, math.pi, float(d.entry.nu))
-        ),
-    )
+    before = Arc("Initial", jo.elements.Conic.from_apses(radius, other), math.pi * (other > radius))
+    descent = Arc("Descent", d.arc, 0.0, math.pi, float(d.entry.nu))
+    marks = {f"{1e3 * d.dv:,.1f} m/s": -radius}
+    picture(plot, lambda p: draw_conics(p, center, "De-orbit burn", marks, before, descent))

@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 import jaxorbit as jo
 from jaxorbit.cli._commands.maneuver.common import (
+    echoed,
     radii,
 )
 from jaxorbit.cli._options import Body, Json, Plot
@@ -54,7 +55,8 @@ def finite_burn(
         | {
             "perigee_km": b.orbit.periapsis - center.radius,
             "apogee_km": b.orbit.apoapsis - center.radius,
-        },
+        }
+        | echoed(center, burn=radius, old_apse=old, wanted_apse=new),
         as_json,
     )
     times = np.linspace(0, b.duration, 100)

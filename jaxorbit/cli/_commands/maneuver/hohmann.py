@@ -4,11 +4,13 @@ import math
 
 import jaxorbit as jo
 from jaxorbit.cli._commands.maneuver.common import (
+    Arc,
     Final,
     Initial,
     Turn,
     circle,
     draw_conics,
+    echoed,
     radii,
 )
 from jaxorbit.cli._options import Body, Json, Plot, radians
@@ -47,17 +49,18 @@ def hohmann(
             "duration_min": t.duration / 60,
             "transfer_eccentricity": t.arcs[0].e,
             "burns": burns,
-        },
+        }
+        | echoed(center, initial=r1, final=r2),
         as_json,
     )
     first = math.pi * (r2 < r1)
-    picture(
-        plot,
-        lambda p: draw_conics(
-            p,
-            center,
-            circle("Initial", r1),
-            circle("Final", r2),
-            ("Transfer", t.arcs[0], first, first, first + math.pi),
-        ),
+    marks = {f"{1e3 * b.dv:,.1f} m/s": x for b, x in zip(t.burns, (r1, -r2), strict=True)}
+    arcs = (
+        circle("Initial", r1),
+        circle("Final", r2, math.radians(plane_change)),
+        Arc("Transfer", t.arcs[0], first, first, first + math.pi, float(t.plane_changes[0])),
     )
+    title = "Hohmann transfer" + (
+        f", turning the plane by {abs(plane_change):g}°" if plane_change else ""
+    )
+    picture(plot, lambda p: draw_conics(p, center, title, marks, *arcs))

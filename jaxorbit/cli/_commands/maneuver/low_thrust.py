@@ -10,6 +10,7 @@ from jaxorbit.cli._commands.maneuver.common import (
     Final,
     Initial,
     Turn,
+    echoed,
     radii,
 )
 from jaxorbit.cli._options import Body, Json, Plot, ignored, radians
@@ -63,7 +64,8 @@ def low_thrust(
     }
     report(
         result
-        | {"thrust_n": s.force, "propellant_kg": s.propellant, "final_mass_kg": s.final_mass},
+        | {"thrust_n": s.force, "propellant_kg": s.propellant, "final_mass_kg": s.final_mass}
+        | echoed(center, initial=r1, final=r2),
         as_json,
     )
     picture(plot, lambda p: p.spiral(s))
