@@ -36,9 +36,15 @@ SUN_MU = 132712440041.27945
 
 
 class Body(NamedTuple):
-    """A body's ``mu`` (km³/s²), equatorial ``radius`` (km) and mean ``distance`` from its parent.
+    """A body of the solar system.
 
-    ``mu`` of Mars and the planets beyond includes their moons, as in JPL's DE440.
+    Attributes:
+        name: in lower case.
+        mu: its gravitational parameter, km³/s². That of Mars and the planets beyond includes their
+            moons, as in JPL's DE440.
+        radius: equatorial, km.
+        distance: the mean from its parent, km.
+        parent: the name of the body that it orbits; None for the Sun.
     """
 
     name: str
@@ -67,7 +73,14 @@ BODIES = {
 
 
 def body(name: str) -> Body:
-    """Look a body up by name, in any letter case."""
+    """Look a body up.
+
+    Args:
+        name: "sun", "moon", a planet or "pluto", in any letter case.
+
+    Returns:
+        Its constants.
+    """
     try:
         return BODIES[name.lower()]
     except (KeyError, AttributeError):

@@ -46,7 +46,11 @@ def _from_angles(context: Context, pitch: Numeric, yaw: Numeric) -> Array:
 
 
 class Inertial(Steering):
-    """A fixed ``direction`` ``(..., 3)`` in the frame of the states, of any length but zero."""
+    """A fixed direction.
+
+    Args:
+        direction: ``(..., 3)`` in the frame of the states, of any length but zero.
+    """
 
     direction: Numeric | Listed = per_orbit(1)
 
@@ -68,7 +72,12 @@ class LocalHorizontal(Steering):
 
 
 class RTN(Steering):
-    """Constant ``pitch`` and ``yaw`` (rad) in the RTN frame."""
+    """A constant direction in the RTN frame.
+
+    Args:
+        pitch: rad.
+        yaw: rad.
+    """
 
     pitch: Radians = 0.0
     yaw: Radians = 0.0
@@ -81,7 +90,13 @@ class RTN(Steering):
 
 
 class LinearPitch(Steering):
-    """Pitch going evenly from ``initial`` to ``final`` over the burn, at constant ``yaw`` (rad)."""
+    """A pitch that changes evenly over the burn.
+
+    Args:
+        initial: the pitch at its start, rad.
+        final: that at its end, rad.
+        yaw: held constant, rad.
+    """
 
     initial: Radians
     final: Radians
@@ -97,10 +112,15 @@ class LinearPitch(Steering):
 
 
 class Nodes(Steering):
-    """Pitch and yaw (rad) and throttle (0 to 1), interpolated linearly between nodes.
+    """Pitch, yaw and throttle, interpolated linearly between nodes.
 
-    Each has shape ``(..., n)``: n values spread evenly from the burn's start to its end. A plain
-    number is constant.
+    The n values of each are spread evenly from the burn's start to its end. A plain number is
+    constant.
+
+    Args:
+        pitch: ``(..., n)``, rad.
+        yaw: ``(..., n)``, rad.
+        throttle: ``(..., n)``, from 0 to 1.
     """
 
     pitch: Radians | Listed = per_orbit(1, default=0.0)
@@ -204,7 +224,9 @@ class QLaw(Steering):
     element, so its root is about the delta-v still needed. The thrust points down Q's slope.
 
     Args:
-        a, e, i: the goal, in km and rad. None leaves an element free.
+        a: the goal's semi-major axis, km. None leaves an element free.
+        e: its eccentricity.
+        i: its inclination, rad.
         weights: ``(..., 3)`` on the errors in a, e and i.
         fade: km/s. The engine throttles down once the slope is this small, so that it settles on
             the goal instead of chattering.
@@ -271,8 +293,11 @@ class Fourier(Steering):
     """A direction that repeats each revolution and changes slowly, for long spirals.
 
     It is the unit vector of c₀ + c₁ cos L + c₂ sin L + c₃ cos 2L + ..., in RTN components, where L
-    is the true longitude. ``coefficients`` has shape ``(..., nodes, 1 + 2 * harmonics, 3)``, and
-    is interpolated between nodes spread evenly over the burn. It fails near 180° of inclination.
+    is the true longitude. It fails near 180° of inclination.
+
+    Args:
+        coefficients: ``(..., nodes, 1 + 2 * harmonics, 3)``, interpolated between nodes that are
+            spread evenly over the burn.
     """
 
     coefficients: Annotated[Arrays, Unit()] = per_orbit(3)
@@ -303,10 +328,13 @@ class Fourier(Steering):
 
 
 class Custom(Steering):
-    """The direction ``function(t, state, mass)``, or ``function(t, state, mass, params)``.
+    """A direction from your own function.
 
-    It is written for one point: ``t`` in seconds from the epoch, ``state`` ``(6,)``, and a result
-    ``(3,)`` of any length in the frame of the states. The batch shares ``params``, any pytree.
+    Args:
+        function: ``function(t, state, mass)`` or ``function(t, state, mass, params)``. It is
+            written for one point: ``t`` in seconds from the epoch, ``state`` ``(6,)``, and a result
+            ``(3,)`` of any length in the frame of the states.
+        params: any pytree, which the whole batch shares.
     """
 
     _function: Closure = shared()

@@ -1,4 +1,4 @@
-"""The examples and the manual's code run, and the public API is described."""
+"""The examples and the manual's code run, and what the manual names exists."""
 
 import importlib
 import inspect
@@ -13,7 +13,7 @@ import pytest
 import jaxorbit as jo
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "CONTRIBUTING.md"]
 DECADES = ("lifetime_map.py", "graveyard.py", "long-flights.md")
 MOSTLY_FLIGHT = ("constellation.py", "landing_footprint.py", *DECADES)  # they need optimised code
 TAKES_MINUTES = ("rendezvous.py", "gravity_assist.py", "avoid_collision.py", *DECADES)
@@ -42,18 +42,6 @@ def test_it_runs_from_an_empty_folder(source, tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert result.returncode == 0, result.stdout + result.stderr
-
-
-def test_every_public_name_has_a_docstring():
-    modules = [jo, *(m for name in dir(jo) if inspect.ismodule(m := getattr(jo, name)))]
-    things = {f"{m.__name__}.{name}": getattr(m, name) for m in modules for name in m.__all__}
-    bare = [
-        name
-        for name, x in things.items()
-        if (inspect.isfunction(x) or inspect.isclass(x))
-        and (not x.__doc__ or x.__doc__.startswith(f"{x.__name__}("))
-    ]
-    assert len(things) > 250 and not bare
 
 
 def test_names_and_links_in_the_manual_exist():

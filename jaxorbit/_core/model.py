@@ -23,20 +23,39 @@ from jaxorbit._core.validate import real
 
 
 def per_orbit(rank: int, **options: Any) -> Any:
-    """A field that holds an array of this rank for each orbit: 1 for a vector, 2 for a matrix.
+    """Declare a field that holds an array for each orbit.
 
-    Any axes before those run over the batch. ``options`` are those of ``dataclasses.field``.
+    Args:
+        rank: 1 for a vector, 2 for a matrix. Any axes before those run over the batch.
+        **options: for ``dataclasses.field``.
+
+    Returns:
+        A dataclass field.
     """
     return dataclasses.field(metadata={"rank": rank}, **options)
 
 
 def shared(**options: Any) -> Any:
-    """A field whose arrays the whole batch shares, such as a table or a network's weights."""
+    """A field whose arrays the whole batch shares, such as a table or a network's weights.
+
+    Args:
+        **options: for ``dataclasses.field``.
+
+    Returns:
+        A dataclass field.
+    """
     return dataclasses.field(metadata={"rank": None}, **options)
 
 
 def static(**options: Any) -> Any:
-    """A field that is not an array, such as a name. It must be hashable; a new value recompiles."""
+    """A field that is not an array, such as a name. It must be hashable; a new value recompiles.
+
+    Args:
+        **options: for ``dataclasses.field``.
+
+    Returns:
+        A dataclass field.
+    """
     return dataclasses.field(metadata={"static": True}, **options)
 
 

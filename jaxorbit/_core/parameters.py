@@ -77,7 +77,14 @@ def replace(model: M, changes: Mapping[str, Any] | None = None, /, **named: Any)
 
 
 def parameters(model: Model) -> dict[str, Any]:
-    """The value of each of a model's parameters, by the name that ``replace`` takes."""
+    """List a model's parameters.
+
+    Args:
+        model: a force, a ``Dynamics`` or any other model.
+
+    Returns:
+        The value of each, by the name that ``replace`` takes.
+    """
     found: dict[str, Any] = {}
     for name, _, child in _children(model):
         inner = parameters(child)

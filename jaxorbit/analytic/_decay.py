@@ -27,14 +27,25 @@ _LONGEST = 1e7 * 365.25 * DAY
 
 
 class Decay(Result):
-    """Mean rates of the semi-major axis (km/s) and the eccentricity (1/s)."""
+    """The mean rates at which drag shrinks an orbit.
+
+    Attributes:
+        a: of the semi-major axis, km/s.
+        e: of the eccentricity, 1/s.
+    """
 
     a: Array
     e: Array
 
 
 class Lifetime(Outcome):
-    """Seconds until re-entry: infinite beyond ten million years, NaN unless ``status`` is OK."""
+    """How long an orbit lasts.
+
+    Attributes:
+        time: until re-entry, s. It is infinite beyond ten million years, and NaN unless ``status``
+            is OK.
+        status: ``(...,)`` a ``Status`` for each member of the batch.
+    """
 
     time: Array
     status: Array
@@ -111,9 +122,23 @@ def decay_rate(
     radius: Km = EARTH_RADIUS,
     rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Decay:
-    """Decay of mean ``a`` (km) and ``e`` at inclination ``i`` (rad); US76 by default.
+    """The effect of drag, averaged over a revolution.
 
-    ``ballistic_coefficient`` is mass / (cd × area) in kg/m².
+    Args:
+        a: the mean semi-major axis, km.
+        e: the mean eccentricity.
+        i: the mean inclination, rad.
+        ballistic_coefficient: mass / (cd × area), kg/m².
+        atmosphere: ``atmosphere.US76()`` by default, or another that depends on altitude alone.
+        mu: the central body's gravitational parameter, km³/s².
+        radius: the central body's equatorial radius, km.
+        rotation: the rate at which the central body turns, rad/s.
+
+    Returns:
+        The rates of the mean ``a`` and ``e``.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.5.3.
     """
     model, y = _model(a, e, i, ballistic_coefficient, atmosphere, mu, radius, rotation, 0.0)
     batch = validate.common_shape({"a and e": y.shape[:-1]} | batch_shapes(model))
@@ -134,9 +159,26 @@ def lifetime(
     radius: Km = EARTH_RADIUS,
     rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Lifetime:
-    """Time for ``decay_rate`` to bring the mean altitude down to ``min_altitude`` (km).
+    """The time that ``decay_rate`` takes to bring an orbit down.
 
     It leaves out the solar cycle, and the Sun and Moon, which rule very eccentric orbits.
+
+    Args:
+        a: the mean semi-major axis, km.
+        e: the mean eccentricity.
+        i: the mean inclination, rad.
+        ballistic_coefficient: mass / (cd × area), kg/m².
+        atmosphere: ``atmosphere.US76()`` by default, or another that depends on altitude alone.
+        min_altitude: the mean altitude at which it ends, km.
+        mu: the central body's gravitational parameter, km³/s².
+        radius: the central body's equatorial radius, km.
+        rotation: the rate at which the central body turns, rad/s.
+
+    Returns:
+        The time in seconds, and a status.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.5.3.
     """
     model, y = _model(
         a, e, i, ballistic_coefficient, atmosphere, mu, radius, rotation, min_altitude

@@ -59,7 +59,14 @@ def to_mean(
 ) -> Any:
     """Remove J2's short-period terms, to first order, from an ellipse.
 
-    ``orbit`` is ``Classical`` elements or inertial states ``(..., 6)``, and so is the result.
+    Args:
+        orbit: osculating ``Classical`` elements, or inertial states ``(..., 6)`` in km and km/s.
+        mu: the central body's gravitational parameter, km³/s².
+        radius: the central body's equatorial radius, km.
+        j2: the central body's second zonal coefficient.
+
+    Returns:
+        The mean orbit, in the form given.
     """
     return _convert(orbit, mu, -validate.real(j2) * validate.real(radius) ** 2)
 
@@ -68,5 +75,15 @@ def to_mean(
 def to_osculating(
     orbit: Any, *, mu: Mu = EARTH_MU, radius: Km = EARTH_RADIUS, j2: Numeric = EARTH_J2
 ) -> Any:
-    """The inverse of ``to_mean``, for ``Classical`` elements or inertial states ``(..., 6)``."""
+    """Add J2's short-period terms: the inverse of ``to_mean``.
+
+    Args:
+        orbit: mean ``Classical`` elements, or their Cartesian form ``(..., 6)`` in km and km/s.
+        mu: the central body's gravitational parameter, km³/s².
+        radius: the central body's equatorial radius, km.
+        j2: the central body's second zonal coefficient.
+
+    Returns:
+        The osculating orbit, in the form given.
+    """
     return _convert(orbit, mu, validate.real(j2) * validate.real(radius) ** 2)

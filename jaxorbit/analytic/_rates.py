@@ -15,7 +15,16 @@ from jaxorbit.elements import Classical, Equinoctial, gauss_rates as modified_ra
 
 
 class ElementRates(Result):
-    """Rates in km/s, 1/s and rad/s. That of the mean anomaly includes the mean motion."""
+    """The rates of the classical elements.
+
+    Attributes:
+        a: km/s.
+        e: 1/s.
+        i: rad/s.
+        raan: rad/s.
+        argp: rad/s.
+        mean_anomaly: rad/s, with the mean motion included.
+    """
 
     a: Array
     e: Array
@@ -41,7 +50,19 @@ def _checked_e(elements: Classical) -> Array:
 def gauss_rates(
     elements: Classical, acceleration: KmPerSecond2, *, mu: Mu = EARTH_MU
 ) -> ElementRates:
-    """Gauss's equations, for a perturbing ``acceleration`` ``(..., 3)`` in RTN and km/s²."""
+    """Gauss's equations, for a perturbing acceleration.
+
+    Args:
+        elements: osculating ``Classical`` elements.
+        acceleration: ``(..., 3)`` the perturbation in RTN components, km/s².
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        Each element's rate per second.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.4.
+    """
     _regular(elements)
     radial, transverse, normal = jnp.moveaxis(
         validate.vectors(acceleration, 3, "acceleration"), -1, 0
@@ -70,9 +91,19 @@ def gauss_rates(
 def lagrange_rates(
     elements: Classical, potential: Callable[[Classical], Array], *, mu: Mu = EARTH_MU
 ) -> ElementRates:
-    """Lagrange's equations, for a disturbing ``potential(elements)`` in km²/s².
+    """Lagrange's equations, for a disturbing potential.
 
-    The potential's gradient is the perturbing acceleration. It must broadcast over its elements.
+    Args:
+        elements: osculating ``Classical`` elements.
+        potential: ``function(elements)`` in km²/s², whose gradient is the perturbing acceleration.
+            It must broadcast over its elements.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        Each element's rate per second.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.3.1.
     """
     _regular(elements)
     values = validate.reals(
@@ -100,8 +131,15 @@ def lagrange_rates(
 def equinoctial_rates(
     elements: Equinoctial, acceleration: KmPerSecond2, *, mu: Mu = EARTH_MU
 ) -> Equinoctial:
-    """Each element's rate per second, for a perturbing ``acceleration`` ``(..., 3)`` in RTN,
-    km/s².
+    """Gauss's equations for the modified equinoctial elements.
+
+    Args:
+        elements: osculating ``Equinoctial`` elements.
+        acceleration: ``(..., 3)`` the perturbation in RTN components, km/s².
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        Each element's rate per second.
     """
     push = jnp.moveaxis(validate.vectors(acceleration, 3, "acceleration"), -1, 0)
     elements = Equinoctial(*validate.reals(*elements))

@@ -22,14 +22,24 @@ _THIRD_BODY = {"moon": 0.00338, "sun": 0.00154}
 
 
 class Drift(Result):
-    """Mean rates of the node and the argument of periapsis, rad/s."""
+    """The mean rates at which an orbit turns.
+
+    Attributes:
+        raan: of the node, rad/s.
+        argp: of the argument of periapsis, rad/s.
+    """
 
     raan: Array
     argp: Array
 
 
 class Periods(Result):
-    """Seconds from node to node, and from periapsis to periapsis."""
+    """The periods of an orbit that J2 perturbs.
+
+    Attributes:
+        nodal: from node to node, s.
+        anomalistic: from periapsis to periapsis, s.
+    """
 
     nodal: Array
     anomalistic: Array
@@ -53,7 +63,27 @@ def j2_drift(
     radius: Km = EARTH_RADIUS,
     j2: Numeric = EARTH_J2,
 ) -> Drift:
-    """First-order drift under J2, from mean ``a`` (km), ``e`` and ``i`` (rad)."""
+    """The drift of an orbit under J2, to first order.
+
+    Args:
+        a: the mean semi-major axis, km.
+        e: the mean eccentricity.
+        i: the mean inclination, rad.
+        mu: the central body's gravitational parameter, km³/s².
+        radius: the central body's equatorial radius, km.
+        j2: the central body's second zonal coefficient.
+
+    Returns:
+        The rates of the node and the argument of periapsis.
+
+    Example:
+        >>> drift = jo.analytic.j2_drift(6790.6, 0.0005, np.radians(51.65))
+        >>> print(f"{np.degrees(drift.raan) * 86400:.2f} degrees a day")
+        -4.96 degrees a day
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.3.2.
+    """
     n, k = _strength(a, e, mu, radius, j2)
     cosine = jnp.cos(validate.inclination(i, "i"))
     return Drift(-n * k * cosine, 0.5 * n * k * (5 * cosine**2 - 1))
@@ -78,7 +108,19 @@ def periods(
     radius: Km = EARTH_RADIUS,
     j2: Numeric = EARTH_J2,
 ) -> Periods:
-    """Average periods under J2, from mean ``a`` (km), ``e`` and ``i`` (rad); see ``to_mean``."""
+    """The average periods under J2. ``to_mean`` gives the mean elements.
+
+    Args:
+        a: the mean semi-major axis, km.
+        e: the mean eccentricity.
+        i: the mean inclination, rad.
+        mu: the central body's gravitational parameter, km³/s².
+        radius: the central body's equatorial radius, km.
+        j2: the central body's second zonal coefficient.
+
+    Returns:
+        The nodal and the anomalistic period, s.
+    """
     anomaly, _, argp = _kozai_rates(a, e, i, mu, radius, j2)
     return Periods(safe.TWO_PI / (anomaly + argp), safe.TWO_PI / anomaly)
 
@@ -103,11 +145,21 @@ def kozai(
     j2: Numeric = EARTH_J2,
     rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Classical:
-    """Mean ``elements`` after ``dt`` seconds of Kozai's secular J2 motion. They broadcast.
+    """Carry mean elements along by Kozai's secular J2 motion. The arguments broadcast.
 
-    Given the ``sidereal_time`` (rad) at the start, ``raan`` comes back as the node's east
-    longitude, so that ``elements.to_state`` gives Earth-fixed positions (and inertial velocities
-    on Earth-fixed axes).
+    Args:
+        elements: mean ``Classical`` elements.
+        dt: the time that passes, s.
+        sidereal_time: at the start, rad. If it is given, ``raan`` comes back as the node's east
+            longitude, so that ``elements.to_state`` gives Earth-fixed positions (and inertial
+            velocities on Earth-fixed axes).
+        mu: the central body's gravitational parameter, km³/s².
+        radius: the central body's equatorial radius, km.
+        j2: the central body's second zonal coefficient.
+        rotation: the rate at which the central body turns, rad/s.
+
+    Returns:
+        The mean elements at the end.
     """
     later = _advanced(
         elements, dt, _kozai_rates(elements.a, elements.e, elements.i, mu, radius, j2)
@@ -126,9 +178,19 @@ def markley_jeletic(
     radius: Km = EARTH_RADIUS,
     j2: Numeric = EARTH_J2,
 ) -> Classical:
-    """Osculating ``elements`` after ``dt`` seconds, by Markley and Jeletic's fast J2 method.
+    """Carry osculating elements along by Markley and Jeletic's fast J2 method.
 
     Only ``a`` gets its short-period term, so a low orbit is good to tens of km: enough to draw.
+
+    Args:
+        elements: osculating ``Classical`` elements.
+        dt: the time that passes, s.
+        mu: the central body's gravitational parameter, km³/s².
+        radius: the central body's equatorial radius, km.
+        j2: the central body's second zonal coefficient.
+
+    Returns:
+        The osculating elements at the end.
     """
     squash = 1 - validate.closed(elements.e) ** 2
 
@@ -152,7 +214,26 @@ def sun_synchronous_inclination(
     radius: Km = EARTH_RADIUS,
     j2: Numeric = EARTH_J2,
 ) -> Array:
-    """The inclination (rad) at which the node of mean ``a`` (km) turns at ``rate`` (rad/s)."""
+    """The inclination at which J2 turns the node with the Sun.
+
+    Args:
+        a: the mean semi-major axis, km.
+        e: the mean eccentricity.
+        rate: at which the node is to turn, rad/s; by default the Sun's.
+        mu: the central body's gravitational parameter, km³/s².
+        radius: the central body's equatorial radius, km.
+        j2: the central body's second zonal coefficient.
+
+    Returns:
+        The mean inclination, rad.
+
+    Example:
+        >>> print(f"{np.degrees(jo.analytic.sun_synchronous_inclination(7078.0)):.1f}")
+        98.2
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.5.1.
+    """
     cosine = rate / j2_drift(a, e, 0.0, mu=mu, radius=radius, j2=j2).raan
     validate.require(
         ~(namespace(cosine).abs(cosine) > 1),
@@ -171,8 +252,21 @@ def sun_synchronous_radius(
     radius: Km = EARTH_RADIUS,
     j2: Numeric = EARTH_J2,
 ) -> Array:
-    """The mean semi-major axis (km) at which the node of inclination ``i`` (rad) turns
-    at ``rate``.
+    """The size of the orbit whose node J2 turns with the Sun.
+
+    Args:
+        i: the mean inclination, rad.
+        e: the mean eccentricity.
+        rate: at which the node is to turn, rad/s; by default the Sun's.
+        mu: the central body's gravitational parameter, km³/s².
+        radius: the central body's equatorial radius, km.
+        j2: the central body's second zonal coefficient.
+
+    Returns:
+        The mean semi-major axis, km.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.5.1.
     """
     ratio = j2_drift(radius, e, i, mu=mu, radius=radius, j2=j2).raan / rate
     validate.require(~(ratio <= 0), "The node turns the other way; a sun-synchronous i is over 90°")
@@ -181,8 +275,19 @@ def sun_synchronous_radius(
 
 @public
 def third_body_drift(body: str, a: Radius, i: Radians, *, mu: Mu = EARTH_MU) -> Drift:
-    """Mean drift of a near-circular Earth orbit of ``a`` (km) and ``i`` (rad) by "moon"
-    or "sun".
+    """The mean drift that the Moon or the Sun gives a nearly round Earth orbit.
+
+    Args:
+        body: "moon" or "sun".
+        a: the mean semi-major axis, km.
+        i: the mean inclination, rad.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The rates of the node and the argument of perigee.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.5.2.
     """
     rate = math.radians(_THIRD_BODY[validate.choice(body, _THIRD_BODY, "body")]) / DAY
     size = rate * Conic(a, mu=mu).period / DAY

@@ -26,9 +26,12 @@ class Place(NamedTuple):
 
     Attributes:
         altitude: km above the ellipsoid.
-        sin_lat, cos_lat, sin_lon, cos_lon: of the latitude and the east longitude.
-        day, seconds: the modified Julian day, and the seconds into it. An averaged flight runs
-            ``day`` on smoothly, and spreads ``seconds`` over the whole day.
+        sin_lat: the sine of the latitude.
+        cos_lat: its cosine.
+        sin_lon: the sine of the east longitude.
+        cos_lon: its cosine.
+        day: the modified Julian day. An averaged flight runs it on smoothly.
+        seconds: into that day. An averaged flight spreads them over the whole day.
     """
 
     altitude: Array
@@ -64,7 +67,14 @@ class Atmosphere(Model):
     """
 
     def local_density(self, place: Place) -> Array:
-        """Density in kg/m³, element by element over the arrays of ``place``, which broadcast."""
+        """The density, element by element. A subclass defines this.
+
+        Args:
+            place: where and when, as a ``Place``.
+
+        Returns:
+            The density in kg/m³, in the shape to which the place's arrays broadcast.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define local_density(self, place).")
 
 
@@ -72,7 +82,14 @@ class Layered(Atmosphere):
     """An atmosphere that depends on altitude alone. Entry, ascent and decay take these too."""
 
     def profile(self, altitude: Array) -> Array:
-        """Density in kg/m³, element by element, at altitudes in km."""
+        """The density, element by element. A subclass defines this.
+
+        Args:
+            altitude: above the ellipsoid, km.
+
+        Returns:
+            The density, kg/m³.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define profile(self, altitude).")
 
     def local_density(self, place: Place) -> Array:
@@ -80,12 +97,28 @@ class Layered(Atmosphere):
 
     @public
     def density_at(self, altitude: Km) -> Array:
-        """Density in kg/m³ at geometric altitudes in km."""
+        """The density alone.
+
+        Args:
+            altitude: geometric, km.
+
+        Returns:
+            The density, kg/m³.
+        """
         return self.profile(validate.real(altitude, "altitude"))
 
 
 class Exponential(Layered):
-    """``density`` (kg/m³) at ``altitude`` (km), falling by e every ``scale_height`` (km)."""
+    """Air that thins exponentially with height.
+
+    Args:
+        density: at ``altitude``, kg/m³.
+        altitude: of reference, km.
+        scale_height: over which the density falls by a factor of e, km.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.5.3.
+    """
 
     density: KgPerCubicMetre
     altitude: Km
@@ -143,7 +176,17 @@ class Thermosphere(Atmosphere):
     def density_at(
         self, altitude: Km, latitude: Radians, longitude: Radians, epoch: EpochLike
     ) -> Array:
-        """Density in kg/m³ at a geodetic altitude (km), latitude and east longitude (rad)."""
+        """The density alone.
+
+        Args:
+            altitude: above the ellipsoid, km.
+            latitude: geodetic, rad.
+            longitude: east, rad.
+            epoch: the dates, which broadcast against the place.
+
+        Returns:
+            The density, kg/m³.
+        """
         return self._air_at(altitude, latitude, longitude, epoch).density
 
 

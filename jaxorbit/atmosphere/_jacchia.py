@@ -24,8 +24,26 @@ _OBLIQUITY = 0.40909079
 
 
 class JacchiaAir(Result):
-    """Density (kg/m³), temperatures (K), pressure (Pa), mean molecular weight (kg/kmol), number
-    densities (1/m³), gravity (m/s²), pressure scale height (km) and specific heats (J/(kg K))."""
+    """The air, by Jacchia's model.
+
+    Attributes:
+        density: kg/m³.
+        temperature: K.
+        exospheric_temperature: K.
+        pressure: Pa.
+        molecular_weight: the mean, kg/kmol.
+        n2: molecules of nitrogen per m³.
+        o2: molecules of oxygen per m³.
+        o: atoms of oxygen per m³.
+        ar: atoms of argon per m³.
+        he: atoms of helium per m³.
+        h: atoms of hydrogen per m³.
+        gravity: m/s².
+        scale_height: of the pressure, km.
+        heat_capacity_ratio: ``cp`` over ``cv``.
+        cp: the specific heat at constant pressure, J/(kg K).
+        cv: the same at constant volume.
+    """
 
     density: Array
     temperature: Array
@@ -191,6 +209,16 @@ class Jacchia70(Thermosphere):
     def air(
         self, altitude: Km, latitude: Radians, longitude: Radians, epoch: EpochLike
     ) -> JacchiaAir:
-        """Every output, at a geodetic altitude (km), latitude and east longitude (rad)."""
+        """Every output of the model.
+
+        Args:
+            altitude: above the ellipsoid, km.
+            latitude: geodetic, rad.
+            longitude: east, rad.
+            epoch: the dates, which broadcast against the place.
+
+        Returns:
+            The density, temperatures and make-up of the air.
+        """
         altitude = validate.checked(altitude, "altitude", lambda z: z >= 90, "90 km or more")
         return self._air_at(altitude, latitude, longitude, epoch)

@@ -32,7 +32,21 @@ _N2 = 2
 
 
 class MSISAir(Result):
-    """Density with anomalous oxygen, as drag needs (kg/m³); temperatures (K); numbers (1/m³)."""
+    """The air, by NRLMSISE-00.
+
+    Attributes:
+        density: kg/m³, with the anomalous oxygen, as drag needs.
+        temperature: K.
+        exospheric_temperature: K.
+        he: atoms of helium per m³.
+        o: atoms of oxygen per m³.
+        n2: molecules of nitrogen per m³.
+        o2: molecules of oxygen per m³.
+        ar: atoms of argon per m³.
+        h: atoms of hydrogen per m³.
+        n: atoms of nitrogen per m³.
+        anomalous_o: atoms of hot oxygen per m³.
+    """
 
     density: Array
     temperature: Array
@@ -270,5 +284,15 @@ class NRLMSISE00(Thermosphere):
 
     @public
     def air(self, altitude: Km, latitude: Radians, longitude: Radians, epoch: EpochLike) -> MSISAir:
-        """Every output, at a geodetic altitude (km), latitude and east longitude (rad)."""
+        """Every output of the model.
+
+        Args:
+            altitude: above the ellipsoid, km.
+            latitude: geodetic, rad.
+            longitude: east, rad.
+            epoch: the dates, which broadcast against the place.
+
+        Returns:
+            The density, temperatures and make-up of the air.
+        """
         return self._air_at(altitude, latitude, longitude, epoch)

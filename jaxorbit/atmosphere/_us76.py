@@ -47,7 +47,15 @@ _NITROGEN, _HYDROGEN = 28.0134, 1.00797
 
 
 class StandardAir(Result):
-    """K, Pa, kg/m³, km/s and kg/kmol. Above 86 km the speed of sound is only nominal."""
+    """The air, by the standard atmosphere.
+
+    Attributes:
+        temperature: K.
+        pressure: Pa.
+        density: kg/m³.
+        speed_of_sound: km/s. Above 86 km it is only nominal.
+        molecular_weight: the mean, kg/kmol.
+    """
 
     temperature: Array
     pressure: Array
@@ -169,7 +177,14 @@ class US76(Layered):
 
     @public
     def air(self, altitude: Km) -> StandardAir:
-        """The air at geometric altitudes from -5 to 1000 km."""
+        """Every output of the model.
+
+        Args:
+            altitude: geometric, from -5 to 1000 km.
+
+        Returns:
+            The temperature, pressure, density and more.
+        """
         wanted = "from -5 to 1000 km"
         return _air(
             validate.checked(altitude, "altitude", lambda z: (z >= -5) & (z <= 1000), wanted)

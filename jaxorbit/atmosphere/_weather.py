@@ -75,7 +75,8 @@ class SpaceWeather(Model):
 
     Args:
         mjd: ascending modified Julian days. Days between them are interpolated.
-        f107, f107a: observed daily and centred 81-day mean flux, in solar flux units.
+        f107: the observed daily flux, in solar flux units.
+        f107a: its centred mean over 81 days.
         ap: daily Ap.
     """
 

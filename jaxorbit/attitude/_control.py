@@ -26,8 +26,13 @@ from jaxorbit.attitude._rotations import conjugate, product, quaternions
 
 
 class Gains(Result):
-    """``kp`` per rad and ``kd`` per rad/s,
-    with the ``damping`` and natural ``frequency`` (rad/s).
+    """The gains of a proportional-derivative law about one axis.
+
+    Attributes:
+        kp: for each rad of error.
+        kd: for each rad/s.
+        damping: the damping ratio.
+        frequency: the natural frequency, rad/s.
     """
 
     kp: Array
@@ -48,7 +53,12 @@ class Gains(Result):
 
 
 class Response(Result):
-    """The ``angle`` (rad) and ``rate`` (rad/s) about one axis."""
+    """The motion about one axis.
+
+    Attributes:
+        angle: rad.
+        rate: rad/s.
+    """
 
     angle: Array
     rate: Array
@@ -63,9 +73,22 @@ def pd_gains(
     settling_time: Seconds | None = None,
     kp: Numeric | None = None,
 ) -> Gains:
-    """Torque gains for one axis of ``inertia`` (kg m²).
+    """Design a proportional-derivative law about one axis.
 
-    Give one of the natural ``frequency`` (rad/s), the ``settling_time`` (s) and ``kp`` (N m/rad).
+    Give one of ``frequency``, ``settling_time`` and ``kp``.
+
+    Args:
+        inertia: about that axis, kg m².
+        damping: the damping ratio.
+        frequency: the natural frequency, rad/s.
+        settling_time: s.
+        kp: the proportional gain, N m/rad.
+
+    Returns:
+        The gains, in N m/rad and N m s/rad.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 13.2.
     """
     if sum(x is not None for x in (frequency, settling_time, kp)) != 1:
         raise ValueError("Give exactly one of frequency=, settling_time= and kp=.")
@@ -88,7 +111,21 @@ def pd_gains(
 def pd_response(
     gains: Gains, t: Seconds, reference: Radians, *, angle: Radians = 0.0, rate: RadPerSecond = 0.0
 ) -> Response:
-    """The motion ``t`` seconds after a step to ``reference`` (rad), at any damping."""
+    """The motion after a step in the reference, at any damping.
+
+    Args:
+        gains: from ``pd_gains``.
+        t: since the step, s.
+        reference: the angle to be reached, rad.
+        angle: at the step, rad.
+        rate: at the step, rad/s.
+
+    Returns:
+        The angle and the rate.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 13.2.
+    """
     t, error, rate = validate.reals(t, validate.real(angle) - validate.real(reference), rate)
     decay = gains.damping * gains.frequency
     z = (gains.frequency * t) ** 2 * (1 - gains.damping**2)
@@ -105,8 +142,14 @@ class QuaternionFeedback(Torque):
     """Three-axis control towards a ``target`` attitude, the short way round.
 
     The torque is -2 ``kp`` times the error quaternion's vector, less ``kd`` times the rate, so that
-    for small errors the gains are those of ``pd_gains``. Gains and ``max_torque`` (N m) are each
-    one number or ``(..., 3)``, one for each axis.
+    for small errors the gains are those of ``pd_gains``. Each gain and limit is one number, or
+    ``(..., 3)`` with one for each axis.
+
+    Args:
+        kp: N m/rad.
+        kd: N m s/rad.
+        target: ``(..., 4)`` the quaternion to be reached.
+        max_torque: N m.
     """
 
     kp: Any = per_orbit(1)

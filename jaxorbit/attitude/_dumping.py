@@ -61,6 +61,9 @@ def momentum_dump(
 
     Returns:
         The firing, its propellant, and how often it is needed.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 13.3.2.
     """
     stored = abs(validate.real(momentum, "momentum"))
     force = validate.positive(force, "force")
@@ -84,6 +87,9 @@ def torquer_moment(torque: NewtonMetres, field: Numeric, max_moment: Numeric = n
 
     Returns:
         The moment ``(..., 3)``, A m².
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 13.3.3.
     """
     field = validate.vectors(field, 3, "field")
     wanted = jnp.cross(field, validate.vectors(torque, 3, "torque"))

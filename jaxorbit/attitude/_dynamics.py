@@ -30,7 +30,14 @@ from jaxorbit.attitude._rotations import product, quaternions
 
 
 class Trajectory(Outcome):
-    """``quaternions`` ``(..., T, 4)``, body ``rates`` (rad/s) and ``wheel_momentum`` (N m s)."""
+    """The result of ``attitude.propagate``.
+
+    Attributes:
+        quaternions: ``(..., T, 4)`` from body to inertial axes.
+        rates: ``(..., T, 3)`` on body axes, rad/s.
+        wheel_momentum: ``(..., T, 3)`` on body axes, N m s.
+        status: ``(...,)`` a ``Status`` for each member of the batch.
+    """
 
     quaternions: Array
     rates: Array
@@ -94,8 +101,20 @@ def angular_acceleration(
     torque: NewtonMetres | Listed = (0.0,) * 3,
     wheel_momentum: NewtonMetreSeconds | Listed = (0.0,) * 3,
 ) -> Array:
-    """Euler's equations: rad/s² ``(..., 3)`` from a body rate (rad/s), the torque on the body (N m)
-    and the momentum that wheels hold (N m s)."""
+    """Euler's equations.
+
+    Args:
+        inertia: ``(..., 3, 3)``, or the principal moments ``(..., 3)``, kg m².
+        rate: ``(..., 3)`` the angular velocity on body axes, rad/s.
+        torque: ``(..., 3)`` on body axes, N m.
+        wheel_momentum: ``(..., 3)`` that wheels hold, N m s.
+
+    Returns:
+        The angular acceleration ``(..., 3)`` on body axes, rad/s².
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 12.2.
+    """
     named = {"rate": rate, "torque": torque, "wheel_momentum": wheel_momentum}
     inertia = inertias(inertia)
     return safe.apply(
@@ -147,14 +166,31 @@ def propagate(
     rtol: Numeric = DEFAULT_RTOL,
     max_steps: int = DEFAULT_MAX_STEPS,
 ) -> Trajectory:
-    """Integrate a batch of rigid bodies to ``times`` (s); differentiable like ``jo.propagate``.
+    """Integrate a batch of rigid bodies. It is differentiable like ``jo.propagate``.
 
     Args:
-        inertia, quaternion, rate: kg m², body to inertial, and rad/s on body axes.
-        torque: from outside, N m: a vector, a ``function(t, quaternion, rate)`` for one point, an
-            ``Environment`` or ``QuaternionFeedback``, or a list of these.
+        inertia: ``(..., 3, 3)``, or the principal moments ``(..., 3)``, kg m².
+        quaternion: ``(..., 4)`` from body to inertial axes, at the start.
+        rate: ``(..., 3)`` the angular velocity on body axes, rad/s.
+        times: ``(T,)``, s.
+        torque: from outside, N m on body axes: a vector, a ``function(t, quaternion, rate)`` for
+            one point, an ``Environment``, ``Torquers`` or ``QuaternionFeedback``, or a list of
+            these.
         wheel_torque: the same, but put on the body by wheels, which take up its opposite.
         wheel_momentum: at the start, N m s. Left constant, it is a dual-spin rotor.
+        rtol: the relative error allowed in a step.
+        max_steps: after which a flight gives up, with ``Status.STEP_LIMIT``.
+
+    Returns:
+        The histories of the attitude, the rates and the wheels' momentum.
+
+    Example:
+        >>> path = jo.attitude.propagate([2.0, 2.0, 3.0], [1, 0, 0, 0], [0, 0, 0.1], [5.0])
+        >>> print(f"{jo.attitude.to_rotation_vector(path.quaternions)[0, 2]:.3f} rad")
+        0.500 rad
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 12.2.
     """
     inertia = inertias(inertia)
     model = _Rigid(inertia, jnp.linalg.inv(inertia), torque_laws(torque), torque_laws(wheel_torque))

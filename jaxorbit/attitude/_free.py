@@ -17,12 +17,14 @@ from jaxorbit.attitude._rotations import from_euler
 
 
 class Coning(Result):
-    """The steady motion of a body that is symmetric about z; rad, rad/s and N m s.
+    """The steady motion of a body that is symmetric about z.
 
     Attributes:
-        nutation, cone_angle: from z to the angular momentum, and to the angular velocity.
-        coning_rate: of the angular velocity about z, seen from the body.
-        precession_rate: of z about the angular momentum, seen from outside.
+        momentum: the size of the angular momentum, N m s.
+        nutation: from z to the angular momentum, rad.
+        cone_angle: from z to the angular velocity, rad.
+        coning_rate: of the angular velocity about z, seen from the body, rad/s.
+        precession_rate: of z about the angular momentum, seen from outside, rad/s.
     """
 
     momentum: Array
@@ -33,8 +35,12 @@ class Coning(Result):
 
 
 class FreeMotion(Result):
-    """Body ``rates``, 3-1-3 ``angles`` and ``quaternions``,
-    in a frame with z along the momentum.
+    """A spin with no torque, in a frame whose z lies along the angular momentum.
+
+    Attributes:
+        rates: ``(..., 3)`` on body axes, rad/s.
+        angles: ``(..., 3)`` the 3-1-3 Euler angles, rad.
+        quaternions: ``(..., 4)`` of the same attitudes.
     """
 
     rates: Array
@@ -44,8 +50,17 @@ class FreeMotion(Result):
 
 @public
 def coning(moments: Inertia, rate: RadPerSecond) -> Coning:
-    """From the ``moments`` ``(..., 3)`` (kg m², the first two equal) and a body
-    ``rate`` (rad/s).
+    """The steady motion of a body that is symmetric about z, with no torque.
+
+    Args:
+        moments: ``(..., 3)`` of inertia, the first two equal, kg m².
+        rate: ``(..., 3)`` the angular velocity on body axes, rad/s.
+
+    Returns:
+        Its cones' angles and rates.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 12.3.
     """
     side, other, axial = moments_of(moments)
     rate = validate.vectors(rate, 3, "rate")
@@ -62,7 +77,19 @@ def coning(moments: Inertia, rate: RadPerSecond) -> Coning:
 
 @public
 def free_motion(moments: Inertia, rate: RadPerSecond, t: Seconds) -> FreeMotion:
-    """A body that is symmetric about z, ``t`` seconds on from a first precession angle of zero."""
+    """The attitude of a body that is symmetric about z, with no torque.
+
+    Args:
+        moments: ``(..., 3)`` of inertia, the first two equal, kg m².
+        rate: ``(..., 3)`` the angular velocity on body axes, rad/s.
+        t: since the precession angle was zero, s.
+
+    Returns:
+        The rates and the attitude at that time.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 12.3.
+    """
     cone = coning(moments, rate)
     rate = validate.real(rate)
     t = validate.real(t, "t")
@@ -126,8 +153,15 @@ def _free_rates(moments: Array, rate: Array, t: Array) -> Array:
 
 @public
 def free_rates(moments: Inertia, rate: RadPerSecond, t: Seconds) -> Array:
-    """Body rates ``(..., 3)`` of any rigid body after ``t`` seconds,
-    by Jacobi's elliptic functions.
+    """The rates of any rigid body with no torque, by Jacobi's elliptic functions.
+
+    Args:
+        moments: ``(..., 3)`` the principal moments of inertia, kg m².
+        rate: ``(..., 3)`` the angular velocity on body axes, rad/s.
+        t: the time that passes, s.
+
+    Returns:
+        The angular velocity ``(..., 3)`` on body axes, rad/s.
     """
     return _free_rates(
         jnp.stack(moments_of(moments), -1), validate.vectors(rate, 3, "rate"), validate.real(t, "t")

@@ -67,6 +67,9 @@ class Gyros(Model):
         >>> rates = gyros.steer(np.zeros(4), [0.0, 0.0, 1.0])
         >>> round(float(gyros.torque(np.zeros(4), rates)[2]), 3)
         1.0
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 13.3.2.
     """
 
     gimbal_axes: Any = per_orbit(2)

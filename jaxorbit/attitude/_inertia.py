@@ -15,7 +15,13 @@ from jaxorbit._core.typing import Inertia, Kg, Metres, Numeric, RadPerSecond
 
 
 class MassProperties(Result):
-    """kg, the centre of mass ``(..., 3)`` in m, and the inertia ``(..., 3, 3)`` in kg m²."""
+    """The mass of a body, and how it is spread.
+
+    Attributes:
+        mass: kg.
+        center: ``(..., 3)`` of mass, m.
+        inertia: ``(..., 3, 3)``, kg m².
+    """
 
     mass: Array
     center: Array
@@ -23,7 +29,12 @@ class MassProperties(Result):
 
 
 class Principal(Result):
-    """Ascending ``moments`` ``(..., 3)`` in kg m², and their right-handed ``axes`` as columns."""
+    """The principal moments and axes of a body.
+
+    Attributes:
+        moments: ``(..., 3)`` ascending, kg m².
+        axes: ``(..., 3, 3)`` as right-handed columns.
+    """
 
     moments: Array
     axes: Array
@@ -54,8 +65,14 @@ def moments_of(value: Numeric) -> list[Array]:
 
 @public
 def box_inertia(mass: Kg, sides: Metres) -> Array:
-    """Inertia (kg m²) about the centre of a uniform box of ``mass`` (kg) and ``sides``
-    ``(..., 3)`` (m).
+    """The inertia of a uniform box about its centre.
+
+    Args:
+        mass: kg.
+        sides: ``(..., 3)`` along x, y and z, m.
+
+    Returns:
+        The inertia ``(..., 3, 3)``, kg m².
     """
     squares = validate.vectors(sides, 3, "sides") ** 2
     moments = (
@@ -68,14 +85,31 @@ def box_inertia(mass: Kg, sides: Metres) -> Array:
 
 @public
 def cylinder_inertia(mass: Kg, radius: Metres, height: Metres) -> Array:
-    """Inertia (kg m²) about the centre of a uniform cylinder along z; kg and m."""
+    """The inertia of a uniform cylinder along z, about its centre.
+
+    Args:
+        mass: kg.
+        radius: m.
+        height: m.
+
+    Returns:
+        The inertia ``(..., 3, 3)``, kg m².
+    """
     side = np.sqrt(3) * validate.real(radius)
     return box_inertia(mass, safe.stack(side, side, validate.real(height)))
 
 
 @public
 def sphere_inertia(mass: Kg, radius: Metres) -> Array:
-    """Inertia (kg m²) about the centre of a uniform sphere; kg and m."""
+    """The inertia of a uniform sphere about its centre.
+
+    Args:
+        mass: kg.
+        radius: m.
+
+    Returns:
+        The inertia ``(..., 3, 3)``, kg m².
+    """
     return box_inertia(mass, np.sqrt(2.4) * validate.real(radius)[..., None] * np.ones(3))
 
 
@@ -83,10 +117,20 @@ def sphere_inertia(mass: Kg, radius: Metres) -> Array:
 def composite(
     masses: Kg, positions: Metres, inertias: Inertia = 0.0, *, about: Metres | None = None
 ) -> MassProperties:
-    """A body of n parts: ``masses`` ``(..., n)`` in kg at ``positions`` ``(..., n, 3)`` in m.
+    """Put n parts together into one body.
 
-    ``inertias`` ``(..., n, 3, 3)`` are the parts' own, on common axes; zero for points. The result
-    is about the centre of mass, or ``about`` another point.
+    Args:
+        masses: ``(..., n)``, kg.
+        positions: ``(..., n, 3)`` of their centres, m.
+        inertias: ``(..., n, 3, 3)`` the parts' own, on common axes, kg m²; zero for points.
+        about: ``(..., 3)`` the point about which the inertia is taken, m; by default the centre of
+            mass.
+
+    Returns:
+        The mass, its centre and the inertia.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 12.2.
     """
     masses = validate.non_negative(masses, "masses")[..., None]
     positions = validate.vectors(positions, 3, "positions")
@@ -107,18 +151,41 @@ def composite(
 
 @public
 def principal_axes(inertia: Inertia) -> Principal:
-    """The principal moments and axes of an inertia (kg m²)."""
+    """The principal moments and axes of a body.
+
+    Args:
+        inertia: ``(..., 3, 3)``, or the principal moments ``(..., 3)``, kg m².
+
+    Returns:
+        The moments in ascending order, and their axes.
+    """
     moments, axes = jnp.linalg.eigh(inertias(inertia))
     return Principal(moments, axes * jnp.sign(jnp.linalg.det(axes))[..., None, None])
 
 
 @public
 def momentum(inertia: Inertia, rate: RadPerSecond) -> Array:
-    """Angular momentum ``(..., 3)`` on body axes, N m s, at a body ``rate`` (rad/s)."""
+    """The angular momentum.
+
+    Args:
+        inertia: ``(..., 3, 3)``, or the principal moments ``(..., 3)``, kg m².
+        rate: ``(..., 3)`` the angular velocity on body axes, rad/s.
+
+    Returns:
+        The momentum ``(..., 3)`` on body axes, N m s.
+    """
     return safe.apply(inertias(inertia), validate.vectors(rate, 3, "rate"))
 
 
 @public
 def energy(inertia: Inertia, rate: RadPerSecond) -> Array:
-    """Kinetic energy of rotation, J, at a body ``rate`` ``(..., 3)`` (rad/s)."""
+    """The kinetic energy of rotation.
+
+    Args:
+        inertia: ``(..., 3, 3)``, or the principal moments ``(..., 3)``, kg m².
+        rate: ``(..., 3)`` the angular velocity on body axes, rad/s.
+
+    Returns:
+        The energy ``(...,)``, J.
+    """
     return 0.5 * safe.dot(momentum(inertia, rate), validate.real(rate))

@@ -30,8 +30,15 @@ from jaxorbit.attitude._inertia import inertias
 
 
 class BangBang(Result):
-    """The quickest slew: the ``first`` torque's sign, then the error (rad), rate (rad/s) and time
-    (s) at which it reverses, and the whole ``duration``."""
+    """The quickest slew about one axis.
+
+    Attributes:
+        first: the sign of the first torque.
+        switch_error: at which the torque reverses, rad.
+        switch_rate: at that moment, rad/s.
+        switch_time: of that moment, s.
+        duration: of the whole slew, s.
+    """
 
     first: Array
     switch_error: Array
@@ -41,8 +48,14 @@ class BangBang(Result):
 
 
 class JetHistory(Result):
-    """``times`` ``(T,)``, and the ``error`` (rad; None for a spinner), ``rate`` (rad/s) and jet
-    ``torque`` (N m) at each."""
+    """A simulation of on-off jets, with a value for each time.
+
+    Attributes:
+        times: ``(T,)``, s.
+        error: the angle less the reference, rad; None for a spinner.
+        rate: rad/s.
+        torque: of the jets, N m.
+    """
 
     times: Array
     error: Array | None
@@ -60,8 +73,18 @@ def _relay(signal: Array, dead_zone: Array) -> Array:
 
 @public
 def bang_bang(error: Radians, rate: RadPerSecond, acceleration: RadPerSecond2) -> BangBang:
-    """From an ``error`` (angle less reference, rad) and ``rate`` to rest,
-    at ± ``acceleration`` (rad/s²).
+    """The quickest way to rest at the reference, with on-off jets about one axis.
+
+    Args:
+        error: the angle less the reference, rad.
+        rate: at the start, rad/s.
+        acceleration: that the jets give either way, rad/s².
+
+    Returns:
+        Where and when the torque reverses, and the whole time.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 13.5.
     """
     error, rate, size = validate.reals(error, rate, validate.positive(acceleration, "acceleration"))
     signal = _switching(error, rate, size)
@@ -101,10 +124,23 @@ def jet_slew(
     dead_zone: Numeric = 0.0,
     step: Seconds = 0.01,
 ) -> JetHistory:
-    """One axis (kg m², N m) under the switching-curve law, for ``duration`` seconds.
+    """Simulate on-off jets about one axis, under the switching-curve law.
 
-    The jets rest while the switching signal is within ``dead_zone`` (rad²/s²), which at rest is an
-    error of ``dead_zone`` × inertia / torque.
+    Args:
+        inertia: about that axis, kg m².
+        torque: of the jets, N m.
+        error: the angle less the reference, rad.
+        rate: at the start, rad/s.
+        duration: of the simulation, s.
+        dead_zone: the jets rest while the switching signal is within this, rad²/s². At rest that is
+            an error of ``dead_zone`` × inertia / torque.
+        step: over which the jets are held, s.
+
+    Returns:
+        The histories ``(..., T)`` of the error, the rate and the torque.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 13.5.
     """
     values = validate.positive(inertia, "inertia"), validate.positive(torque, "torque"), error, rate
     inertia, torque, error, rate, zone = (
@@ -131,9 +167,21 @@ def nutation_control(
     dead_zone: RadPerSecond = 0.0,
     step: Seconds = 0.001,
 ) -> JetHistory:
-    """A spinner about z whose jets, of ``torques`` ``(..., 2)`` (N m), oppose the x and y rates.
+    """Simulate a spinner about z whose jets oppose its x and y rates.
 
-    ``rate`` ``(..., 3)`` and ``dead_zone`` are in rad/s; the histories are ``(..., T, 3)``.
+    Args:
+        inertia: ``(..., 3, 3)``, or the principal moments ``(..., 3)``, kg m².
+        rate: ``(..., 3)`` the angular velocity on body axes, rad/s.
+        torques: ``(..., 2)`` of the jets about x and y, N m.
+        duration: of the simulation, s.
+        dead_zone: the rate under which they rest, rad/s.
+        step: over which the jets are held, s.
+
+    Returns:
+        The histories ``(..., T, 3)`` of the rate and the torque.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 13.6.
     """
     inertia = inertias(inertia)
     zone = validate.non_negative(dead_zone, "dead_zone")[..., None]

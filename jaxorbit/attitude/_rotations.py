@@ -25,19 +25,42 @@ def product(a: Array, b: Array) -> Array:
 
 @public
 def multiply(a: Numeric, b: Numeric) -> Array:
-    """The rotation ``a`` followed by ``b`` about the turned axes; quaternions ``(..., 4)``."""
+    """One rotation followed by another about the turned axes.
+
+    Args:
+        a: ``(..., 4)`` the quaternion of the first.
+        b: ``(..., 4)`` that of the second.
+
+    Returns:
+        Quaternions ``(..., 4)``.
+    """
     return product(quaternions(a), quaternions(b))
 
 
 @public
 def conjugate(quaternion: Numeric) -> Array:
-    """The opposite rotation, ``(..., 4)``."""
+    """The opposite rotation.
+
+    Args:
+        quaternion: ``(..., 4)`` from body to reference axes, with the scalar first.
+
+    Returns:
+        Its quaternions ``(..., 4)``.
+    """
     return quaternions(quaternion) * np.array([1, -1, -1, -1])
 
 
 @public
 def rotate(quaternion: Numeric, vectors: Numeric) -> Array:
-    """Body ``vectors`` ``(..., 3)`` on the reference axes."""
+    """Turn body components into those of the reference frame.
+
+    Args:
+        quaternion: ``(..., 4)`` from body to reference axes, with the scalar first.
+        vectors: ``(..., 3)`` on body axes.
+
+    Returns:
+        The same vectors ``(..., 3)`` on the reference axes.
+    """
     q = quaternions(quaternion)
     v = validate.vectors(vectors, 3, "vectors")
     return v + 2 * jnp.cross(q[..., 1:], jnp.cross(q[..., 1:], v) + q[..., :1] * v)
@@ -45,13 +68,27 @@ def rotate(quaternion: Numeric, vectors: Numeric) -> Array:
 
 @public
 def to_matrix(quaternion: Numeric) -> Array:
-    """Matrices ``(..., 3, 3)`` whose columns are the body axes."""
+    """The rotation matrix of an attitude.
+
+    Args:
+        quaternion: ``(..., 4)`` from body to reference axes, with the scalar first.
+
+    Returns:
+        Matrices ``(..., 3, 3)`` whose columns are the body axes.
+    """
     return rotate(quaternions(quaternion)[..., None, :], np.eye(3)).swapaxes(-1, -2)
 
 
 @public
 def from_matrix(matrix: Numeric) -> Array:
-    """Quaternions ``(..., 4)``, with w at least zero, of rotation matrices ``(..., 3, 3)``."""
+    """The quaternion of a rotation matrix.
+
+    Args:
+        matrix: ``(..., 3, 3)`` whose columns are the body axes.
+
+    Returns:
+        Quaternions ``(..., 4)``, with the scalar at least zero.
+    """
     m = jnp.asarray(validate.vectors(matrix, 3, "matrix"))
     validate.require(m.shape[-2:] == (3, 3), "matrix must have shape (..., 3, 3)")
     error = abs(jnp.cross(m[..., 0], m[..., 1]) - m[..., 2]).max(-1) + abs(
@@ -71,7 +108,14 @@ def from_matrix(matrix: Numeric) -> Array:
 
 @public
 def from_rotation_vector(vector: Anomaly) -> Array:
-    """Quaternions ``(..., 4)`` of a turn about ``vector`` ``(..., 3)`` by its length (rad)."""
+    """The quaternion of one turn about an axis.
+
+    Args:
+        vector: ``(..., 3)`` the axis times the angle, rad.
+
+    Returns:
+        Quaternions ``(..., 4)``.
+    """
     v = validate.vectors(vector, 3, "vector")
     half = safe.norm(v)[..., None] / 2
     return safe.join(jnp.cos(half), jnp.sinc(half / np.pi) * v / 2)
@@ -79,7 +123,14 @@ def from_rotation_vector(vector: Anomaly) -> Array:
 
 @public
 def to_rotation_vector(quaternion: Numeric) -> Array:
-    """The axis times the angle ``(..., 3)``, in rad, the short way round."""
+    """An attitude as one turn, the short way round.
+
+    Args:
+        quaternion: ``(..., 4)`` from body to reference axes, with the scalar first.
+
+    Returns:
+        The axis times the angle ``(..., 3)``, rad.
+    """
     q = quaternions(quaternion)
     q, sine = jnp.where(q[..., :1] < 0, -q, q), safe.norm(q[..., 1:])[..., None]
     return 2 * safe.divide(jnp.arctan2(sine, q[..., :1]), sine, 1.0) * q[..., 1:]
@@ -96,8 +147,14 @@ def _axes(sequence: str) -> list[int]:
 
 @public
 def from_euler(angles: Radians, sequence: str = "321") -> Array:
-    """Quaternions ``(..., 4)`` of three turns (rad) about the moving axes that
-    ``sequence`` names.
+    """The attitude after three turns about the moving axes.
+
+    Args:
+        angles: ``(..., 3)`` in the order of ``sequence``, rad.
+        sequence: the three axes in turn, such as "321" or "313".
+
+    Returns:
+        Quaternions ``(..., 4)``.
     """
     turns = from_rotation_vector(
         validate.vectors(angles, 3, "angles")[..., None] * np.eye(3)[_axes(sequence)]
@@ -107,7 +164,15 @@ def from_euler(angles: Radians, sequence: str = "321") -> Array:
 
 @public
 def to_euler(quaternion: Numeric, sequence: str = "321") -> Array:
-    """Euler angles ``(..., 3)`` in rad, in the order of ``sequence``; sound at gimbal lock."""
+    """The Euler angles of an attitude. They are sound at gimbal lock.
+
+    Args:
+        quaternion: ``(..., 4)`` from body to reference axes, with the scalar first.
+        sequence: the three axes in turn, such as "321" or "313".
+
+    Returns:
+        The angles ``(..., 3)`` in the order of ``sequence``, rad.
+    """
     q = quaternions(quaternion)
     i, j, last = _axes(sequence)
     k = 3 - i - j

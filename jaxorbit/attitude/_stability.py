@@ -12,9 +12,12 @@ from jaxorbit.attitude._inertia import moments_of
 
 
 class SpinStability(Result):
-    """Whether a spin holds if ``rigid``, and if ``dissipating`` energy in the main body.
+    """Whether a spin holds.
 
-    ``frequency`` (rad/s) is that of its wobble, or the rate at which an unstable one grows.
+    Attributes:
+        rigid: whether it does in a rigid body.
+        dissipating: whether it does if the main body dissipates energy.
+        frequency: of its wobble, or the rate at which an unstable one grows, rad/s.
     """
 
     rigid: Array
@@ -23,9 +26,15 @@ class SpinStability(Result):
 
 
 class SettledSpin(Result):
-    """Where dissipation leads: a spin ``rate`` (rad/s) about the major ``axis`` (0, 1 or 2).
+    """The spin to which dissipation leads.
 
-    Also the momentum (N m s), both energies (J), and the first angle between the two (rad).
+    Attributes:
+        axis: the major axis: 0, 1 or 2.
+        rate: about it, rad/s.
+        momentum: which is kept, N m s.
+        initial_energy: J.
+        final_energy: J.
+        nutation: from that axis to the momentum at the start, rad.
     """
 
     axis: Array
@@ -37,8 +46,12 @@ class SettledSpin(Result):
 
 
 class Libration(Result):
-    """Frequencies in rad/s of ``pitch`` and of the two coupled ``roll_yaw`` modes;
-    NaN if unstable.
+    """The small swings that the gravity gradient drives. An unstable mode is NaN.
+
+    Attributes:
+        pitch: its frequency, rad/s.
+        roll_yaw: ``(..., 2)`` those of the two coupled modes, rad/s.
+        stable: whether all three are stable.
     """
 
     pitch: Array
@@ -54,8 +67,19 @@ def spin_stability(
     *,
     wheel_momentum: NewtonMetreSeconds = 0.0,
 ) -> SpinStability:
-    """For a ``spin`` (rad/s) about one body axis,
-    with a rotor's ``wheel_momentum`` (N m s) along it.
+    """Whether a spin about a principal axis holds.
+
+    Args:
+        moments: ``(..., 3)`` the principal moments of inertia, kg m².
+        spin: its rate, rad/s.
+        axis: "x", "y" or "z".
+        wheel_momentum: of a rotor along that axis, N m s.
+
+    Returns:
+        Whether it holds with and without dissipation, and how fast it wobbles.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 12.4 and 12.5.
     """
     values = moments_of(moments)
     k = "xyz".index(validate.choice(axis, ("x", "y", "z"), "axis"))
@@ -69,8 +93,17 @@ def spin_stability(
 
 @public
 def settled_spin(moments: Inertia, rate: RadPerSecond) -> SettledSpin:
-    """The end of a torque-free spin that loses energy,
-    from a body ``rate`` ``(..., 3)`` in rad/s.
+    """The end of a spin that loses energy, with no torque from outside.
+
+    Args:
+        moments: ``(..., 3)`` the principal moments of inertia, kg m².
+        rate: ``(..., 3)`` the angular velocity on body axes, rad/s.
+
+    Returns:
+        The final spin, and the energies before and after.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 12.4 and 12.5.
     """
     moments, rate = jnp.broadcast_arrays(
         jnp.stack(moments_of(moments), -1), validate.vectors(rate, 3, "rate")
@@ -92,7 +125,18 @@ def settled_spin(moments: Inertia, rate: RadPerSecond) -> SettledSpin:
 
 @public
 def libration(moments: Inertia, mean_motion: RadPerSecond) -> Libration:
-    """Small swings on a circular orbit (rad/s), with ``moments`` in roll, pitch and yaw order."""
+    """The small swings of a body that points down from a circular orbit.
+
+    Args:
+        moments: ``(..., 3)`` of inertia about the roll, pitch and yaw axes, kg m².
+        mean_motion: of the orbit, rad/s.
+
+    Returns:
+        Their frequencies, and whether they are stable.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 12.7.
+    """
     roll, pitch, yaw = moments_of(moments)
     n = validate.positive(mean_motion, "mean_motion")
     k1, k3 = (pitch - yaw) / roll, (pitch - roll) / yaw

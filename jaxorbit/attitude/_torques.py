@@ -43,7 +43,14 @@ _DIPOLE_RADIUS = 6371.2
 
 
 class Disturbances(Result):
-    """Each torque ``(..., 3)``, N m on body axes."""
+    """The torques of the environment, each ``(..., 3)`` on body axes.
+
+    Attributes:
+        gravity_gradient: N m.
+        aerodynamic: N m.
+        solar: N m.
+        magnetic: N m.
+    """
 
     gravity_gradient: Array
     aerodynamic: Array
@@ -53,7 +60,19 @@ class Disturbances(Result):
 
 @public
 def gravity_gradient_torque(inertia: Inertia, position: Position, *, mu: Mu = EARTH_MU) -> Array:
-    """N m, from an inertia (kg m²) and the orbital ``position`` ``(..., 3)`` in km on body axes."""
+    """The torque of the gravity gradient.
+
+    Args:
+        inertia: ``(..., 3, 3)``, or the principal moments ``(..., 3)``, kg m².
+        position: ``(..., 3)`` from the central body, on body axes, km.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The torque ``(..., 3)`` on body axes, N m.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 12.6.
+    """
     r = validate.vectors(position, 3, "position")
     return (3 * mu / safe.norm(r) ** 5)[..., None] * jnp.cross(r, safe.apply(inertias(inertia), r))
 
@@ -66,7 +85,21 @@ def aerodynamic_torque(
     area: SquareMetres,
     cd: Numeric = 2.2,
 ) -> Array:
-    """N m, from the ``velocity`` through the air (km/s, body axes), ``density`` (kg/m³) and m²."""
+    """The torque of drag.
+
+    Args:
+        arm: ``(..., 3)`` from the centre of mass to the centre of pressure, on body axes, m.
+        velocity: ``(..., 3)`` through the air, on body axes, km/s.
+        density: of the air, kg/m³.
+        area: the cross-section, m².
+        cd: the drag coefficient.
+
+    Returns:
+        The torque ``(..., 3)`` on body axes, N m.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 12.6.
+    """
     v = 1e3 * validate.vectors(velocity, 3, "velocity")
     return jnp.cross(
         validate.vectors(arm, 3, "arm"), (-0.5 * density * safe.norm(v) * cd * area)[..., None] * v
@@ -82,8 +115,20 @@ def solar_torque(
     *,
     pressure: Pascals = constants.SOLAR_PRESSURE,
 ) -> Array:
-    """N m, from the direction of the ``sun`` (body axes),
-    an ``area`` (m²) and a ``pressure`` (N/m²).
+    """The torque of sunlight.
+
+    Args:
+        arm: ``(..., 3)`` from the centre of mass to the centre of pressure, on body axes, m.
+        sun: ``(..., 3)`` its direction on body axes.
+        area: the cross-section, m².
+        cr: the coefficient of reflectivity.
+        pressure: of sunlight, N/m².
+
+    Returns:
+        The torque ``(..., 3)`` on body axes, N m.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 12.6.
     """
     size = validate.real(pressure) * validate.real(cr) * validate.real(area)
     return jnp.cross(
@@ -94,9 +139,17 @@ def solar_torque(
 
 @public
 def dipole_field(positions: Position, *, dipole: Numeric = _DIPOLE) -> Array:
-    """The Earth's tilted dipole field ``(..., 3)`` in tesla, at ITRF ``positions`` in km.
+    """The Earth's magnetic field, as a tilted dipole.
 
     The torque on a magnetic moment m (A m²) is m × B.
+
+    Args:
+        positions: ``(..., 3)`` in the ITRF, km.
+        dipole: ``(..., 3)`` the Gauss coefficients g11, h11 and g10, T; by default those of IGRF
+            2020.
+
+    Returns:
+        The field ``(..., 3)`` on ITRF axes, T.
     """
     r = validate.vectors(positions, 3, "positions")
     dipole = validate.vectors(dipole, 3, "dipole")
@@ -122,9 +175,16 @@ class Environment(Torque):
     Args:
         orbit: ``ephemeris.Samples``, about a minute apart. Times count from its epoch, and
             attitudes are relative to GCRF.
-        inertia: kg m².
-        area, arm: the cross-section (m²) and the centre of pressure (m, body axes).
+        inertia: ``(..., 3, 3)``, or the principal moments, kg m².
+        area: the cross-section, m².
+        arm: ``(..., 3)`` from the centre of mass to the centre of pressure, on body axes, m.
+        cd: the drag coefficient.
+        cr: the coefficient of reflectivity.
         magnetic_moment: A m², body axes.
+        atmosphere: ``atmosphere.US76()`` by default.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 12.6.
     """
 
     inertia: Any = per_orbit(2)
@@ -175,7 +235,15 @@ class Environment(Torque):
 
     @public
     def torques(self, t: Instant, quaternion: Numeric) -> Disturbances:
-        """Each disturbance at ``t`` seconds and an attitude ``(..., 4)``; they broadcast."""
+        """Each disturbance by itself. The arguments broadcast.
+
+        Args:
+            t: seconds from the orbit's epoch, or dates.
+            quaternion: ``(..., 4)`` from body to reference axes, with the scalar first.
+
+        Returns:
+            The four torques on body axes, N m.
+        """
         t = jnp.asarray(seconds_from(self._epoch, t, "t"))
         back = conjugate(quaternion)
         validate.require(

@@ -19,7 +19,14 @@ from jaxorbit.attitude._control import Gains, pd_gains
 
 
 class Holding(Result):
-    """What keeps a wheel at speed against friction: N m, A, V and V."""
+    """What keeps a wheel at speed against friction.
+
+    Attributes:
+        torque: N m.
+        current: A.
+        back_emf: V.
+        voltage: V.
+    """
 
     torque: Array
     current: Array
@@ -28,8 +35,14 @@ class Holding(Result):
 
 
 class WheelSlew(Outcome):
-    """Histories ``(..., T)``: the body's angle and rate, the wheel's rate relative to it,
-    and volts.
+    """A slew by a reaction wheel. Each history is ``(..., T)``.
+
+    Attributes:
+        angle: of the body, rad.
+        rate: of the body, rad/s.
+        wheel_rate: relative to the body, rad/s.
+        voltage: V.
+        status: ``(...,)`` a ``Status`` for each member of the batch.
     """
 
     angle: Array
@@ -44,9 +57,18 @@ class WheelSlew(Outcome):
 def inertia_from_spin_up(
     wheel_inertia: Inertia, wheel_rate: RadPerSecond, body_rate: RadPerSecond
 ) -> Array:
-    """The whole craft's inertia (kg m², wheel included), from the rates after a start from rest.
+    """Find a craft's inertia from its rates after a wheel has started from rest.
 
-    ``wheel_rate`` is relative to the body, in any unit that ``body_rate`` shares.
+    Args:
+        wheel_inertia: kg m².
+        wheel_rate: relative to the body, rad/s.
+        body_rate: rad/s.
+
+    Returns:
+        The inertia about the wheel's axis with the wheel included, kg m².
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 13.4.
     """
     ratio = -validate.real(wheel_rate) / validate.checked(
         body_rate, "body_rate", lambda x: x != 0, "other than zero"
@@ -56,8 +78,19 @@ def inertia_from_spin_up(
 
 
 class Wheel(Model):
-    """``inertia`` (kg m²), ``torque_constant`` (N m/A), ``back_emf_constant`` (V s/rad),
-    ``resistance`` (Ω), viscous ``friction`` (N m s/rad) and ``max_voltage`` (V)."""
+    """A reaction wheel that a DC motor drives.
+
+    Args:
+        inertia: about its axis, kg m².
+        torque_constant: N m/A.
+        back_emf_constant: V s/rad.
+        resistance: Ω.
+        friction: viscous, N m s/rad.
+        max_voltage: V.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 13.4.
+    """
 
     inertia: Inertia
     torque_constant: Numeric
@@ -77,7 +110,14 @@ class Wheel(Model):
 
     @public
     def holding(self, wheel_rate: RadPerSecond) -> Holding:
-        """The steady state at a rate (rad/s) relative to the body."""
+        """The steady state at one speed.
+
+        Args:
+            wheel_rate: relative to the body, rad/s.
+
+        Returns:
+            The torque, current and voltages.
+        """
         torque, emf = (
             k * jnp.asarray(validate.real(wheel_rate))
             for k in (self.friction, self.back_emf_constant)
@@ -89,9 +129,15 @@ class Wheel(Model):
     def voltage_gains(
         self, body_inertia: Inertia, damping: Numeric = 0.7, **speed: Numeric
     ) -> Gains:
-        """``pd_gains`` in volts, for a body of this inertia without the wheel.
+        """The gains of ``pd_gains``, in volts.
 
-        They are negative. ``speed`` is one of ``frequency=``, ``settling_time=`` and ``kp=``.
+        Args:
+            body_inertia: about the wheel's axis and without the wheel, kg m².
+            damping: the damping ratio.
+            **speed: one of ``frequency``, ``settling_time`` and ``kp``, as for ``pd_gains``.
+
+        Returns:
+            The gains, which are negative.
         """
         gains = pd_gains(body_inertia, damping, **speed)
         volts = -self.resistance / self.torque_constant
@@ -109,8 +155,19 @@ class Wheel(Model):
         rate: RadPerSecond = 0.0,
         wheel_rate: RadPerSecond = 0.0,
     ) -> WheelSlew:
-        """Turn to ``reference`` (rad) under ``voltage_gains``,
-        with friction and the voltage limit.
+        """Turn the body about the wheel's axis, with friction and the voltage limit.
+
+        Args:
+            body_inertia: about the wheel's axis and without the wheel, kg m².
+            gains: from ``voltage_gains``.
+            reference: the angle to be reached, rad.
+            times: ``(T,)``, s.
+            angle: of the body at the start, rad.
+            rate: of the body at the start, rad/s.
+            wheel_rate: relative to the body at the start, rad/s.
+
+        Returns:
+            The histories of the body, the wheel and the voltage.
         """
         model = _Slew(
             self,

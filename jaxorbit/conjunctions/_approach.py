@@ -46,7 +46,8 @@ class Approach(Outcome):
     """Closest approaches, in km, km/s and seconds from the epoch. Each field has an axis ``(n,)``.
 
     Attributes:
-        time, distance: at which the distance is least, and that distance.
+        time: at which the distance is least.
+        distance: that distance.
         speed: of one object relative to the other.
         miss: ``(n, 3)`` from the first object to the second, in the first's RTN axes.
         states: ``(n, 2, 6)`` of both, in the GCRF.
@@ -160,7 +161,8 @@ def closest_approach(
 
     Args:
         catalog: as for ``screen``, with one segment for each ephemeris.
-        first, second: ``(n,)`` indices into the catalog, which must not be traced.
+        first: ``(n,)`` indices into the catalog, which must not be traced.
+        second: those of the other objects.
         time: ``(n,)`` near each approach, in seconds from ``epoch`` or as dates.
         epoch: from which the times count, those of a trajectory too.
         within: seconds either side of ``time`` to look in, up to 240.

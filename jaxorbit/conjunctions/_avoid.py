@@ -75,10 +75,12 @@ class Avoidance(Outcome):
     """An impulse that avoids K encounters, for each time of burn ``(...,)``.
 
     Attributes:
-        dv, delta_v: ``(..., 3)`` in RTN components, and its length, km/s.
+        dv: ``(..., 3)`` in RTN components, km/s.
+        delta_v: its length.
         time: of the burn, in seconds from the epoch.
         state: ``(..., 6)`` just before it.
-        probability, distance: ``(..., K)`` at each encounter after the burn; the miss is in km.
+        probability: ``(..., K)`` at each encounter after the burn.
+        distance: ``(..., K)`` the miss at each, km.
         trusted: ``(..., K)`` whether those probabilities hold; see ``Probability``.
         status: NO_SOLUTION if no such impulse meets the limit, and INVALID_INPUT if the burn does
             not come before every encounter.

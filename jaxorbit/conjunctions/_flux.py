@@ -199,9 +199,15 @@ def probability_3d(
     they can touch twice. It has no derivatives. All arguments broadcast.
 
     Args:
-        state1, covariance1, state2, covariance2, radius, mu: as for ``probability``. With a 3 × 3
-            covariance, an error along the track is taken for one of timing.
+        state1: ``(..., 6)`` of the first object at about the closest approach: inertial, km and
+            km/s.
+        covariance1: ``(..., 6, 6)`` on the axes of ``state1``, in km and km/s. With
+            ``(..., 3, 3)``, an error along the track is taken for one of timing.
+        state2: the same of the second.
+        covariance2: the same of ``state2``. The objects' errors are independent.
+        radius: the sum of the two bodies' radii, km.
         window: seconds either side of the states' time; by default 0.45 of the shorter period.
+        mu: the central body's gravitational parameter, km³/s².
 
     Returns:
         An ``Estimate``. Its status is NO_CONVERGENCE where the integral cannot be resolved; use

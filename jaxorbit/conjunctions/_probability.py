@@ -48,8 +48,9 @@ class Probability(Outcome):
         trusted: whether the encounter is brief, and straight enough that the value holds to 25 %.
             Where it is not, use ``probability_3d`` or ``monte_carlo``.
         indefinite: whether a covariance was not positive definite. Then it is not trusted.
-        miss, sigma: ``(..., 2)`` km on the encounter plane: the second object's place and the
-            standard deviations, along the shorter and the longer axis of the covariance.
+        miss: ``(..., 2)`` the second object's place on the encounter plane, along the shorter and
+            the longer axis of the covariance, km.
+        sigma: ``(..., 2)`` the standard deviations along those axes, km.
         status: SINGULAR if there is no relative velocity, and so no plane.
     """
 
@@ -154,14 +155,22 @@ def probability(
     over a disc (Foster and Estes, NASA JSC-25898, 1992). All arguments broadcast.
 
     Args:
-        state1, state2: ``(..., 6)`` inertial, in km and km/s, at about the closest approach.
-        covariance1, covariance2: ``(..., 3, 3)`` or ``(..., 6, 6)`` on the same axes, in km and
-            km/s. The objects' errors are independent.
+        state1: ``(..., 6)`` of the first object at about the closest approach: inertial, km and
+            km/s.
+        covariance1: ``(..., 3, 3)`` or ``(..., 6, 6)`` on the axes of ``state1``, in km and km/s.
+        state2: the same of the second.
+        covariance2: the same of ``state2``. The objects' errors are independent.
         radius: the sum of the two bodies' radii, km.
         mu: of the central body, km³/s². It matters only to ``trusted``.
 
     Returns:
         A ``Probability``, differentiable by the states, the covariances and the radius.
+
+    Example:
+        >>> a, b = [7000.0, 0, 0, 0, 7.5, 0], [7000.1, 0, 0, 0, 0, 7.5]
+        >>> errors = 0.1**2 * np.eye(3)
+        >>> print(f"{jo.conjunctions.probability(a, errors, b, errors, 0.01).value:.1e}")
+        1.9e-03
     """
     given, batch = checked(state1, covariance1, state2, covariance2, radius, mu)
     found = _probability(given, batch=batch)
@@ -218,10 +227,12 @@ def greatest_probability(
     This is Alfano's maximum probability (J. Astronaut. Sci. 53, 2005). All arguments broadcast.
 
     Args:
-        state1, state2: ``(..., 6)`` inertial, in km and km/s, at about the closest approach.
+        state1: ``(..., 6)`` of the first object at about the closest approach: inertial, km and
+            km/s.
+        state2: the same of the second.
         radius: the sum of the two bodies' radii, km.
-        aspect: the most by which the longer axis on the plane may exceed the shorter; 1 for a
-            round covariance. By default there is no limit.
+        aspect: the most by which the longer axis on the plane may exceed the shorter; 1 for a round
+            covariance. By default there is no limit.
         covariance: in place of that, a summed ``(..., 3, 3)`` of which only the size is unknown.
 
     Returns:

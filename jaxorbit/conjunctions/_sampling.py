@@ -91,8 +91,16 @@ def monte_carlo(
     It takes about 100 / p samples to find a probability p to 10 %. It has no derivatives.
 
     Args:
-        state1, covariance1, state2, covariance2, radius, window, mu: as for ``probability_3d``.
-        samples, seed: how many pairs to draw for each encounter, and from which seed.
+        state1: ``(..., 6)`` of the first object at about the closest approach: inertial, km and
+            km/s.
+        covariance1: ``(..., 3, 3)`` or ``(..., 6, 6)`` on the axes of ``state1``, in km and km/s.
+        state2: the same of the second.
+        covariance2: the same of ``state2``. The objects' errors are independent.
+        radius: the sum of the two bodies' radii, km.
+        samples: how many pairs to draw for each encounter.
+        seed: of the draws.
+        window: seconds either side of the states' time; by default 0.45 of the shorter period.
+        mu: the central body's gravitational parameter, km³/s².
         progress: whether to show a progress bar on stderr.
 
     Returns:

@@ -37,8 +37,13 @@ _LARGEST_THRESHOLD = 1000.0  # km
 class Edges(Result):
     """Pairs that are inside the threshold where their search ends, and still closing towards there.
 
-    That is at an end of the window, of an object's life or of an ephemeris's segment. ``first``
-    and ``second`` are indices, ``time`` is in seconds from the epoch, and ``distance`` in km.
+    That is at an end of the window, of an object's life or of an ephemeris's segment.
+
+    Attributes:
+        first: an index into the catalog.
+        second: that of the other object.
+        time: seconds from the epoch.
+        distance: km.
     """
 
     first: np.ndarray
@@ -50,8 +55,10 @@ class Edges(Result):
 class Lost(Result):
     """Objects that were screened for only a part of the window, if at all.
 
-    ``objects`` are indices into the catalog, and ``covered`` the seconds they were screened for.
-    ``status`` says why: DECAYED, IMPACT, or OUTSIDE_TABLE where an ephemeris falls short.
+    Attributes:
+        objects: indices into the catalog.
+        covered: the seconds for which each was screened.
+        status: why: DECAYED, IMPACT, or OUTSIDE_TABLE where an ephemeris falls short.
     """
 
     objects: np.ndarray
@@ -63,8 +70,10 @@ class Screening(Result):
     """One row for each approach, in order of time; in km, km/s and seconds from the epoch.
 
     Attributes:
-        first, second: indices into the catalog. A primary comes first, or else the lower index.
-        time, distance: at which the distance is least, and that distance.
+        first: an index into the catalog: of a primary, or else the lower one.
+        second: that of the other object.
+        time: at which the distance is least.
+        distance: that distance.
         speed: of one object relative to the other.
         miss: ``(n, 3)`` from the first object to the second, in the first's RTN axes.
         states: ``(n, 2, 6)`` of both, in the GCRF.
@@ -298,6 +307,13 @@ def screen(
     Returns:
         A ``Screening``. ``jax.grad`` and ``jax.jacfwd`` reach through it to the catalog's elements
         or states; under ``jit`` and ``vmap``, use ``closest_approach``.
+
+    Example:
+        >>> planes = np.array([0.9, 1.7])  # two orbits that start together at their node
+        >>> sets = jo.sgp4.Catalog("2024-03-01", 2 * np.pi / 5580, 0.001, planes, 0.0, 0.0, 0.0)
+        >>> found = jo.conjunctions.screen(sets, 600.0, epoch="2024-02-29T23:55", threshold=20.0)
+        >>> print(found.first, found.second, f"{found.speed[0]:.0f} km/s")
+        [0] [1] 6 km/s
     """
     search = Search(catalog, duration, single_epoch(Epoch(epoch), "screen"), threshold)
     if primaries is not None:

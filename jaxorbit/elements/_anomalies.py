@@ -61,7 +61,15 @@ def _to_true(anomaly: Array, e: Array) -> Array:
 
 @public
 def true_to_eccentric(nu: Anomaly, e: Numeric) -> Array:
-    """Eccentric (or hyperbolic, or parabolic) anomaly from true anomaly, in rad."""
+    """The eccentric anomaly from the true one, on any conic.
+
+    Args:
+        nu: the true anomaly, rad.
+        e: the eccentricity.
+
+    Returns:
+        The eccentric (or hyperbolic, or parabolic) anomaly, rad.
+    """
     nu, e = _arguments(nu, e)
     check_reachable(nu, e)
     return _from_true(nu, e)
@@ -69,22 +77,47 @@ def true_to_eccentric(nu: Anomaly, e: Numeric) -> Array:
 
 @public
 def eccentric_to_true(anomaly: Anomaly, e: Numeric) -> Array:
-    """True anomaly from eccentric (or hyperbolic, or parabolic) anomaly, in rad."""
+    """The true anomaly from the eccentric one, on any conic.
+
+    Args:
+        anomaly: eccentric (or hyperbolic, or parabolic), rad.
+        e: the eccentricity.
+
+    Returns:
+        The true anomaly, rad.
+    """
     return _to_true(*_arguments(anomaly, e))
 
 
 @public
 def eccentric_to_mean(anomaly: Anomaly, e: Numeric) -> Array:
-    """Mean anomaly from eccentric (or hyperbolic, or parabolic) anomaly, in rad."""
+    """Kepler's equation, on any conic.
+
+    Args:
+        anomaly: eccentric (or hyperbolic, or parabolic), rad.
+        e: the eccentricity.
+
+    Returns:
+        The mean anomaly, rad.
+    """
     return _mean_anomaly(*_arguments(anomaly, e))
 
 
 @public
 def mean_to_eccentric(mean_anomaly: Anomaly, e: Numeric, *, method: str = "mikkola") -> Array:
-    """Solve Kepler's equation for the eccentric (or hyperbolic, or parabolic) anomaly, in rad.
+    """Solve Kepler's equation, on any conic.
 
-    ``method`` is "mikkola" (Danby's iteration from Mikkola's start), "danby" (from his own start),
-    "gooding" (two iterations; ellipses) or "stumpff" (the near-parabolic form).
+    Args:
+        mean_anomaly: rad.
+        e: the eccentricity.
+        method: "mikkola" (Danby's iteration from Mikkola's start), "danby" (from his own start),
+            "gooding" (two iterations; ellipses) or "stumpff" (the near-parabolic form).
+
+    Returns:
+        The eccentric (or hyperbolic, or parabolic) anomaly, rad.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 4.4.
     """
     method = validate.choice(method, _equation.METHODS, "method")
     return _equation.eccentric_anomaly(*_arguments(mean_anomaly, e), method)
@@ -92,13 +125,29 @@ def mean_to_eccentric(mean_anomaly: Anomaly, e: Numeric, *, method: str = "mikko
 
 @public
 def true_to_mean(nu: Anomaly, e: Numeric) -> Array:
-    """Mean anomaly from true anomaly, in rad."""
+    """The mean anomaly from the true one, on any conic.
+
+    Args:
+        nu: the true anomaly, rad.
+        e: the eccentricity.
+
+    Returns:
+        The mean anomaly, rad.
+    """
     return eccentric_to_mean(true_to_eccentric(nu, e), e)
 
 
 @public
 def mean_to_true(mean_anomaly: Anomaly, e: Numeric) -> Array:
-    """True anomaly from mean anomaly, in rad."""
+    """The true anomaly from the mean one, on any conic.
+
+    Args:
+        mean_anomaly: rad.
+        e: the eccentricity.
+
+    Returns:
+        The true anomaly, rad.
+    """
     return eccentric_to_true(mean_to_eccentric(mean_anomaly, e), e)
 
 

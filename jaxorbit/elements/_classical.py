@@ -25,10 +25,19 @@ class Classical(Model):
     """Classical elements of any conic, in km and rad. The fields broadcast.
 
     Args:
-        a: semi-major axis, negative for a hyperbola. Or give ``p``, which a parabola needs.
-        e, i, raan, argp: eccentricity, inclination, right ascension of the ascending node,
-            argument of periapsis.
+        a: the semi-major axis, km; negative for a hyperbola.
+        e: the eccentricity.
+        i: the inclination, rad.
+        raan: the right ascension of the ascending node, rad.
+        argp: the argument of periapsis, rad.
         nu: true anomaly. Or give ``mean_anomaly``.
+        p: in place of ``a``, the semi-latus rectum, km. A parabola needs it.
+        mean_anomaly: in place of ``nu``, rad.
+
+    Example:
+        >>> orbit = jo.elements.Classical(a=26560.0, e=0.7, i=np.radians(63.4))
+        >>> print(f"{orbit.conic().period / 3600:.2f} hours")
+        11.97 hours
     """
 
     p: Any
@@ -90,7 +99,14 @@ class Classical(Model):
 
     @public
     def conic(self, mu: Mu = EARTH_MU) -> Conic:
-        """The orbit's size and shape: period, apses, energy and so on."""
+        """The orbit's size and shape.
+
+        Args:
+            mu: the central body's gravitational parameter, km³/s².
+
+        Returns:
+            A ``Conic``, which has the period, the apses, the energy and so on.
+        """
         return Conic._of(self.p, self.e, mu)
 
 
@@ -114,10 +130,25 @@ def _from_state(states: Array, mu: Array) -> Classical:
 
 @public
 def from_state(states: StateVector, mu: Mu = EARTH_MU) -> Classical:
-    """Classical elements of inertial ``states`` ``(..., 6)`` in km and km/s.
+    """The classical elements of states.
 
     Angles lie in [0, 2π), but an open orbit's ``nu`` is signed. An equatorial orbit has
     ``raan = 0`` and a circular one ``argp = 0``; the later angles count from there.
+
+    Args:
+        states: ``(..., 6)`` inertial, km and km/s.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The osculating elements, each ``(...,)``.
+
+    Example:
+        >>> orbit = jo.elements.from_state([7000.0, 0, 0, 0, 8.0, 0])
+        >>> print(f"a = {orbit.a:.0f} km, e = {orbit.e:.3f}")
+        a = 7990 km, e = 0.124
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 3.3 and 3.4.
     """
     states = validate.vectors(states, 6, "states")
     known = concrete(states)
@@ -150,7 +181,18 @@ def _to_state(elements: Classical | Equinoctial, mu: Array) -> Array:
 
 @public
 def to_state(elements: Classical | Equinoctial, mu: Mu = EARTH_MU) -> Array:
-    """Inertial states ``(..., 6)`` in km and km/s, from either kind of elements."""
+    """The states that elements describe.
+
+    Args:
+        elements: ``Classical`` or ``Equinoctial``.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        Inertial states ``(..., 6)``, km and km/s.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 3.5.
+    """
     if not isinstance(elements, Classical | Equinoctial):
         raise TypeError(
             "to_state takes named elements, such as jo.elements.Classical(a=7000, e=0.01, i=0.9); "

@@ -30,13 +30,29 @@ from jaxorbit.elements._anomalies import check_reachable, true_to_mean
 
 @public
 def circular_speed(radius: Radius, *, mu: Mu = EARTH_MU) -> Array:
-    """Speed (km/s) of a circular orbit of this radius (km)."""
+    """The speed of a circular orbit.
+
+    Args:
+        radius: from the centre, km.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The speed, km/s.
+    """
     return jnp.sqrt(validate.positive(mu, "mu") / validate.positive(radius, "radius"))
 
 
 @public
 def escape_speed(radius: Radius, *, mu: Mu = EARTH_MU) -> Array:
-    """Parabolic speed (km/s) at this radius (km)."""
+    """The speed on a parabola.
+
+    Args:
+        radius: from the centre, km.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The speed, km/s.
+    """
     return jnp.sqrt(2.0) * circular_speed(radius, mu=mu)
 
 
@@ -55,7 +71,16 @@ def semi_latus(a: Numeric | None, p: Numeric | None, e: Any) -> Any:
 
 
 class ConicPoint(Result):
-    """A place on a conic, in km, km/s and rad. The flight-path angle is positive when climbing."""
+    """A place on a conic.
+
+    Attributes:
+        nu: the true anomaly, rad.
+        radius: from the centre, km.
+        speed: km/s.
+        radial_speed: km/s, positive when climbing.
+        transverse_speed: km/s.
+        flight_path_angle: above the horizontal, rad.
+    """
 
     nu: Array
     radius: Array
@@ -70,6 +95,15 @@ class Conic(Model):
 
     Give ``e`` and either ``a`` (negative for a hyperbola) or ``p``, or use a ``from_`` method.
     What an open orbit lacks (apoapsis, period) is infinite; what a closed one lacks is NaN.
+
+    Args:
+        a: the semi-major axis, km; negative for a hyperbola.
+        e: the eccentricity.
+        p: the semi-latus rectum, km.
+        mu: the central body's gravitational parameter, km³/s².
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 2.3 to 2.7.
     """
 
     p: Any
@@ -100,7 +134,16 @@ class Conic(Model):
     @classmethod
     @public
     def from_apses(cls, periapsis: Radius, apoapsis: Radius, *, mu: Mu = EARTH_MU) -> "Conic":
-        """The ellipse with these two radii (km), in either order."""
+        """The ellipse with these two apses, in either order.
+
+        Args:
+            periapsis: its radius, km.
+            apoapsis: its radius, km.
+            mu: the central body's gravitational parameter, km³/s².
+
+        Returns:
+            The conic.
+        """
         low = validate.positive(periapsis, "periapsis")
         high = validate.positive(apoapsis, "apoapsis")
         return cls._of(2 * low * high / (low + high), abs(high - low) / (low + high), mu)
@@ -115,7 +158,17 @@ class Conic(Model):
         *,
         mu: Mu = EARTH_MU,
     ) -> "Conic":
-        """The conic through a radius (km) at a speed (km/s) and flight-path angle (rad)."""
+        """The conic through one point of a flight.
+
+        Args:
+            radius: from the centre, km.
+            speed: inertial, km/s.
+            flight_path_angle: above the horizontal, rad.
+            mu: the central body's gravitational parameter, km³/s².
+
+        Returns:
+            The conic.
+        """
         angle = validate.latitude(flight_path_angle, "flight_path_angle")
         radius = validate.positive(radius, "radius")
         cosine = jnp.cos(angle)
@@ -128,7 +181,16 @@ class Conic(Model):
     def from_excess_speed(
         cls, excess_speed: KmPerSecond, periapsis: Radius, *, mu: Mu = EARTH_MU
     ) -> "Conic":
-        """The hyperbola with this speed at infinity (km/s) and periapsis radius (km)."""
+        """The hyperbola with this speed at infinity.
+
+        Args:
+            excess_speed: km/s.
+            periapsis: its radius, km.
+            mu: the central body's gravitational parameter, km³/s².
+
+        Returns:
+            The conic.
+        """
         periapsis = validate.positive(periapsis, "periapsis")
         e = (
             1
@@ -139,14 +201,31 @@ class Conic(Model):
     @classmethod
     @public
     def from_period(cls, period: Seconds, e: Numeric = 0.0, *, mu: Mu = EARTH_MU) -> "Conic":
-        """The ellipse with this period (s)."""
+        """The ellipse with this period.
+
+        Args:
+            period: s.
+            e: the eccentricity.
+            mu: the central body's gravitational parameter, km³/s².
+
+        Returns:
+            The conic.
+        """
         rate = safe.TWO_PI / validate.positive(period, "period")
         return cls(jnp.cbrt(validate.real(mu) / rate**2), e, mu=mu)
 
     @classmethod
     @public
     def from_state(cls, states: StateVector, *, mu: Mu = EARTH_MU) -> "Conic":
-        """The osculating conic of inertial ``states`` ``(..., 6)``."""
+        """The osculating conic of a state.
+
+        Args:
+            states: ``(..., 6)`` inertial, km and km/s.
+            mu: the central body's gravitational parameter, km³/s².
+
+        Returns:
+            The conic.
+        """
         p, e_cos, e_sin = shape_of(validate.vectors(states, 6, "states"), validate.real(mu))
         return cls._of(p, safe.hypot(e_cos, e_sin), mu)
 
@@ -208,7 +287,14 @@ class Conic(Model):
 
     @public
     def at(self, nu: Anomaly) -> ConicPoint:
-        """The motion at true anomaly ``nu`` (rad)."""
+        """The motion at a true anomaly.
+
+        Args:
+            nu: the true anomaly, rad.
+
+        Returns:
+            The radius, the speeds and the flight-path angle there.
+        """
         nu = validate.real(nu, "nu")
         check_reachable(nu, self.e)
         scale = jnp.sqrt(self.mu / self.p)
@@ -225,7 +311,15 @@ class Conic(Model):
 
     @public
     def at_radius(self, radius: Radius, *, outbound: bool | Arrays = True) -> ConicPoint:
-        """The motion where the orbit climbs (or falls, with negative ``nu``) through a radius."""
+        """The motion where the orbit passes a radius.
+
+        Args:
+            radius: from the centre, km.
+            outbound: whether it is climbing. If not, ``nu`` is negative.
+
+        Returns:
+            The anomaly, the speeds and the flight-path angle there; NaN if it never gets there.
+        """
         radius = validate.real(radius, "radius")
         beyond = abs(self.p / radius - 1) - self.e
         if (miss := concrete(beyond > 1e-12)) is not None:
@@ -235,9 +329,18 @@ class Conic(Model):
 
     @public
     def flight_time(self, start: Anomaly, end: Anomaly) -> Array:
-        """Seconds from one true anomaly (rad) to another.
+        """The time from one true anomaly to another.
 
-        On an ellipse this is the next arrival. On an open orbit it is negative if ``end`` is past.
+        Args:
+            start: rad.
+            end: rad.
+
+        Returns:
+            Seconds. On an ellipse it is the next arrival. On an open orbit it is negative if
+            ``end`` is past.
+
+        References:
+            Kluever, *Space Flight Dynamics* (2018), sections 4.2 and 4.3.
         """
         start, end = validate.reals(start, end)
         whole = (self.e < 1) * safe.TWO_PI * jnp.floor((end - start) / safe.TWO_PI)

@@ -22,9 +22,16 @@ _RETROGRADE = -0.996  # the cosine of about 175°
 class Equinoctial(Result):
     """Modified equinoctial elements, smooth through circular and equatorial orbits.
 
-    With I = ``sense``: f + ig = e exp(i(argp + I raan)), h + ik = tan(i/2)**I exp(i raan), and
-    the true longitude L = argp + I raan + nu (rad). ``p`` is in km. ``sense`` is 1, or -1 for the
-    retrograde form, which is regular at an inclination of 180°.
+    With I = ``sense``: f + ig = e exp(i(argp + I raan)), and h + ik = tan(i/2)**I exp(i raan).
+
+    Attributes:
+        p: the semi-latus rectum, km.
+        f: the first component of the eccentricity vector.
+        g: its second.
+        h: the first component of the node vector.
+        k: its second.
+        L: the true longitude argp + I raan + nu, rad.
+        sense: 1, or -1 for the retrograde form, which is regular at an inclination of 180°.
     """
 
     p: Km
@@ -104,9 +111,15 @@ def equinoctial_parts(states: Array, mu: Array, retrograde: Array | None) -> Equ
 def equinoctial_from_state(
     states: StateVector, mu: Mu = EARTH_MU, *, retrograde: bool | None = None
 ) -> Equinoctial:
-    """Modified equinoctial elements of inertial ``states`` ``(..., 6)`` in km and km/s.
+    """The modified equinoctial elements of states.
 
-    By default the retrograde form is used above an inclination of 175°.
+    Args:
+        states: ``(..., 6)`` inertial, km and km/s.
+        mu: the central body's gravitational parameter, km³/s².
+        retrograde: whether to use that form; by default above an inclination of 175°.
+
+    Returns:
+        The osculating elements, each ``(...,)``.
     """
     return equinoctial_parts(
         validate.vectors(states, 6, "states"), validate.positive(mu, "mu"), retrograde

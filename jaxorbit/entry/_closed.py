@@ -23,7 +23,15 @@ SURFACE_GRAVITY = 1e-3 * G0
 
 
 class Point(Result):
-    """A point of an entry: km, km/s, kg/m³, the drag deceleration in km/s², and W/m²."""
+    """A point of an entry.
+
+    Attributes:
+        altitude: km.
+        speed: km/s.
+        density: kg/m³.
+        deceleration: by drag, km/s².
+        heat_rate: W/m².
+    """
 
     altitude: Array
     speed: Array
@@ -88,9 +96,17 @@ def upward_lift(lift_to_drag: Numeric, bank: Numeric) -> Array:
 
 
 class Ballistic(_FirstOrder):
-    """A straight entry with no lift, from ``speed`` (km/s) at ``flight_path_angle`` (rad).
+    """A straight entry with no lift.
 
-    ``ballistic_coefficient`` is mass / (cd × area), kg/m². The default air is the Earth's.
+    Args:
+        speed: at entry, km/s.
+        flight_path_angle: at entry, negative, rad.
+        ballistic_coefficient: mass / (cd × area), kg/m².
+        atmosphere: an ``atmosphere.Exponential``; the Earth's by default.
+        friction: the skin-friction coefficient, by which the heat is scaled.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 11.3 and 11.6.
     """
 
     speed: Any
@@ -120,7 +136,14 @@ class Ballistic(_FirstOrder):
 
     @public
     def at(self, altitude: Km) -> Point:
-        """The entry at an altitude (km)."""
+        """The entry at an altitude.
+
+        Args:
+            altitude: km.
+
+        Returns:
+            The speed, the density, the deceleration and the heat rate there.
+        """
         return self._through(self.atmosphere.density_at(altitude))
 
     @property
@@ -135,14 +158,31 @@ class Ballistic(_FirstOrder):
 
     @public
     def heat_load(self, final_speed: KmPerSecond = 0.0) -> Array:
-        """J/m² taken in until ``final_speed`` (km/s)."""
+        """The heat taken in from entry down to a speed.
+
+        Args:
+            final_speed: km/s.
+
+        Returns:
+            The heat, J/m².
+        """
         return self._heat_load(self.speed, final_speed)
 
 
 class Glide(_FirstOrder):
-    """An equilibrium glide down from circular speed, at a constant ``bank`` (rad).
+    """An equilibrium glide down from circular speed, at a constant bank.
 
-    ``ballistic_coefficient`` is in kg/m², ``radius`` in km and surface ``gravity`` in km/s².
+    Args:
+        lift_to_drag: the ratio of the two.
+        ballistic_coefficient: mass / (cd × area), kg/m².
+        bank: rad.
+        atmosphere: an ``atmosphere.Exponential``; the Earth's by default.
+        friction: the skin-friction coefficient, by which the heat is scaled.
+        radius: of the flight from the planet's centre, km.
+        gravity: at the surface, km/s².
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 11.4 and 11.6.
     """
 
     lift: Any
@@ -175,7 +215,14 @@ class Glide(_FirstOrder):
 
     @public
     def at(self, altitude: Km) -> Point:
-        """The glide at an altitude (km)."""
+        """The glide at an altitude.
+
+        Args:
+            altitude: km.
+
+        Returns:
+            The speed, the density, the deceleration and the heat rate there.
+        """
         return self._through(self.atmosphere.density_at(altitude))
 
     @property
@@ -190,7 +237,15 @@ class Glide(_FirstOrder):
 
     @public
     def range(self, initial_speed: KmPerSecond, final_speed: KmPerSecond = 0.0) -> Array:
-        """Kilometres flown between two speeds (km/s)."""
+        """The distance flown between two speeds.
+
+        Args:
+            initial_speed: km/s.
+            final_speed: km/s.
+
+        Returns:
+            The distance, km.
+        """
         initial, final = (
             1 - validate.real(v) ** 2 / (self.gravity * self.radius)
             for v in (initial_speed, final_speed)
@@ -200,14 +255,32 @@ class Glide(_FirstOrder):
 
     @public
     def heat_load(self, initial_speed: KmPerSecond, final_speed: KmPerSecond = 0.0) -> Array:
-        """J/m² taken in between two speeds (km/s)."""
+        """The heat taken in between two speeds.
+
+        Args:
+            initial_speed: km/s.
+            final_speed: km/s.
+
+        Returns:
+            The heat, J/m².
+        """
         return self._heat_load(validate.real(initial_speed), final_speed)
 
 
 class Skip(_FirstOrder):
-    """A dip in which lift outweighs gravity, from ``speed`` (km/s) at ``flight_path_angle`` (rad).
+    """A dip in which lift outweighs gravity. It leaves as steeply as it came.
 
-    ``ballistic_coefficient`` is in kg/m² and ``bank`` in rad. It leaves as steeply as it came.
+    Args:
+        speed: at entry, km/s.
+        flight_path_angle: at entry, negative, rad.
+        lift_to_drag: the ratio of the two.
+        ballistic_coefficient: mass / (cd × area), kg/m².
+        bank: rad.
+        atmosphere: an ``atmosphere.Exponential``; the Earth's by default.
+        friction: the skin-friction coefficient, by which the heat is scaled.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 11.5 and 11.6.
     """
 
     speed: Any
@@ -234,7 +307,14 @@ class Skip(_FirstOrder):
 
     @public
     def at(self, flight_path_angle: Radians) -> Point:
-        """The dip where it has turned to this angle (rad)."""
+        """The dip where it has turned to an angle.
+
+        Args:
+            flight_path_angle: above the horizontal, rad.
+
+        Returns:
+            The altitude, the speed, the deceleration and the heat rate there.
+        """
         angle = validate.real(flight_path_angle)
         validate.require(
             ~(abs(angle) > -self.flight_path_angle), "The dip never gets steeper than it began"
@@ -270,5 +350,9 @@ class Skip(_FirstOrder):
         return self.at(self.peak_heating_angle)
 
     def heat_load(self) -> Array:
-        """J/m² taken in over the dip."""
+        """The heat taken in over the dip.
+
+        Returns:
+            The heat, J/m².
+        """
         return self._heat_load(self.speed, self.exit_speed)

@@ -27,8 +27,13 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
 class Corridor(Result):
-    """Drag decelerations (km/s²): the least that holds a ``glide``,
-    and the most each limit allows.
+    """Bounds on the deceleration by drag, km/s².
+
+    Attributes:
+        glide: the least that holds a glide.
+        load: the most that the limit on the load allows.
+        pressure: the same for the dynamic pressure.
+        heating: the same for the heat rate.
     """
 
     glide: Array
@@ -58,11 +63,27 @@ def drag_corridor(
     radius: Km = GLIDE_RADIUS,
     gravity: KmPerSecond2 = SURFACE_GRAVITY,
 ) -> Corridor:
-    """The bounds on drag at each ``speed`` (km/s), for a ``ballistic_coefficient`` in kg/m².
+    """The bounds on drag between which a lifting entry must fly.
 
-    ``max_load`` is in standard g along the body's normal, at ``attack`` (rad); ``bank`` is the
-    least flown. The other limits are in Pa, and in W/m² at a nose of ``nose_radius`` (m) with
-    Sutton and Graves's ``heating`` constant.
+    Args:
+        speed: km/s.
+        lift_to_drag: the ratio of the two.
+        ballistic_coefficient: mass / (cd × area), kg/m².
+        attack: the angle of attack, rad.
+        bank: the least that is flown, rad.
+        max_load: along the body's normal, in standard g.
+        max_dynamic_pressure: Pa.
+        max_heat_rate: at the nose, W/m².
+        nose_radius: for the heat rate, m.
+        heating: Sutton and Graves's k, for which the stagnation heat rate is k sqrt(ρ/r) v³ in SI.
+        radius: of the flight from the planet's centre, km.
+        gravity: at the surface, km/s².
+
+    Returns:
+        One lower and three upper bounds at each speed.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 11.7.
     """
     speed = validate.positive(speed, "speed")
     mass = validate.positive(ballistic_coefficient, "ballistic_coefficient")
@@ -82,10 +103,18 @@ def drag_corridor(
 
 @public
 def range_to_go(drag: Callable[[Array], Array], speeds: KmPerSecond) -> Array:
-    """Kilometres flown along a shallow profile ``drag(speed)`` (km/s² from km/s): ∫ v/D dv.
+    """The distance flown along a shallow profile of drag: ∫ v/D dv.
 
-    ``speeds`` ``(..., n)`` descend from the present one to the last, through any corner of the
-    profile. ``drag`` must broadcast.
+    Args:
+        drag: ``function(speed)``, in km/s² from km/s. It must broadcast.
+        speeds: ``(..., n)`` descending from the present one to the last, through any corner of the
+            profile, km/s.
+
+    Returns:
+        The distance ``(...,)``, km.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 11.7.
     """
     speeds = validate.non_negative(speeds, "speeds")
     validate.require(

@@ -41,15 +41,23 @@ class Loads(NamedTuple):
 
 
 class Trajectory(Outcome):
-    """An entry. Histories are ``(..., T)`` and NaN after the flight stopped.
+    """An entry. Histories are ``(..., T)``, and NaN after the flight stopped.
 
     Attributes:
-        states, mass: a ``FlightState`` of histories, and kg.
+        times: s.
+        states: a ``FlightState`` of histories.
+        mass: kg.
         load: lift, drag and thrust together, in standard g.
-        dynamic_pressure, heat_rate, heat_load: Pa; at the stagnation point, W/m² and J/m².
+        dynamic_pressure: Pa.
+        heat_rate: at the stagnation point, W/m².
+        heat_load: taken in there so far, J/m².
         range: km flown over the ground.
-        end_time, end_state, end_range, end_heat_load: where it stopped.
-        downrange, crossrange: of that place along, and to the left of, the first heading, km.
+        end_time: when it stopped, s.
+        end_state: a ``FlightState`` at that time.
+        end_range: km.
+        end_heat_load: J/m².
+        downrange: of that place along the first heading, km.
+        crossrange: to the left of that heading, km.
         status: EVENT if it met ``stop_altitude``, ``stop_speed`` or ``exit_altitude``.
     """
 
@@ -293,14 +301,28 @@ def propagate(
     rtol: Numeric = 1e-10,
     max_steps: int = DEFAULT_MAX_STEPS,
 ) -> Trajectory:
-    """Fly a batch of entries to ``times`` ``(T,)`` (s); differentiable like ``jo.propagate``.
+    """Fly a batch of entries. It is differentiable like ``jo.propagate``.
 
     Args:
-        bank, attack, thrust: rad, rad and N; each a number, a ``Schedule`` or a ``Feedback``. A
-            positive bank turns right. Thrust acts at the angle of attack.
+        vehicle: a ``Vehicle``.
+        state: a ``FlightState`` at the start.
+        times: ``(T,)``, s.
+        planet: a ``Planet``, such as ``entry.EARTH``.
+        bank: rad, positive to the right; a number, a ``Schedule`` or a ``Feedback``.
+        attack: the angle of attack, rad; in the same forms.
+        thrust: N, at the angle of attack; in the same forms.
         planar: leave out the planet's turning and the sideways lift.
-        stop_altitude, stop_speed: stop on falling to this (km, km/s).
+        stop_altitude: stop on falling to this, km.
+        stop_speed: stop on slowing to this, km/s.
         exit_altitude: stop on climbing through this (km), as after a skip.
+        rtol: the relative error allowed in a step.
+        max_steps: after which a flight gives up, with ``Status.STEP_LIMIT``.
+
+    Returns:
+        The histories, and where each flight ended.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 11.2.
     """
     model = _model(
         vehicle, planet, (bank, attack, thrust), (stop_altitude, stop_speed, exit_altitude), planar
@@ -324,8 +346,23 @@ def rates(
     attack: Radians = 0.0,
     thrust: Newtons = 0.0,
 ) -> FlightState:
-    """The flight-path equations: each field's rate per second. They are singular at the poles and
-    in vertical flight. The arguments are those of ``propagate``."""
+    """The flight-path equations. They are singular at the poles and in vertical flight.
+
+    Args:
+        vehicle: a ``Vehicle``.
+        state: a ``FlightState``.
+        t: for the controls, s.
+        planet: a ``Planet``, such as ``entry.EARTH``.
+        bank: rad, positive to the right; a number, a ``Schedule`` or a ``Feedback``.
+        attack: the angle of attack, rad; in the same forms.
+        thrust: N, at the angle of attack; in the same forms.
+
+    Returns:
+        A ``FlightState`` of each field's rate per second.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 11.2.
+    """
     model = _model(vehicle, planet, (bank, attack, thrust), (None,) * 3, False)
     t = validate.real(t, "t")
     y = safe.join(to_fixed(state, planet.radius), vehicle.mass[..., None])

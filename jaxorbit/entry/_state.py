@@ -17,10 +17,15 @@ _Z = np.array([0.0, 0.0, 1.0])
 
 
 class FlightState(Result):
-    """Position and velocity relative to the planet, in km, km/s and rad.
+    """Position and velocity relative to the planet.
 
-    The flight-path angle is positive when climbing, ``heading`` runs from north through east, and
-    the latitude is geocentric.
+    Attributes:
+        altitude: km.
+        speed: km/s.
+        flight_path_angle: above the horizontal, rad.
+        heading: from north through east, rad.
+        latitude: geocentric, rad.
+        longitude: east, rad.
     """
 
     altitude: Km
@@ -72,8 +77,15 @@ def from_fixed(components: Any, radius: Numeric) -> FlightState:
 @also_spelled(center="planet")
 @public
 def from_inertial(states: StateVector, planet: Any, *, sidereal_time: Anomaly = 0.0) -> FlightState:
-    """From inertial ``states`` ``(..., 6)``,
-    with the prime meridian ``sidereal_time`` (rad) past x.
+    """Inertial states as the turning planet sees them.
+
+    Args:
+        states: ``(..., 6)`` inertial, km and km/s.
+        planet: a ``Planet``, such as ``entry.EARTH``.
+        sidereal_time: from x to the prime meridian, rad.
+
+    Returns:
+        A ``FlightState``.
     """
     states = validate.vectors(states, 6, "states")
     turn = frames.axis_rotation("z", sidereal_time)
@@ -85,7 +97,16 @@ def from_inertial(states: StateVector, planet: Any, *, sidereal_time: Anomaly = 
 @also_spelled(center="planet")
 @public
 def to_inertial(state: FlightState, planet: Any, *, sidereal_time: Anomaly = 0.0) -> Array:
-    """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``from_inertial``."""
+    """The inverse of ``from_inertial``.
+
+    Args:
+        state: a ``FlightState``.
+        planet: a ``Planet``, such as ``entry.EARTH``.
+        sidereal_time: from x to the prime meridian, rad.
+
+    Returns:
+        Inertial states ``(..., 6)``, km and km/s.
+    """
     fixed = to_fixed(state, planet.radius)
     turn = frames.axis_rotation("z", -validate.real(sidereal_time))
     velocity = fixed[..., 3:] + planet.rotation[..., None] * jnp.cross(_Z, fixed[..., :3])

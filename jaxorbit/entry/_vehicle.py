@@ -19,8 +19,10 @@ from jaxorbit.frames import SPIN
 class Planet(Model):
     """A sphere with an atmosphere that turns with it.
 
-    Attributes:
-        mu, radius, rotation: km³/s², km and rad/s about z.
+    Args:
+        mu: its gravitational parameter, km³/s².
+        radius: km.
+        rotation: about z, rad/s.
         atmosphere: ``US76`` or ``Exponential``.
         heating: Sutton and Graves's k, for which the stagnation heat rate is k sqrt(ρ/r) v³ in SI.
     """
@@ -61,8 +63,10 @@ class Vehicle(Model):
     """An entry vehicle.
 
     Args:
-        mass, area: kg, and the reference area in m².
-        cd, lift_to_drag: constant coefficients.
+        mass: kg.
+        area: of reference, m².
+        cd: the drag coefficient, held constant.
+        lift_to_drag: their ratio, held constant.
         aerodynamics: in their place, ``function(attack, speed, altitude) -> (cl, cd)`` for one
             point, in rad, km/s and km.
         nose_radius: m, for the heat rate.
@@ -110,10 +114,12 @@ class Vehicle(Model):
 
 
 class Schedule(Model):
-    """A control interpolated linearly in ``values`` ``(..., n)`` and held beyond its ends.
+    """A control that is interpolated linearly, and held beyond its ends.
 
-    The ascending ``nodes`` ``(..., n)`` are in s, km/s or km, as ``by`` is "time", "speed" or
-    "altitude".
+    Args:
+        nodes: ``(..., n)`` ascending, in s, km/s or km as ``by`` says.
+        values: ``(..., n)`` of the control at the nodes.
+        by: "time", "speed" or "altitude".
     """
 
     nodes: Any = per_orbit(1)
@@ -137,8 +143,12 @@ class Schedule(Model):
 
 
 class Feedback(Model):
-    """A control ``function(t, state)``, or ``function(t, state, params)``,
-    of one ``FlightState``.
+    """A control that depends on the flight.
+
+    Args:
+        function: ``function(t, state)`` or ``function(t, state, params)``, of one time in seconds
+            and one ``FlightState``.
+        params: any pytree, which the whole batch shares.
     """
 
     _function: Closure = shared()

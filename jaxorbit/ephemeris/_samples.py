@@ -27,18 +27,19 @@ _HIGHEST_DEGREE = 31
 class Samples(Model):
     """One object's tabulated ephemeris, as OEM and SP3 files hold it. It has no jump in it.
 
-    Attributes:
+    Args:
         epoch: from which the times count.
         times: ``(T,)`` ascending seconds, which may be given as dates.
         states: ``(T, 6)`` in km and km/s. Given positions ``(T, 3)``, velocities are interpolated.
         frame: one of ``frames.FRAMES``.
         center: the central body, in lower case.
-        name, designator: the object's.
+        name: the object's.
+        designator: its international designator, or any other.
         interpolation: "hermite", through positions and velocities together, or "lagrange", through
             each by itself. The default is Hermite's, or Lagrange's if there are only positions.
         degree: of that polynomial; by default 7, or 10 if there are only positions.
-        useable: the first and last second at which it may be used. Rows outside them only serve
-            the interpolation.
+        useable: the first and last second at which it may be used. Rows outside them only serve the
+            interpolation.
     """
 
     epoch: Epoch = shared()
@@ -119,7 +120,14 @@ class Samples(Model):
 
     @public
     def at(self, when: Instant) -> Array:
-        """States ``(..., 6)`` in km and km/s, at dates or seconds from ``epoch``."""
+        """Interpolate the ephemeris.
+
+        Args:
+            when: dates, or seconds from ``epoch``.
+
+        Returns:
+            States ``(..., 6)`` in ``frame``, km and km/s.
+        """
         t = seconds_from(self.epoch, when, "when")
         validate.require(
             self._covers(t) | (t != t),
@@ -129,7 +137,14 @@ class Samples(Model):
         return jnp.asarray(self._at(t))
 
     def in_frame(self, frame: str) -> "Samples":
-        """The same ephemeris on other axes, about the same centre."""
+        """The same ephemeris on other axes, about the same centre.
+
+        Args:
+            frame: one of ``frames.FRAMES``.
+
+        Returns:
+            New ``Samples``.
+        """
         frame = validate.choice(frame, frames.FRAMES, "frame")
         check_center(frame, self.center)
         states = frames.transform(self.states, self.frame, frame, self.epoch + self.times)

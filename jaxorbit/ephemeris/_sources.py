@@ -27,7 +27,11 @@ def _de421() -> str:
 
 @dataclass(frozen=True)
 class JPL:
-    """A JPL SPK file. The default is DE421, which covers 1900 to 2053."""
+    """The ephemeris in a JPL SPK file.
+
+    Args:
+        path: the file. The default is DE421, which covers 1900 to 2053.
+    """
 
     path: str | PathLike[str] | None = None
     _stamp: tuple[int, int] = field(init=False, repr=False)  # so that no table outlives its file

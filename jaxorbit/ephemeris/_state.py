@@ -53,14 +53,18 @@ def state(
     ephemeris: Source | str | PathLike[str] | None = None,
     window: tuple[EpochLike, EpochLike] | None = None,
 ) -> Array:
-    """Geometric state ``(..., 6)`` of a body in km and km/s, on GCRF axes, from ``center``.
+    """The geometric state of a body of the solar system.
 
     Args:
-        body, center: "sun", "moon", a planet or "pluto".
+        body: "sun", "moon", a planet or "pluto".
         epoch: one or many. It may be differentiated.
+        center: another of those, from which it is seen.
         ephemeris: ``JPL()`` (DE421) by default, ``Analytic()``, or the path of an SPK file.
         window: the first and last epoch, needed only where ``jit`` or ``vmap`` hides ``epoch``.
             States outside it are NaN.
+
+    Returns:
+        States ``(..., 6)`` on GCRF axes, km and km/s.
     """
     body = constants.body(body).name
     center = constants.body(center).name

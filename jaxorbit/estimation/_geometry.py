@@ -18,8 +18,15 @@ from jaxorbit.time import EpochLike
 
 
 class Look(Result):
-    """Range (km), azimuth from north through east and elevation (rad),
-    and their rates per second.
+    """How an object appears from a station.
+
+    Attributes:
+        range: km.
+        azimuth: from north through east, rad.
+        elevation: rad.
+        range_rate: km/s.
+        azimuth_rate: rad/s.
+        elevation_rate: rad/s.
     """
 
     range: Km
@@ -31,7 +38,12 @@ class Look(Result):
 
 
 class LaunchAzimuth(Result):
-    """Headings (rad, from north through east) towards the north and towards the south."""
+    """The two headings into an orbit, from north through east.
+
+    Attributes:
+        ascending: towards the north, rad.
+        descending: towards the south, rad.
+    """
 
     ascending: Array
     descending: Array
@@ -39,7 +51,19 @@ class LaunchAzimuth(Result):
 
 @public
 def ground_track(states: StateVector, epoch: EpochLike, *, frame: str = "GCRF") -> Geodetic:
-    """The points on WGS 84 under ``states`` ``(..., 6)``; give a trajectory ``epoch + times``."""
+    """The points on WGS 84 under states.
+
+    Args:
+        states: ``(..., 6)`` in ``frame``, km and km/s.
+        epoch: the dates of the states; for a trajectory, ``epoch + times``.
+        frame: of the states, one of ``frames.FRAMES``.
+
+    Returns:
+        Their geodetic latitudes and longitudes, and the altitudes.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 3.6.
+    """
     return frames.to_geodetic(frames.transform(states, frame, "ITRF", epoch)[..., :3])
 
 
@@ -67,8 +91,19 @@ def _look(station: Station, fixed: Array) -> Look:
 def look_angles(
     station: Station, states: StateVector, epoch: EpochLike, *, frame: str = "GCRF"
 ) -> Look:
-    """How ``states`` ``(..., 6)``, in km and km/s in ``frame``,
-    appear from a station at ``epoch``.
+    """How states appear from a station, with no light time or refraction.
+
+    Args:
+        station: a ``frames.Station``.
+        states: ``(..., 6)`` in ``frame``, km and km/s.
+        epoch: the dates of the states; for a trajectory, ``epoch + times``.
+        frame: of the states, one of ``frames.FRAMES``.
+
+    Returns:
+        The range, the azimuth, the elevation and their rates.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 3.7.
     """
     return _look(
         station, frames.transform(validate.vectors(states, 6, "states"), frame, "ITRF", epoch)
@@ -84,10 +119,21 @@ def state_from_look(
     sidereal_time: Anomaly | None = None,
     rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Array:
-    """Inertial states ``(..., 6)`` in km and km/s from one site's range, angles and rates.
+    """The state of an object, from one site's range, angles and their rates.
 
-    With an ``epoch`` they are in GCRF. Give instead the prime meridian's ``sidereal_time`` (rad)
-    for a body that plainly turns about z at ``rotation`` (rad/s).
+    Args:
+        station: a ``frames.Station``.
+        look: a ``Look``.
+        epoch: its date, for a result in the GCRF.
+        sidereal_time: in place of that, the prime meridian's angle for a body that plainly turns
+            about z, rad.
+        rotation: that body's rate, rad/s.
+
+    Returns:
+        Inertial states ``(..., 6)``, km and km/s.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 3.7.
     """
     if (epoch is None) == (sidereal_time is None):
         raise ValueError("Say how the Earth is turned, with either epoch= or sidereal_time=.")
@@ -114,10 +160,21 @@ def state_from_look(
 def launch_azimuth(
     latitude: Radians, i: Radians, *, orbit_speed: KmPerSecond = 1.0, site_speed: KmPerSecond = 0.0
 ) -> LaunchAzimuth:
-    """The headings from a ``latitude`` into an orbit of inclination ``i`` (rad).
+    """The headings from a site into an orbit.
 
-    They are inertial, unless ``orbit_speed`` and the site's eastward ``site_speed`` (km/s) are
-    given; then they are relative to the turning ground.
+    They are inertial, unless both speeds are given; then they are relative to the turning ground.
+
+    Args:
+        latitude: of the site, rad.
+        i: the inclination, rad.
+        orbit_speed: km/s.
+        site_speed: eastward, km/s.
+
+    Returns:
+        The northern and the southern heading.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 3.6.
     """
     sine = jnp.cos(validate.inclination(i, "i")) / jnp.cos(validate.latitude(latitude))
     reachable = ~(abs(sine) > 1 + 1e-12)

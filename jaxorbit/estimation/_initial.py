@@ -23,10 +23,13 @@ _DISTANCES = np.geomspace(1e-3, 1e3, 600)  # trial ranges, in site radii
 
 
 class Triple(Outcome):
-    """The state ``(..., 6)`` at the middle of three positions, and how well they suit the method.
+    """An orbit from three positions, and how well they suit the method.
 
-    ``coplanarity`` is the sine of the first one's angle out of the others' plane; over 2° the
-    status is NO_SOLUTION. ``separations`` ``(..., 2)`` are the angles between neighbours, rad.
+    Attributes:
+        state: ``(..., 6)`` inertial at the middle time, km and km/s.
+        coplanarity: the sine of the first one's angle out of the others' plane.
+        separations: ``(..., 2)`` the angles between neighbours, rad.
+        status: NO_SOLUTION if the first is over 2° out of that plane.
     """
 
     state: Array
@@ -36,7 +39,13 @@ class Triple(Outcome):
 
 
 class InitialOrbit(Outcome):
-    """The state ``(..., 6)`` at the middle time. If ``ambiguous``, other orbits may fit as well."""
+    """An orbit from three sightings.
+
+    Attributes:
+        state: ``(..., 6)`` inertial at the middle time, km and km/s.
+        ambiguous: whether other orbits may fit as well.
+        status: ``(...,)`` a ``Status`` for each member of the batch.
+    """
 
     state: Array
     ambiguous: Array
@@ -71,9 +80,19 @@ def _triple(positions: Array, velocity: Array, suitable: Array | bool = True) ->
 
 @public
 def gibbs(positions: Position, *, mu: Mu = EARTH_MU) -> Triple:
-    """Gibbs's method, for three inertial ``positions`` ``(..., 3, 3)`` in km, in order of time.
+    """Gibbs's method: an orbit from three positions.
 
     Positions under 1° apart are SINGULAR; use ``herrick_gibbs``.
+
+    Args:
+        positions: ``(..., 3, 3)`` inertial, in order of time, km.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The state at the middle one, and how well they suit the method.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 3.8.
     """
     r = _three(positions, "positions")
     sizes = safe.norm(r)[..., None]
@@ -92,8 +111,15 @@ def gibbs(positions: Position, *, mu: Mu = EARTH_MU) -> Triple:
 
 @public
 def herrick_gibbs(positions: Position, times: Instant, *, mu: Mu = EARTH_MU) -> Triple:
-    """For inertial ``positions`` ``(..., 3, 3)`` (km) a few degrees apart,
-    at ``times`` ``(..., 3)`` (s).
+    """An orbit from three positions that are only a few degrees apart.
+
+    Args:
+        positions: ``(..., 3, 3)`` inertial, in order of time, km.
+        times: ``(..., 3)`` seconds, or dates.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The state at the middle one, and how well they suit the method.
     """
     r = _three(positions, "positions")
     back, _, ahead = jnp.moveaxis(_offsets(times), -1, 0)
@@ -194,9 +220,14 @@ def gauss(
     """Gauss's method for angles only, refined until two-body motion fits them exactly.
 
     Args:
-        right_ascension, declination: topocentric, ``(..., 3)``, rad.
+        right_ascension: ``(..., 3)`` topocentric, rad.
+        declination: ``(..., 3)`` topocentric, rad.
         sites: the observer's inertial positions ``(..., 3, 3)``, km, one row for each time.
         times: ``(..., 3)``, s. The arc should span under about 60°.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The state at the middle time.
     """
     return _from_angles(_gauss_start, right_ascension, declination, sites, times, mu)
 

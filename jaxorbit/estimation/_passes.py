@@ -21,11 +21,19 @@ from jaxorbit.time import Epoch, EpochLike, seconds_from
 
 
 class Passes(Outcome):
-    """Passes in order, as ``(..., max_count)`` arrays padded with NaN; seconds and rad.
+    """Passes in order of time, as ``(..., max_count)`` arrays padded with NaN.
 
-    A pass under way at the first or last time is ``cut`` there. ``number`` ``(...,)`` counts all
-    passes; if it exceeds ``max_count`` the ``status`` is EVENT_LIMIT. If any state is NaN, as after
-    an impact, it is INVALID_INPUT, and the passes among the other states are still listed.
+    Attributes:
+        rise: seconds from the epoch.
+        culmination: the time of the greatest elevation.
+        set: the time at which it ends.
+        max_elevation: rad.
+        rise_azimuth: from north through east, rad.
+        set_azimuth: rad.
+        cut: whether it was under way at the first or the last time, and is cut there.
+        number: ``(...,)`` the count of all passes.
+        status: EVENT_LIMIT if that exceeds ``max_count``. If any state is NaN, as after an impact,
+            it is INVALID_INPUT, and the passes among the other states are still listed.
     """
 
     rise: Array
@@ -114,10 +122,20 @@ def passes(
     minimum: Radians = 0.0,
     max_count: int = 64,
 ) -> Passes:
-    """The passes above ``minimum`` elevation (rad) of trajectories from any propagator.
+    """The passes over a station of trajectories from any propagator.
 
-    ``states`` ``(..., T, 6)`` are in ``frame`` at ascending ``times``, seconds from ``epoch``. A
-    sample every 60 s finds even the shortest pass of a low orbit.
+    Args:
+        station: a ``frames.Station``.
+        states: ``(..., T, 6)`` in ``frame``, km and km/s.
+        epoch: from which the times count.
+        times: ``(T,)`` ascending seconds, or dates. A sample every 60 s finds even the shortest
+            pass of a low orbit.
+        frame: of the states, one of ``frames.FRAMES``.
+        minimum: the elevation at which a pass begins, rad.
+        max_count: the most passes that are listed for each trajectory.
+
+    Returns:
+        Each pass's times and angles.
     """
     states = validate.vectors(states, 6, "states")
     epoch = Epoch(epoch)

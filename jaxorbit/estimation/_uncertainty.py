@@ -19,10 +19,13 @@ from jaxorbit.propagation import Dynamics, Trajectory, jacobian, propagate
 
 
 class Uncertainty(Outcome):
-    """``mean`` states ``(..., T, 6)`` and their ``covariance`` ``(..., T, 6, 6)``, km and km/s.
+    """The uncertainty of a flight, in km and km/s.
 
-    ``samples`` holds the Monte Carlo flights, on a first axis. If one of them fails, its status is
-    reported and the statistics are NaN from then on.
+    Attributes:
+        mean: ``(..., T, 6)`` inertial states.
+        covariance: ``(..., T, 6, 6)`` on the same axes.
+        status: if a sample fails, its status. The statistics are NaN from then on.
+        samples: the Monte Carlo flights, on a first axis; else None.
     """
 
     mean: Array
@@ -99,9 +102,17 @@ def sensitivities(
     parameters: Sequence[str],
     **options: Any,
 ) -> dict[str, Array]:
-    """Derivatives ``(..., T, 6, ...)`` of the states by parameters named like "Drag.cd".
+    """The derivatives of a flight's states by parameters of its forces.
 
-    The other arguments are those of ``jo.propagate``.
+    Args:
+        dynamics: the forces, as a ``jo.Dynamics``.
+        states: ``(..., 6)`` inertial, km and km/s.
+        times: ``(T,)`` seconds from the epoch, or dates.
+        parameters: names such as "Drag.cd".
+        **options: for ``jo.propagate``.
+
+    Returns:
+        For each name, the derivatives ``(..., T, 6, ...)``, with the parameter's own axes last.
     """
     unknowns = Unknowns(dynamics, states, parameters)
     return unknowns.named(_linearised(dynamics, unknowns, times, options)[0])
@@ -120,8 +131,17 @@ def linear_covariance(
 ) -> Uncertainty:
     """Carry a covariance along with the transition matrix.
 
-    ``covariance`` covers the state (km and km/s, on "inertial" or "RTN" axes as ``frame`` says)
-    and then any ``parameters``, named like "Drag.cd". The rest goes to ``jo.propagate``.
+    Args:
+        dynamics: the forces, as a ``jo.Dynamics``.
+        states: ``(..., 6)`` inertial, km and km/s.
+        covariance: ``(..., n, n)`` of the state, in km and km/s, and then of any ``parameters``.
+        times: ``(T,)`` seconds from the epoch, or dates.
+        parameters: names such as "Drag.cd".
+        frame: the axes of the state's part of ``covariance``: "inertial" or "RTN".
+        **options: for ``jo.propagate``.
+
+    Returns:
+        The states and their covariance at each time.
     """
     unknowns = Unknowns(dynamics, states, parameters)
     start = _initial(covariance, unknowns.start, frame)[..., None, :, :]
@@ -143,7 +163,22 @@ def monte_carlo(
     frame: str = "inertial",
     **options: Any,
 ) -> Uncertainty:
-    """Like ``linear_covariance``, from Gaussian ``samples`` that are flown as one batch."""
+    """Carry a covariance along by Gaussian samples, which are flown as one batch.
+
+    Args:
+        dynamics: the forces, as a ``jo.Dynamics``.
+        states: ``(..., 6)`` inertial, km and km/s.
+        covariance: ``(..., n, n)`` of the state, in km and km/s, and then of any ``parameters``.
+        times: ``(T,)`` seconds from the epoch, or dates.
+        samples: how many to draw.
+        seed: of the draws.
+        parameters: names such as "Drag.cd".
+        frame: the axes of the state's part of ``covariance``: "inertial" or "RTN".
+        **options: for ``jo.propagate``.
+
+    Returns:
+        The samples' mean and covariance at each time, and their flights.
+    """
     unknowns = Unknowns(dynamics, states, parameters)
     samples = validate.count(samples, "samples", 2)
     start = _initial(covariance, unknowns.start, frame)

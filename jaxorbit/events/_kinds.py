@@ -37,8 +37,14 @@ class Event(Model):
 
 
 class Altitude(Event):
-    """Passing ``altitude`` (km) above the central body's ellipsoid,
-    or above a sphere of ``radius``.
+    """Passing an altitude.
+
+    Args:
+        altitude: above the central body's ellipsoid, km.
+        radius: of a sphere to count from instead, km.
+        direction: 1 for rising crossings, -1 for falling ones, and 0 for both.
+        terminal: whether it stops the orbit, with ``Status.EVENT``.
+        max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
     """
 
     altitude: Any
@@ -79,21 +85,37 @@ class _Apsis(Event):
 
 
 class Periapsis(_Apsis):
-    """A least distance from the central body."""
+    """A least distance from the central body.
+
+    Args:
+        terminal: whether it stops the orbit, with ``Status.EVENT``.
+        max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
+    """
 
     def __init__(self, *, terminal: bool = False, max_count: int = 64) -> None:
         super().__init__(1, terminal, max_count)
 
 
 class Apoapsis(_Apsis):
-    """A greatest distance from the central body."""
+    """A greatest distance from the central body.
+
+    Args:
+        terminal: whether it stops the orbit, with ``Status.EVENT``.
+        max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
+    """
 
     def __init__(self, *, terminal: bool = False, max_count: int = 64) -> None:
         super().__init__(-1, terminal, max_count)
 
 
 class Node(Event):
-    """Crossing the frame's xy plane: ascending is ``direction=1``, descending -1."""
+    """Crossing the frame's xy plane.
+
+    Args:
+        direction: 1 for the ascending node, -1 for the descending one, and 0 for both.
+        terminal: whether it stops the orbit, with ``Status.EVENT``.
+        max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
+    """
 
     def __init__(self, *, direction: int = 0, terminal: bool = False, max_count: int = 64) -> None:
         super().__init__(direction=direction, terminal=terminal, max_count=max_count)
@@ -103,8 +125,13 @@ class Node(Event):
 
 
 class Eclipse(Event):
-    """Entering (``direction=-1``) or leaving (1) a shadow:
-    "umbra", "penumbra" or "cylindrical".
+    """Entering or leaving the central body's shadow.
+
+    Args:
+        edge: "umbra", "penumbra" or "cylindrical".
+        direction: -1 for entering, 1 for leaving, and 0 for both.
+        terminal: whether it stops the orbit, with ``Status.EVENT``.
+        max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
     """
 
     edge: str = static()
@@ -131,7 +158,15 @@ class Eclipse(Event):
 
 
 class Elevation(Event):
-    """Rising (``direction=1``) or setting (-1) through ``minimum`` (rad), seen from a station."""
+    """Rising or setting, seen from a station.
+
+    Args:
+        station: a ``frames.Station``.
+        minimum: the elevation that counts as the horizon, rad.
+        direction: 1 for rising crossings, -1 for falling ones, and 0 for both.
+        terminal: whether it stops the orbit, with ``Status.EVENT``.
+        max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
+    """
 
     station: Station
     minimum: Any
@@ -163,10 +198,16 @@ class Elevation(Event):
 
 
 class Custom(Event):
-    """A zero of ``function(t, state, mass)``, or of ``function(t, state, mass, params)``.
+    """A zero of your own function. Roots close together are found if it is smooth.
 
-    It is written for one point, with ``t`` in seconds from the epoch and ``state`` ``(6,)``, and
-    returns one number. Roots close together are found if the function is smooth.
+    Args:
+        function: ``function(t, state, mass)`` or ``function(t, state, mass, params)``. It is
+            written for one point, with ``t`` in seconds from the epoch and ``state`` ``(6,)``, and
+            returns one number.
+        params: any pytree, which the whole batch shares.
+        direction: 1 for rising crossings, -1 for falling ones, and 0 for both.
+        terminal: whether it stops the orbit, with ``Status.EVENT``.
+        max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
     """
 
     _function: Closure = shared()

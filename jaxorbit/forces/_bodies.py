@@ -22,8 +22,11 @@ class ThirdBody(Term):
     Args:
         body: "sun", "moon", a planet or "pluto".
         mu: km³/s²; the body's own by default.
-        ephemeris: ``ephemeris.JPL()`` (DE421) by default, ``ephemeris.Analytic()``, or the path
-            of an SPK file.
+        ephemeris: ``ephemeris.JPL()`` (DE421) by default, ``ephemeris.Analytic()``, or the path of
+            an SPK file.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.5.2.
     """
 
     body: str = static()

@@ -96,6 +96,9 @@ class Zonal(Central):
         j: ``[J2, J3, ...]`` to any degree, shape ``(..., degree - 1)``; the Earth's J2 by default.
         mu: km³/s². By default that of the ``center`` given to ``Dynamics``, or else the Earth's.
         radius: reference radius, km; by default the central body's.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.2.1.
     """
 
     j: Array = per_orbit(1)

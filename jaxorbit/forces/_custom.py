@@ -21,12 +21,14 @@ from jaxorbit.time import Epoch
 
 
 class Custom(Term):
-    """The acceleration ``function(t, state, mass)``, or ``function(t, state, mass, params)``.
+    """A force from your own function. Whatever else it reads is taken as it stands now.
 
-    It is written for one point: ``t`` in seconds from the epoch, ``state`` ``(6,)`` in km and
-    km/s, ``mass`` in kg (NaN if none was given), and a result ``(3,)`` in km/s² in the frame of the
-    states. The batch shares ``params``, any pytree, such as a neural network. Whatever else the
-    function reads is taken as it stands now.
+    Args:
+        function: ``function(t, state, mass)`` or ``function(t, state, mass, params)``. It is
+            written for one point: ``t`` in seconds from the epoch, ``state`` ``(6,)`` in km and
+            km/s, ``mass`` in kg (NaN if none was given), and an acceleration ``(3,)`` in km/s² in
+            the frame of the states.
+        params: any pytree, such as a neural network, which the whole batch shares.
     """
 
     _function: Closure = shared()
@@ -50,7 +52,14 @@ class Surroundings:
         self._look_up = look_up
 
     def position(self, body: str) -> Array:
-        """Where "sun", "moon" or a planet is: ``(3,)`` in km from the centre, on GCRF axes."""
+        """Where a body is.
+
+        Args:
+            body: "sun", "moon" or a planet.
+
+        Returns:
+            Its position ``(3,)`` from the centre, on GCRF axes, km.
+        """
         return self._look_up(constants.body(body).name, 3)
 
     @property
@@ -84,7 +93,14 @@ class Surroundings:
         return self._look_up("fixed", 3)
 
     def passed(self, switch: int) -> Array:
-        """Whether the time at this index of ``switch_times()`` lies in the past."""
+        """Whether one of the force's switches lies in the past.
+
+        Args:
+            switch: an index into ``switch_times()``.
+
+        Returns:
+            One boolean, which holds for the whole of a step.
+        """
         return self._look_up(f"passed {switch}", 1)[0] > 0
 
 
@@ -132,7 +148,16 @@ class Force(Term):
     _switches: tuple[Closure, ...] = shared(default=(), init=False, repr=False)
 
     def acceleration(self, t: Array, state: Array, mass: Array) -> Array:
-        """Acceleration ``(3,)`` in km/s² at one time (s), inertial state ``(6,)`` and mass (kg)."""
+        """The force at one point. A subclass defines this.
+
+        Args:
+            t: seconds from the epoch.
+            state: ``(6,)`` inertial, km and km/s.
+            mass: kg.
+
+        Returns:
+            The acceleration ``(3,)`` on the axes of the state, km/s².
+        """
         raise NotImplementedError(
             f"{type(self).__name__} must define acceleration(t, state, mass)."
         )

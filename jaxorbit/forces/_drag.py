@@ -27,6 +27,9 @@ class Drag(Term):
         area: cross-section of a sphere, m².
         shape: ``Plates``, in place of ``area``.
         atmosphere: a model from ``jaxorbit.atmosphere``; ``US76()`` by default.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.5.3.
     """
 
     cd: Any

@@ -48,7 +48,11 @@ class Steering(Model):
 
 
 class AlongVelocity(Steering):
-    """Along the inertial velocity, or against it with ``sense=-1``."""
+    """Along the inertial velocity.
+
+    Args:
+        sense: 1, or -1 for against it.
+    """
 
     sense: Numeric = 1.0
 

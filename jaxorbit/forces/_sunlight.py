@@ -88,10 +88,16 @@ def sunlight(
     shadow: str | None = "conical",
     radius: Km = constants.EARTH_RADIUS,
 ) -> Array:
-    """The share of full sunlight, from 0 to 1, at ``positions`` ``(..., 3)``.
+    """The share of full sunlight near a spherical body.
 
-    ``positions`` and ``sun`` are in km from the centre of a sphere of this ``radius``, on the same
-    axes. ``shadow`` is "conical", "cylindrical" or "none".
+    Args:
+        positions: ``(..., 3)`` from its centre, km.
+        sun: ``(..., 3)`` the Sun's, on the same axes, km.
+        shadow: "conical", "cylindrical" or "none".
+        radius: of the body, km.
+
+    Returns:
+        The share ``(...,)``, from 0 to 1.
     """
     arrays = validate.vectors(positions, 3, "positions"), validate.vectors(sun, 3, "sun")
     return _sunlight(*arrays, validate.positive(radius, "radius"), shadow_model(shadow))
@@ -122,6 +128,9 @@ class SolarPressure(Term):
         pressure: at 1 au, N/m².
         shadow: "conical" (umbra and penumbra), "cylindrical" or "none".
         shadow_scale: multiplies the radius that casts the shadow; 1.02 allows for the atmosphere.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.5.4.
     """
 
     cr: Any

@@ -33,7 +33,8 @@ class Thrust(Term):
     Args:
         force: thrust at full throttle, N.
         isp: specific impulse, s. With None the mass stays constant.
-        start, duration: seconds from the epoch or a date, and seconds.
+        start: seconds from the epoch, or a date.
+        duration: s.
         steering: a law from ``jo.steering``; along the velocity by default.
         throttle: share of ``force`` that is used.
         dry_mass: kg. An orbit that burns down to it stops, OUT_OF_PROPELLANT.

@@ -14,7 +14,13 @@ from jaxorbit.constants import EARTH_FLATTENING, EARTH_RADIUS
 
 
 class Geodetic(Result):
-    """Geodetic latitude and east longitude (rad), and height above the ellipsoid (km)."""
+    """A place over an ellipsoid.
+
+    Attributes:
+        latitude: geodetic, rad.
+        longitude: east, rad.
+        altitude: above the ellipsoid, km.
+    """
 
     latitude: Array
     longitude: Array
@@ -50,7 +56,16 @@ def meridian(
 def to_geodetic(
     positions: Position, *, radius: Km = EARTH_RADIUS, flattening: Numeric = EARTH_FLATTENING
 ) -> Geodetic:
-    """Geodetic coordinates of body-fixed ``positions`` ``(..., 3)`` in km; WGS 84 by default."""
+    """The geodetic coordinates of positions.
+
+    Args:
+        positions: ``(..., 3)`` body-fixed, km.
+        radius: of the ellipsoid's equator, km; WGS 84 by default.
+        flattening: of the ellipsoid.
+
+    Returns:
+        Their latitudes, longitudes and altitudes.
+    """
     x, y, z = jnp.moveaxis(validate.vectors(positions, 3, "positions"), -1, 0)
     sine, cosine, altitude = meridian(safe.hypot(x, y), z, radius, flattening, 3)
     return Geodetic(safe.atan2(sine, cosine), safe.atan2(y, x), altitude)
@@ -65,8 +80,17 @@ def from_geodetic(
     radius: Km = EARTH_RADIUS,
     flattening: Numeric = EARTH_FLATTENING,
 ) -> Array:
-    """Body-fixed positions ``(..., 3)`` in km,
-    from latitude and longitude (rad) and height (km).
+    """The position of a place over an ellipsoid.
+
+    Args:
+        latitude: geodetic, rad.
+        longitude: east, rad.
+        altitude: above the ellipsoid, km.
+        radius: of the ellipsoid's equator, km; WGS 84 by default.
+        flattening: of the ellipsoid.
+
+    Returns:
+        Body-fixed positions ``(..., 3)``, km.
     """
     latitude, longitude, altitude = validate.reals(validate.latitude(latitude), longitude, altitude)
     squash = (1 - validate.real(flattening)) ** 2
@@ -78,9 +102,14 @@ def from_geodetic(
 
 
 class Station(Model):
-    """A ground site: geodetic ``latitude`` and east ``longitude`` (rad), ``altitude`` (km).
+    """A site on the ground.
 
-    The ellipsoid is WGS 84 unless ``radius`` (km) and ``flattening`` say otherwise.
+    Args:
+        latitude: geodetic, rad.
+        longitude: east, rad.
+        altitude: above the ellipsoid, km.
+        radius: of the ellipsoid's equator, km; WGS 84 by default.
+        flattening: of the ellipsoid.
     """
 
     latitude: Radians

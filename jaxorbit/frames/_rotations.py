@@ -14,9 +14,14 @@ from jaxorbit._core.validate import choice, real, vectors
 
 @public
 def axis_rotation(axis: str, angle: Anomaly) -> Any:
-    """Matrices ``(..., 3, 3)`` that give components in a frame turned by ``angle`` (rad).
+    """The matrix that gives components in a frame turned about one axis.
 
-    ``axis`` is "x", "y" or "z".
+    Args:
+        axis: "x", "y" or "z".
+        angle: by which the frame is turned, rad.
+
+    Returns:
+        Matrices ``(..., 3, 3)``.
     """
     shift = "xyz".index(choice(axis, ("x", "y", "z"), "axis"))
     angle = real(angle, "angle")
@@ -30,9 +35,13 @@ def axis_rotation(axis: str, angle: Anomaly) -> Any:
 
 @public
 def rtn(states: StateVector) -> Array:
-    """Matrices ``(..., 3, 3)`` whose rows are the radial, transverse and normal directions.
+    """The matrix that turns vectors from the frame of the states into RTN components.
 
-    They turn vectors from the frame of ``states`` ``(..., 6)`` into RTN components.
+    Args:
+        states: ``(..., 6)`` inertial, km and km/s.
+
+    Returns:
+        Matrices ``(..., 3, 3)`` whose rows are the radial, transverse and normal directions.
     """
     states = vectors(states, 6, "states")
     radial = safe.unit(states[..., :3])

@@ -95,7 +95,17 @@ def _resolve(
 def rotation(
     source: str, target: str, epoch: EpochLike = None, *, eop: EarthOrientation | None = None
 ) -> Array:
-    """Matrices ``(..., 3, 3)`` that turn vectors from ``source`` to ``target`` at ``epoch``."""
+    """The matrix that turns vectors from one frame to another.
+
+    Args:
+        source: the frame of what is given, one of ``FRAMES``.
+        target: that of the result.
+        epoch: the dates. Frames that do not turn against each other need none.
+        eop: the Earth's orientation; by default the bundled IERS table.
+
+    Returns:
+        Matrices ``(..., 3, 3)``.
+    """
     source, target, epoch = _resolve(source, target, epoch, eop)
     return _matrix(source, target, epoch, epoch and sources(epoch, eop or default_eop()))
 
@@ -126,18 +136,33 @@ def transform(
     eop: EarthOrientation | None = None,
     tides: bool = False,
 ) -> Array:
-    """Express states ``(..., 6)`` (km, km/s) or positions ``(..., 3)`` in another frame.
-
-    Velocities are those seen in each frame. ``epoch`` broadcasts against the leading axes, so
-    a trajectory takes ``epoch + times``.
+    """Express states or positions in another frame. The centre never changes.
 
     The frames are "GCRF" and "EME2000"; "MOD" and "TOD", the mean and the true equator and equinox
     of date; "CIRS"; "TEME", SGP4's frame, tied to the Earth by the 1982 sidereal time; "ITRF", and
-    "PEF" without its polar motion; "ECLIPTIC", JPL's ecliptic of J2000, and "ECLIPTIC_OF_DATE";
-    and "MCI", the mean equator of Mars at J2000. The centre never changes.
+    "PEF" without its polar motion; "ECLIPTIC", JPL's ecliptic of J2000, and "ECLIPTIC_OF_DATE"; and
+    "MCI", the mean equator of Mars at J2000.
 
-    With ``tides``, the Earth also swings within each day as the ocean's tides make it, by up to
-    3 cm on the ground (IERS Conventions 2010, 8.2).
+    Args:
+        states: ``(..., 6)`` in km and km/s, or positions ``(..., 3)``.
+        source: the frame of what is given, one of ``FRAMES``.
+        target: that of the result.
+        epoch: the dates, which broadcast against the leading axes; for a trajectory,
+            ``epoch + times``.
+        eop: the Earth's orientation; by default the bundled IERS table.
+        tides: whether the Earth also swings within each day as the ocean's tides make it, by up to
+            3 cm on the ground.
+
+    Returns:
+        The same shape in ``target``. Velocities are those seen in that frame.
+
+    Example:
+        >>> fixed = jo.frames.transform([7000.0, 0, 0], "GCRF", "ITRF", "2024-03-01")
+        >>> print(f"{np.degrees(jo.frames.to_geodetic(fixed).longitude):.0f}")
+        -159
+
+    References:
+        IERS Conventions (2010), chapter 5 and section 8.2.
     """
     states = real(states, "states")
     if states.ndim == 0 or states.shape[-1] not in (3, 6):
@@ -150,7 +175,15 @@ def transform(
 
 
 def sidereal_time(epoch: EpochLike, *, eop: EarthOrientation | None = None) -> Array:
-    """Greenwich mean sidereal time (IAU 1982) in rad, from 0 to 2π."""
+    """Greenwich mean sidereal time (IAU 1982).
+
+    Args:
+        epoch: the dates.
+        eop: the Earth's orientation; by default the bundled IERS table.
+
+    Returns:
+        The angle from 0 to 2π, rad.
+    """
     epoch = Epoch(epoch)
     eop = eop or default_eop()
     eop._warn_outside(epoch.mjd("TAI"))

@@ -32,14 +32,28 @@ def _norms(shape: tuple[int, ...]) -> np.ndarray:
 
 @public
 def unnormalize(coefficients: Numeric) -> Any:
-    """Conventional from fully normalised coefficients, indexed ``[..., degree, order]``."""
+    """The inverse of ``normalize``.
+
+    Args:
+        coefficients: fully normalised, indexed ``[..., degree, order]``.
+
+    Returns:
+        The conventional ones, in the same shape.
+    """
     coefficients = validate.real(coefficients, "coefficients")
     return coefficients * _norms(coefficients.shape)
 
 
 @public
 def normalize(coefficients: Numeric) -> Any:
-    """Fully normalised from conventional coefficients, indexed ``[..., degree, order]``."""
+    """Normalise the coefficients of a field.
+
+    Args:
+        coefficients: conventional, indexed ``[..., degree, order]``.
+
+    Returns:
+        The fully normalised ones, in the same shape.
+    """
     coefficients = validate.real(coefficients, "coefficients")
     norms = _norms(coefficients.shape)
     return coefficients / np.where(norms > 0, norms, np.inf)
@@ -48,9 +62,10 @@ def normalize(coefficients: Numeric) -> Any:
 class Field(Model):
     """A gravity field in body-fixed axes.
 
-    Attributes:
-        c, s: fully normalised coefficients, indexed ``[degree, order]``. ``c[0, 0]`` is ignored:
-            the central term is always ``mu``.
+    Args:
+        c: the fully normalised coefficients of the cosines, indexed ``[degree, order]``.
+            ``c[0, 0]`` is ignored: the central term is always ``mu``.
+        s: those of the sines.
         mu: km³/s².
         radius: reference radius, km.
     """
@@ -77,10 +92,12 @@ class Field(Model):
 
     @property
     def degree(self) -> int:
+        """The highest degree that it holds."""
         return self.c.shape[0] - 1
 
     @property
     def order(self) -> int:
+        """The highest order that it holds."""
         return self.c.shape[1] - 1
 
     @property
@@ -89,7 +106,15 @@ class Field(Model):
         return -unnormalize(self.c[:, :1])[2:, 0]
 
     def truncate(self, degree: int, order: int | None = None) -> "Field":
-        """The field up to ``degree`` and ``order`` (by default as high as it can go)."""
+        """The field without its higher terms.
+
+        Args:
+            degree: the highest to keep.
+            order: the highest to keep; by default as high as it can go.
+
+        Returns:
+            A new field.
+        """
         degree = validate.count(degree, "degree")
         order = min(degree, self.order) if order is None else validate.count(order, "order")
         if degree > self.degree or order > min(degree, self.order):
@@ -125,12 +150,26 @@ class Field(Model):
 
     @public
     def potential(self, positions: Position) -> Array:
-        """The potential (positive, km²/s²) at body-fixed ``positions`` ``(..., 3)`` in km."""
+        """The potential of the field, with its central term.
+
+        Args:
+            positions: ``(..., 3)`` body-fixed, km.
+
+        Returns:
+            The potential ``(...,)``, which is positive, km²/s².
+        """
         return _evaluate(self, validate.vectors(positions, 3, "positions"), 0)[..., 0]
 
     @public
     def acceleration(self, positions: Position) -> Array:
-        """Body-fixed acceleration ``(..., 3)`` in km/s², central term included."""
+        """The pull of the field, with its central term.
+
+        Args:
+            positions: ``(..., 3)`` body-fixed, km.
+
+        Returns:
+            The body-fixed acceleration ``(..., 3)``, km/s².
+        """
         return _evaluate(self, validate.vectors(positions, 3, "positions"), 1)
 
 

@@ -15,8 +15,13 @@ from jaxorbit.maneuvers import apse_speed
 
 
 class Periapsis(Result):
-    """The impulse ``dv`` between a ``hyperbola`` and a closed orbit, and both speeds there,
-    km/s.
+    """The impulse between a hyperbola and a closed orbit, at their periapsis.
+
+    Attributes:
+        dv: km/s.
+        hyperbolic_speed: there, km/s.
+        orbit_speed: on the closed orbit there, km/s.
+        hyperbola: a ``Conic`` about the planet.
     """
 
     dv: Array
@@ -26,8 +31,13 @@ class Periapsis(Result):
 
 
 class Flyby(Result):
-    """The ``velocity`` afterwards and both excess velocities ``(..., 3)``, km/s;
-    the ``hyperbola``.
+    """The outcome of a gravity assist.
+
+    Attributes:
+        velocity: ``(..., 3)`` heliocentric, afterwards, km/s.
+        excess_in: ``(..., 3)`` relative to the planet, before, km/s.
+        excess_out: the same afterwards.
+        hyperbola: a ``Conic`` about the planet.
     """
 
     velocity: Array
@@ -55,7 +65,20 @@ def _hyperbola(body: str | Body, excess_speed: Numeric, periapsis: Numeric) -> C
 def capture(
     body: str | Body, excess_speed: KmPerSecond, periapsis: Radius, apoapsis: Radius | None = None
 ) -> Periapsis:
-    """Brake from ``excess_speed`` (km/s) into an orbit of these radii (km); a circle by default."""
+    """Brake from a hyperbola into a closed orbit.
+
+    Args:
+        body: a name, or a ``constants.Body``.
+        excess_speed: at infinity, km/s.
+        periapsis: the radius of the burn, km.
+        apoapsis: the closed orbit's other radius, km; by default it is a circle.
+
+    Returns:
+        The impulse, and the speeds around it.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 10.4.
+    """
     hyperbola = _hyperbola(body, excess_speed, periapsis)
     fast = hyperbola.at(0.0).speed
     slow = apse_speed(periapsis, apoapsis, hyperbola.mu)
@@ -67,8 +90,19 @@ def capture(
 def departure(
     body: str | Body, excess_speed: KmPerSecond, periapsis: Radius, apoapsis: Radius | None = None
 ) -> Periapsis:
-    """Leave a parking orbit of these radii (km) with ``excess_speed`` (km/s):
-    ``capture`` reversed.
+    """Leave a parking orbit on a hyperbola: ``capture`` reversed.
+
+    Args:
+        body: a name, or a ``constants.Body``.
+        excess_speed: at infinity, km/s.
+        periapsis: the radius of the burn, km.
+        apoapsis: the closed orbit's other radius, km; by default it is a circle.
+
+    Returns:
+        The impulse, and the speeds around it.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 10.2.
     """
     return capture(body, excess_speed, periapsis, apoapsis)
 
@@ -83,10 +117,21 @@ def flyby(
     *,
     normal: Numeric | Listed = (0.0, 0.0, 1.0),
 ) -> Flyby:
-    """An unpowered gravity assist at a ``periapsis`` radius (km).
+    """An unpowered gravity assist.
 
-    ``velocity`` and ``body_velocity`` ``(..., 3)`` are heliocentric, km/s. The excess velocity
-    turns anticlockwise about the part of ``normal`` that is at right angles to it.
+    Args:
+        body: a name, or a ``constants.Body``.
+        velocity: ``(..., 3)`` of the spacecraft before it, heliocentric, km/s.
+        body_velocity: the same of the planet.
+        periapsis: its radius, km.
+        normal: ``(..., 3)``. The excess velocity turns anticlockwise about the part of this that is
+            at right angles to it.
+
+    Returns:
+        The velocity afterwards, and the hyperbola.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 10.6.
     """
     planet = validate.vectors(body_velocity, 3, "body_velocity")
     incoming = validate.vectors(velocity, 3, "velocity") - planet

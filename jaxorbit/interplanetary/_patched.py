@@ -15,7 +15,13 @@ from jaxorbit.interplanetary._encounters import Periapsis, as_body, capture
 
 
 class Units(Result):
-    """One canonical unit of each, in km, s and km/s."""
+    """One canonical unit of each kind.
+
+    Attributes:
+        length: km.
+        time: s.
+        speed: km/s.
+    """
 
     length: Array
     time: Array
@@ -23,8 +29,12 @@ class Units(Result):
 
 
 class Phasing(Result):
-    """The target's lead at departure (rad),
-    the ``wait`` for it and the time between chances (s).
+    """When a transfer can leave.
+
+    Attributes:
+        phase_angle: the target's lead at departure, rad.
+        wait: until then, s.
+        synodic_period: between two chances, s.
     """
 
     phase_angle: Array
@@ -33,10 +43,18 @@ class Phasing(Result):
 
 
 class Hohmann(Result):
-    """A patched-conic Hohmann transfer; km/s, km²/s², s and rad.
+    """A patched-conic Hohmann transfer.
 
-    ``cruise`` is the heliocentric transfer. ``departure`` and ``capture`` are None unless their
-    radius was given.
+    Attributes:
+        duration: s.
+        c3: the launch energy, km²/s².
+        departure_excess: the speed at infinity on leaving, km/s.
+        arrival_excess: the same on arriving.
+        phase_angle: the target's lead at departure, rad.
+        synodic_period: between two chances, s.
+        cruise: the heliocentric transfer.
+        departure: the burn from the parking orbit; None unless its radius was given.
+        capture: the same into the final orbit.
     """
 
     duration: Array
@@ -52,7 +70,18 @@ class Hohmann(Result):
 
 @public
 def canonical_units(length: Km = AU, mu: Mu = SUN_MU) -> Units:
-    """The units in which ``mu`` (km³/s²) and ``length`` (km) are both 1."""
+    """The units in which a length and a gravitational parameter are both 1.
+
+    Args:
+        length: km; by default the astronomical unit.
+        mu: km³/s²; by default the Sun's.
+
+    Returns:
+        The units of length, time and speed.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 10.2.
+    """
     speed = circular_speed(length, mu=mu)
     return Units(jnp.asarray(validate.real(length)), jnp.divide(length, speed), speed)
 
@@ -68,7 +97,18 @@ def _parent_mu(mu: Numeric | None, *bodies: Body) -> Numeric:
 
 @public
 def sphere_of_influence(body: str | Body, *, mu: Mu | None = None) -> Array:
-    """Laplace's radius (km). ``mu`` is the parent's, by default from the table of bodies."""
+    """Laplace's sphere of influence.
+
+    Args:
+        body: a name, or a ``constants.Body``.
+        mu: the parent's gravitational parameter, km³/s²; by default from the table of bodies.
+
+    Returns:
+        Its radius, km.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 10.2.
+    """
     body = as_body(body)
     return validate.real(body.distance) * jnp.power(body.mu / _parent_mu(mu, body), 0.4)
 
@@ -83,9 +123,20 @@ def phasing(
     lead: Radians = 0.0,
     transfer_angle: Radians = jnp.pi,
 ) -> Phasing:
-    """When to leave, given both angular rates (rad/s), the flight time (s) and the angle flown.
+    """When to leave one circular orbit, so as to meet a body on another.
 
-    ``lead`` is the target's longitude less the origin's (rad) at the time from which to wait.
+    Args:
+        origin_rate: its angular rate, rad/s.
+        target_rate: the same of the target.
+        tof: the flight time, s.
+        lead: the target's longitude less the origin's at the time from which to wait, rad.
+        transfer_angle: flown on the way, rad.
+
+    Returns:
+        The lead at departure, the wait for it, and the time between chances.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 10.3.
     """
     origin_rate, target_rate, tof, lead, angle = validate.reals(
         origin_rate, target_rate, tof, lead, transfer_angle
@@ -104,7 +155,19 @@ def _rates(mu: Numeric, *bodies: Body) -> list[Array]:
 
 @public
 def synodic_period(origin: str | Body, target: str | Body, *, mu: Mu | None = None) -> Array:
-    """Seconds between two like alignments of the bodies. ``mu`` is their parent's."""
+    """The time between two like alignments of two bodies.
+
+    Args:
+        origin: a name, or a ``constants.Body``.
+        target: another with the same parent.
+        mu: the parent's gravitational parameter, km³/s²; by default from the table of bodies.
+
+    Returns:
+        The period, s.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 10.3.
+    """
     pair = as_body(origin), as_body(target)
     return phasing(*_rates(_parent_mu(mu, *pair), *pair), tof=0.0).synodic_period  # type: ignore[misc]
 
@@ -118,7 +181,26 @@ def hohmann(
     capture_radius: Km | None = None,
     mu: Mu | None = None,
 ) -> Hohmann:
-    """From one planet to another, and between circles of these radii (km) about each."""
+    """From one planet to another, if their orbits were circles in one plane.
+
+    Args:
+        origin: the body that is left: a name, or a ``constants.Body``.
+        target: the body that is reached.
+        parking_radius: of a circle about the origin, km.
+        capture_radius: of one about the target, km.
+        mu: the parent's gravitational parameter, km³/s²; by default from the table of bodies.
+
+    Returns:
+        The time, the excess speeds, the phasing and the burns.
+
+    Example:
+        >>> trip = jo.interplanetary.hohmann("earth", "mars")
+        >>> print(f"{trip.duration / 86400:.0f} days, C3 = {trip.c3:.1f}")
+        259 days, C3 = 8.7
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 10.2 and 10.3.
+    """
     origin, target = as_body(origin), as_body(target)
     mu = _parent_mu(mu, origin, target)
     cruise = maneuvers.hohmann(origin.distance, target.distance, mu=mu)

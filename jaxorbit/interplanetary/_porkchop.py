@@ -18,8 +18,19 @@ from jaxorbit.time import Epoch, EpochLike
 
 
 class Transfer(Outcome):
-    """Heliocentric velocities ``v1`` and ``v2`` and excess velocities ``(..., 3)`` in km/s, launch
-    energy ``c3`` (km²/s²), the angle flown less whole turns (rad) and the flight time (s)."""
+    """A Lambert arc between two bodies.
+
+    Attributes:
+        c3: the launch energy, km²/s².
+        arrival_speed: at infinity, km/s.
+        departure_excess: ``(..., 3)`` the velocity relative to the first body, km/s.
+        arrival_excess: the same for the second.
+        v1: ``(..., 3)`` heliocentric at departure, km/s.
+        v2: the same at arrival.
+        transfer_angle: flown, less whole turns, rad.
+        tof: the flight time, s.
+        status: ``(...,)`` a ``Status`` for each member of the batch.
+    """
 
     c3: Array
     arrival_speed: Array
@@ -70,9 +81,21 @@ def transfer(
     long_period: Numeric = False,
     mu: Mu = SUN_MU,
 ) -> Transfer:
-    """From a body's state ``(..., 6)`` at departure to another's at arrival, ``tof`` seconds later.
+    """The Lambert arc from one body to another. It goes round the way that the first does.
 
-    It goes round the way that the first body does.
+    Args:
+        origin: ``(..., 6)`` the first body's state at departure, km and km/s.
+        target: ``(..., 6)`` the second's at arrival.
+        tof: the flight time, s.
+        revs: whole revolutions on the way.
+        long_period: with ``revs`` of 1 or more, whether to take the larger of the two orbits.
+        mu: of the central body, km³/s²; by default the Sun's.
+
+    Returns:
+        The launch energy, and the velocities at both ends.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 10.5.
     """
     origin = validate.vectors(origin, 6, "origin")
     target = validate.vectors(target, 6, "target")
@@ -92,9 +115,23 @@ def porkchop(
     long_period: Numeric = False,
     ephemeris: Source | str | PathLike[str] | None = None,
 ) -> Transfer:
-    """Every transfer between two lists of dates, as ``(departures, arrivals)`` grids on GCRF axes.
+    """Every transfer between two lists of dates.
 
-    Where the arrival is not after the departure, the status is INVALID_INPUT.
+    Args:
+        origin: the name of the planet that is left.
+        target: that of the one that is reached.
+        departures: ``(m,)`` dates.
+        arrivals: ``(n,)`` dates.
+        revs: whole revolutions on the way.
+        long_period: with ``revs`` of 1 or more, whether to take the larger of the two orbits.
+        ephemeris: as for ``ephemeris.state``.
+
+    Returns:
+        Grids ``(m, n)``, with vectors on GCRF axes. Where the arrival is not after the departure,
+        the status is INVALID_INPUT.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 10.5.1.
     """
     leave, arrive = Epoch(departures), Epoch(arrivals)
     leave = leave[(..., *[None] * len(arrive.shape))]

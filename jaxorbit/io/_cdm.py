@@ -36,6 +36,8 @@ class CdmObject(Result):
     Attributes:
         state: ``(6,)`` in km and km/s, in the GCRF.
         covariance: ``(6, 6)`` on the same axes; ``(3, 3)`` if the message has no more.
+        name: the object's.
+        designator: its international designator, or any other.
         keywords: its other keywords, such as MANEUVERABLE, with their values as text.
         comments: its comment lines.
     """
@@ -53,11 +55,13 @@ class Cdm(Result):
 
     Attributes:
         epoch: the time of closest approach.
-        first, second: the two ``CdmObject``.
+        first: a ``CdmObject``.
+        second: the other.
         radius: the sum of their radii in km, if a comment or keyword gives it; else None.
         probability: as the message states it, or None.
         center: the central body.
-        keywords, comments: the others of its header and summary, as text.
+        keywords: the others of its header and summary, with their values as text.
+        comments: the comment lines of those parts.
     """
 
     epoch: Epoch
@@ -217,7 +221,14 @@ def _message(text: Text, sections: list[_Section]) -> Cdm:
 
 
 def read_cdms(path: PathLike) -> list[Cdm]:
-    """Every conjunction data message in a file, in KVN or XML; see ``read_cdm``."""
+    """Every conjunction data message in a file, in KVN or XML; see ``read_cdm``.
+
+    Args:
+        path: the file.
+
+    Returns:
+        The messages, in order.
+    """
     text = Text.read(path)
     if not re.search(r"CCSDS_CDM_VERS|<(\w+:)?cdm\b", text.content, re.IGNORECASE):
         raise text.error("it is not a CDM in KVN or XML, which begins with CCSDS_CDM_VERS")
@@ -230,6 +241,12 @@ def read_cdm(path: PathLike) -> Cdm:
 
     The radius comes from a comment such as ``HBR = 15 [m]``, or else from the sum of the two
     objects' exclusion volumes.
+
+    Args:
+        path: the file.
+
+    Returns:
+        The message.
     """
     first, *others = read_cdms(path)
     if others:

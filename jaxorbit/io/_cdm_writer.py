@@ -103,6 +103,10 @@ def write_cdm(path: PathLike, cdm: Cdm) -> None:
 
     The states are written in the GCRF, and the miss distance and the relative state are worked out
     from them. Other programs may insist on 6 × 6 covariances, as the standard does.
+
+    Args:
+        path: the file.
+        cdm: the message.
     """
     objects = [*_object(cdm.first, 1, cdm.center), *_object(cdm.second, 2, cdm.center)]
     now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")

@@ -25,11 +25,26 @@ def catalog_of(text: Text, checksums: bool) -> Catalog:
 def read_elements(path: PathLike, *, skip_bad: bool = False, checksums: bool = True) -> Catalog:
     """SGP4 element sets from a file of TLEs (two or three lines) or OMMs (JSON, CSV, XML or KVN).
 
-    A bad record raises ``FormatError`` with its line and cause; with ``skip_bad`` it only warns.
+    Args:
+        path: the file.
+        skip_bad: warn of a bad record, instead of raising ``FormatError`` with its line and cause.
+        checksums: whether a TLE's must be right.
+
+    Returns:
+        A ``sgp4.Catalog``.
     """
     return catalog_of(Text.read(path, skip_bad=skip_bad), checksums)
 
 
 def parse_elements(text: str, *, skip_bad: bool = False, checksums: bool = True) -> Catalog:
-    """``read_elements`` for text that is already in memory."""
+    """``read_elements`` for text that is already in memory.
+
+    Args:
+        text: TLEs or OMMs.
+        skip_bad: warn of a bad record, instead of raising ``FormatError`` with its line and cause.
+        checksums: whether a TLE's must be right.
+
+    Returns:
+        A ``sgp4.Catalog``.
+    """
     return catalog_of(Text(text, skip_bad=skip_bad), checksums)

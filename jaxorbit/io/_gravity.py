@@ -219,9 +219,11 @@ def read_gravity(
     """A field from an ICGEM ``.gfc`` file, a PDS table, or a table of n, m, C and S.
 
     Args:
+        path: the file.
         degree: read no higher. A field above degree 720 needs it.
-        mu, radius: km³/s² and km, in place of the file's. An Earth table with none gets those of
-            EGM96, EGM2008 and JGM-3.
+        mu: km³/s², in place of the file's. An Earth table with none gets that of EGM96, EGM2008 and
+            JGM-3.
+        radius: of reference, km, in the same way.
         normalized: needed only if neither the file nor its C20 (of the Earth, Moon or Mars) tells.
         epoch: the date at which to evaluate time-variable terms.
 

@@ -145,6 +145,12 @@ def read_oem(path: PathLike) -> list[Samples]:
     Each keeps its useable span and its interpolation. Two states at one time end a segment and
     begin the next. A frame frozen at REF_FRAME_EPOCH is turned to the GCRF. Accelerations and
     covariances are passed over.
+
+    Args:
+        path: the file.
+
+    Returns:
+        The ``ephemeris.Samples`` of each, in order.
     """
     return oem_of(Text.read(path))
 
@@ -189,9 +195,15 @@ def write_oem(
     scale: str = "UTC",
     originator: str = "jaxorbit",
 ) -> None:
-    """Write one object's ephemeris as an OEM (KVN), with dates on a time ``scale``.
+    """Write one object's ephemeris as an OEM (KVN).
 
     NaN states, which follow an impact or a decay, are left out.
+
+    Args:
+        path: the file.
+        segments: ``ephemeris.Samples``, or several.
+        scale: the time scale of the dates.
+        originator: for the header.
     """
     segments = [segments] if isinstance(segments, Samples) else segments
     scale = choice(scale, SCALES, "time scale")

@@ -23,7 +23,15 @@ _SAME_DATE = 1.0  # s, in which the equator and the equinox move by under 1e-11 
 
 
 class Maneuver(Result):
-    """A planned burn: ``duration`` in s, ``mass_change`` in kg, ``dv`` in km/s in ``frame``."""
+    """A planned burn.
+
+    Attributes:
+        ignition: its date.
+        duration: s.
+        mass_change: kg.
+        frame: of ``dv``, as the message names it.
+        dv: ``(3,)``, km/s.
+    """
 
     ignition: Epoch
     duration: float
@@ -33,7 +41,24 @@ class Maneuver(Result):
 
 
 class Opm(Result):
-    """An orbit parameter message, in km, km/s, kg and m²; None for what it leaves out."""
+    """An orbit parameter message. What it leaves out is None.
+
+    Attributes:
+        name: the object's.
+        designator: its international designator, or any other.
+        center: the central body.
+        frame: of the state.
+        epoch: of the state.
+        state: ``(6,)``, km and km/s.
+        mass: kg.
+        drag_area: m².
+        cd: the drag coefficient.
+        solar_area: m².
+        cr: the coefficient of reflectivity.
+        covariance: ``(6, 6)``, in km and km/s.
+        covariance_frame: its axes.
+        maneuvers: the planned burns.
+    """
 
     name: str
     designator: str
@@ -153,6 +178,12 @@ def read_opm(path: PathLike) -> Opm:
     """An OPM (KVN or XML). Its state stays in the message's frame and about its centre.
 
     Only a frame frozen at a REF_FRAME_EPOCH other than the state's is turned to the GCRF.
+
+    Args:
+        path: the file.
+
+    Returns:
+        The message.
     """
     text = Text.read(path)
     first, *others = opms_of(text)

@@ -145,8 +145,14 @@ def sp3_of(text: Text) -> dict[str, Samples]:
 
 
 def read_sp3(path: PathLike) -> dict[str, Samples]:
-    """Each satellite's ephemeris (km, km/s), by its SP3 name such as "G13" or "L52".
+    """The precise orbits in an SP3 file.
 
     The frame is the ITRF, unless the first line names an inertial one.
+
+    Args:
+        path: the file.
+
+    Returns:
+        Each satellite's ``ephemeris.Samples`` in km and km/s, by its name such as "G13" or "L52".
     """
     return sp3_of(Text.read(path))

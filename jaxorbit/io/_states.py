@@ -34,10 +34,16 @@ _EPHEMERIS_READERS = {
 
 
 class States(Result):
-    """N objects' ``states`` ``(N, 6)`` in km and km/s, on GCRF axes about ``center``.
+    """The states of N objects.
 
-    ``epoch`` is ``(N,)``, or None if the file has no dates. ``properties`` holds whichever of mass
-    (kg), area, drag_area, solar_area (m²), cd and cr the file gives; NaN for an empty cell.
+    Attributes:
+        ids: ``(N,)`` as text.
+        names: ``(N,)``.
+        epoch: ``(N,)``, or None if the file has no dates.
+        states: ``(N, 6)`` on GCRF axes, km and km/s.
+        center: the central body.
+        properties: whichever of mass (kg), area, drag_area, solar_area (m²), cd and cr the file
+            gives, each ``(N,)``; NaN for an empty cell.
     """
 
     ids: np.ndarray
@@ -198,6 +204,7 @@ def read_states(path: PathLike, *, center: str = "earth", skip_bad: bool = False
     says otherwise. It may also have id, name, epoch, frame, center and the ``States.properties``.
 
     Args:
+        path: the file.
         center: the central body of a table that names none.
         skip_bad: warn of a bad row, instead of raising ``FormatError``.
 
@@ -211,6 +218,7 @@ def read_ephemerides(path: PathLike, *, center: str = "earth") -> list[Samples]:
     """Every trajectory in an OEM, SP3, STK ``.e``, Horizons or ``.npz`` file, or a dated table.
 
     Args:
+        path: the file.
         center: the central body of a table that names none.
 
     Returns:
@@ -221,7 +229,13 @@ def read_ephemerides(path: PathLike, *, center: str = "earth") -> list[Samples]:
 
 
 def write_states(path: PathLike, orbits: States, frame: str = "GCRF") -> None:
-    """Write a CSV that ``read_states`` reads back whole, with the states turned to ``frame``."""
+    """Write a CSV that ``read_states`` reads back whole.
+
+    Args:
+        path: the file.
+        orbits: the ``States``.
+        frame: to which they are turned.
+    """
     frame = frame.upper()
     check_center(frame, orbits.center)
     states = np.asarray(frames.transform(orbits.states, "GCRF", frame, orbits.epoch))

@@ -39,7 +39,13 @@ _DAMAGE = (ValueError, LookupError, ArithmeticError, TypeError, RecursionError, 
 
 
 class FormatError(ValueError):
-    """A file cannot be read. ``path``, ``line`` (or None) and ``cause`` say where and why."""
+    """A file cannot be read. The arguments are kept as attributes.
+
+    Args:
+        path: the file.
+        cause: what is wrong with it.
+        line: where, counted from 1; None if it is the whole file.
+    """
 
     def __init__(self, path: PathLike, cause: str, line: int | None = None) -> None:
         super().__init__(path, cause, line)

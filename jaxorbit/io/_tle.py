@@ -251,8 +251,14 @@ def _lines(values: list[float], label: Label) -> list[str]:
 
 
 def format_tle(catalog: Catalog, *, names: bool = True) -> str:
-    """A catalog as TLE text, with a name line for each object that has one unless
-    ``names`` is off.
+    """A catalog as TLE text.
+
+    Args:
+        catalog: a ``sgp4.Catalog``.
+        names: whether each object that has a name gets a line for it.
+
+    Returns:
+        The text.
     """
     table = np.stack(
         [*catalog.epoch._clock("UTC"), *(getattr(catalog, name) for name in ELEMENTS)], axis=1
@@ -267,7 +273,13 @@ def format_tle(catalog: Catalog, *, names: bool = True) -> str:
 
 
 def write_tle(path: PathLike, catalog: Catalog, *, names: bool = True) -> None:
-    """Write ``format_tle(catalog)`` to a file."""
+    """Write ``format_tle(catalog)`` to a file.
+
+    Args:
+        path: the file.
+        catalog: a ``sgp4.Catalog``.
+        names: whether each object that has a name gets a line for it.
+    """
     content = format_tle(catalog, names=names)
     with replacing(path) as file:
         file.write(content)

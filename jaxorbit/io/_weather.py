@@ -92,8 +92,12 @@ def read_space_weather(
     """CelesTrak's ``.txt`` or ``.csv`` with their forecasts, or Marshall's monthly table.
 
     Args:
+        path: the file.
         percentile: 5, 50 or 95, for Marshall's table.
         forecast_ap: the Ap of CelesTrak's monthly forecast, which gives none; the long-term mean.
+
+    Returns:
+        The weather for an atmosphere.
     """
     if percentile not in (5, 50, 95):
         raise ValueError(f"percentile must be 5, 50 or 95; got {percentile!r}.")
@@ -120,7 +124,14 @@ def read_space_weather(
 
 
 def read_earth_orientation(path: PathLike) -> EarthOrientation:
-    """The IERS's ``finals2000A`` file, for any ``eop=`` argument."""
+    """The IERS's ``finals2000A`` file.
+
+    Args:
+        path: the file.
+
+    Returns:
+        A table for any ``eop=`` argument.
+    """
     text = Text.read(path)
     with text.at():
         eop = parse_finals(text.content.split("\n"))

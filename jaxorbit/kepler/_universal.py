@@ -25,7 +25,14 @@ Universal = tuple[Array, Array, Array, Array]
 
 
 class LagrangeCoefficients(Result):
-    """r = f r₀ + g v₀ and v = f_dot r₀ + g_dot v₀; ``g`` is in s and ``f_dot`` in 1/s."""
+    """The f and g functions: r = f r₀ + g v₀, and v = f_dot r₀ + g_dot v₀.
+
+    Attributes:
+        f: with no unit.
+        g: s.
+        f_dot: 1/s.
+        g_dot: with no unit.
+    """
 
     f: Array
     g: Array
@@ -162,17 +169,43 @@ def _call(function: Callable, states: Convertible, dt: Numeric, mu: Numeric, met
 def propagate(
     states: StateVector, dt: Seconds, mu: Mu = EARTH_MU, *, method: str = "goodyear"
 ) -> Array:
-    """Inertial states ``(..., 6)`` in km and km/s after ``dt`` seconds, on any conic.
+    """Two-body motion on any conic, in closed form.
 
-    ``dt`` has either sign and broadcasts against the leading axes: for every orbit at every time
-    pass ``states[:, None]``. ``method`` is "goodyear", "shepperd" or "danby".
+    Args:
+        states: ``(..., 6)`` inertial, km and km/s.
+        dt: seconds, of either sign. It broadcasts against the leading axes: for every orbit at
+            every time, pass ``states[:, None]``.
+        mu: the central body's gravitational parameter, km³/s².
+        method: "goodyear", "shepperd" or "danby".
+
+    Returns:
+        Inertial states ``(..., 6)``, km and km/s.
+
+    Example:
+        >>> speed = jo.elements.circular_speed(7000.0)
+        >>> state = jo.kepler.propagate([7000.0, 0, 0, 0, speed, 0], np.pi * 7000 / speed)
+        >>> print(f"{state[0]:.3f}")
+        -7000.000
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 4.5.
     """
     return _call(_propagate, states, dt, mu, method)
 
 
 @public
 def stm(states: StateVector, dt: Seconds, mu: Mu = EARTH_MU, *, method: str = "goodyear") -> Array:
-    """Transition matrices ``(..., 6, 6)`` of ``propagate``, in km and km/s."""
+    """The transition matrices of ``propagate``.
+
+    Args:
+        states: ``(..., 6)`` inertial, km and km/s.
+        dt: the time that passes, s.
+        mu: the central body's gravitational parameter, km³/s².
+        method: "goodyear", "shepperd" or "danby".
+
+    Returns:
+        The derivatives ``(..., 6, 6)`` of the last state by the first, in km and km/s.
+    """
     return _call(_stm, states, dt, mu, method)
 
 
@@ -180,5 +213,17 @@ def stm(states: StateVector, dt: Seconds, mu: Mu = EARTH_MU, *, method: str = "g
 def lagrange_coefficients(
     states: StateVector, dt: Seconds, mu: Mu = EARTH_MU
 ) -> LagrangeCoefficients:
-    """The f and g functions that carry inertial ``states`` ``(..., 6)`` over ``dt`` seconds."""
+    """The f and g functions that carry states along their conics.
+
+    Args:
+        states: ``(..., 6)`` inertial, km and km/s.
+        dt: the time that passes, s.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        Both functions and their rates, each ``(...,)``.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 4.5.
+    """
     return LagrangeCoefficients(*_call(_solve, states, dt, mu, "goodyear"))

@@ -81,6 +81,9 @@ def p_iteration(
 
     Returns:
         The velocities at both ends, in km/s.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 4.6.
     """
     r1, r2 = validate.vectors(r1, 3, "r1"), validate.vectors(r2, 3, "r2")
     tof = validate.real(tof, "tof")

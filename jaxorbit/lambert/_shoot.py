@@ -36,8 +36,22 @@ def shoot(
 ) -> Solution:
     """Like ``solve``, but flown through ``dynamics``, by Newton's method from the two-body answer.
 
-    ``r1`` ``(..., 3)`` holds at ``start`` seconds from the epoch. ``tolerance`` is the miss allowed
-    at ``r2``, in km. ``mass`` and any other options go to ``jo.propagate``.
+    Args:
+        dynamics: the forces, as a ``jo.Dynamics``.
+        r1: ``(..., 3)`` the first inertial position, km.
+        r2: ``(..., 3)`` the last, km.
+        tof: the flight time, s.
+        revs: as for ``solve``.
+        prograde: as for ``solve``.
+        long_period: as for ``solve``.
+        normal: as for ``solve``.
+        mass: at the start, kg.
+        start: the time of ``r1``, in seconds from the epoch or as a date.
+        tolerance: the miss allowed at ``r2``, km.
+        **options: for ``jo.propagate``.
+
+    Returns:
+        The velocities at both ends, km/s.
     """
     guess = solve(r1, r2, tof, dynamics.mu, revs, prograde, long_period, normal)
     start = seconds_from(dynamics.epoch, start, "start")

@@ -24,7 +24,13 @@ _STAND_IN = np.eye(3)[:, :, None]
 
 
 class Solution(Outcome):
-    """Velocities ``(..., 3)`` in km/s at both ends, NaN unless ``status`` is OK."""
+    """The velocities at the ends of an arc. They are NaN unless ``status`` is OK.
+
+    Attributes:
+        v1: ``(..., 3)`` at the first position, km/s.
+        v2: ``(..., 3)`` at the last, km/s.
+        status: ``(...,)`` a ``Status`` for each member of the batch.
+    """
 
     v1: Array
     v2: Array
@@ -127,13 +133,27 @@ def solve(
     Every argument broadcasts. The result is differentiable in the positions, the time and ``mu``.
 
     Args:
-        r1, r2: inertial positions ``(..., 3)``, km.
+        r1: ``(..., 3)`` the first inertial position, km.
+        r2: ``(..., 3)`` the last, km.
+        tof: the flight time, s.
+        mu: the central body's gravitational parameter, km³/s².
         revs: whole revolutions on the way. Too many for the time is ``Status.NO_SOLUTION``.
-        prograde: whether the motion is anticlockwise about ``normal``, or about +z without one.
-            In a plane that contains that axis, prograde is the short way round.
+        prograde: whether the motion is anticlockwise about ``normal``, or about +z without one. In
+            a plane that contains that axis, prograde is the short way round.
         long_period: with ``revs`` of 1 or more, take the larger of the two orbits.
         normal: ``(..., 3)``. It also fixes the plane of a 180° transfer, which without it is
             ``Status.PLANE_UNDEFINED``.
+
+    Returns:
+        The velocities at both ends, km/s.
+
+    Example:
+        >>> arc = jo.lambert.solve([10000.0, 0, 0], [8000.0, -5000.0, 0], 7200.0)
+        >>> print(np.round(arc.v1[:2], 3))
+        [0.366 5.823]
+
+    References:
+        Gooding, Celest. Mech. Dyn. Astron. 48 (1990).
     """
     ends: dict[str, Any] = {"r1": r1, "r2": r2, "normal": normal}
     vectors = {

@@ -28,9 +28,15 @@ from jaxorbit.maneuvers._transfers import Transfer, hohmann
 
 
 class Deorbit(Result):
-    """A retro ``burn``, the ``arc`` that follows, and the inertial ``entry`` ``duration`` s later.
+    """A retro burn, and the coast to the air.
 
-    The relative speed (km/s) and flight-path angle (rad) are those through the turning air.
+    Attributes:
+        burn: the impulse.
+        arc: the conic that follows.
+        entry: the inertial motion where it meets the air.
+        duration: from the burn until then, s.
+        relative_speed: through the turning air, km/s.
+        relative_flight_path_angle: through that air, rad.
     """
 
     burn: Burn
@@ -47,13 +53,27 @@ class Deorbit(Result):
 
     @public
     def impulses(self, start: Instant = 0.0, *, isp: Seconds | None = None) -> tuple[Impulse, ...]:
-        """The burn as a force, ``start`` seconds from the epoch."""
+        """The burn as a force.
+
+        Args:
+            start: its time, in seconds from the epoch or as a date.
+            isp: the specific impulse, s. With None the mass stays constant.
+
+        Returns:
+            One ``forces.Impulse`` in a tuple, for ``dynamics.with_forces``.
+        """
         return self.burn.impulses(start, isp=isp)
 
 
 class Aeroassist(Result):
-    """The ``descent``, the ``exit`` from the air, the burn that then makes the orbit round, and
-    the ``hohmann`` transfer to compare with."""
+    """A descent that brakes in one pass of the air.
+
+    Attributes:
+        descent: the burn and the coast down to the air.
+        exit: where it leaves the air.
+        circularize: the burn that then makes the orbit round.
+        hohmann: the transfer to compare with.
+    """
 
     descent: Deorbit
     exit: ConicPoint
@@ -90,7 +110,21 @@ def descent(
     mu: Mu = EARTH_MU,
     rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Deorbit:
-    """Where a retro impulse ``dv`` (km/s) at ``radius`` leads; the arguments are ``deorbit``'s."""
+    """Where a given retro impulse leads.
+
+    Args:
+        radius: of the burn, km.
+        entry_radius: at which the air begins, km.
+        dv: its size, km/s.
+        other_apse: for an ellipse, its opposite apse, km. The burn is cheapest at apoapsis.
+        i: the inclination, rad. It and the next matter only to the values relative to the air.
+        argument_of_latitude: of the burn, rad.
+        mu: the central body's gravitational parameter, km³/s².
+        rotation: the rate at which the central body turns, rad/s.
+
+    Returns:
+        The burn, the coast and the entry.
+    """
     before = apse_speed(radius, other_apse, mu)
     entry_radius = validate.real(entry_radius)
     burn = combined_burn(before, before - validate.real(dv))
@@ -126,12 +160,23 @@ def deorbit(
     mu: Mu = EARTH_MU,
     rotation: RadPerSecond = EARTH_ROTATION,
 ) -> Deorbit:
-    """The tangential impulse at ``radius`` that meets ``entry_radius`` (km) at an inertial angle.
+    """The tangential impulse that meets the air at a given angle.
 
     Args:
+        radius: of the burn, km.
+        entry_radius: at which the air begins, km.
         entry_angle: the flight-path angle at entry, negative, rad.
         other_apse: for an ellipse, its opposite apse (km); the burn is cheapest at apoapsis.
-        i, argument_of_latitude: of the burn (rad). They matter only to the relative values.
+        i: the inclination, rad. It and the next matter only to the values relative to the air.
+        argument_of_latitude: of the burn, rad.
+        mu: the central body's gravitational parameter, km³/s².
+        rotation: the rate at which the central body turns, rad/s.
+
+    Returns:
+        The burn, the coast and the entry.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 11.2.
     """
     angle = validate.angle(entry_angle, "entry_angle", -np.pi / 2, 0)
     dv = apse_speed(radius, other_apse, mu) - _apse_speed_through(radius, entry_radius, angle, mu)
@@ -153,9 +198,18 @@ def aeroassist(
     *,
     mu: Mu = EARTH_MU,
 ) -> Aeroassist:
-    """From a circle of radius ``r1`` down to one of ``r2`` (km), braking in one pass of the air.
+    """From one circle down to another, braking in one pass of the air.
 
-    The air ends at ``entry_radius``; ``entry_angle`` is negative and ``exit_angle`` positive (rad).
+    Args:
+        r1: the radius of the first circle, km.
+        r2: that of the last, km.
+        entry_radius: at which the air begins, km.
+        entry_angle: the inertial flight-path angle there, negative, rad.
+        exit_angle: that on leaving the air, positive, rad.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        Both burns, and the Hohmann transfer to compare with.
     """
     top = _apse_speed_through(
         r2, entry_radius, validate.angle(exit_angle, "exit_angle", 0, np.pi / 2), mu

@@ -19,15 +19,19 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 
 
 class FiniteBurn(Outcome):
-    """A burn that was sized as an impulse and then flown; km, km/s, s, kg and rad.
+    """A burn that was sized as an impulse and then flown.
 
     Attributes:
-        ideal_dv, duration, propellant: from the impulse and the rocket equation.
-        dv: length of the integral of the thrust's acceleration, as an inertial vector.
-        gravity_loss: the signed integral of (μ/r²) sin γ.
+        ideal_dv: the impulse, km/s.
+        duration: from the rocket equation, s.
+        propellant: kg.
+        dv: the length of the integral of the thrust's acceleration, as an inertial vector, km/s.
+        gravity_loss: the signed integral of (μ/r²) sin γ, km/s.
         pitch_rate: of the steering law, rad/s.
         orbit: the conic reached.
-        thrust, state: the burn as a force, and the state at its start, for ``jo.propagate``.
+        thrust: the burn as a force, for ``jo.propagate``.
+        state: ``(..., 6)`` at its start, km and km/s.
+        status: ``(...,)`` a ``Status`` for each member of the batch.
     """
 
     ideal_dv: Array
@@ -54,10 +58,21 @@ def finite_burn(
     steering: str = "velocity",
     mu: Mu = EARTH_MU,
 ) -> FiniteBurn:
-    """Fly ``apse_change`` (radii in km) with a burn centred on the apse; N, s and kg.
+    """Fly ``apse_change`` with a burn that is centred on the apse.
 
-    ``steering`` is "velocity" (along it, a gravity turn), "horizontal", or "linear_pitch" (which
-    holds a nearly fixed inertial direction).
+    Args:
+        radius: of the burn, km.
+        old_apse: the radius of the opposite apse before, km.
+        new_apse: the same afterwards.
+        force: the thrust, N.
+        isp: the specific impulse, s.
+        mass: at the start, kg.
+        steering: "velocity" (along it, a gravity turn), "horizontal", or "linear_pitch" (which
+            holds a nearly fixed inertial direction).
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The burn, its losses and the orbit that it reaches.
     """
     name = validate.choice(steering, ("velocity", "horizontal", "linear_pitch"), "steering")
     ideal = apse_change(radius, old_apse, new_apse, mu=mu)

@@ -31,7 +31,15 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
 class SpiralPoint(Result):
-    """Progress along a spiral, in km, km/s and rad. ``yaw`` flips sign at each antinode."""
+    """Progress along a spiral.
+
+    Attributes:
+        radius: km.
+        speed: km/s.
+        plane_change: made so far, rad.
+        yaw: of the thrust out of the plane, rad. It flips its sign at each antinode.
+        dv: spent so far, km/s.
+    """
 
     radius: Array
     speed: Array
@@ -41,9 +49,20 @@ class SpiralPoint(Result):
 
 
 class Spiral(Result):
-    """An Edelbaum transfer, in km/s, s, rad, km/s², N and kg; None for what was not given.
+    """An Edelbaum transfer. What the engine's description does not settle is None.
 
-    ``acceleration`` is the one at the start, and grows by ``growth`` of itself for each km/s.
+    Attributes:
+        dv: km/s.
+        duration: s.
+        initial_speed: km/s.
+        final_speed: km/s.
+        initial_yaw: of the thrust out of the plane, rad.
+        acceleration: at the start, km/s².
+        force: the thrust, N.
+        propellant: kg.
+        final_mass: kg.
+        growth: the share of itself by which the acceleration grows for each km/s.
+        mu: the central body's gravitational parameter, km³/s².
     """
 
     dv: Array
@@ -60,7 +79,14 @@ class Spiral(Result):
 
     @public
     def at(self, t: Seconds) -> SpiralPoint:
-        """The orbit and the steering ``t`` seconds in."""
+        """The orbit and the steering on the way.
+
+        Args:
+            t: since the start, s.
+
+        Returns:
+            The radius, the speed, the turn so far and the yaw.
+        """
         dv = self.acceleration * validate.real(t, "t")
         dv = safe.divide(-jnp.log1p(-self.growth * dv), self.growth, dv)
         ahead = self.initial_speed * jnp.cos(self.initial_yaw) - dv
@@ -71,7 +97,14 @@ class Spiral(Result):
 
 
 class EclipsedSpiral(Result):
-    """km/s, s and kg. ``stretched_dv`` counts each km/s over the sunlit fraction there."""
+    """A spiral that pauses in shadow.
+
+    Attributes:
+        dv: km/s.
+        stretched_dv: with each km/s divided by the sunlit fraction there.
+        duration: s.
+        propellant: kg.
+    """
 
     dv: Array
     stretched_dv: Array
@@ -80,7 +113,15 @@ class EclipsedSpiral(Result):
 
 
 class Hybrid(Result):
-    """Both legs, the chemical propellant and the mass delivered (kg), and the total time (s)."""
+    """A chemical transfer, followed by an electric spiral.
+
+    Attributes:
+        chemical: the first leg.
+        electric: the second.
+        chemical_propellant: kg.
+        delivered_mass: kg.
+        duration: of both, s.
+    """
 
     chemical: Transfer
     electric: Spiral
@@ -101,10 +142,25 @@ def edelbaum(
     isp: Seconds | None = None,
     mu: Mu = EARTH_MU,
 ) -> Spiral:
-    """Edelbaum's transfer between circles of radius ``r1`` and ``r2`` (km), outwards or inwards.
+    """Edelbaum's low-thrust transfer between two circles, outwards or inwards.
 
-    Give a constant ``acceleration`` (km/s²), or a constant ``force`` (N) with ``mass`` (kg) and
-    ``isp`` (s). With no ``plane_change`` (at most 2 rad) it is the plain spiral.
+    Give a constant ``acceleration``, or a constant ``force`` with ``mass`` and ``isp``.
+
+    Args:
+        r1: the radius of the first circle, km.
+        r2: that of the last, km.
+        plane_change: at most 2 rad. With none it is the plain spiral.
+        acceleration: km/s².
+        force: the thrust, N.
+        mass: at the start, kg.
+        isp: the specific impulse, s.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The delta-v, the time, the steering and the propellant.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 9.3 and 9.6.
     """
     if (acceleration is None) == (force is None) or (
         force is not None and (mass is None or isp is None)
@@ -146,8 +202,23 @@ def solar_electric(
     mass: Kg,
     mu: Mu = EARTH_MU,
 ) -> Spiral:
-    """``edelbaum`` at the constant thrust that ``power`` (W) gives;
-    see ``rocket.electric_thruster``.
+    """``edelbaum`` at the constant thrust of ``rocket.electric_thruster``.
+
+    Args:
+        r1: the radius of the first circle, km.
+        r2: that of the last, km.
+        plane_change: rad.
+        power: into the thruster, W.
+        efficiency: the share of it that reaches the jet.
+        isp: the specific impulse, s.
+        mass: at the start, kg.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The delta-v, the time, the steering and the propellant.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 9.2 and 9.6.
     """
     force = rocket.electric_thruster(power, efficiency, isp).force
     return edelbaum(r1, r2, plane_change, force=force, mass=mass, isp=isp, mu=mu)
@@ -163,9 +234,21 @@ def low_thrust_plane_change(
     isp: Seconds,
     mu: Mu = EARTH_MU,
 ) -> rocket.Burn:
-    """The cost of turning a circle of fixed ``radius`` (km) by ``plane_change`` (rad).
+    """Turn the plane of a circular orbit by low thrust, at a fixed radius.
 
-    The engine is given in N, kg and s.
+    Args:
+        radius: km.
+        plane_change: rad.
+        force: the thrust, N.
+        mass: at the start, kg.
+        isp: the specific impulse, s.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The propellant, the final mass and the time.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 9.5.
     """
     turn = abs(validate.angle(plane_change, "plane_change", -np.pi, np.pi))
     return rocket.burn(np.pi / 2 * turn * circular_speed(radius, mu=mu), mass, isp, force)
@@ -175,8 +258,19 @@ def low_thrust_plane_change(
 def sunlit_fraction(
     radius: Radius, *, beta: Radians = 0.0, body_radius: Km = EARTH_RADIUS
 ) -> Array:
-    """The share of a circular orbit (km) outside a cylindrical shadow, with the Sun ``beta`` (rad)
-    out of its plane."""
+    """The share of a circular orbit that lies outside a cylindrical shadow.
+
+    Args:
+        radius: of the orbit, km.
+        beta: the Sun's angle out of its plane, rad.
+        body_radius: of the body that casts the shadow, km.
+
+    Returns:
+        The share, from 0.5 to 1.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 9.4.
+    """
     ratio = validate.real(body_radius) / validate.positive(radius, "radius")
     validate.require(~(ratio > 1), "The orbit lies inside the body; give a radius, not an altitude")
     return (
@@ -196,10 +290,24 @@ def eclipsed_spiral(
     body_radius: Km = EARTH_RADIUS,
     mu: Mu = EARTH_MU,
 ) -> EclipsedSpiral:
-    """A plain spiral (km, N, kg, s) with the engine off in shadow and the Sun in the orbit's plane.
+    """A plain spiral with the engine off in shadow, and the Sun in the orbit's plane.
 
-    ``method="kluever"`` is the textbook's estimate: a small shadow angle, and a mass that goes on
-    falling in the dark. It runs several per cent short.
+    Args:
+        r1: the radius of the first circle, km.
+        r2: that of the last, km.
+        force: the thrust, N.
+        mass: at the start, kg.
+        isp: the specific impulse, s.
+        method: "exact", or "kluever" for the textbook's estimate: a small shadow angle, and a mass
+            that goes on falling in the dark. That runs several per cent short.
+        body_radius: of the body that casts the shadow, km.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The delta-v, the time and the propellant.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 9.4.
     """
     textbook = validate.choice(method, ("exact", "kluever"), "method") == "kluever"
     plain = edelbaum(r1, r2, force=force, mass=mass, isp=isp, mu=mu)
@@ -240,10 +348,27 @@ def chemical_then_electric(
     tankage: Numeric = 0.0,
     mu: Mu = EARTH_MU,
 ) -> Hybrid:
-    """A Hohmann transfer to a circle of radius ``handover``, then a spiral to ``r2`` (km, rad).
+    """A Hohmann transfer to a circle on the way, and a spiral from there.
 
-    The spent chemical stage, ``tankage`` times its propellant, is dropped in between. ``force``
-    (N) and ``isp`` (s) are the electric engine's.
+    Args:
+        r1: the radius of the first circle, km.
+        handover: the radius of the circle between the legs, km.
+        r2: that of the last, km.
+        chemical_plane_change: rad.
+        electric_plane_change: rad.
+        mass: at the start, kg.
+        chemical_isp: the chemical stage's specific impulse, s.
+        force: the electric engine's thrust, N.
+        isp: its specific impulse, s.
+        tankage: the mass of the spent chemical stage, which is dropped, over that of its
+            propellant.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        Both legs, the mass delivered and the time.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 9.7.
     """
     first = hohmann(r1, handover, chemical_plane_change, mu=mu)
     spent = rocket.burn(first.dv, mass, chemical_isp)

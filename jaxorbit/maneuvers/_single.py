@@ -22,7 +22,13 @@ from jaxorbit.time import instant
 
 
 class Burn(Result):
-    """An impulse: its ``vector`` ``(..., 3)`` in RTN, and the speeds around it, all in km/s."""
+    """An impulse.
+
+    Attributes:
+        vector: ``(..., 3)`` in RTN components, km/s.
+        speed_before: km/s.
+        speed_after: km/s.
+    """
 
     vector: Array
     speed_before: Array
@@ -45,7 +51,15 @@ class Burn(Result):
 
     @public
     def impulses(self, start: Instant = 0.0, *, isp: Seconds | None = None) -> tuple[Impulse, ...]:
-        """As a force that acts ``start`` seconds from the epoch."""
+        """The burn as a force.
+
+        Args:
+            start: its time, in seconds from the epoch or as a date.
+            isp: the specific impulse, s. With None the mass stays constant.
+
+        Returns:
+            One ``forces.Impulse`` in a tuple, for ``dynamics.with_forces``.
+        """
         return (Impulse(self.vector, start, frame="RTN", isp=isp),)
 
 
@@ -55,7 +69,11 @@ class Crossings(Outcome):
     Attributes:
         burn: at each place.
         time: seconds from the first orbit's own ``nu`` until it gets there.
-        nu1, nu2, argument_of_latitude1, argument_of_latitude2: the place on each orbit, rad.
+        radius: of each place, km.
+        nu1: its true anomaly on the first orbit, rad.
+        nu2: that on the second.
+        argument_of_latitude1: its angle from the first orbit's node, rad.
+        argument_of_latitude2: that from the second's.
         plane_angle: between the two planes, rad.
         status: NO_SOLUTION, with NaN, for a place where the orbits do not meet.
     """
@@ -72,7 +90,16 @@ class Crossings(Outcome):
 
     @public
     def impulses(self, start: Instant = 0.0, *, isp: Seconds | None = None) -> tuple[Impulse, ...]:
-        """The cheaper burn, for a flight that is at the first orbit's ``nu`` at ``start``."""
+        """The cheaper burn as a force.
+
+        Args:
+            start: when the flight is at the first orbit's ``nu``, in seconds from the epoch or as a
+                date.
+            isp: the specific impulse, s. With None the mass stays constant.
+
+        Returns:
+            One ``forces.Impulse`` in a tuple, for ``dynamics.with_forces``.
+        """
         second = self.ok[..., 1] & ~(self.burn.dv[..., 0] <= self.burn.dv[..., 1] + 1e-12)
         vector = jnp.where(
             second[..., None], self.burn.vector[..., 1, :], self.burn.vector[..., 0, :]
@@ -96,9 +123,20 @@ def combined_burn(
     angle_before: Radians = 0.0,
     angle_after: Radians = 0.0,
 ) -> Burn:
-    """Change the speed (km/s), the flight-path angle and the plane (rad) in one impulse.
+    """Change the speed, the flight-path angle and the plane in one impulse.
 
-    A positive ``plane_change`` turns the velocity towards the orbit's normal.
+    Args:
+        speed_before: km/s.
+        speed_after: km/s.
+        plane_change: rad; positive towards the orbit's normal.
+        angle_before: the flight-path angle, rad.
+        angle_after: rad.
+
+    Returns:
+        The burn.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 7.5 and 7.6.
     """
     turn = validate.angle(plane_change, "plane_change", -np.pi, np.pi)
     v1, v2, turn, g1, g2 = validate.reals(
@@ -121,7 +159,20 @@ def apse_speed(radius: Numeric, other_apse: Numeric | None, mu: Numeric) -> Arra
 
 @public
 def apse_change(radius: Radius, old_apse: Radius, new_apse: Radius, *, mu: Mu = EARTH_MU) -> Burn:
-    """The impulse at the apse of this ``radius`` that moves the opposite apse (all km)."""
+    """The impulse at one apse that moves the opposite one.
+
+    Args:
+        radius: of the burn, km.
+        old_apse: the radius of the opposite apse before, km.
+        new_apse: the same afterwards.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The burn.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 7.2.
+    """
     return combined_burn(apse_speed(radius, old_apse, mu), apse_speed(radius, new_apse, mu))
 
 
@@ -189,9 +240,19 @@ def _plane_change(orbit: Classical, i: Array, raan: Array, mu: Array) -> Crossin
 def plane_change(
     orbit: Classical, i: Radians, raan: Radians | None = None, *, mu: Mu = EARTH_MU
 ) -> Crossings:
-    """Turn an orbit to a new inclination, and a new node if given (rad), keeping its shape.
+    """Turn an orbit's plane by one impulse, keeping its shape.
 
-    The first place lies along the old normal crossed with the new.
+    Args:
+        orbit: ``Classical`` elements.
+        i: the new inclination, rad.
+        raan: the new node, rad; by default the old one.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The two places for it. The first lies along the old normal crossed with the new.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 7.5.
     """
     return _plane_change(
         orbit, validate.inclination(i, "i"), orbit.raan if raan is None else validate.real(raan), mu
@@ -219,8 +280,16 @@ def _intersections(first: Classical, second: Classical, tolerance: Array, mu: Ar
 def intersections(
     first: Classical, second: Classical, *, tolerance: Km = 1e-3, mu: Mu = EARTH_MU
 ) -> Crossings:
-    """Where two orbits come within ``tolerance`` (km),
-    and the impulse from the first to the second.
+    """Where two orbits meet, and the impulse from one to the other there.
+
+    Args:
+        first: ``Classical`` elements.
+        second: those of the orbit to be reached.
+        tolerance: the gap that counts as meeting, km.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        Two places, with a status for each.
     """
     return _intersections(
         first, second, validate.positive(tolerance, "tolerance"), validate.positive(mu, "mu")

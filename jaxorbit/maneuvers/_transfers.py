@@ -19,8 +19,14 @@ from jaxorbit.time import instant
 
 
 class Transfer(Result):
-    """The ``burns`` in order, their ``times`` (s) from the first, the ``plane_changes`` (rad) made
-    at each, and the conic of each coast in ``arcs``."""
+    """Impulses, with coasts between them.
+
+    Attributes:
+        burns: in order.
+        times: of each from the first, s.
+        plane_changes: made at each, rad.
+        arcs: the conic of each coast.
+    """
 
     burns: tuple[Burn, ...]
     times: tuple[Array, ...]
@@ -39,7 +45,15 @@ class Transfer(Result):
 
     @public
     def impulses(self, start: Instant = 0.0, *, isp: Seconds | None = None) -> tuple[Impulse, ...]:
-        """The burns as forces, the first ``start`` seconds from the epoch."""
+        """The burns as forces.
+
+        Args:
+            start: the time of the first, in seconds from the epoch or as a date.
+            isp: the specific impulse, s. With None the mass stays constant.
+
+        Returns:
+            A ``forces.Impulse`` for each, for ``dynamics.with_forces``.
+        """
         return tuple(
             b.impulses(instant(start, "start") + t, isp=isp)[0]
             for b, t in zip(self.burns, self.times, strict=True)
@@ -77,12 +91,27 @@ def hohmann(
     other_apse2: Radius | None = None,
     mu: Mu = EARTH_MU,
 ) -> Transfer:
-    """Two tangential burns from radius ``r1`` to ``r2`` (km), half a revolution apart.
+    """Two tangential burns, half a revolution apart.
 
     Args:
+        r1: the radius of the first burn, km.
+        r2: that of the second, km.
         plane_change: rad. Started at the ascending node, it is the change of inclination.
         first_change: the part of it made at the first burn; by default the cheapest.
-        other_apse1, other_apse2: make either orbit an ellipse with this opposite apse (km).
+        other_apse1: makes the first orbit an ellipse with this opposite apse, km.
+        other_apse2: the same for the last.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The burns, their times and the coast.
+
+    Example:
+        >>> plan = jo.maneuvers.hohmann(6678.0, 42164.0)
+        >>> print(f"{plan.dv:.3f} km/s in {plan.duration / 3600:.2f} hours")
+        3.893 km/s in 5.28 hours
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 7.3 and 7.6.
     """
     r1 = validate.positive(r1, "r1")
     r2 = validate.positive(r2, "r2")
@@ -110,9 +139,20 @@ def bielliptic(
     *,
     mu: Mu = EARTH_MU,
 ) -> Transfer:
-    """Three burns between circles of radius ``r1`` and ``r2``, by way of ``apoapsis`` (km).
+    """Three burns between two circles, by way of a far apoapsis.
 
-    The whole ``plane_change`` (rad) is made out there; its sign is as for ``hohmann``.
+    Args:
+        r1: the radius of the first circle, km.
+        r2: that of the last, km.
+        apoapsis: its radius, km.
+        plane_change: all made out there, rad. Its sign is as for ``hohmann``.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The burns, their times and the coasts.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 7.3.
     """
     out = hohmann(r1, apoapsis, plane_change, first_change=0.0, other_apse2=r2, mu=mu)
     back = hohmann(apoapsis, r2, mu=mu)
@@ -127,7 +167,19 @@ def bielliptic(
 
 @public
 def coplanar_transfer(r1: Radius, r2: Radius, arc: Conic) -> Transfer:
-    """Between circles of radius ``r1`` and ``r2`` (km), along any conic that crosses both."""
+    """Two burns between circles, along any conic that crosses both.
+
+    Args:
+        r1: the radius of the first circle, km.
+        r2: that of the last, km.
+        arc: that conic.
+
+    Returns:
+        The burns, their times and the coast.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 7.4.
+    """
     r1, r2 = validate.reals(r1, r2)
     leave, arrive = (arc.at_radius(r, outbound=r2 >= r1) for r in (r1, r2))
     burns = (

@@ -192,14 +192,23 @@ def burns(
         burns: ``Free`` burns, and any that stay as they are.
         targets: conditions at the end, from this module.
         cost: "delta_v", "propellant", "time", or ``function(path, burns)`` for one spacecraft.
+        mass: at the start, kg.
+        start: the time of ``state``, in seconds from the epoch or as a date.
         end: when the targets apply, seconds from the epoch; by default as the last burn ends.
         free_end: let the optimiser change ``end`` too.
         samples: evenly spaced times in the trajectory that functions see and the plan returns.
         segments: pieces of the flight, which are flown as one batch and joined by constraints.
             Several help where a small change at the start has a large effect at the end.
         guess: an earlier plan, whose free numbers replace the guesses in ``burns`` and ``end``.
-        optimizer, max_iterations, tolerance, time_limit, progress: as for ``minimize``.
-        mass, options: for ``jo.propagate``.
+        optimizer: as for ``minimize``.
+        max_iterations: as for ``minimize``.
+        tolerance: as for ``minimize``.
+        time_limit: as for ``minimize``, s.
+        progress: whether to show a progress bar on stderr.
+        **options: for ``jo.propagate``.
+
+    Returns:
+        The optimised burns, their cost and their flight.
     """
     given: Any = [burns] if isinstance(burns, Model) else burns
     frees = anchored(tuple(b if isinstance(b, Free) else Free(b) for b in given), dynamics.epoch)

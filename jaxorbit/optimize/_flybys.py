@@ -46,6 +46,7 @@ class Tour(Outcome):
         departures: ``(legs, 6)`` the state about the Sun as each leg begins.
         deep_space: ``(legs, 3)`` each leg's impulse, zero without ``deep_space=True``.
         deep_space_times: ``(legs,)`` seconds from each leg's beginning to its impulse, or NaN.
+        status: ``(...,)`` a ``Status`` for each member of the batch.
     """
 
     dates: Epoch
@@ -156,11 +157,20 @@ def flybys(
         free_excess: the excess speed that the launcher gives, km/s.
         min_periapses: radii in km, by body; by default 1.05 times the body's own.
         deep_space: whether each leg may have one more impulse.
-        ephemeris: as for ``ephemeris.state``; or ``function(body, dates)``, which gets an
-            ``Epoch`` ``(n,)`` and returns the states ``(n, 6)`` about the Sun.
-        mu, mus: the Sun's, and by body any that differ from ``constants``; km³/s².
+        ephemeris: as for ``ephemeris.state``; or ``function(body, dates)``, which gets an ``Epoch``
+            ``(n,)`` and returns the states ``(n, 6)`` about the Sun.
+        mu: the Sun's gravitational parameter, km³/s².
+        mus: by body, any that differ from ``constants``.
         generations: of the search; by default 150 for each leg.
-        time_limit, progress: as for ``minimize``.
+        seed: of the search.
+        time_limit: as for ``minimize``, s.
+        progress: whether to show a progress bar on stderr.
+
+    Returns:
+        The dates, the impulses and the flybys' radii.
+
+    References:
+        Storn and Price, J. Global Optim. 11 (1997).
     """
     names = [] if isinstance(bodies, str) else [name.lower() for name in bodies]
     validate.require(len(names) > 1, 'bodies must be two or more names, such as ["earth", "mars"]')

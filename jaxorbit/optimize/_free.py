@@ -27,10 +27,14 @@ class Arc(NamedTuple):
 class Free(Model):
     """A burn, with the names of the numbers that the optimiser may change.
 
-    For example ``Free(impulse, "dv", "time")``, or ``Free(thrust, "duration", "steering")``, where
-    "steering" frees the law's angles or vectors, and "steering.pitch" or "steering.throttle" just
-    that one. The values in the burn are the first guess. ``bounds`` maps a name to
-    ``(low, high)``; by default times stay inside the flight and a throttle between 0 and 1.
+    For example ``Free(impulse, "dv", "time")``, or ``Free(thrust, "duration", "steering")``.
+
+    Args:
+        burn: a ``forces.Impulse`` or ``forces.Thrust``, whose values are the first guess.
+        *names: of its numbers. "steering" frees the law's angles or vectors, and "steering.pitch"
+            or "steering.throttle" just that one.
+        bounds: ``(low, high)`` by name. By default times stay inside the flight, and a throttle
+            between 0 and 1.
     """
 
     burn: Burn

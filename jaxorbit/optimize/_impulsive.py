@@ -259,16 +259,25 @@ def impulsive(
         dynamics: the forces other than the impulses.
         state: ``(..., 6)`` at ``start``, inertial, km and km/s.
         targets: conditions from this module.
-        end: when the targets apply, in seconds from the epoch. Without it they apply after the
-            last impulse, and no coast lasts over three periods of the larger orbit.
-        mass, isp: kg and s, to count the propellant. Drag and solar pressure need the mass.
+        count: the most impulses that the plan may have.
+        end: when the targets apply, in seconds from the epoch. Without it they apply after the last
+            impulse, and no coast lasts over three periods of the larger orbit.
+        start: the time of ``state``, in seconds from the epoch or as a date.
+        mass: at the start, kg. The propellant, drag and solar pressure need it.
+        isp: the specific impulse, to count the propellant, s.
         starts: how many guesses are optimised; by default 48 for each impulse.
         samples: evenly spaced times in the plan's trajectory.
-        max_iterations, tolerance, time_limit, progress: as for ``minimize``.
-        options: for ``jo.propagate``. The arcs stay above ``min_altitude``.
+        max_iterations: as for ``minimize``.
+        tolerance: as for ``minimize``.
+        time_limit: as for ``minimize``, s.
+        progress: whether to show a progress bar on stderr.
+        **options: for ``jo.propagate``. The arcs stay above ``min_altitude``.
 
     Returns:
         A ``Plan`` of RTN impulses in order of time, which also has a ``primer``.
+
+    References:
+        Lawden, *Optimal Trajectories for Space Navigation* (1963), for the primer vector.
     """
     check_options(options)
     count = validate.count(count, "count", 1)

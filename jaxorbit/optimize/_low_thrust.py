@@ -241,16 +241,28 @@ def low_thrust(
     orbits.
 
     Args:
+        dynamics: the forces other than the thrust.
         state: ``(..., 6)`` at ``start``, inertial, km and km/s.
-        mass, force, isp: kg, N and s.
-        a, e, i: the final osculating elements, km and rad. None leaves ``e`` or ``i`` free.
+        mass: at the start, kg.
+        force: the thrust, N.
+        isp: the specific impulse, s.
+        a: the final osculating semi-major axis, km.
+        e: the final eccentricity; None leaves it free.
+        i: the final inclination, rad; None leaves it free.
         target: an ``optimize.State`` with a position and a velocity.
         end: seconds from the epoch.
-        nodes, harmonics: of the steering law, for ``optimize.burns``; by default 24 and 1.
+        nodes: of the steering law, for ``optimize.burns``; by default 24.
+        harmonics: of that law; by default 1.
         shadow: as for ``forces.Thrust``.
+        start: the time of ``state``, in seconds from the epoch or as a date.
         samples: evenly spaced times in the plan's trajectory.
-        max_iterations, time_limit, progress: as for ``minimize``.
-        options: for ``jo.propagate``.
+        max_iterations: as for ``minimize``.
+        time_limit: as for ``minimize``, s.
+        progress: whether to show a progress bar on stderr.
+        **options: for ``jo.propagate``.
+
+    Returns:
+        The burn with its steering, its cost and its flight.
     """
     start = validate.real(seconds_from(dynamics.epoch, start, "start"))
     engine = Thrust(force=force, isp=isp, duration=0.0, shadow=shadow)

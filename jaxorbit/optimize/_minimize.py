@@ -30,9 +30,12 @@ _MOST_GROWTH = 1e6  # of a scale, so that a step far out on an endless slope is 
 
 
 class Objective(Result):
-    """A ``cost``, with values to be made ``zero`` and values to keep ``nonpositive``.
+    """A cost, with its constraints.
 
-    Both are any pytree of arrays, in any units.
+    Attributes:
+        cost: one number.
+        zero: values to be made zero: any pytree of arrays, in any units.
+        nonpositive: values to be kept at or under zero, in the same way.
     """
 
     cost: Any
@@ -41,12 +44,17 @@ class Objective(Result):
 
 
 class Minimum(Outcome):
-    """The result of ``minimize``: the best ``params`` found, and their ``objective``.
+    """The result of ``minimize``.
 
-    ``status`` is OK only at a local minimum that meets the constraints. Otherwise it is
-    ITERATION_LIMIT or TIME_LIMIT; NO_SOLUTION if the method could get no nearer to the
-    constraints; NO_CONVERGENCE if it stalled for another reason, such as a kink or noise; and
-    INVALID_INPUT if the function or its derivative is NaN at the guess.
+    Attributes:
+        params: the best found.
+        objective: their cost and constraints.
+        iterations: how many were taken.
+        history: the cost and the violation at each.
+        status: OK only at a local minimum that meets the constraints. Otherwise it is
+            ITERATION_LIMIT or TIME_LIMIT; NO_SOLUTION if the method could get no nearer to the
+            constraints; NO_CONVERGENCE if it stalled for another reason, such as a kink or noise;
+            and INVALID_INPUT if the function or its derivative is NaN at the guess.
     """
 
     params: Any
@@ -97,19 +105,31 @@ def minimize(
     differentiated by ``args``, by the bounds and by whatever the function closes over.
 
     Args:
+        function: of the parameters, written in JAX.
         guess: any pytree of arrays, or an earlier ``Minimum`` to go on from.
         args: numbers that can change from call to call without a new compilation.
         scale: a sizeable change of each leaf; by default its largest magnitude, or 1 if zero.
-        low, high: bounds, which are never crossed. These and ``scale`` are each one number or a
-            pytree like ``guess``.
-        optimizer: any optax optimiser, to do the search inside an augmented Lagrangian before
-            SQP finishes it. Over 600 variables it works alone, is L-BFGS by default, and the
-            result cannot be differentiated.
+        low: bounds, which are never crossed. These and ``scale`` are each one number, or a pytree
+            like ``guess``.
+        high: the upper bounds.
+        optimizer: any optax optimiser, to do the search inside an augmented Lagrangian before SQP
+            finishes it. Over 600 variables it works alone, is L-BFGS by default, and the result
+            cannot be differentiated.
         max_iterations: evaluations of the function and its derivatives.
         tolerance: on the gradient along the constraints relative to the whole gradient, or on
             Newton's step relative to ``scale``. The constraints are met to 1e-7 of ``scale``.
         time_limit: seconds, compilation included. It and ``progress``, which shows a bar, have no
             effect under ``jit`` and ``vmap``.
+        progress: whether to show a progress bar on stderr.
+
+    Returns:
+        The best parameters found, and a status.
+
+    Example:
+        >>> def problem(x):
+        ...     return jo.optimize.Objective(x @ x, zero=x.sum() - 2)
+        >>> print(np.round(jo.optimize.minimize(problem, np.array([3.0, 0.0])).params, 4))
+        [1. 1.]
     """
     guess = guess.params if isinstance(guess, Minimum) else guess
     guess = jax.tree.map(lambda x: validate.real(x, "guess"), guess)

@@ -102,10 +102,14 @@ class Plan(Outcome):
     Attributes:
         burns: ready for ``dynamics.with_forces(*plan.burns)``.
         end: the final time, seconds from the epoch.
-        delta_v, propellant: totals in km/s and kg (zero without a mass).
+        cost: that was minimised.
+        delta_v: of all the burns, km/s.
+        propellant: kg; zero without a mass.
         residuals: for each target, an array of what it is missed by. ``residuals.named`` has the
             same numbers by their names and units.
         trajectory: the flight, at evenly spaced times.
+        iterations: how many were taken.
+        history: the cost and the violation at each.
         status: as for ``Minimum``, unless the flight itself failed.
     """
 

@@ -34,7 +34,12 @@ _DESCENT_TOLERANCE = 1e-4  # a first-order method is asked for no more
 
 
 class History(Result):
-    """The cost and the scaled violation of the constraints by iteration, padded with NaN."""
+    """An optimisation by iteration, padded with NaN.
+
+    Attributes:
+        cost: in its own unit.
+        violation: of the constraints, scaled.
+    """
 
     cost: Array
     violation: Array

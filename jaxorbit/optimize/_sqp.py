@@ -367,8 +367,12 @@ def sqp(
     as for ``optimize.Minimum``.
 
     Args:
-        equalities, inequalities: how many constraints there are of each kind.
+        equalities: how many constraints must be zero.
+        inequalities: how many must not be positive.
         tolerance: as for ``optimize.minimize``.
+
+    Returns:
+        An optax optimiser.
     """
     count = validate.count(equalities, "equalities", 0) + validate.count(
         inequalities, "inequalities", 0

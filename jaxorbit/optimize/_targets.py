@@ -21,7 +21,12 @@ from jaxorbit.propagation import Trajectory
 
 
 class Between(Result):
-    """A range for a target. Leave an end out for a one-sided limit."""
+    """A range for a target. Leave an end out for a one-sided limit.
+
+    Attributes:
+        low: the least value, in the target's unit.
+        high: the greatest.
+    """
 
     low: Any = None
     high: Any = None
@@ -111,7 +116,11 @@ def _with_apses(orbit: dict[str, Any], low: Any, high: Any) -> dict[str, Any]:
 
 
 class State(Target):
-    """The final inertial ``state`` ``(..., 6)`` in km and km/s, or just a position ``(..., 3)``."""
+    """The final state, or just the position.
+
+    Args:
+        state: ``(..., 6)`` inertial in km and km/s, or ``(..., 3)`` in km.
+    """
 
     state: Array = per_orbit(1)
 
@@ -127,7 +136,16 @@ class State(Target):
 
 
 class Elements(Target):
-    """Any of the final osculating elements, in km and rad."""
+    """Any of the final osculating elements. Each is a value, a ``Between``, or None if free.
+
+    Args:
+        a: the semi-major axis, km.
+        e: the eccentricity.
+        i: the inclination, rad.
+        raan: the right ascension of the ascending node, rad.
+        argp: the argument of periapsis, rad.
+        nu: the true anomaly, rad.
+    """
 
     a: Any
     e: Any
@@ -224,8 +242,11 @@ class _AtAltitude(Target):
 
 
 class Periapsis(_AtAltitude):
-    """The final periapsis ``altitude`` (km) over the body's equatorial radius,
-    or over ``radius``.
+    """The altitude of the final periapsis.
+
+    Args:
+        altitude: over the body's equatorial radius, km; or a ``Between``.
+        radius: to count the altitude from instead, km.
     """
 
     def _miss(self, flight: Flight) -> Miss:
@@ -239,8 +260,11 @@ class Periapsis(_AtAltitude):
 
 
 class Apoapsis(_AtAltitude):
-    """The final apoapsis ``altitude`` (km) over the body's equatorial radius,
-    or over ``radius``.
+    """The altitude of the final apoapsis.
+
+    Args:
+        altitude: over the body's equatorial radius, km; or a ``Between``.
+        radius: to count the altitude from instead, km.
     """
 
     def _miss(self, flight: Flight) -> Miss:
@@ -256,8 +280,14 @@ class Apoapsis(_AtAltitude):
 
 
 class Entry(_AtAltitude):
-    """The inertial ``flight_path_angle`` (rad, negative) and ``speed`` (km/s) with which the final
-    conic falls through ``altitude`` (km)."""
+    """How the final conic falls through an altitude.
+
+    Args:
+        altitude: over the body's equatorial radius, km.
+        flight_path_angle: inertial, negative, rad.
+        speed: inertial, km/s; None leaves it free.
+        radius: to count the altitude from instead, km.
+    """
 
     flight_path_angle: Any
     speed: Any
@@ -297,9 +327,12 @@ class Entry(_AtAltitude):
 
 
 class Custom(Target):
-    """``function(path, burns)`` equals ``value``, or lies in a ``Between``.
+    """A condition of your own.
 
-    It gets one spacecraft's ``Trajectory`` and its burns, and returns a number or an array.
+    Args:
+        function: ``function(path, burns)``. It gets one spacecraft's ``Trajectory`` and its burns,
+            and returns a number or an array.
+        value: that it must equal, or a ``Between``.
     """
 
     function: Callable[..., Any] = static()

@@ -23,8 +23,17 @@ def porkchop(
     levels: Numeric | Listed | None = None,
     ax: Any = None,
 ) -> Any:
-    """Launch energy (km²/s²) and flight time from ``interplanetary.porkchop`` and its
-    two date lists.
+    """Contours of the launch energy and the flight time, over the dates.
+
+    Args:
+        grid: from ``interplanetary.porkchop``.
+        departures: the dates that it was given.
+        arrivals: likewise.
+        levels: of the launch energy, km²/s².
+        ax: matplotlib axes; new ones by default.
+
+    Returns:
+        The axes.
     """
     c3 = np.ma.masked_invalid(np.asarray(grid.c3).T)
     ax = axes(ax, (8.0, 6.0))
@@ -50,7 +59,17 @@ def porkchop(
 
 
 def zero_velocity(mass_ratio: float, jacobi: float, *, extent: float = 1.5, ax: Any = None) -> Any:
-    """The region that a Jacobi constant forbids, in the scaled turning frame, with L1 to L5."""
+    """The region that a Jacobi constant forbids, in the scaled turning frame, with L1 to L5.
+
+    Args:
+        mass_ratio: the smaller body's share of the whole mass.
+        jacobi: the constant.
+        extent: of the picture from the barycentre, in units of the bodies' distance.
+        ax: matplotlib axes; new ones by default.
+
+    Returns:
+        The axes.
+    """
     ax = axes(ax, (6.5, 6.0))
     x, y = np.meshgrid(*[np.linspace(-extent, extent, 600)] * 2)
     level = np.asarray(threebody.zero_velocity(np.stack([x, y, 0 * x], axis=-1), mass_ratio))

@@ -22,9 +22,17 @@ def decay(
     radius: Km = EARTH_RADIUS,
     ax: Any = None,
 ) -> Any:
-    """The altitudes of perigee and apogee against the years, for each orbit of a trajectory.
+    """The altitudes of perigee and apogee against the years.
 
-    ``names`` go into the legend. ``mu`` (km³/s²) and ``radius`` (km) are the central body's.
+    Args:
+        path: a ``Trajectory`` of one orbit or several.
+        names: for the legend, one for each orbit.
+        mu: the central body's gravitational parameter, km³/s².
+        radius: of the central body, km.
+        ax: matplotlib axes; new ones by default.
+
+    Returns:
+        The axes.
     """
     ax = axes(ax, (8.0, 5.0))
     states = np.asarray(path.states)

@@ -16,9 +16,17 @@ _TRUE_SHAPE = 4.0  # the axes share a scale unless one would be this many times 
 
 @public
 def encounter(risk: Probability, radius: Km, *, ax: Any = None) -> Any:
-    """The encounter plane of one ``conjunctions.probability``, with its ``radius`` in km.
+    """The encounter plane of one conjunction.
 
     It shows the combined body about the first object, and the error ellipses about the second.
+
+    Args:
+        risk: from ``conjunctions.probability``.
+        radius: the sum of the two bodies' radii, km.
+        ax: matplotlib axes; new ones by default.
+
+    Returns:
+        The axes.
     """
     if np.ndim(risk.status) or not risk.ok:
         raise ValueError("Draw one encounter that has a plane: jax.tree.map(lambda x: x[k], risk).")
@@ -44,7 +52,15 @@ def encounter(risk: Probability, radius: Km, *, ax: Any = None) -> Any:
 
 
 def approaches(found: Screening, *, ax: Any = None) -> Any:
-    """The distance of every approach of ``conjunctions.screen`` against its time."""
+    """The distance of every approach of ``conjunctions.screen`` against its time.
+
+    Args:
+        found: its result.
+        ax: matplotlib axes; new ones by default.
+
+    Returns:
+        The axes.
+    """
     ax = axes(ax, (8.0, 5.0))
     dots = ax.scatter(np.asarray(found.time) / 3600, found.distance, 12, np.asarray(found.speed))
     ax.figure.colorbar(dots, ax=ax, label="Relative speed (km/s)")

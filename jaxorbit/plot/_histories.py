@@ -68,8 +68,16 @@ def _clock(times: Instant) -> tuple[np.ndarray, str]:
 
 @public
 def elements(times: Instant, states: StateVector, *, mu: Mu = EARTH_MU, ax: Any = None) -> Any:
-    """Six panels of the osculating elements of inertial ``states`` ``(..., T, 6)`` at
-    ``times`` (s).
+    """Six panels of the osculating elements.
+
+    Args:
+        times: ``(T,)`` seconds, or dates.
+        states: ``(..., T, 6)`` inertial, km and km/s.
+        mu: the central body's gravitational parameter, km³/s².
+        ax: six matplotlib axes; new ones by default.
+
+    Returns:
+        The axes.
     """
     o = from_state(states, mu)
     series = {
@@ -86,7 +94,15 @@ def elements(times: Instant, states: StateVector, *, mu: Mu = EARTH_MU, ax: Any 
 
 
 def spiral(transfer: Any, *, ax: Any = None) -> Any:
-    """Four panels of a ``maneuvers.Spiral``."""
+    """Four panels of a low-thrust spiral.
+
+    Args:
+        transfer: a ``maneuvers.Spiral``.
+        ax: four matplotlib axes; new ones by default.
+
+    Returns:
+        The axes.
+    """
     times = np.multiply.outer(np.linspace(0, 1, 200), transfer.duration)
     radius, speed, turned, yaw, _ = (np.moveaxis(np.asarray(x), 0, -1) for x in transfer.at(times))
     series = {
@@ -99,7 +115,15 @@ def spiral(transfer: Any, *, ax: Any = None) -> Any:
 
 
 def entry(path: Any, *, ax: Any = None) -> Any:
-    """Six panels of an ``entry.Trajectory``."""
+    """Six panels of an entry.
+
+    Args:
+        path: an ``entry.Trajectory``.
+        ax: six matplotlib axes; new ones by default.
+
+    Returns:
+        The axes.
+    """
     state = path.states
     series = {
         "Altitude (km)": state.altitude,
@@ -118,7 +142,16 @@ def entry(path: Any, *, ax: Any = None) -> Any:
 
 @public
 def attitude(times: Instant, path: Any, *, ax: Any = None) -> Any:
-    """Three panels of an ``attitude.Trajectory`` at ``times`` (s), with 3-2-1 angles."""
+    """Three panels of an attitude's history, with 3-2-1 angles.
+
+    Args:
+        times: ``(T,)`` seconds, or dates.
+        path: an ``attitude.Trajectory``.
+        ax: three matplotlib axes; new ones by default.
+
+    Returns:
+        The axes.
+    """
     series = {
         "Roll, pitch, yaw (°)": np.degrees(to_euler(path.quaternions))[..., ::-1],
         "Rate (°/s)": np.degrees(path.rates),
@@ -134,7 +167,15 @@ def attitude(times: Instant, path: Any, *, ax: Any = None) -> Any:
 
 
 def convergence(result: Any, *, ax: Any = None) -> Any:
-    """Two panels of an ``optimize.Plan`` or ``Minimum``: the cost, and the violation."""
+    """Two panels of an optimisation: the cost, and the violation of the constraints.
+
+    Args:
+        result: an ``optimize.Plan`` or ``optimize.Minimum``.
+        ax: two matplotlib axes; new ones by default.
+
+    Returns:
+        The axes.
+    """
     cost, violation = result.history
     ax = _panels(
         "The optimiser's progress",

@@ -41,10 +41,17 @@ def _draw_path(plan: Plan, on: np.ndarray, ax: Any) -> None:
 
 
 def plan(plan: Plan, *, ax: Any = None) -> Any:
-    """Two panels of one spacecraft's ``optimize.Plan``.
+    """Two panels of one spacecraft's plan.
 
     The first is its path with the burns marked. The second is its primer vector if it has one, or
     else its radius. For a smooth path, give the optimiser enough ``samples``.
+
+    Args:
+        plan: an ``optimize.Plan``.
+        ax: two matplotlib axes; new ones by default.
+
+    Returns:
+        The axes.
     """
     if np.ndim(plan.status):
         raise ValueError("Draw one plan of a batch: jax.tree.map(lambda x: x[k], plan).")

@@ -65,9 +65,15 @@ class Dynamics(Model):
             traced, forces that turn with the body take it for the Earth or the body of their own
             radius, and any other ``mu`` is ``Status.INVALID_INPUT``.
         window: first and last second that the tables of Earth orientation and ephemerides must
-            cover. It matters only if ``jit`` hides the times or this object; then it is ±32 days
-            by default, and leaving it is ``Status.OUTSIDE_TABLE``.
+            cover. It matters only if ``jit`` hides the times or this object; then it is ±32 days by
+            default, and leaving it is ``Status.OUTSIDE_TABLE``.
         eop: Earth orientation data, in place of the default.
+
+    Example:
+        >>> dynamics = jo.Dynamics(jo.forces.PointMass())
+        >>> pull = dynamics.acceleration(0.0, [7000.0, 0, 0, 0, 7.5, 0])
+        >>> print(f"{1e3 * pull[0]:.2f} m/s²")
+        -8.13 m/s²
     """
 
     forces: tuple[Term, ...]
@@ -119,7 +125,14 @@ class Dynamics(Model):
         return next(term for term in self.forces if isinstance(term, Central))
 
     def with_forces(self, *forces: Term | Callable[..., Any]) -> "Dynamics":
-        """This model with more forces, such as burns."""
+        """This model with more forces, such as burns.
+
+        Args:
+            *forces: as ``Dynamics`` takes them.
+
+        Returns:
+            A new model. This one is unchanged.
+        """
         added = tuple(_as_force(force)._bound(self.epoch) for force in forces)
         if not any(isinstance(t, Central) or t._needs.bodies or t._needs.rotation for t in added):
             return self._with(forces=self.forces + added)
@@ -197,10 +210,16 @@ class Dynamics(Model):
 
     @public
     def accelerations(self, t: Instant, states: StateVector, mass: Kg | None = None) -> Array:
-        """Each force's acceleration ``(..., forces, 3)`` in km/s², in the order given.
+        """Each force's acceleration, in the order given. The arguments broadcast.
 
-        ``t`` (seconds from the epoch), ``states`` ``(..., 6)`` and ``mass`` (kg) broadcast. The
-        result is NaN outside the tables.
+        Args:
+            t: seconds from the epoch, or dates.
+            states: ``(..., 6)`` inertial, km and km/s.
+            mass: kg; drag, solar pressure and thrust need it.
+
+        Returns:
+            The accelerations ``(..., forces, 3)`` on the axes of the states, km/s². They are NaN
+            outside the model's tables.
         """
         t = seconds_from(self.epoch, t, "t")
         states = validate.vectors(states, 6, "states")
@@ -210,7 +229,16 @@ class Dynamics(Model):
 
     @public
     def acceleration(self, t: Instant, states: StateVector, mass: Kg | None = None) -> Array:
-        """The total acceleration ``(..., 3)`` in km/s²; see ``accelerations``."""
+        """The sum of ``accelerations``.
+
+        Args:
+            t: seconds from the epoch, or dates.
+            states: ``(..., 6)`` inertial, km and km/s.
+            mass: kg; drag, solar pressure and thrust need it.
+
+        Returns:
+            The acceleration ``(..., 3)`` on the axes of the states, km/s².
+        """
         return self.accelerations(t, states, mass).sum(axis=-2)
 
     def _floor(self, min_altitude: Numeric | None) -> Any:

@@ -66,6 +66,20 @@ def propagate(
             comes out; the manual's page on long flights has the rest.
         devices: JAX devices to share the batch among, such as ``jax.devices()``.
         progress: whether to show a progress bar on stderr. There is none under ``jit``.
+
+    Returns:
+        A ``Trajectory``, whose ``states`` are ``(..., T, 6)``.
+
+    Example:
+        >>> dynamics = jo.Dynamics(jo.forces.Zonal())
+        >>> orbits = jo.elements.Classical(a=np.array([7000.0, 8000.0]), i=1.0)
+        >>> path = jo.propagate(dynamics, orbits, [0.0, 1800.0, 3600.0])
+        >>> path.states.shape, bool(path.ok.all())
+        ((2, 3, 6), True)
+
+    References:
+        Lobatto collocation on 16 nodes, solved by Picard's iteration. The manual's page on the
+        architecture describes it.
     """
     times = seconds_from(getattr(dynamics, "epoch", None), times, "times")
     path = flown(
@@ -140,10 +154,18 @@ def stm(
     times: Instant,
     **options: Any,
 ) -> Array:
-    """State transition matrices ``(..., T, 6, 6)``, in km and km/s.
+    """State transition matrices, by autodiff of ``propagate``.
 
-    Entry ``[i, j]`` is the derivative of component i at that time by component j at the start. It
-    takes the arguments of ``propagate``, and is NaN wherever the states would be.
+    Args:
+        dynamics: the forces, as a ``jo.Dynamics``.
+        states: ``(..., 6)`` inertial, km and km/s; or elements.
+        times: as for ``propagate``.
+        **options: for ``propagate``.
+
+    Returns:
+        The matrices ``(..., T, 6, 6)``, in km and km/s. Entry ``[i, j]`` is the derivative of
+        Cartesian component i at that time by component j at the start. It is NaN wherever the
+        states would be.
     """
     states = _cartesian(dynamics, states)
     return jacobian(lambda x: propagate(dynamics, x, times, **options), states)[0]

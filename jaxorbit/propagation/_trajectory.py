@@ -24,8 +24,10 @@ class Trajectory(Outcome):
         times: the times asked for.
         status: ``(...,)`` of ``Status``.
         steps: ``(...,)`` integration steps tried.
-        end_time, end_state, end_mass: where each orbit stopped: at its last time, a terminal event
-            or a failure. With times on both sides of the start, the side that fared worse.
+        end_time: ``(...,)`` where each orbit stopped: at its last time, a terminal event or a
+            failure. With times on both sides of the start, it is the side that fared worse.
+        end_state: ``(..., 6)`` at that time.
+        end_mass: ``(...,)`` at that time, or None.
         events: one ``events.Record`` for each event given.
     """
 

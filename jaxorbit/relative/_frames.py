@@ -46,10 +46,16 @@ def _mapped(function: Callable[[Array, Array], Array], state: Array, own: Array)
 
 @public
 def from_inertial(chaser: StateVector, target: StateVector, *, curvilinear: bool = False) -> Array:
-    """The relative states ``(..., 6)`` of inertial ``chaser`` states, seen from ``target``.
+    """A chaser as the target sees it.
 
-    With ``curvilinear``, x is the difference of radii, and y and z are arcs at the target's radius;
-    the linear equations then hold much farther along the track.
+    Args:
+        chaser: ``(..., 6)`` inertial, km and km/s.
+        target: ``(..., 6)`` inertial, km and km/s.
+        curvilinear: whether x is the difference of radii, and y and z are arcs at the target's
+            radius. The linear equations then hold much farther along the track.
+
+    Returns:
+        Relative states ``(..., 6)``, km and km/s.
     """
     chaser = validate.vectors(chaser, 6, "chaser")
     axes, spin, own = _frame(validate.vectors(target, 6, "target"))
@@ -60,7 +66,16 @@ def from_inertial(chaser: StateVector, target: StateVector, *, curvilinear: bool
 
 @public
 def to_inertial(states: RelativeState, target: StateVector, *, curvilinear: bool = False) -> Array:
-    """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``from_inertial``."""
+    """The inverse of ``from_inertial``.
+
+    Args:
+        states: ``(..., 6)`` relative, km and km/s.
+        target: ``(..., 6)`` inertial, km and km/s.
+        curvilinear: as for ``from_inertial``.
+
+    Returns:
+        The chaser's inertial states ``(..., 6)``, km and km/s.
+    """
     axes, spin, own = _frame(validate.vectors(target, 6, "target"))
     state = validate.vectors(states, 6, "states") + own
     state = _mapped(_from_arcs, state, own) if curvilinear else state

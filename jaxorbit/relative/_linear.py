@@ -24,8 +24,16 @@ from jaxorbit.time import instant
 
 
 class Rendezvous(Outcome):
-    """Impulses ``dv1`` and ``dv2``, and the velocities ``v1`` after the first and ``v2`` before
-    the second: ``(..., 3)`` in km/s. At a singular time they are NaN and ``status`` is SINGULAR."""
+    """Two impulses that meet a target. At a singular time they are NaN.
+
+    Attributes:
+        dv1: ``(..., 3)`` the first, km/s.
+        dv2: ``(..., 3)`` the second, km/s.
+        v1: ``(..., 3)`` the relative velocity after the first, km/s.
+        v2: that before the second.
+        duration: between them, s.
+        status: SINGULAR at such a time.
+    """
 
     dv1: Array
     dv2: Array
@@ -41,7 +49,15 @@ class Rendezvous(Outcome):
 
     @public
     def impulses(self, start: Instant = 0.0, *, isp: Seconds | None = None) -> tuple[Impulse, ...]:
-        """The burns as forces on the chaser, the first ``start`` seconds from the epoch."""
+        """The burns as forces on the chaser.
+
+        Args:
+            start: the time of the first, in seconds from the epoch or as a date.
+            isp: the specific impulse, s. With None the mass stays constant.
+
+        Returns:
+            Two ``forces.Impulse``, for ``dynamics.with_forces``.
+        """
         start = instant(start, "start")
         burns = (self.dv1, start), (self.dv2, start + self.duration)
         return tuple(Impulse(dv, time, frame="RTN", isp=isp) for dv, time in burns)
@@ -58,7 +74,18 @@ def _phase(mean_motion: Numeric, dt: Numeric) -> tuple[Array, ...]:
 
 @public
 def stm(dt: Seconds, mean_motion: RadPerSecond) -> Array:
-    """Transition matrices ``(..., 6, 6)`` over ``dt`` seconds, at the target's rate (rad/s)."""
+    """The transition matrix of the Clohessy–Wiltshire equations.
+
+    Args:
+        dt: the time that passes, s.
+        mean_motion: of the target, rad/s.
+
+    Returns:
+        Matrices ``(..., 6, 6)``, in km and km/s.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 8.3.
+    """
     n, angle, s, v = _phase(mean_motion, dt)  # v is 1 - cos
     return _matrix(
         (1 + 3 * v, 0, 0, s / n, 2 * v / n, 0),
@@ -78,8 +105,19 @@ def propagate(
     *,
     acceleration: KmPerSecond2 | None = None,
 ) -> Array:
-    """Relative states ``(..., 6)`` after ``dt`` seconds,
-    under a constant RTN ``acceleration`` (km/s²).
+    """Motion by the Clohessy–Wiltshire equations.
+
+    Args:
+        states: ``(..., 6)`` relative, km and km/s.
+        dt: the time that passes, s.
+        mean_motion: of the target, rad/s.
+        acceleration: ``(..., 3)`` constant in RTN components, km/s².
+
+    Returns:
+        Relative states ``(..., 6)``, km and km/s.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), sections 8.2 and 8.3.
     """
     matrix = stm(dt, mean_motion)
     result = safe.apply(matrix, validate.vectors(states, 6, "states"))
@@ -97,7 +135,16 @@ def propagate(
 
 @public
 def drifting(x: Km, y: Km, mean_motion: RadPerSecond) -> Array:
-    """The relative state ``(..., 6)`` on a circular orbit ``x`` km higher and ``y`` km ahead."""
+    """The motion of a chaser that is on a circular orbit too.
+
+    Args:
+        x: how much higher it is, km.
+        y: how far ahead, km.
+        mean_motion: of the target, rad/s.
+
+    Returns:
+        Relative states ``(..., 6)``, km and km/s.
+    """
     x, y, n = validate.reals(x, y, mean_motion)
     return safe.stack(x, y, 0.0, 0.0, -1.5 * n * x, 0.0)
 
@@ -111,9 +158,21 @@ def rendezvous(
     *,
     goal: RelativeState = (0.0,) * 6,
 ) -> Rendezvous:
-    """Two impulses from relative ``states`` ``(..., 6)`` to ``goal`` in ``tof`` seconds.
+    """Two impulses to a goal near the target, in a given time.
 
     It is singular at ``singular_times``, and at every half period if z must change.
+
+    Args:
+        states: ``(..., 6)`` relative, km and km/s.
+        tof: the flight time, s.
+        mean_motion: of the target, rad/s.
+        goal: ``(..., 6)`` the relative state to be reached; by default the target itself.
+
+    Returns:
+        Both impulses, and the velocities between them.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 8.4.
     """
     states = validate.vectors(states, 6, "states")
     goal = validate.vectors(goal, 6, "goal")
@@ -141,7 +200,15 @@ def rendezvous(
 
 @public
 def singular_times(mean_motion: RadPerSecond, count: int = 6) -> Array:
-    """The first ``count`` flight times ``(..., count)``, in s, with no in-plane rendezvous."""
+    """The flight times at which there is no rendezvous in the plane.
+
+    Args:
+        mean_motion: of the target, rad/s.
+        count: how many to list.
+
+    Returns:
+        The first of them ``(..., count)``, s.
+    """
     turns = np.pi * np.arange(1, validate.count(count, "count", 1) + 1)
     sign = np.cos(turns)
     between = bracketed(

@@ -34,9 +34,19 @@ from jaxorbit.status import Status
 
 
 class Ascent(Outcome):
-    """Histories ``(..., samples)`` from lift-off to burnout, in s, km, km/s, rad, kg and Pa.
+    """A flight from lift-off to burnout. Each history is ``(..., samples)``.
 
-    The speed is relative to a ground that does not turn. It is the ideal gain less both losses.
+    Attributes:
+        times: s.
+        speed: relative to a ground that does not turn, km/s. It is the ideal gain less both losses.
+        flight_path_angle: above the horizontal, rad.
+        altitude: km.
+        downrange: km.
+        mass: kg.
+        gravity_loss: so far, km/s.
+        drag_loss: so far, km/s.
+        dynamic_pressure: Pa.
+        status: ``(...,)`` a ``Status`` for each member of the batch.
     """
 
     times: Array
@@ -136,10 +146,31 @@ def ascent(
     radius: Km = EARTH_RADIUS,
     rtol: Numeric = 1e-10,
 ) -> Ascent:
-    """Rise, tip over by ``kick_angle`` (rad) at ``kick_time`` (s), then follow the velocity.
+    """A gravity turn: rise, tip over, then follow the velocity.
 
-    ``force`` (N), ``isp`` (s), ``structure`` and ``propellant`` (kg) are ``(..., stages)``. Each
-    stage lights as the one before it drops. ``area`` is in m², and the air is US76 by default.
+    Each stage lights as the one before it drops.
+
+    Args:
+        force: ``(..., stages)`` the thrusts, N.
+        isp: ``(..., stages)`` the specific impulses, s.
+        structure: ``(..., stages)``, kg.
+        propellant: ``(..., stages)``, kg.
+        payload: kg.
+        kick_time: of the tip, s.
+        kick_angle: by which it tips, rad.
+        cd: the drag coefficient.
+        area: the cross-section, m².
+        atmosphere: ``atmosphere.US76()`` by default.
+        samples: how many times the histories have.
+        mu: the central body's gravitational parameter, km³/s².
+        radius: of the central body, km.
+        rtol: the relative error allowed in a step.
+
+    Returns:
+        The histories from lift-off to burnout.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 6.4.
     """
     stages = staging(isp, structure, propellant, payload)
     times = jnp.cumsum(burn_time(stages.propellant, force, isp), axis=-1)
@@ -182,9 +213,18 @@ def ascent(
 def gravity_loss(
     times: Seconds, flight_path_angle: Radians, *, gravity: KmPerSecond2 = 1e-3 * G0
 ) -> Array:
-    """∫ g sin γ dt in km/s, by trapezoids over the last axis of ``times`` (s) and the angles (rad).
+    """The speed lost to gravity, ∫ g sin γ dt, by trapezoids.
 
-    ``gravity`` is in km/s².
+    Args:
+        times: ``(..., T)``, s.
+        flight_path_angle: ``(..., T)`` above the horizontal, rad.
+        gravity: km/s².
+
+    Returns:
+        The loss ``(...,)``, km/s.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 6.4.
     """
     sines = jnp.sin(validate.latitude(flight_path_angle, "flight_path_angle"))
     return jnp.trapezoid(gravity * sines, validate.real(times), axis=-1)
@@ -194,7 +234,14 @@ def gravity_loss(
 def rotation_speed(
     latitude: Radians, *, radius: Km = EARTH_RADIUS, rotation: RadPerSecond = EARTH_ROTATION
 ) -> Array:
-    """The eastward speed (km/s) that the body's turning gives at a latitude (rad) and
-    radius (km).
+    """The speed that a body's turning gives a launch site.
+
+    Args:
+        latitude: rad.
+        radius: of the site from the centre, km.
+        rotation: the rate at which the central body turns, rad/s.
+
+    Returns:
+        The eastward speed, km/s.
     """
     return validate.real(rotation) * validate.real(radius) * jnp.cos(validate.latitude(latitude))

@@ -24,7 +24,13 @@ from jaxorbit.elements import escape_speed
 
 
 class Burn(Result):
-    """``propellant`` and ``final_mass`` in kg, and ``duration`` in s (None without a thrust)."""
+    """What a change of speed costs.
+
+    Attributes:
+        propellant: kg.
+        final_mass: kg.
+        duration: s; None without a thrust.
+    """
 
     propellant: Array
     final_mass: Array
@@ -32,7 +38,12 @@ class Burn(Result):
 
 
 class Thruster(Result):
-    """Thrust in N and mass flow in kg/s."""
+    """What an engine gives and uses.
+
+    Attributes:
+        force: the thrust, N.
+        mass_flow: kg/s.
+    """
 
     force: Array
     mass_flow: Array
@@ -40,13 +51,28 @@ class Thruster(Result):
 
 @public
 def exhaust_speed(isp: Seconds) -> Array:
-    """Effective exhaust speed (km/s) for a specific impulse (s)."""
+    """The effective exhaust speed.
+
+    Args:
+        isp: the specific impulse, s.
+
+    Returns:
+        The speed, km/s.
+    """
     return jnp.asarray(1e-3 * G0 * positive(isp, "isp"))
 
 
 @public
 def mass_flow(force: Newtons, isp: Seconds) -> Array:
-    """Propellant used each second (kg/s) at a thrust (N) and specific impulse (s)."""
+    """The propellant that an engine uses each second.
+
+    Args:
+        force: the thrust, N.
+        isp: the specific impulse, s.
+
+    Returns:
+        The flow, kg/s.
+    """
     return 1e-3 * positive(force, "force") / exhaust_speed(isp)
 
 
@@ -58,14 +84,39 @@ def thrust(
     exit_area: SquareMetres = 0.0,
     ambient_pressure: Pascals = 0.0,
 ) -> Array:
-    """Thrust (N) from a flow (kg/s) and vacuum ``isp`` (s), less the air's push (m², Pa)."""
+    """The thrust of a nozzle, less the push of the air.
+
+    Args:
+        mass_flow: kg/s.
+        isp: the specific impulse in a vacuum, s.
+        exit_area: of the nozzle, m².
+        ambient_pressure: Pa.
+
+    Returns:
+        The thrust, N.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 6.2.
+    """
     vacuum = 1e3 * non_negative(mass_flow, "mass_flow") * exhaust_speed(isp)
     return vacuum - real(exit_area) * real(ambient_pressure)
 
 
 @public
 def delta_v(initial_mass: Kg, final_mass: Kg, isp: Seconds) -> Array:
-    """The rocket equation: km/s from two masses (kg) and a specific impulse (s)."""
+    """The rocket equation.
+
+    Args:
+        initial_mass: kg.
+        final_mass: kg.
+        isp: the specific impulse, s.
+
+    Returns:
+        The gain in speed, km/s.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 6.3.
+    """
     ratio = positive(initial_mass, "initial_mass") / positive(final_mass, "final_mass")
     require(~(ratio < 1), "final_mass cannot exceed initial_mass")
     return exhaust_speed(isp) * jnp.log(ratio)
@@ -73,13 +124,39 @@ def delta_v(initial_mass: Kg, final_mass: Kg, isp: Seconds) -> Array:
 
 @public
 def burn_time(propellant: Kg, force: Newtons, isp: Seconds) -> Array:
-    """Seconds to use this much propellant (kg) at a thrust (N) and specific impulse (s)."""
+    """How long an engine takes to use some propellant.
+
+    Args:
+        propellant: kg.
+        force: the thrust, N.
+        isp: the specific impulse, s.
+
+    Returns:
+        The time, s.
+    """
     return non_negative(propellant, "propellant") / mass_flow(force, isp)
 
 
 @public
 def burn(dv: KmPerSecond, mass: Kg, isp: Seconds, force: Newtons | None = None) -> Burn:
-    """What ``dv`` (km/s) costs from an initial ``mass`` (kg), at ``isp`` (s) and ``force`` (N)."""
+    """What a change of speed costs.
+
+    Args:
+        dv: km/s.
+        mass: at the start, kg.
+        isp: the specific impulse, s.
+        force: the thrust, N.
+
+    Returns:
+        The propellant, the final mass, and with a thrust the duration.
+
+    Example:
+        >>> print(f"{jo.rocket.burn(1.5, 1000.0, 320.0).propellant:.0f} kg")
+        380 kg
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 6.3.
+    """
     mass = positive(mass, "mass")
     propellant = -mass * jnp.expm1(-non_negative(dv, "dv") / exhaust_speed(isp))
     return Burn(
@@ -89,7 +166,19 @@ def burn(dv: KmPerSecond, mass: Kg, isp: Seconds, force: Newtons | None = None) 
 
 @public
 def electric_thruster(power: Watts, efficiency: Numeric, isp: Seconds) -> Thruster:
-    """Thrust and flow from input ``power`` (W), the share that reaches the jet, and ``isp`` (s)."""
+    """The thrust of an electric engine.
+
+    Args:
+        power: into it, W.
+        efficiency: the share of that which reaches the jet.
+        isp: the specific impulse, s.
+
+    Returns:
+        The thrust and the flow.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 9.2.
+    """
     efficiency = checked(
         efficiency, "efficiency", lambda x: (x > 0) & (x <= 1), "over 0 and at most 1"
     )
@@ -99,5 +188,14 @@ def electric_thruster(power: Watts, efficiency: Numeric, isp: Seconds) -> Thrust
 
 @public
 def c3(radius: Radius, speed: KmPerSecond, *, mu: Mu = EARTH_MU) -> Array:
-    """Launch energy (km²/s²) at an inertial ``speed`` (km/s) and ``radius`` (km)."""
+    """The launch energy of a state.
+
+    Args:
+        radius: from the centre, km.
+        speed: inertial, km/s.
+        mu: the central body's gravitational parameter, km³/s².
+
+    Returns:
+        The square of the excess speed, km²/s²; negative on an ellipse.
+    """
     return real(speed) ** 2 - escape_speed(radius, mu=mu) ** 2

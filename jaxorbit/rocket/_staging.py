@@ -12,10 +12,18 @@ from jaxorbit.rocket._engine import exhaust_speed
 
 
 class Staging(Result):
-    """Each stage's masses (kg) and speed gains (km/s), ``(..., stages)``, and the total gain.
+    """A rocket's stages. All but the total are ``(..., stages)``.
 
-    ``initial_mass`` is the whole stack at that stage's ignition. The ratios are that over the
-    burnout mass; what the stage carries over ``initial_mass``; and structure over the full stage.
+    Attributes:
+        structure: kg.
+        propellant: kg.
+        initial_mass: of the whole stack at that stage's ignition, kg.
+        mass_ratio: that over the mass at burnout.
+        payload_ratio: what the stage carries over ``initial_mass``.
+        structural_ratio: its structure over the full stage.
+        ideal_dv: by the rocket equation, km/s.
+        dv: less the losses, km/s.
+        total_dv: ``(...,)`` of all the stages, km/s.
     """
 
     structure: Array
@@ -38,8 +46,20 @@ def staging(
     *,
     losses: KmPerSecond = 0.0,
 ) -> Staging:
-    """Performance from each stage's ``isp`` (s), masses (kg) and ``losses`` (km/s),
-    and a payload (kg).
+    """The performance of a stack of stages.
+
+    Args:
+        isp: ``(..., stages)`` the specific impulses, s.
+        structure: ``(..., stages)``, kg.
+        propellant: ``(..., stages)``, kg.
+        payload: kg.
+        losses: ``(..., stages)`` to gravity and drag, km/s.
+
+    Returns:
+        Each stage's masses and gains, and the total.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 6.5.
     """
     masses = (
         validate.non_negative(structure, "structure"),
@@ -71,8 +91,17 @@ def staging(
 def optimal_staging(
     dv: KmPerSecond, isp: Seconds, structural_ratio: Numeric, payload: Kg
 ) -> Staging:
-    """The lightest rocket that gives a payload (kg) ``dv`` (km/s), for each stage's ``isp`` (s) and
-    ``structural_ratio``."""
+    """The lightest rocket that gives a payload a change of speed.
+
+    Args:
+        dv: km/s.
+        isp: ``(..., stages)`` the specific impulses, s.
+        structural_ratio: ``(..., stages)`` each stage's structure over its full mass.
+        payload: kg.
+
+    Returns:
+        Each stage's masses and gains.
+    """
     ratio = validate.checked(
         structural_ratio, "structural_ratio", lambda x: (x > 0) & (x < 1), "between 0 and 1"
     )

@@ -39,7 +39,7 @@ class _Labels:
 
 
 class Catalog(Model):
-    """SGP4 mean elements for N objects; a pytree whose leaves have shape ``(N,)``.
+    """SGP4 mean elements for N objects, in TEME; a pytree whose leaves have shape ``(N,)``.
 
     These are not osculating elements, and mean something only to ``sgp4.propagate``. Index it like
     an array, or look an object up with ``find``.
@@ -47,9 +47,14 @@ class Catalog(Model):
     Args:
         epoch: of each set.
         mean_motion: Kozai mean motion, rad/s.
-        e, i, raan, argp, mean_anomaly: angles in rad, in TEME.
+        e: the eccentricity.
+        i: the inclination, rad.
+        raan: the right ascension of the ascending node, rad.
+        argp: the argument of periapsis, rad.
+        mean_anomaly: rad.
         bstar: drag term, per Earth radius.
-        names, numbers: labels for look-up and for writing.
+        names: labels, for look-up and for writing.
+        numbers: the catalog numbers, likewise.
     """
 
     epoch: Epoch
@@ -132,7 +137,14 @@ class Catalog(Model):
         return (self[k] for k in range(len(self)))
 
     def find(self, key: str | int) -> "Catalog":
-        """The sets with this name (in any letter case), catalog number or designator."""
+        """Look an object up.
+
+        Args:
+            key: its name in any letter case, its catalog number or its designator.
+
+        Returns:
+            A catalog of its sets.
+        """
         text = str(key).strip().upper()
         number = int(text) if text.isdecimal() else None
         labels = self._labels.rows
@@ -148,7 +160,14 @@ class Catalog(Model):
         return self[np.array(rows)]
 
     def replace(self, **elements: Numeric) -> "Catalog":
-        """A copy with some elements changed, such as ``bstar=...``."""
+        """Change some elements.
+
+        Args:
+            **elements: new values by the constructor's names, such as ``bstar=...``.
+
+        Returns:
+            A copy. This catalog is unchanged.
+        """
         current = {name: getattr(self, name) for name in ("epoch", *ELEMENTS)}
         labels: dict[str, Any] = {"names": self.names, "numbers": self.numbers}
         given: dict[str, Any] = current | labels | elements

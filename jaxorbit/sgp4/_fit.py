@@ -45,7 +45,13 @@ _MOST_DRAG = 1.0  # per Earth radius; 6 m²/kg
 
 
 class Fit(Outcome):
-    """The fitted ``catalog`` (NaN where ``status`` is not OK) and its RMS position error, km."""
+    """The result of ``sgp4.fit``.
+
+    Attributes:
+        catalog: the element sets; NaN where ``status`` is not OK.
+        rms: of their error in position, km.
+        status: ``(...,)`` a ``Status`` for each member of the batch.
+    """
 
     catalog: Catalog
     rms: Array
@@ -203,10 +209,17 @@ def fit(
     Args:
         states: km and km/s in ``frame``. Without ``times``: ``(6,)`` or ``(N, 6)`` at the epoch,
             matched exactly. With them: an arc ``(T, 6)`` or ``(N, T, 6)``, fitted by least squares.
+        epoch: of the element sets.
         times: ``(T,)`` or ``(N, T)``, seconds from the epoch or dates. One should be near it.
+        frame: of the states, one of ``frames.FRAMES``.
         bstar: held at this value if given. Otherwise it is fitted where the arc shows drag, and is
             exactly 0 where it does not, as for one state.
-        names, numbers: labels for the catalog.
+        gravity: "WGS72", with which element sets are made, or "WGS84".
+        names: labels, for look-up and for writing.
+        numbers: the catalog numbers, likewise.
+
+    Returns:
+        The element sets, and how well they fit.
     """
     epoch = Epoch(epoch)
     earth = earth_model(gravity)._replace(sees_through_floor=True)

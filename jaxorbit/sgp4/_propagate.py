@@ -38,9 +38,12 @@ _STAND_IN = np.array([1e-3, 0.01, 1.0, 0.0, 0.0, 0.0, 0.0, 60000.0])
 
 
 class Trajectory(Outcome):
-    """``states`` ``(N, T, 6)`` in TEME, km and km/s, and a ``status`` ``(N,)`` for each object.
+    """The result of ``sgp4.propagate``.
 
-    An object's states are NaN from its first failure outwards from its epoch.
+    Attributes:
+        states: ``(N, T, 6)`` in TEME, km and km/s. An object's are NaN from its first failure
+            outwards from its epoch.
+        status: ``(N,)`` a ``Status`` for each object.
     """
 
     states: Array
@@ -224,14 +227,26 @@ def at_rows(catalog: Catalog, rows: np.ndarray, epoch: Epoch, times: Any) -> Tra
 def propagate(
     catalog: Catalog, times: Instant, epoch: EpochLike = None, *, gravity: str = "WGS72"
 ) -> Trajectory:
-    """States ``(N, T, 6)`` in TEME (km, km/s) for a catalog of any mix of orbits.
+    """Fly a catalog of any mix of orbits.
 
     It is differentiable in the elements, B* and the times.
 
     Args:
+        catalog: N element sets, as from ``io.read_elements``.
         times: ``(T,)`` or ``(N, T)``, elapsed seconds from ``epoch``, or dates.
         epoch: common to all objects; by default each counts from its own.
         gravity: "WGS72", with which element sets are made, or "WGS84".
+
+    Returns:
+        States ``(N, T, 6)`` in TEME in km and km/s, and a status for each object.
+
+    Example:
+        >>> sets = jo.sgp4.Catalog("2024-03-01", 2 * np.pi / 5580, 0.001, 0.9, 0.0, 0.0, 0.0)
+        >>> jo.sgp4.propagate(sets, [0.0, 60.0]).states.shape
+        (1, 2, 6)
+
+    References:
+        Vallado, Crawford, Hujsak and Kelso, *Revisiting Spacetrack Report #3* (2006).
     """
     if not isinstance(catalog, Catalog):
         raise TypeError(

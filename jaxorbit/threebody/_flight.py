@@ -20,7 +20,14 @@ from jaxorbit.threebody._potential import ratio_of
 
 
 class Trajectory(Outcome):
-    """Scaled ``states`` ``(..., T, 6)``, NaN after a failure, and where each flight ended."""
+    """The result of ``threebody.propagate``, in scaled units.
+
+    Attributes:
+        states: ``(..., T, 6)``; NaN after a failure.
+        status: ``(...,)`` a ``Status`` for each member of the batch.
+        end_time: ``(...,)`` when each flight ended.
+        end_state: ``(..., 6)`` at that time.
+    """
 
     states: Array
     status: Array
@@ -75,9 +82,22 @@ def propagate(
     rtol: Numeric = DEFAULT_RTOL,
     max_steps: int = DEFAULT_MAX_STEPS,
 ) -> Trajectory:
-    """Integrate scaled ``states`` ``(..., 6)`` to scaled ``times``, as ``jo.propagate`` does.
+    """Integrate a batch of flights, as ``jo.propagate`` does.
 
-    With the two bodies' scaled ``radii``, a flight that hits one stops with ``Status.IMPACT``.
+    Args:
+        states: ``(..., 6)`` scaled, in the turning frame.
+        times: ``(T,)`` scaled.
+        mass_ratio: the smaller body's share of the whole mass.
+        radii: the two bodies' scaled radii. With them, a flight that hits one stops with
+            ``Status.IMPACT``.
+        rtol: the relative error allowed in a step.
+        max_steps: after which a flight gives up, with ``Status.STEP_LIMIT``.
+
+    Returns:
+        The scaled states ``(..., T, 6)``, and where each flight ended.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.6.
     """
     model = _Restricted(
         ratio_of(mass_ratio), () if radii is None else tuple(map(validate.real, radii))
@@ -96,7 +116,17 @@ def propagate(
 
 @public
 def stm(states: Numeric, times: Numeric, mass_ratio: Numeric, **options: Any) -> Array:
-    """Scaled transition matrices ``(..., T, 6, 6)``; it takes the arguments of ``propagate``."""
+    """The transition matrices of ``propagate``.
+
+    Args:
+        states: ``(..., 6)`` scaled, in the turning frame.
+        times: ``(T,)`` scaled.
+        mass_ratio: the smaller body's share of the whole mass.
+        **options: for ``propagate``.
+
+    Returns:
+        Scaled matrices ``(..., T, 6, 6)``.
+    """
     return jacobian(
         lambda x: propagate(x, times, mass_ratio, **options), validate.vectors(states, 6, "states")
     )[0]

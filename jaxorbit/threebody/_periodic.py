@@ -20,8 +20,15 @@ _MOST_STRIDES = 200
 
 
 class PeriodicOrbit(Outcome):
-    """A scaled ``state`` on the xz plane, on the side away from the smaller body; the ``period``,
-    the Jacobi constant, and the transition matrix over one period."""
+    """A closed orbit, in scaled units.
+
+    Attributes:
+        state: ``(..., 6)`` on the xz plane, on the side away from the smaller body.
+        period: of one circuit.
+        jacobi: its Jacobi constant.
+        monodromy: ``(..., 6, 6)`` the transition matrix over one period.
+        status: ``(...,)`` a ``Status`` for each member of the batch.
+    """
 
     state: Array
     period: Array
@@ -134,13 +141,34 @@ def _family(mass_ratio: Numeric, point: int, size: Array, planar: bool) -> Perio
 
 @public
 def lyapunov(mass_ratio: Numeric, point: int, amplitude: Numeric) -> PeriodicOrbit:
-    """The planar orbit about L1 or L2 that crosses the x axis ``amplitude`` (scaled) from it."""
+    """A periodic orbit in the plane.
+
+    Args:
+        mass_ratio: the smaller body's share of the whole mass.
+        point: 1 or 2, for L1 or L2.
+        amplitude: the scaled distance from the point at which it crosses the x axis.
+
+    Returns:
+        Its state, period and monodromy matrix.
+    """
     return _family(mass_ratio, point, validate.positive(amplitude, "amplitude"), True)
 
 
 @public
 def halo(mass_ratio: Numeric, point: int, height: Numeric) -> PeriodicOrbit:
-    """The halo orbit about L1 or L2 that reaches a scaled z of ``height``; negative is southern."""
+    """A halo orbit, by continuation in its height.
+
+    Args:
+        mass_ratio: the smaller body's share of the whole mass.
+        point: 1 or 2, for L1 or L2.
+        height: the scaled z that it reaches; negative is southern.
+
+    Returns:
+        Its state, period and monodromy matrix.
+
+    References:
+        Richardson, Celest. Mech. 22 (1980), for the first guess.
+    """
     return _family(
         mass_ratio,
         point,

@@ -16,8 +16,11 @@ from jaxorbit._core.typing import Numeric
 
 
 class Stability(Result):
-    """For L1 to L5: the linearised motion's ``eigenvalues`` ``(..., 5, 6)``,
-    and if it is ``stable``.
+    """The linearised motion about L1 to L5.
+
+    Attributes:
+        eigenvalues: ``(..., 5, 6)`` in units of the frame's rate.
+        stable: ``(..., 5)`` whether each point is.
     """
 
     eigenvalues: Array
@@ -32,9 +35,19 @@ def ratio_of(mass_ratio: Numeric) -> Any:
 
 @public
 def zero_velocity(positions: Numeric, mass_ratio: Numeric) -> Array:
-    """The Jacobi constant of a body at rest at scaled ``positions`` ``(..., 3)``.
+    """The Jacobi constant of a body at rest.
 
     Its contours are the zero-velocity curves: a body reaches only where this is at least its own.
+
+    Args:
+        positions: ``(..., 3)`` scaled, in the turning frame.
+        mass_ratio: the smaller body's share of the whole mass.
+
+    Returns:
+        The constant ``(...,)``.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.6.
     """
     x, y, z = jnp.moveaxis(validate.vectors(positions, 3, "positions"), -1, 0)
     m = ratio_of(mass_ratio)
@@ -49,7 +62,18 @@ def zero_velocity(positions: Numeric, mass_ratio: Numeric) -> Array:
 
 @public
 def jacobi(states: Numeric, mass_ratio: Numeric) -> Array:
-    """The Jacobi constant of scaled ``states`` ``(..., 6)``, without the term μ(1 - μ)."""
+    """The Jacobi constant, without the term μ(1 - μ).
+
+    Args:
+        states: ``(..., 6)`` scaled, in the turning frame.
+        mass_ratio: the smaller body's share of the whole mass.
+
+    Returns:
+        The constant ``(...,)``.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.6.
+    """
     states = validate.vectors(states, 6, "states")
     return zero_velocity(states[..., :3], mass_ratio) - safe.dot(states[..., 3:], states[..., 3:])
 
@@ -68,13 +92,37 @@ def _points(m: Array) -> Array:
 
 @public
 def lagrange_points(mass_ratio: Numeric) -> Array:
-    """The scaled positions ``(..., 5, 3)`` of L1 to L5."""
+    """The five points of equilibrium.
+
+    Args:
+        mass_ratio: the smaller body's share of the whole mass.
+
+    Returns:
+        The scaled positions ``(..., 5, 3)`` of L1 to L5.
+
+    Example:
+        >>> print(f"{jo.threebody.lagrange_points(0.01215)[0, 0]:.4f}")
+        0.8369
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.6.
+    """
     return _points(ratio_of(mass_ratio))
 
 
 @public
 def stability(mass_ratio: Numeric) -> Stability:
-    """Linear stability of L1 to L5; the eigenvalues are in units of the frame's rate."""
+    """The linear stability of L1 to L5.
+
+    Args:
+        mass_ratio: the smaller body's share of the whole mass.
+
+    Returns:
+        The eigenvalues at each, and whether it is stable.
+
+    References:
+        Kluever, *Space Flight Dynamics* (2018), section 5.6.
+    """
     m = ratio_of(mass_ratio)[..., None]
     x = lagrange_points(mass_ratio)[..., 0]
     collinear = np.arange(5) < 3

@@ -15,9 +15,14 @@ _Z = np.array([0.0, 0.0, 1.0])
 
 
 class System(Model):
-    """Two bodies of ``mu1`` and ``mu2`` (km³/s², the larger first), ``distance`` km apart.
+    """Two bodies on circles about their barycentre.
 
     The inertial frame has the same z axis, and the same x axis at t = 0.
+
+    Args:
+        mu1: the larger one's gravitational parameter, km³/s².
+        mu2: the smaller one's.
+        distance: between them, km.
     """
 
     mu1: Mu
@@ -30,7 +35,14 @@ class System(Model):
 
     @classmethod
     def of(cls, body: str) -> "System":
-        """A body and its parent: "moon" is Earth-Moon, "earth" is Sun-Earth."""
+        """The system of a body and its parent.
+
+        Args:
+            body: its name: "moon" is Earth-Moon, and "earth" is Sun-Earth.
+
+        Returns:
+            The system.
+        """
         small = constants.body(body)
         if small.parent is None:
             raise ValueError(f"{body} orbits nothing; name the smaller body of the pair.")
@@ -55,9 +67,15 @@ class System(Model):
     def to_rotating(
         self, states: StateVector, t: Seconds = 0.0, *, center: str = "primary"
     ) -> Array:
-        """Scaled states ``(..., 6)`` from inertial ones (km, km/s) at ``t`` seconds.
+        """Scale inertial states, and express them in the turning frame.
 
-        ``center`` is where those count from: "primary", "secondary" or "barycenter".
+        Args:
+            states: ``(..., 6)`` inertial, km and km/s.
+            t: the time of the states, s.
+            center: where the inertial states count from: "primary", "secondary" or "barycenter".
+
+        Returns:
+            Scaled states ``(..., 6)``.
         """
         states = validate.vectors(states, 6, "states")
         turn = frames.axis_rotation("z", self.rate * validate.real(t))
@@ -67,7 +85,16 @@ class System(Model):
 
     @public
     def to_inertial(self, states: Numeric, t: Seconds = 0.0, *, center: str = "primary") -> Array:
-        """Inertial states ``(..., 6)`` in km and km/s; the inverse of ``to_rotating``."""
+        """The inverse of ``to_rotating``.
+
+        Args:
+            states: ``(..., 6)`` scaled, in the turning frame.
+            t: the time of the states, s.
+            center: where the inertial states count from: "primary", "secondary" or "barycenter".
+
+        Returns:
+            Inertial states ``(..., 6)``, km and km/s.
+        """
         states = validate.vectors(states, 6, "states")
         turn = frames.axis_rotation("z", -self.rate * validate.real(t))
         r = states[..., :3] - self._origin(center)

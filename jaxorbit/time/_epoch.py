@@ -26,7 +26,16 @@ EpochLike: TypeAlias = Any
 
 
 class Calendar(Result):
-    """A Gregorian date and time. ``second`` reaches 60 during a leap second."""
+    """A Gregorian date and time.
+
+    Attributes:
+        year: such as 2024.
+        month: from 1.
+        day: of the month, from 1.
+        hour: from 0.
+        minute: from 0.
+        second: from 0. It reaches 60 during a leap second.
+    """
 
     year: Any
     month: Any
@@ -48,11 +57,15 @@ class Epoch(Model):
 
     Args:
         value: a date string such as ``"2024-03-01T12:00:00"``, a ``datetime``, a date of NumPy,
-            pandas, astropy or skyfield, an Epoch, or a sequence of these. A masked or missing
-            date becomes NaN.
-        scale: "UTC", "TAI", "TT", "TDB", "UT1", "GPS", "TCG" or "TCB", for the dates that name
-            no scale or time zone of their own.
+            pandas, astropy or skyfield, an Epoch, or a sequence of these. A masked or missing date
+            becomes NaN.
+        scale: "UTC", "TAI", "TT", "TDB", "UT1", "GPS", "TCG" or "TCB", for the dates that name no
+            scale or time zone of their own.
         eop: Earth orientation data for UT1, in place of the default.
+
+    Example:
+        >>> (jo.Epoch("2016-12-31T23:59:59") + 2.0).iso(digits=0)  # over a leap second
+        '2017-01-01T00:00:00'
     """
 
     _day: Any  # TAI, as a whole modified Julian day and the seconds since it began
@@ -134,7 +147,21 @@ class Epoch(Model):
         scale: str = "UTC",
         eop: EarthOrientation | None = None,
     ) -> "Epoch":
-        """From a Gregorian date and time on ``scale``. The arguments broadcast."""
+        """From a Gregorian date and time. The arguments broadcast.
+
+        Args:
+            year: such as 2024.
+            month: from 1.
+            day: of the month, from 1.
+            hour: from 0.
+            minute: from 0.
+            second: from 0.
+            scale: the time scale, such as "UTC", "TAI" or "TT".
+            eop: the Earth's orientation; by default the bundled IERS table.
+
+        Returns:
+            The epoch.
+        """
         year = checked(year, "year", lambda x: x % 1 == 0, "a whole number")
         month = checked(month, "month", lambda x: np.isin(x, np.arange(1, 13)), "from 1 to 12")
         whole = julian_day(year, month, real(day, "day"))
@@ -155,7 +182,17 @@ class Epoch(Model):
         scale: str = "UTC",
         eop: EarthOrientation | None = None,
     ) -> "Epoch":
-        """From the modified Julian date ``mjd + fraction`` (days of 86400 s) on ``scale``."""
+        """From a modified Julian date.
+
+        Args:
+            mjd: in days of 86400 s.
+            fraction: days to be added to it, which keep their precision.
+            scale: the time scale, such as "UTC", "TAI" or "TT".
+            eop: the Earth's orientation; by default the bundled IERS table.
+
+        Returns:
+            The epoch.
+        """
         mjd, fraction = _days(mjd), _days(fraction)
         whole = namespace(mjd).floor(mjd)
         return cls._from_clock(*_carry(whole, (mjd - whole + fraction) * DAY), scale, eop)
@@ -170,7 +207,17 @@ class Epoch(Model):
         scale: str = "UTC",
         eop: EarthOrientation | None = None,
     ) -> "Epoch":
-        """From the Julian date ``jd + fraction`` (days of 86400 s) on ``scale``."""
+        """From a Julian date.
+
+        Args:
+            jd: in days of 86400 s.
+            fraction: days to be added to it, which keep their precision.
+            scale: the time scale, such as "UTC", "TAI" or "TT".
+            eop: the Earth's orientation; by default the bundled IERS table.
+
+        Returns:
+            The epoch.
+        """
         return cls.from_mjd(_days(jd) - MJD_ZERO, fraction, scale=scale, eop=eop)
 
     def _clock(self, scale: str, eop: EarthOrientation | None = None) -> tuple[Any, Any]:
@@ -186,33 +233,83 @@ class Epoch(Model):
     def jd_parts(
         self, scale: str = "UTC", *, eop: EarthOrientation | None = None
     ) -> tuple[Any, Any]:
-        """The Julian date of the preceding midnight, and the fraction of a day since."""
+        """The Julian date in two parts, which lose no precision.
+
+        Args:
+            scale: the time scale, such as "UTC", "TAI" or "TT".
+            eop: the Earth's orientation; by default the bundled IERS table.
+
+        Returns:
+            That of the preceding midnight, and the fraction of a day since.
+        """
         day, seconds = self._clock(scale, eop)
         return day + MJD_ZERO, seconds / DAY
 
     def jd(self, scale: str = "UTC", *, eop: EarthOrientation | None = None) -> Any:
-        """The Julian date in days, as one float64 (good to 40 µs)."""
+        """The Julian date.
+
+        Args:
+            scale: the time scale, such as "UTC", "TAI" or "TT".
+            eop: the Earth's orientation; by default the bundled IERS table.
+
+        Returns:
+            Days as one float64, which is good to 40 µs.
+        """
         return sum(self.jd_parts(scale, eop=eop))
 
     def mjd(self, scale: str = "UTC", *, eop: EarthOrientation | None = None) -> Any:
-        """The modified Julian date in days, as one float64 (good to 1 µs)."""
+        """The modified Julian date.
+
+        Args:
+            scale: the time scale, such as "UTC", "TAI" or "TT".
+            eop: the Earth's orientation; by default the bundled IERS table.
+
+        Returns:
+            Days as one float64, which is good to 1 µs.
+        """
         day, seconds = self._clock(scale, eop)
         return day + seconds / DAY
 
     def offset(self, scale: str, other: str = "UTC", *, eop: EarthOrientation | None = None) -> Any:
-        """``scale`` minus ``other`` in seconds: ``epoch.offset("UT1")`` is UT1 - UTC."""
+        """The difference of two time scales: ``epoch.offset("UT1")`` is UT1 - UTC.
+
+        Args:
+            scale: the time scale, such as "UTC", "TAI" or "TT".
+            other: the one that is taken away.
+            eop: the Earth's orientation; by default the bundled IERS table.
+
+        Returns:
+            Seconds, in the epoch's shape.
+        """
         day, seconds = self._clock(scale, eop)
         other_day, other_seconds = self._clock(other, eop)
         return (day - other_day) * DAY + (seconds - other_seconds)
 
     def calendar(self, scale: str = "UTC", *, eop: EarthOrientation | None = None) -> Calendar:
-        """The Gregorian date and time on ``scale``."""
+        """The Gregorian date and time.
+
+        Args:
+            scale: the time scale, such as "UTC", "TAI" or "TT".
+            eop: the Earth's orientation; by default the bundled IERS table.
+
+        Returns:
+            Its six parts, each in the epoch's shape.
+        """
         return _split(*self._clock(scale, eop))
 
     def iso(
         self, scale: str = "UTC", *, digits: int = 3, eop: EarthOrientation | None = None
     ) -> Any:
-        """ISO 8601 text with ``digits`` decimals: a string, or a NumPy array of them."""
+        """The date as ISO 8601 text.
+
+        Args:
+            scale: the time scale, such as "UTC", "TAI" or "TT".
+            digits: the decimals of the second.
+            eop: the Earth's orientation; by default the bundled IERS table.
+
+        Returns:
+            A string, or a NumPy array of them.
+        """
         day, seconds = map(np.asarray, self._clock(scale, eop))
         missing = ~np.isfinite(day + seconds)
         day = np.where(missing, 0, day)
@@ -225,9 +322,10 @@ class Epoch(Model):
         return result if result.ndim else str(result)
 
     def to_datetime(self) -> Any:
-        """A UTC ``datetime``, or an array of them; None for NaN.
+        """The date as Python's ``datetime``. A leap second runs into the next day.
 
-        A leap second runs into the next day.
+        Returns:
+            A UTC ``datetime``, or an array of them; None for NaN.
         """
         zero = datetime(1858, 11, 17, tzinfo=UTC)
 
@@ -238,6 +336,7 @@ class Epoch(Model):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """That of the array of dates; ``()`` for a single one."""
         return np.broadcast_shapes(np.shape(self._day), np.shape(self._seconds))
 
     def __len__(self) -> int:

@@ -139,7 +139,7 @@ def test_mars_follows_the_jpl_ephemeris_under_the_planets():
     ("call", "words"),
     [
         (lambda: jo.propagate(J2, np.ones((6, 4)), [1.0]), r"shape \(\.\.\., 6\)"),
-        (lambda: jo.propagate(J2, LEO, 60.0), r"\[t\]"),
+        (lambda: jo.propagate(J2, LEO, []), "at least 1"),
         (lambda: jo.propagate(J2, LEO, [np.nan]), "finite"),
         (lambda: jo.propagate(J2, LEO, [1.0], rtol=0.5), "rtol"),
         (lambda: jo.propagate(J2, [LEO] * 3, np.ones((2, 4))), "do not broadcast"),

@@ -31,9 +31,12 @@ _unswept = _SWEEP_AFTER
 
 
 def folder() -> Path | None:
-    """Where compiled programs are kept; None if the variable JAXORBIT_CACHE is 0.
+    """Where compiled programs are kept.
 
-    Any other value of that variable names the folder. The default is in the user's cache folder.
+    The variable JAXORBIT_CACHE names the folder. The default is in the user's cache folder.
+
+    Returns:
+        The folder, or None if that variable is 0.
     """
     if switched_off(_VARIABLE):
         return None

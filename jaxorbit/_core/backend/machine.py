@@ -55,8 +55,9 @@ def _available_cores() -> int:
 def threads() -> int:
     """How many threads a batch runs on.
 
-    That is the count given to ``set_threads``, or else in the variable JAXORBIT_THREADS, or else
-    the cores that the process's affinity and its container allow.
+    Returns:
+        The count given to ``set_threads``, or else in the variable JAXORBIT_THREADS, or else the
+        cores that the process's affinity and its container allow.
     """
     if _threads:
         return _threads
@@ -68,7 +69,11 @@ def threads() -> int:
 
 
 def set_threads(count: int | None) -> None:
-    """Run batches on ``count`` threads from now on; None goes back to the default."""
+    """Choose how many threads a batch runs on from now on.
+
+    Args:
+        count: of threads; None goes back to the default.
+    """
     global _threads
     if count is not None and (isinstance(count, bool) or count != int(count) or count < 1):
         raise ValueError(f"The thread count must be a whole number from 1 up; got {count!r}.")

@@ -83,7 +83,13 @@ def mean_states(
 def osculating_states(
     dynamics: Dynamics, states: StateVector, t: Instant = 0.0, *, mass: Kg | None = None
 ) -> Array:
-    """The reverse of ``mean_states``, with the same arguments.
+    """The reverse of ``mean_states``.
+
+    Args:
+        dynamics: the forces, as a ``jo.Dynamics``.
+        states: ``(..., 6)`` the Cartesian form of mean elements, km and km/s.
+        t: seconds from the epoch, or dates.
+        mass: kg; drag, solar pressure and thrust need it.
 
     Returns:
         Osculating states ``(..., 6)`` in km and km/s.
