@@ -14,15 +14,17 @@ import jaxorbit as jo
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "CONTRIBUTING.md"]
-DECADES = ("lifetime_map.py", "graveyard.py", "long-flights.md")
+DECADES = ("lifetime_map.py", "graveyard.py", "long-flights.md", "lifetime.md")
 MOSTLY_FLIGHT = ("constellation.py", "landing_footprint.py", *DECADES)  # they need optimised code
 TAKES_MINUTES = ("rendezvous.py", "gravity_assist.py", "avoid_collision.py", *DECADES)
 
 
+def blocks_of(page, language):
+    return "".join(re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text()))
+
+
 def code_of(page):
-    return "\n".join(
-        re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-    )
+    return blocks_of(page, "python")
 
 
 def marked(source):
@@ -42,6 +44,10 @@ def test_it_runs_from_an_empty_folder(source, tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert result.returncode == 0, result.stdout + result.stderr
+    if source.parent.name == "tutorials":
+        assert result.stdout == blocks_of(source, "text")
+        shown = re.findall(r"\]\((.*\.png)\)", source.read_text())
+        assert sorted(path.name for path in tmp_path.glob("*.png")) == sorted(shown)
 
 
 def test_names_and_links_in_the_manual_exist():

@@ -76,7 +76,7 @@ def j2_drift(
     Returns:
         The rates of the node and the argument of periapsis.
 
-    Example:
+    Examples:
         >>> drift = jo.analytic.j2_drift(6790.6, 0.0005, np.radians(51.65))
         >>> print(f"{np.degrees(drift.raan) * 86400:.2f} degrees a day")
         -4.96 degrees a day
@@ -227,7 +227,7 @@ def sun_synchronous_inclination(
     Returns:
         The mean inclination, rad.
 
-    Example:
+    Examples:
         >>> print(f"{np.degrees(jo.analytic.sun_synchronous_inclination(7078.0)):.1f}")
         98.2
 

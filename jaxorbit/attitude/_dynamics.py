@@ -184,7 +184,7 @@ def propagate(
     Returns:
         The histories of the attitude, the rates and the wheels' momentum.
 
-    Example:
+    Examples:
         >>> path = jo.attitude.propagate([2.0, 2.0, 3.0], [1, 0, 0, 0], [0, 0, 0.1], [5.0])
         >>> print(f"{jo.attitude.to_rotation_vector(path.quaternions)[0, 2]:.3f} rad")
         0.500 rad

@@ -62,7 +62,7 @@ class Gyros(Model):
         spin_axes: ``(..., n, 3)`` at a gimbal angle of zero, each square to its gimbal.
         rotor_momentum: of each rotor, N m s.
 
-    Example:
+    Examples:
         >>> gyros = jo.attitude.Gyros.pyramid(10.0)
         >>> rates = gyros.steer(np.zeros(4), [0.0, 0.0, 1.0])
         >>> round(float(gyros.torque(np.zeros(4), rates)[2]), 3)

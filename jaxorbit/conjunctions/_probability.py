@@ -166,7 +166,7 @@ def probability(
     Returns:
         A ``Probability``, differentiable by the states, the covariances and the radius.
 
-    Example:
+    Examples:
         >>> a, b = [7000.0, 0, 0, 0, 7.5, 0], [7000.1, 0, 0, 0, 0, 7.5]
         >>> errors = 0.1**2 * np.eye(3)
         >>> print(f"{jo.conjunctions.probability(a, errors, b, errors, 0.01).value:.1e}")

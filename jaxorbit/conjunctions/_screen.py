@@ -308,7 +308,7 @@ def screen(
         A ``Screening``. ``jax.grad`` and ``jax.jacfwd`` reach through it to the catalog's elements
         or states; under ``jit`` and ``vmap``, use ``closest_approach``.
 
-    Example:
+    Examples:
         >>> planes = np.array([0.9, 1.7])  # two orbits that start together at their node
         >>> sets = jo.sgp4.Catalog("2024-03-01", 2 * np.pi / 5580, 0.001, planes, 0.0, 0.0, 0.0)
         >>> found = jo.conjunctions.screen(sets, 600.0, epoch="2024-02-29T23:55", threshold=20.0)

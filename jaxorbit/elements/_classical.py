@@ -34,7 +34,7 @@ class Classical(Model):
         p: in place of ``a``, the semi-latus rectum, km. A parabola needs it.
         mean_anomaly: in place of ``nu``, rad.
 
-    Example:
+    Examples:
         >>> orbit = jo.elements.Classical(a=26560.0, e=0.7, i=np.radians(63.4))
         >>> print(f"{orbit.conic().period / 3600:.2f} hours")
         11.97 hours
@@ -142,7 +142,7 @@ def from_state(states: StateVector, mu: Mu = EARTH_MU) -> Classical:
     Returns:
         The osculating elements, each ``(...,)``.
 
-    Example:
+    Examples:
         >>> orbit = jo.elements.from_state([7000.0, 0, 0, 0, 8.0, 0])
         >>> print(f"a = {orbit.a:.0f} km, e = {orbit.e:.3f}")
         a = 7990 km, e = 0.124

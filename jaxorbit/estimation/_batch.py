@@ -207,7 +207,7 @@ def fit(
         The estimate with its covariance, and the residuals of each set. Its derivatives by the
         inputs are those of the linearised problem.
 
-    Example:
+    Examples:
         >>> dynamics = jo.Dynamics(jo.forces.Zonal())
         >>> truth, times = np.array([7000.0, 0, 0, 0, 6.0, 4.5]), np.arange(0.0, 6000.0, 200.0)
         >>> seen = np.array(jo.propagate(dynamics, truth, times).states[:, :3])

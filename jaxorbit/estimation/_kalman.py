@@ -252,7 +252,7 @@ def kalman(
     Returns:
         The estimate and its covariance at each observation, the residuals, and the likelihood.
 
-    Example:
+    Examples:
         >>> dynamics = jo.Dynamics(jo.forces.Zonal())
         >>> truth, times = np.array([7000.0, 0, 0, 0, 6.0, 4.5]), np.arange(0.0, 6000.0, 200.0)
         >>> states = jo.propagate(dynamics, truth, times).states

@@ -103,7 +103,7 @@ class Ranges(_Distances):
         antenna: ``(3,)`` from the centre of mass on the orbit's RTN axes, km.
         modulus: the length at which ambiguous ranges start again from zero, km.
 
-    Example:
+    Examples:
         >>> site = jo.estimation.TrackingStation("Home", 0.84, 0.2, 0.5)
         >>> ranges = jo.estimation.Ranges(
         ...     site, [0.0, 60.0], [1200.5, 950.2], 0.005,

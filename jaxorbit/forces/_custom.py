@@ -129,7 +129,7 @@ class Force(Term):
 
     ``acceleration`` and ``mass_flow`` get a ``Surroundings`` if they take a fourth argument.
 
-    Example:
+    Examples:
         >>> class Sail(jo.forces.Force):
         ...     push: float  # km/s²
         ...     opens: float  # s

@@ -57,7 +57,7 @@ class Plates(Model):
         array_specular: as ``specular``, for the array.
         array_diffuse: as ``diffuse``, for the array.
 
-    Example:
+    Examples:
         >>> craft = jo.forces.Plates.box((2.0, 2.0, 4.0), array_area=12.0, attitude="yaw-steering")
         >>> terms = jo.forces.Drag(shape=craft), jo.forces.SolarPressure(shape=craft)
     """

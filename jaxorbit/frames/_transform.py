@@ -156,7 +156,7 @@ def transform(
     Returns:
         The same shape in ``target``. Velocities are those seen in that frame.
 
-    Example:
+    Examples:
         >>> fixed = jo.frames.transform([7000.0, 0, 0], "GCRF", "ITRF", "2024-03-01")
         >>> print(f"{np.degrees(jo.frames.to_geodetic(fixed).longitude):.0f}")
         -159

@@ -193,7 +193,7 @@ def hohmann(
     Returns:
         The time, the excess speeds, the phasing and the burns.
 
-    Example:
+    Examples:
         >>> trip = jo.interplanetary.hohmann("earth", "mars")
         >>> print(f"{trip.duration / 86400:.0f} days, C3 = {trip.c3:.1f}")
         259 days, C3 = 8.7

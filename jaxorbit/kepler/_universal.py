@@ -181,7 +181,7 @@ def propagate(
     Returns:
         Inertial states ``(..., 6)``, km and km/s.
 
-    Example:
+    Examples:
         >>> speed = jo.elements.circular_speed(7000.0)
         >>> state = jo.kepler.propagate([7000.0, 0, 0, 0, speed, 0], np.pi * 7000 / speed)
         >>> print(f"{state[0]:.3f}")

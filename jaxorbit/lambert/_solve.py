@@ -147,7 +147,7 @@ def solve(
     Returns:
         The velocities at both ends, km/s.
 
-    Example:
+    Examples:
         >>> arc = jo.lambert.solve([10000.0, 0, 0], [8000.0, -5000.0, 0], 7200.0)
         >>> print(np.round(arc.v1[:2], 3))
         [0.366 5.823]

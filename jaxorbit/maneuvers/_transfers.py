@@ -105,7 +105,7 @@ def hohmann(
     Returns:
         The burns, their times and the coast.
 
-    Example:
+    Examples:
         >>> plan = jo.maneuvers.hohmann(6678.0, 42164.0)
         >>> print(f"{plan.dv:.3f} km/s in {plan.duration / 3600:.2f} hours")
         3.893 km/s in 5.28 hours

@@ -125,7 +125,7 @@ def minimize(
     Returns:
         The best parameters found, and a status.
 
-    Example:
+    Examples:
         >>> def problem(x):
         ...     return jo.optimize.Objective(x @ x, zero=x.sum() - 2)
         >>> print(np.round(jo.optimize.minimize(problem, np.array([3.0, 0.0])).params, 4))

@@ -15,7 +15,7 @@ _TIME_UNITS = (("years", 365.25 * DAY), ("days", DAY), ("h", 3600.0), ("min", 60
 def axes(given: Any, size: tuple[float, float] = (7.0, 5.5), **options: Any) -> Any:
     if given is not None:
         return given
-    return plt.subplots(figsize=size, layout="constrained", subplot_kw=options)[1]
+    return plt.subplots(figsize=size, layout="compressed", subplot_kw=options)[1]
 
 
 def time_unit(times: Any) -> tuple[str, float]:

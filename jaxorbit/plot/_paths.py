@@ -71,6 +71,15 @@ def orbit(
     return ax
 
 
+def _make_cubic(ax: Any) -> None:
+    """One scale on all three axes, so that the body is round."""
+    ax.autoscale()
+    limits = np.reshape(ax.get_w_lims(), (3, 2))
+    x, y, z = limits.mean(axis=1)[:, None] + np.ptp(limits, axis=1).max() * np.array([-0.5, 0.5])
+    ax.set(xlim=x, ylim=y, zlim=z)
+    ax.set_box_aspect((1, 1, 1), zoom=0.88)
+
+
 @public
 def orbit_3d(
     states: StateVector,
@@ -109,8 +118,7 @@ def orbit_3d(
         getattr(ax, f"set_{name}label")(f"{name} (km)", labelpad=16)
     ax.set_title("In space; each arrow leaves its start")
     ax.locator_params(nbins=4)
-    ax.set_box_aspect(None, zoom=0.88)
-    ax.set_aspect("equal", adjustable="datalim")
+    _make_cubic(ax)
     ax.legend(loc="upper left", fontsize="small")
     return ax
 

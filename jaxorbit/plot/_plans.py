@@ -11,6 +11,7 @@ from jaxorbit.optimize import Plan, burn_arcs
 from jaxorbit.plot._axes import arrow, time_unit
 
 _BURN, _COAST = "tab:red", "tab:blue"
+_PRIMER_LIMIT = 1.001  # 1, and the error of a converged plan
 
 
 def _draw_path(plan: Plan, on: np.ndarray, ax: Any) -> None:
@@ -68,7 +69,9 @@ def plan(plan: Plan, *, ax: Any = None) -> Any:
     if primer := getattr(plan, "primer", None):
         ax[1].plot(primer.times / unit, primer.magnitude, color=_COAST)
         ax[1].axhline(1.0, color="grey", linestyle="--")
-        ax[1].set(ylabel="Length of the primer vector", title="Over 1, another impulse would help")
+        verdict = "Another" if primer.peak > _PRIMER_LIMIT else "No other"
+        ax[1].set_title(f"{verdict} small impulse on the way would help")
+        ax[1].set_ylabel("Length of the primer vector")
     else:
         radii = np.linalg.norm(np.asarray(plan.trajectory.states)[:, :3], axis=1)
         ax[1].plot(times / unit, radii, color=_COAST, linewidth=0.9)

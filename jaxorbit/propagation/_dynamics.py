@@ -69,7 +69,7 @@ class Dynamics(Model):
             default, and leaving it is ``Status.OUTSIDE_TABLE``.
         eop: Earth orientation data, in place of the default.
 
-    Example:
+    Examples:
         >>> dynamics = jo.Dynamics(jo.forces.PointMass())
         >>> pull = dynamics.acceleration(0.0, [7000.0, 0, 0, 0, 7.5, 0])
         >>> print(f"{1e3 * pull[0]:.2f} m/s²")

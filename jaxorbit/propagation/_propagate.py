@@ -70,7 +70,7 @@ def propagate(
     Returns:
         A ``Trajectory``, whose ``states`` are ``(..., T, 6)``.
 
-    Example:
+    Examples:
         >>> dynamics = jo.Dynamics(jo.forces.Zonal())
         >>> orbits = jo.elements.Classical(a=np.array([7000.0, 8000.0]), i=1.0)
         >>> path = jo.propagate(dynamics, orbits, [0.0, 1800.0, 3600.0])

@@ -150,7 +150,7 @@ def burn(dv: KmPerSecond, mass: Kg, isp: Seconds, force: Newtons | None = None) 
     Returns:
         The propellant, the final mass, and with a thrust the duration.
 
-    Example:
+    Examples:
         >>> print(f"{jo.rocket.burn(1.5, 1000.0, 320.0).propellant:.0f} kg")
         380 kg
 

@@ -240,7 +240,7 @@ def propagate(
     Returns:
         States ``(N, T, 6)`` in TEME in km and km/s, and a status for each object.
 
-    Example:
+    Examples:
         >>> sets = jo.sgp4.Catalog("2024-03-01", 2 * np.pi / 5580, 0.001, 0.9, 0.0, 0.0, 0.0)
         >>> jo.sgp4.propagate(sets, [0.0, 60.0]).states.shape
         (1, 2, 6)

@@ -100,7 +100,7 @@ def lagrange_points(mass_ratio: Numeric) -> Array:
     Returns:
         The scaled positions ``(..., 5, 3)`` of L1 to L5.
 
-    Example:
+    Examples:
         >>> print(f"{jo.threebody.lagrange_points(0.01215)[0, 0]:.4f}")
         0.8369
 

@@ -63,7 +63,7 @@ class Epoch(Model):
             scale or time zone of their own.
         eop: Earth orientation data for UT1, in place of the default.
 
-    Example:
+    Examples:
         >>> (jo.Epoch("2016-12-31T23:59:59") + 2.0).iso(digits=0)  # over a leap second
         '2017-01-01T00:00:00'
     """
