@@ -14,6 +14,8 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer, search.highlight]
 
+extra_css: [site.css]
+
 markdown_extensions:
   - admonition
   - pymdownx.highlight
@@ -36,7 +38,7 @@ plugins:
             docstring_section_style: list
             filters: ["!^_", "!^tree_"]
             group_by_category: false
-            inherited_members: false
+            inherited_members: true
             members_order: alphabetical
             merge_init_into_class: true
             separate_signature: true

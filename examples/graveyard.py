@@ -24,5 +24,5 @@ for start, least in zip(raised, lowest, strict=True):
 ax = jo.plot.decay(path, names=[f"Raised by {x:.0f} km" for x in raised], radius=GEOSTATIONARY)
 ax.axhline(ZONE, color="tab:red", label="Top of the protected zone")
 ax.set_ylabel("Above the geostationary radius (km)")
-ax.legend()
+ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 ax.figure.savefig("graveyard.png")

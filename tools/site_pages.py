@@ -32,6 +32,7 @@ def _examples() -> str:
 def _reference() -> dict[str, str]:
     top = f"# jo\n\n::: jaxorbit\n    options:\n      members: {TOP_NAMES}\n"
     pages = {f"reference/{name}.md": f"# jo.{name}\n\n::: jaxorbit.{name}\n" for name in MODULES}
+    pages["reference/constants.md"] += "    options:\n      show_if_no_docstring: true\n"
     return {"reference/jo.md": top} | pages
 
 
