@@ -12,7 +12,6 @@ from tracking import DYNAMICS, TIMES, observed
 import jaxorbit as jo
 from jaxorbit import estimation, forces
 
-pytestmark = pytest.mark.slow
 START = np.repeat([0.05, 5e-5], 3)
 NOISE = np.array([1e-7, 2e-7, 1e-7])
 SHORT = np.arange(100.0, 2100.0, 100.0)
@@ -63,6 +62,7 @@ def positions(rng, batch=()):
 
 
 @pytest.mark.parametrize("method", ["extended", "unscented"])
+@pytest.mark.slow
 def test_with_no_noise_the_smoother_is_the_batch_fit(method):
     sets = observed(LEO, (), np.random.default_rng(1), bias=0.02)
     guess, covariance, free = LEO + START, np.diag(START**2), {"North.Ranges.bias": 0.05}
@@ -81,6 +81,7 @@ def test_with_no_noise_the_smoother_is_the_batch_fit(method):
     np.testing.assert_allclose(found.residuals[1], fit.residuals[1], atol=3e-4)
 
 
+@pytest.mark.slow
 def test_against_the_plain_recursion_with_an_outlier_and_a_failure():
     seen = positions(np.random.default_rng(2), (2,))
     values = np.array(seen.values)
@@ -161,6 +162,7 @@ def test_optax_finds_the_noise():
     assert abs(np.exp(x) / 2e-5 - 1) < 0.15
 
 
+@pytest.mark.slow
 def test_mistakes_are_named():
     given = DYNAMICS, LEO, np.diag(START**2), positions(np.random.default_rng(0))
     for options, message in [
