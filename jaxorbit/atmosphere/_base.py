@@ -77,6 +77,10 @@ class Atmosphere(Model):
         """
         raise NotImplementedError(f"{type(self).__name__} must define local_density(self, place).")
 
+    def _density_within(self, place: Place, error: Array) -> Array:
+        """The same, for a caller that allows this error in kg/m³, if that is any quicker."""
+        return self.local_density(place)
+
 
 class Layered(Atmosphere):
     """An atmosphere that depends on altitude alone. Entry, ascent and decay take these too."""

@@ -4,7 +4,8 @@ Densities are worked in logarithms of number per cm³, with the gases on the fir
 He, O, N2, O2, Ar, H, N.
 """
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -21,6 +22,7 @@ from jaxorbit._core.typing import Km, Radians
 from jaxorbit.atmosphere._base import Place, Thermosphere
 from jaxorbit.atmosphere._cycles import Weather
 from jaxorbit.atmosphere._msis_waves import YEARLY, Waves
+from jaxorbit.atmosphere._us76 import US76
 from jaxorbit.time import EpochLike
 
 _GAS = 831.4
@@ -29,6 +31,9 @@ _THERMAL = np.array([-0.38, 0.0, 0.0, 0.0, 0.17, -0.38, 0.0])
 _MIXED_BELOW = np.array([200.0, 300.0, 160.0, 250.0, 240.0, 320.0, 450.0])  # km
 _ROWS = [0, 1, 2, 4, 5, 6, 7]  # of the gases in the table "pd"; row 3 is a temperature
 _N2 = 2
+# Of the density, with its waves in float32, over the standard atmosphere's. The rounding itself is
+# a tenth of this; the rest allows for an active Sun.
+_FLOAT32_ROUNDING = 2e-6
 
 
 class MSISAir(Result):
@@ -137,8 +142,19 @@ def _fade(z: Array, size: Any, middle: float, width: float, other: float | None 
     return size / (1 + 0.5 * (growth[0] + growth[1]))
 
 
-def _corrections(z: Array, ground: Array, flux: Array) -> tuple[Array, Array]:
-    """Each gas's correction under its mixing height, and the one at all heights.
+def _chemistry(z: Array, gas: int, size: Any, middle: float, *widths: float) -> Array:
+    m = data.arrays("nrlmsise00")["pdm"]
+    return _fade(z, m[gas, 3] * size, m[gas, 6] * middle, *(m[gas, 7] * w for w in widths))
+
+
+def _dissociation(z: Array, flux: Array) -> Array:
+    """The correction to O2, which holds at all heights."""
+    a, b = data.arrays("nrlmsise00")["pdl"]
+    return _chemistry(z, 3, b[23] * (1 + a[23] * flux), b[21], b[22], a[22])
+
+
+def _corrections(z: Array, ground: Array, flux: Array) -> Array:
+    """Each gas's correction under its mixing height.
 
     ``ground`` is the log of N2's mixed density over that gas's own.
     """
@@ -152,9 +168,7 @@ def _corrections(z: Array, ground: Array, flux: Array) -> tuple[Array, Array]:
             z, ground[gas] + np.log(m[gas, 1] * abs(share)), m[gas, 4] * middle, m[gas, 5] * width
         )
 
-    def chemistry(gas: int, size: Any, middle: float, *widths: float) -> Array:
-        return _fade(z, m[gas, 3] * size, m[gas, 6] * middle, *(m[gas, 7] * w for w in widths))
-
+    chemistry = functools.partial(_chemistry, z)
     oxygen = _fade(z, m[1, 1] * b[16] * active, m[1, 4] * b[2], m[1, 5] * b[3], m[1, 5] * b[4])
     low = [
         mixing(0, 1.0, b[0], b[1]),
@@ -165,8 +179,7 @@ def _corrections(z: Array, ground: Array, flux: Array) -> tuple[Array, Array]:
         mixing(5, b[17], b[10], b[11]) + chemistry(5, b[20], b[18], b[19]),
         mixing(6, a[2], a[0], a[1]) + chemistry(6, a[5], a[3], a[4]),
     ]
-    dissociation = chemistry(3, b[23] * active, b[21], b[22], a[22])
-    return concatenate([gas[None] for gas in low]), dissociation
+    return concatenate([gas[None] for gas in low])
 
 
 def _middle_atmosphere(
@@ -183,90 +196,159 @@ def _middle_atmosphere(
     return 1 / jnp.where(z > 32.5, upper[0], lower[0]), upper[1] + lower[1]
 
 
-def _evaluate(place: Place, weather: tuple[Array, ...]) -> MSISAir:
-    c = data.arrays("nrlmsise00")
+def _each(values: np.ndarray, like: Array) -> np.ndarray:
+    """One value for each gas, on an axis before those of ``like``."""
+    return values.reshape((-1,) + (1,) * like.ndim)
+
+
+def _summed(terms: Callable[[Any], Array], is_rough: Array | None) -> Array:
+    """``terms(dtype)``, in float32 at the points where the density may be rough."""
+    if is_rough is None:
+        return terms(float)
+    single = terms(np.float32).astype(float)
+    return lax.cond(
+        is_rough.all(), lambda: single, lambda: jnp.where(is_rough, single, terms(float))
+    )
+
+
+class _Gases(NamedTuple):
+    numbers: Array  # per cm³
+    temperature: Array
+
+
+class _Column:
+    """The air over each point. What only matters low down is skipped if no point is there."""
+
+    def __init__(self, place: Place, weather: tuple[Array, ...], is_rough: Array | None) -> None:
+        c = data.arrays("nrlmsise00")
+        ptm = c["ptm"]
+        z = place.altitude
+        self.place = place
+        self.weather = weather
+        self.is_rough = is_rough
+        self.base = ptm[5]
+        self.joint = c["pdl"][1, 15]  # above this the profile is Bates's
+        self.mean_flux = weather[1] - 150
+        cos2 = 1 - 2 * place.sin_lat**2
+        gravity = 980.616 * (1 - 0.0026373 * cos2)
+        self.earth = _Earth(gravity, 2e-5 * gravity / (3.085462e-6 + 2.27e-9 * cos2))
+
+        rows = np.vstack([c["pd"], c["pt"], c["ps"]])
+        upper = _summed(lambda dtype: Waves(place, weather, dtype).upper(rows), is_rough)
+        self.exosphere = ptm[0] * c["pt"][0] * (1 + jnp.where(z > self.joint, upper[9], 0.0))
+        self.near = ptm[1] * c["pd"][3, 0] * (1 + upper[3])
+        slope = ptm[3] * c["ps"][0] * (1 + jnp.where(z > 72.5, upper[10], 0.0))
+        self.shape = slope / (self.exosphere - self.near)
+        at_base = np.log(c["pdm"][:7, 0] * c["pd"][_ROWS, 0])
+        self.start = _each(at_base, z) + upper[np.array(_ROWS)]
+        self.hot_wave = upper[8]
+
+    def _bates(self, z: Array) -> tuple[Array, Array]:
+        return _bates(self.earth, z, self.base, self.exosphere, self.near, self.shape)
+
+    def _lower_waves(self, rows: np.ndarray, dtype: Any = float) -> Array:
+        waves = Waves(self.place, self.weather, dtype)
+        return waves.lower(rows, waves.activity(data.arrays("nrlmsise00")["pd"][3]))
+
+    def _diffusive(self, cooling: Array, depth: Array) -> tuple[Array, Array]:
+        """Each gas as if it had settled by its own weight, and what dissociation adds."""
+        z = self.place.altitude
+        split = _dissociation(jnp.maximum(z, 72.5), self.mean_flux)
+        settled = self.start + (1 + _each(_THERMAL, z)) * cooling - _each(_MASSES, z) * depth
+        return settled, jnp.where(_each(_MASSES, z) == 32, materialize(split), 0.0)
+
+    def separated(self) -> _Gases:
+        """For points that are all above the last of the mixing."""
+        warmth, depth = materialize(self._bates(jnp.maximum(self.place.altitude, self.joint)))
+        settled, split = self._diffusive(materialize(log(self.near / warmth)), depth)
+        return _Gases(materialize(jnp.exp(settled + split)), warmth)
+
+    def _lower_thermosphere(self) -> tuple[_Layer, Array, Array]:
+        """The profile from the joint down to 72.5 km, and its temperature and gradient there."""
+        c = data.arrays("nrlmsise00")
+        ptm = c["ptm"]
+        z = self.place.altitude
+        rows = np.vstack([c["ptl"], c["pma"][8]])
+        lower = _summed(functools.partial(self._lower_waves, rows), self.is_rough)
+        varied = jnp.where(z < 300, lower, 0.0)
+        nodes = [ptm[k] * c["ptl"][n, 0] / (1 - varied[n]) for n, k in enumerate((6, 2, 7, 4))]
+        gradient = ptm[8] * c["pma"][8, 0] * (1 + varied[4]) / (1 - varied[3]) ** 2
+        at_joint = self._bates(self.joint + 0 * z)[0]
+        stretch = ((self.earth.radius + self.base) / (self.earth.radius + self.joint)) ** 2
+        slope = (self.exosphere - at_joint) * self.shape * stretch
+        heights = self.joint, 110.0, 100.0, 90.0, 72.5
+        return _Layer(self.earth, heights, [at_joint, *nodes], slope, gradient), nodes[3], gradient
+
+    def _turbopauses(self) -> Array:
+        c = data.arrays("nrlmsise00")
+        z = self.place.altitude
+        season = elementary.cos(YEARLY * (self.place.day_of_year - c["pt"][13]))
+        swing = c["pdl"][1, 24] * (1 + c["pdl"][0, 24] * self.place.sin_lat * season)
+        return _each(c["pdm"][:7, 2], z) * jnp.where(_each(_MASSES, z) == 28, swing + 0 * z, 1.0)
+
+    def anywhere(self) -> _Gases:
+        c = data.arrays("nrlmsise00")
+        pdm = c["pdm"]
+        z = self.place.altitude
+        mean_mass = pdm[_N2, 4]
+        masses = _each(_MASSES, z)
+        layer, bottom, gradient = self._lower_thermosphere()
+
+        # The profile at the point itself and at each gas's turbopause.
+        heights = concatenate([z[None], self._turbopauses()])
+        warmth, depth = self._bates(jnp.where(heights < self.joint, self.joint, heights))
+        inverse, extra = layer.at(heights)
+        warmth = jnp.where(heights < self.joint, 1 / inverse, warmth)
+        warmth, cooling, depth = materialize((warmth, log(self.near / warmth), depth + extra))
+
+        settled, split = self._diffusive(cooling[0], depth[0])
+        anchor = self.start + _each(_THERMAL, z) * cooling[1:] - (masses - mean_mass) * depth[1:]
+        mixed = anchor + cooling[0] - mean_mass * depth[0]
+        sharpness = pdm[_N2, 3] * c["pdl"][1, 5] / (mean_mass - masses)
+        gap = sharpness * (mixed - settled)
+        blend = jnp.where(
+            gap > 10, gap, jnp.where(gap < -10, 0.0, log(1 + jnp.exp(jnp.minimum(gap, 10))))
+        )
+        low = _corrections(jnp.maximum(z, 72.5), anchor[_N2] - anchor, self.mean_flux)
+        mixing = jnp.where(z <= _each(_MIXED_BELOW, z), blend / sharpness + low, 0.0)
+        numbers = materialize(jnp.exp(settled + split + mixing))
+
+        def with_lower_air() -> _Gases:
+            """Under 72.5 km the air passes, over 10 km, to being fully mixed."""
+            middle = self._lower_waves(c["pma"])
+            cold, column = materialize(_middle_atmosphere(self.earth, z, middle, bottom, gradient))
+            share = jnp.clip((z - 62.5) / 10, 0.0, 1.0)
+            nitrogen = jnp.exp(mixed[_N2] - mean_mass * column) * bottom / cold
+            nitrogen *= 1 + (numbers[_N2] * jnp.exp(-mixed[_N2]) - 1) * share
+            ratios = _each(np.array([pdm[0, 1], 0, 1, pdm[3, 1], pdm[4, 1], 0, 0]), z)
+            shares = (ratios + (numbers / numbers[_N2] - ratios) * share) * (ratios > 0)
+            stirred = jnp.where(z < 72.5, materialize(nitrogen) * shares, numbers)
+            return _Gases(stirred, jnp.where(z < 72.5, cold, warmth[0]))
+
+        return lax.cond((z < 72.5).any(), with_lower_air, lambda: _Gases(numbers, warmth[0]))
+
+    def anomalous_oxygen(self) -> Array:
+        c = data.arrays("nrlmsise00")
+        row = c["pdm"][7]
+        z = self.place.altitude
+        temperature = row[9] * c["pdl"][0, 6]
+        base = row[4]
+        width = row[5]
+        held = jnp.maximum(z, self.joint)
+        thinning = width * self.earth.pull(base) * (jnp.exp((base - held) / width) - 1)
+        thinning += self.earth.pull(self.base) * self.earth.height(held, self.base)
+        number = row[0] * c["pd"][8, 0] * jnp.exp(self.hot_wave - 16 / temperature * thinning)
+        return number * (z >= 72.5)
+
+
+def _evaluate(place: Place, weather: tuple[Array, ...], is_rough: Array | None = None) -> MSISAir:
+    column = _Column(place, weather, is_rough)
     z = place.altitude
-    waves = Waves(place, weather)
-    pd = c["pd"]
-    ptm = c["ptm"]
-    pdm = c["pdm"]
-    pdl = c["pdl"]
-    ptl = c["ptl"]
-    gravity = 980.616 * (1 - 0.0026373 * (cos2 := 1 - 2 * place.sin_lat**2))
-    earth = _Earth(gravity, 2e-5 * gravity / (3.085462e-6 + 2.27e-9 * cos2))
-    upper = waves.upper(np.vstack([pd, c["pt"], c["ps"]]))
-    activity = waves.activity(pd[3])
-    lower = waves.lower(np.vstack([ptl, c["pma"][8]]), activity)
-    base = ptm[5]
-    joint = pdl[1, 15]
-    mean_mass = pdm[_N2, 4]
-
-    def each(values: np.ndarray) -> np.ndarray:
-        return values.reshape((-1,) + (1,) * z.ndim)
-
-    exosphere = ptm[0] * c["pt"][0] * (1 + jnp.where(z > joint, upper[9], 0.0))
-    near = ptm[1] * pd[3, 0] * (1 + upper[3])
-    shape = ptm[3] * c["ps"][0] * (1 + jnp.where(z > 72.5, upper[10], 0.0)) / (exosphere - near)
-    varied = jnp.where(z < 300, lower, 0.0)
-    nodes = [ptm[k] * ptl[n, 0] / (1 - varied[n]) for n, k in enumerate((6, 2, 7, 4))]
-    gradient = ptm[8] * c["pma"][8, 0] * (1 + varied[4]) / (1 - varied[3]) ** 2
-    at_joint = _bates(earth, joint + 0 * z, base, exosphere, near, shape)[0]
-    slope = (exosphere - at_joint) * shape * ((earth.radius + base) / (earth.radius + joint)) ** 2
-    layer = _Layer(earth, (joint, 110.0, 100.0, 90.0, 72.5), [at_joint, *nodes], slope, gradient)
-
-    # The profile at the point itself and at each gas's turbopause.
-    season = elementary.cos(YEARLY * (place.day_of_year - c["pt"][13]))
-    turbopause = pdl[1, 24] * (1 + pdl[0, 24] * place.sin_lat * season)
-    heights = concatenate(
-        [z[None], each(pdm[:7, 2]) * jnp.where(each(_MASSES) == 28, turbopause + 0 * z, 1.0)]
-    )
-    warmth, depth = _bates(
-        earth, jnp.where(heights < joint, joint, heights), base, exosphere, near, shape
-    )
-    inverse, extra = layer.at(heights)
-    warmth = jnp.where(heights < joint, 1 / inverse, warmth)
-    warmth, cooling, depth = materialize((warmth, log(near / warmth), depth + extra))
-
-    masses, thermal = each(_MASSES), each(_THERMAL)
-    start = each(np.log(pdm[:7, 0] * pd[_ROWS, 0])) + upper[np.array(_ROWS)]
-    diffusive = start + (1 + thermal) * cooling[0] - masses * depth[0]
-    anchor = start + thermal * cooling[1:] - (masses - mean_mass) * depth[1:]
-    mixed = anchor + cooling[0] - mean_mass * depth[0]
-    sharpness = pdm[_N2, 3] * pdl[1, 5] / (mean_mass - masses)
-    gap = sharpness * (mixed - diffusive)
-    blend = jnp.where(
-        gap > 10, gap, jnp.where(gap < -10, 0.0, log(1 + jnp.exp(jnp.minimum(gap, 10))))
-    )
-    low, dissociation = _corrections(jnp.maximum(z, 72.5), anchor[_N2] - anchor, waves.mean_flux)
-    corrected = diffusive + jnp.where(masses == 32, materialize(dissociation), 0.0)
-    corrected += jnp.where(z <= each(_MIXED_BELOW), blend / sharpness + low, 0.0)
-    numbers = materialize(jnp.exp(corrected))
-
-    hot = pdm[7, 9] * pdl[0, 6]
-    hot_base = pdm[7, 4]
-    hot_width = pdm[7, 5]
-    held = jnp.maximum(z, joint)
-    thinning = hot_width * earth.pull(hot_base) * (jnp.exp((hot_base - held) / hot_width) - 1)
-    thinning += earth.pull(base) * earth.height(held, base)
-    anomalous = pdm[7, 0] * pd[8, 0] * jnp.exp(upper[8] - 16 / hot * thinning)
-
-    def with_lower_air() -> tuple[Array, Array]:
-        """Under 72.5 km the air passes, over 10 km, to being fully mixed."""
-        middle = waves.lower(c["pma"], activity)
-        cold, column = materialize(_middle_atmosphere(earth, z, middle, nodes[3], gradient))
-        share = jnp.clip((z - 62.5) / 10, 0.0, 1.0)
-        nitrogen = jnp.exp(mixed[_N2] - mean_mass * column) * nodes[3] / cold
-        nitrogen *= 1 + (numbers[_N2] * jnp.exp(-mixed[_N2]) - 1) * share
-        ratios = each(np.array([pdm[0, 1], 0, 1, pdm[3, 1], pdm[4, 1], 0, 0]))
-        shares = (ratios + (numbers / numbers[_N2] - ratios) * share) * (ratios > 0)
-        stirred = materialize(nitrogen) * shares
-        return jnp.where(z < 72.5, stirred, numbers), jnp.where(z < 72.5, cold, warmth[0])
-
-    numbers, temperature = lax.cond((z < 72.5).any(), with_lower_air, lambda: (numbers, warmth[0]))
-    numbers *= 1e6
-    anomalous = 1e6 * anomalous * (z >= 72.5)
-    density = 1.66e-27 * (fold(jnp.add, masses * numbers, 1) + 16 * anomalous)
-    return MSISAir._make([density, temperature, exosphere, *numbers, anomalous])
+    gases = lax.cond((z <= _MIXED_BELOW.max()).any(), column.anywhere, column.separated)
+    numbers = 1e6 * gases.numbers
+    anomalous = 1e6 * column.anomalous_oxygen()
+    density = 1.66e-27 * (fold(jnp.add, _each(_MASSES, z) * numbers, 1) + 16 * anomalous)
+    return MSISAir._make([density, gases.temperature, column.exosphere, *numbers, anomalous])
 
 
 class NRLMSISE00(Thermosphere):
@@ -281,6 +363,10 @@ class NRLMSISE00(Thermosphere):
 
     def _air(self, place: Place) -> MSISAir:
         return _evaluate(place, self.weather._on(place.day))
+
+    def _density_within(self, place: Place, error: Array) -> Array:
+        is_rough = _FLOAT32_ROUNDING * US76().profile(place.altitude) <= error
+        return _evaluate(place, self.weather._on(place.day), is_rough).density
 
     @public
     def air(self, altitude: Km, latitude: Radians, longitude: Radians, epoch: EpochLike) -> MSISAir:

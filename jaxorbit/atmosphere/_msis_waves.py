@@ -4,7 +4,9 @@ Each takes many rows of coefficients at once, and returns one result a row on a 
 """
 
 import functools
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -34,15 +36,20 @@ def _wave(phase: Phase, lag: np.ndarray) -> Array:
 class Waves:
     """The harmonics at a place, from which every row is summed."""
 
-    def __init__(self, place: Place, weather: tuple[Array, ...]) -> None:
-        self.place, (f107, mean, self.ap) = materialize((place, weather))
-        self.daily_flux = f107 - mean
-        self.mean_flux = mean - 150
+    def __init__(self, place: Place, weather: tuple[Array, ...], dtype: Any = float) -> None:
+        def stored(values: Any) -> Any:
+            return materialize(jax.tree.map(lambda x: jnp.asarray(x, dtype), values))
+
+        place, (f107, mean, ap) = materialize((place, weather))
+        self.dtype = dtype
+        self.ndim = place.altitude.ndim
+        self.latitude = stored((place.sin_lat, place.cos_lat))
+        self.daily_flux, self.mean_flux, self.ap = stored((f107 - mean, mean - 150, ap))
         longitude = place.sin_lon, place.cos_lon
         universal = elementary.sincos(_SECONDLY * place.seconds)
         local = _sum_of(elementary.sincos(np.pi / 43200 * place.seconds), longitude)
         year = elementary.sincos(YEARLY * place.day_of_year)
-        self.longitude, self.universal, local, self.year = materialize(
+        self.longitude, self.universal, local, self.year = stored(
             (longitude, universal, local, year)
         )
         self.half_year = _sum_of(self.year, self.year)
@@ -52,11 +59,11 @@ class Waves:
 
     def _legendre(self, order: int, degree: int) -> Array:
         powers = legendre.leg2poly(legendre.Legendre.basis(degree).deriv(order).coef)
-        sine, cosine = self.place.sin_lat, self.place.cos_lat
-        return materialize(elementary.horner(list(powers), sine) * cosine**order)
+        sine, cosine = self.latitude
+        return materialize(elementary.horner(powers.tolist(), sine) * cosine**order)
 
     def columns(self, rows: np.ndarray) -> np.ndarray:
-        return rows.T.reshape(rows.shape[::-1] + (1,) * self.place.altitude.ndim)
+        return rows.T.reshape(rows.shape[::-1] + (1,) * self.ndim).astype(self.dtype)
 
     def _band(self, p: np.ndarray, order: int, first: int, *indices: int) -> Array:
         """Σ p[index] P(order, degree), over the degrees first, first + 2, ..."""
@@ -76,6 +83,7 @@ class Waves:
     def activity(self, p: np.ndarray) -> Array:
         """Ap, made to saturate."""
         excess = self.ap - 4
+        p = p.astype(self.dtype)
         rate = np.where(p[43] <= 0, 1e-5, p[43])
         return materialize(excess + (p[44] - 1) * (excess + jnp.expm1(-rate * excess) / rate))
 

@@ -22,7 +22,6 @@ from jaxorbit.gravity import harmonic_series, harmonic_sums
 
 _J2_FACTORS = np.array([[1.0], [1.0], [3.0]])
 _FLOAT32_DEGREES = range(6, 81)  # lower ones gain little, and higher ones leave its range
-_FLOAT32_POINTS = 32 * NODES  # for fewer, a second sum to compile costs more than it saves
 
 
 def oblate_gravity(r: Array, mu: Any, bulge: Any) -> Array:
@@ -272,7 +271,7 @@ class Gravity(Central):
             bulge = self._bulge / self.field.radius**2
             return small.astype(float) - bulge * inverse**5 * shape * points
 
-        if slack is None or self._past_j2 is None or points.shape[1] < _FLOAT32_POINTS:
+        if slack is None or self._past_j2 is None:
             return double(points)
         return lax.cond(self._rounding <= slack, mixed, double, points)
 

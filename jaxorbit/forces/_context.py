@@ -1,5 +1,6 @@
 """The geometry that forces, steering laws and events share."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,8 +12,9 @@ from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.math.interpolation import Table
 from jaxorbit._core.model import Model, shared, static
+from jaxorbit._core.ode.collocation import NODES
 from jaxorbit._core.typing import Numeric
-from jaxorbit.atmosphere import Atmosphere, Place
+from jaxorbit.atmosphere import Place
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris import JPL, Source
 from jaxorbit.frames import SPIN, BodyFrame, meridian
@@ -20,6 +22,7 @@ from jaxorbit.time import J2000_MJD
 
 Z_AXIS = np.array([[0.0], [0.0], [1.0]])
 NEEDS_SUN = (("sun", None),)
+_FLOAT32_POINTS = 32 * NODES  # for fewer, float32 code costs more to compile than it saves
 
 
 class Needs(NamedTuple):
@@ -77,18 +80,30 @@ class World(Model):
 class Context:
     """States at some nodes, in lane layout. Each derived quantity is computed once."""
 
-    slack: Array | None = None  # the error that a force may make, over the central pull
-
     def __init__(
-        self, world: World, mu: Array, t: Array, mid: Array, r: Array, v: Any, mass: Any
+        self,
+        world: World,
+        mu: Array,
+        t: Array,
+        mid: Array,
+        r: Array,
+        v: Any,
+        mass: Any,
+        slack: Array | None = None,
     ) -> None:
         self.world = world
         self.mu = mu
         self.t = t
         self.mid = mid
         self.r, self.v, self.mass = r, v, mass
+        self._slack = slack
         self._positions: dict[int, Array] = {}
-        self._densities: dict[int, Array] = {}
+        self._remembered: dict[int, Array] = {}
+
+    @property
+    def slack(self) -> Array | None:
+        """The error that a force may make, over the central pull; None for none."""
+        return self._slack if self.r.size >= 3 * _FLOAT32_POINTS else None
 
     def position(self, body: str, source: Source | None = None) -> Array:
         """Where a body is, seen from the central one."""
@@ -156,10 +171,11 @@ class Context:
         longitude = safe.divide(y, rho), safe.divide(x, rho, 1.0)
         return Place(self.altitude, sine, cosine, *longitude, days + self.world.day, seconds)
 
-    def density(self, atmosphere: Atmosphere) -> Array:
-        if id(atmosphere) not in self._densities:
-            self._densities[id(atmosphere)] = atmosphere.local_density(self.place)
-        return self._densities[id(atmosphere)]
+    def remembered(self, force: object, compute: Callable[[], Array]) -> Array:
+        """A value that a force needs more than once."""
+        if id(force) not in self._remembered:
+            self._remembered[id(force)] = compute()
+        return self._remembered[id(force)]
 
     @cached_property
     def rtn(self) -> tuple[Array, Array, Array]:

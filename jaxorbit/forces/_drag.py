@@ -66,9 +66,15 @@ class Drag(Term):
         inputs = [member_shapes(bound.atmosphere), Place(*[()] * len(Place._fields))]  # type: ignore[arg-type]
         return bound._with(_density=capture(density, None, inputs, (), "local_density", kind))
 
-    def _air_density(self, context: Context) -> Array:
+    def _air_density(self, context: Context, per_density: Array) -> Array:
+        """``per_density`` is the acceleration that a unit of it would give."""
         if (density := self._density) is None:
-            return context.density(self.atmosphere)
+            if context.slack is None:
+                return self.atmosphere.local_density(context.place)
+            pull = context.mu / lanes.dot(context.r, context.r)
+            return self.atmosphere._density_within(
+                context.place, context.slack * pull / per_density
+            )
 
         def one(leaves: list[Array], place: Place) -> Array:
             return density(leaves, Place(*(part[0] for part in place)))[None]
@@ -95,7 +101,9 @@ class Drag(Term):
         if self.shape is not None:
             area = self.shape._cross_section(context, lanes.unit(context.air_velocity))
         per_km = DRAG_FACTOR * self.cd * area / context.mass
-        return per_km * self._air_density(context) * lanes.norm(context.air_velocity)
+        speed = lanes.norm(context.air_velocity)
+        density = context.remembered(self, lambda: self._air_density(context, per_km * speed**2))
+        return per_km * density * speed
 
     def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:
         return world.to_midnight(t, direction) if self._needs.rotation else jnp.inf

@@ -134,3 +134,27 @@ def test_mistakes_and_dates():
         model.air(420.0, 0.5, 1.0, "2003-10-29").density
         > 8 * model.air(420.0, 0.5, 1.0, "2008-10-29").density
     )
+
+
+def drawn_places(low, high, count=600):
+    rng = np.random.default_rng(0)
+    north, east = rng.uniform(-1.5, 1.5, count), rng.uniform(-3, 3, count)
+    angles = np.sin(north), np.cos(north), np.sin(east), np.cos(east)
+    when = rng.integers(59000, 60500, count).astype(float), rng.uniform(0, 86400, count)
+    return atmosphere.Place(rng.uniform(low, high, count), *angles, *when)
+
+
+def test_high_air_is_the_same_with_and_without_a_low_point_beside_it():
+    density, high = jax.jit(atmosphere.NRLMSISE00().local_density), drawn_places(451, 1500)
+    mixed = high._replace(altitude=np.r_[90.0, high.altitude[1:]])
+    np.testing.assert_allclose(density(high)[1:], density(mixed)[1:], rtol=1e-13)
+
+
+def test_float32_density_is_used_only_where_its_error_is_allowed():
+    model, place = atmosphere.NRLMSISE00(), drawn_places(100, 800)
+    within = jax.jit(lambda error: model._density_within(place, error))
+    exact, allowed = within(0.0), 1e-17
+    assert 0 < np.std(within(np.inf) / exact - 1) < 3e-7
+    errors = np.asarray(abs(within(allowed) - exact))
+    assert not errors[place.altitude < 300].any() and errors[place.altitude > 400].all()
+    assert errors.max() < allowed
