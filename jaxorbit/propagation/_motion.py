@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxorbit._core.backend.fusion import concatenate, fold, materialize
+from jaxorbit._core.backend.platform import only_if
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.model import static
 from jaxorbit._core.ode.damping import Damping
@@ -29,6 +30,8 @@ from jaxorbit.forces import (
     oblate_gravity,
 )
 from jaxorbit.status import Status
+
+_NEAR_FLOOR = 1.03  # of its radius; no path dips this far under its chords
 
 
 def _total(terms: list[Any]) -> Any:
@@ -68,9 +71,9 @@ class Motion(System):
         """The six coordinates of a point whose velocity has changed."""
         raise NotImplementedError
 
-    def context(self, t: Array, y: Array, mid: Array) -> Context:
+    def context(self, t: Array, y: Array, mid: Array, slack: Array | None = None) -> Context:
         mass = y[:, 6:7] if y.shape[1] > 6 else jnp.nan if self.mass is None else self.mass
-        return Context(self.world, self.central._gm, t, mid, *self.cartesian(y), mass)
+        return Context(self.world, self.central._gm, t, mid, *self.cartesian(y), mass, slack)
 
     def _switched(self, passed: Array, sides: Array) -> Iterator[tuple[Term, Switches]]:
         for force in self.forces:
@@ -81,7 +84,6 @@ class Motion(System):
 
     def _sums(self, context: Context, mode: Mode) -> tuple[Array, Any, list[Array]]:
         """The central acceleration, the sum of the others or None, and any further rates."""
-        context.slack = mode.slack
         pairs = list(self._switched(mode.passed, mode.sides))
         each = [(isinstance(f, Central), f._acceleration(context, s)) for f, s in pairs]
         flow = _total([force._mass_rate(context, switches) for force, switches in pairs])
@@ -113,15 +115,34 @@ class Motion(System):
         context = self.context(t, y, mode.mid)
         values = [value for force in self.forces for value in force._root_values(context)]
         values += [event._value(context) for event in self.events]
-        values += [] if self.floor is None else [context.altitude - self.floor]
+        values += [] if self.floor is None else [self._clearance(t, y, mode)]
         return lanes.join(*(value + 0 * t for value in values))
+
+    def _is_low(self, y: Array) -> Array:
+        """Whether each lane comes near the floor at these points, or on a chord between them."""
+        r = lax.stop_gradient(self.cartesian(y)[0])
+        lowest = fold(jnp.minimum, lanes.dot(r, r))
+        if len(r) > 1:
+            chords = r[1:] - r[:-1]
+            lowest -= fold(jnp.maximum, lanes.dot(chords, chords)) / 4
+        return lowest < (_NEAR_FLOOR * jnp.maximum(self.world.radius + self.floor, 0.0)) ** 2
+
+    def _clearance(self, t: Array, y: Array, mode: Mode) -> Array:
+        """The height over the floor; in a search for other roots, just 1 where that is far."""
+
+        def height() -> Array:
+            return self.context(t, y, mode.mid).altitude - self.floor
+
+        if len(self.roots) == 1:
+            return height()
+        is_low = self._is_low(y)
+        ones = jnp.ones_like(y[:, :1])
+        return only_if(is_low.any(), lambda: jnp.where(is_low, height(), ones), ones)
 
     def near_root(self, y: Array) -> Array:
         if self.floor is None or len(self.roots) > 1:
             return super().near_root(y)
-        r = self.cartesian(y)[0]
-        lowest = fold(jnp.minimum, lanes.dot(r, r))
-        return lowest < (1.03 * jnp.maximum(self.world.radius + self.floor, 0.0)) ** 2
+        return self._is_low(y)
 
     def breaks(self) -> list[Array]:
         return [time for force in self.forces for time in force._breaks()]
@@ -226,7 +247,7 @@ class Cartesian(Motion):
         return self.forcing(t, y, mode).rates
 
     def forcing(self, t: Array, y: Array, mode: Mode) -> Forcing:
-        context = self.context(t, y, mode.mid)
+        context = self.context(t, y, mode.mid, mode.slack)
         central, others, flow = self._sums(context, mode)
         if others is None:
             return Forcing(lanes.join(central, *flow), None)
@@ -295,7 +316,7 @@ class Equinoctial(Motion):
         return self.forcing(t, y, mode).rates
 
     def forcing(self, t: Array, y: Array, mode: Mode) -> Forcing:
-        context = self.context(t, y, mode.mid)
+        context = self.context(t, y, mode.mid, mode.slack)
         central, others, flow = self._sums(context, mode)
 
         def gauss(push: Array) -> Array:

@@ -35,6 +35,14 @@ def by_platform(*args: Any, cpu: Callable[..., Any], gpu: Callable[..., Any]) ->
     return gpu(*args) if AS_GPU else lax.platform_dependent(*args, cpu=cpu, default=gpu)
 
 
+def only_if(needed: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
+    """``compute()``, which must equal ``otherwise`` unless it is ``needed``.
+
+    A CPU skips the work. On a GPU the test would cost a wait for the host, so it is not made.
+    """
+    return by_platform(cpu=lambda: lax.cond(needed, compute, lambda: otherwise), gpu=compute)
+
+
 def rsqrt(x: Any) -> jax.Array:
     """One over the square root. Without AVX-512, XLA's own takes one float64 at a time."""
     return lax.sqrt(1 / x) if on_cpu() and "avx512f" not in processor() else lax.rsqrt(x)
