@@ -55,7 +55,7 @@ def test_a_million_orbits_fit_in_8_gb(function):
 
 def test_the_work_of_a_step():
     launches, syncs, megabytes, _ = evaluated("a100.counted(gravity(20), 1.8e-11)")
-    assert launches < 240 and syncs < 22 and megabytes < 12
+    assert launches < 200 and syncs < 14 and megabytes < 12
 
 
 @pytest.mark.parametrize(

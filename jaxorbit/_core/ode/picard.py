@@ -25,6 +25,9 @@ from jaxorbit._core.ode.seidel import Relaxed, late_error
 from jaxorbit._core.ode.system import Forcing, Mode, System
 
 MAX_SWEEPS = 24  # of two iterations each
+# On a GPU each test of a loop waits for the host. Some lane of a wide block needs this many anyway.
+_SURE_SWEEPS_FROM_GUESS = 4
+_SURE_SWEEPS_AFTER_REFRESH = 1
 _MAX_REFRESHES = 10  # evaluations of the true rates in a step
 _MAX_NEWTON_STEPS = 30  # the same for a stiff lane, which has no cheap iteration between them
 _PREDICTION_TOLERANCE = 1e-6  # the approximation itself is no better than this
@@ -63,8 +66,12 @@ def relax(
     error_of: Callable[[Array, Array], Array],
     active: Array,
     limit: int = MAX_SWEEPS,
+    untested: int = 0,
 ) -> Relaxed:
-    """Iterate ``update`` until ``error_of(change, values)`` is at most 1."""
+    """Iterate ``update`` until ``error_of(change, values)`` is at most 1.
+
+    The first ``untested`` sweeps run without asking whether any lane still needs them.
+    """
 
     def sweep(state: Relaxed) -> Relaxed:
         # Two iterations for each test, since the test costs as much as an iteration.
@@ -75,6 +82,8 @@ def relax(
         return Relaxed(new, error, state.sweeps + moving)
 
     start = Relaxed.begun(values, active)
+    if untested:
+        start = lax.fori_loop(0, untested, lambda _, state: sweep(state), start)
     return lax.while_loop(lambda state: state.moving(limit).any(), sweep, start)
 
 
@@ -101,13 +110,15 @@ def _relax_quickly(
     active = step.active & ~step.stiff
     field, size = system.field(), system.positions
 
+    def error_of(change: Array, _: Array) -> Array:
+        return late_error(change.__getitem__, weight)
+
     def iterated(rates: Array) -> Relaxed:
-        return relax(
-            update, rates, lambda change, _: late_error(change.__getitem__, weight), active
-        )
+        untested = _SURE_SWEEPS_FROM_GUESS if defect is None else _SURE_SWEEPS_AFTER_REFRESH
+        return relax(update, rates, error_of, active, untested=untested)
 
     if field is None or not hints_work():
-        return iterated(rates)
+        return relax(update, rates, error_of, active)
 
     def swept(rates: Array) -> Relaxed:
         own = None if defect is None else defect[:, :size]
