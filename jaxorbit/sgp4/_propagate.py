@@ -161,16 +161,17 @@ def _arguments(
     elements: list[Array], lead: Array, times: Array, batch: Shape
 ) -> tuple[list[Array], Array]:
     table = jnp.stack([flatten_batch(x, 0, batch) for x in elements], axis=1)
-    minutes = flatten_batch((lead[..., None] + times) / 60, 1, batch)
-    valid = (
-        jnp.isfinite(table.sum(axis=1) + minutes.sum(axis=1))
-        & (table[:, 0] > 0)
-        & (abs(table[:, 1]) < 1)
-    )
+    # Both parts of the time are checked and mended before they are broadcast to every state.
+    has_times = jnp.isfinite(times).all(axis=-1)
+    valid = flatten_batch(has_times & jnp.isfinite(lead), 0, batch)
+    valid &= jnp.isfinite(table.sum(axis=1)) & (table[:, 0] > 0) & (abs(table[:, 1]) < 1)
+    lead = jnp.where(valid, flatten_batch(lead, 0, batch), 0.0)
+    times = jnp.where(has_times[..., None], times, 0.0)
+    minutes = lead[:, None] / 60 + flatten_batch(times / 60, 1, batch)
     table = jnp.where(valid[:, None], table, _STAND_IN)
     # Deep-space orbits go together, and within each class those that need more iterations.
     key = lax.stop_gradient(table[:, 1] + (table[:, 0] < DEEP_MOTION))
-    return [key, table, jnp.where(valid[:, None], minutes, 0.0)], valid
+    return [key, table, minutes], valid
 
 
 def fly(

@@ -11,15 +11,27 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
+from numpy.polynomial import Chebyshev, Polynomial
 
 from jaxorbit._core.typing import Numeric
 
 # π in three parts; the first two have few enough bits that multiples up to 2**28 are exact.
 _PI_PARTS = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
-_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
-_COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(12)]
 _ARCTAN = [(-1) ** k / (2 * k + 1) for k in range(12)]
 _ARTANH = [2 / (2 * k + 1) for k in range(11)]
+
+
+def _economised(first_factorial: int) -> list[float]:
+    """Nine terms in x² that do as well up to π/2 as thirteen of Taylor's. The first stays 1."""
+    taylor = [(-1) ** k / math.factorial(2 * k + first_factorial) for k in range(13)]
+    for top in range(12, 8, -1):
+        ripple = Chebyshev.basis(top - 1, domain=(0, math.pi**2 / 4)).convert(kind=Polynomial).coef
+        taylor[1:] = (taylor[1:] - taylor[top] / ripple[-1] * ripple)[:-1].tolist()
+    return taylor
+
+
+_SINE = _economised(1)  # over x
+_COSINE = _economised(0)
 
 
 def horner(coefficients: Sequence[Numeric] | Array, x: Numeric) -> Array:
