@@ -10,7 +10,7 @@ import math
 import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -19,7 +19,6 @@ from jax import Array
 from jaxorbit._core.backend import rounds, workers
 from jaxorbit._core.backend.executable import Executable, Outline, aligned, executable
 from jaxorbit._core.backend.kernels import (
-    PATIENCE,
     Kernel,
     Resumable,
     Shape,
@@ -131,7 +130,7 @@ class _Batch:
         for k, (result, part) in enumerate(zip(self.results, parts, strict=True)):
             if not self.signature.lanes_out[k]:
                 sums.append(_trimmed(part, result.shape))
-            elif self.is_resumed and k not in carried(self.kernel):
+            elif self.is_resumed and rounds.adds_up(self.kernel, k):
                 result[own] += _trimmed(part, (len(own), *result.shape[1:]))
             else:
                 result[own] = _trimmed(part, (len(own), *result.shape[1:]))
@@ -157,24 +156,23 @@ class _Batch:
             raise
 
     def _unfinished(self, rows: np.ndarray) -> np.ndarray:
-        if not isinstance(self.kernel, Resumable):
-            return rows[:0]
-        kept = [x[rows] if k in self.kernel.carries else None for k, x in enumerate(self.results)]
-        return rows[self.kernel.unfinished(kept)]
+        kernel = cast(Resumable, self.kernel)
+        kept = [x[rows] if k in kernel.carries else None for k, x in enumerate(self.results)]
+        return rows[kernel.unfinished(kept)]
 
     def _round(self, rows: np.ndarray, timeout: float) -> tuple[np.ndarray, Any]:
         """The lanes that are still unfinished, and the results that are sums."""
         blocks = [rows[first : first + self.size] for first in range(0, len(rows), self.size)]
         # Regrouping gains nothing once every block has a core to itself.
-        can_regroup = isinstance(self.kernel, Resumable) and len(blocks) > threads()
-        self._set_patience(PATIENCE * self.size if can_regroup else 0.0)
+        patience = rounds.patience(self.kernel, self.size, len(blocks) > threads())
+        self._set_patience(patience)
         alone = self._run_block(rows, interpret=True) if self.count <= self.size else None
         outcomes = self._compiled_blocks(blocks, timeout) if alone is None else _once(alone)
         done, left, totals = self.count - len(rows), [], None
         with contextlib.closing(outcomes):
             for own, sums in zip(blocks, outcomes, strict=True):
                 totals = sums if totals is None else list(map(np.add, totals, sums))
-                left.append(self._unfinished(own) if can_regroup else own[:0])
+                left.append(self._unfinished(own) if patience else own[:0])
                 done += len(own) - len(left[-1])
                 for watcher in workers.watchers:
                     watcher.advanced(done, self.count)
@@ -234,4 +232,4 @@ def run_staged(kernel: Kernel, args: Sequence[Array]) -> list[Array]:
     if count <= size:
         return nested(kernel)(*args)
     stage = rounds.Stage(size, 0, lambda: (nested(kernel), None))
-    return rounds.run(kernel, args, [stage], staged=True)
+    return rounds.run(kernel, args, [stage])

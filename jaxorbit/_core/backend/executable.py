@@ -266,12 +266,15 @@ def executable(program: Program, inputs: Sequence[Outline], interpret: bool = Tr
     return _executable(program, tuple(inputs), interpret, jax.config.read("jax_enable_x64"))
 
 
+def is_debugging() -> bool:
+    config: Any = jax.config
+    return config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs
+
+
 def at_home(arrays: Sequence[Any]) -> bool:
     """Whether ``Executable`` may stand in for ``jax.jit``: no other device, and no debugging."""
     config: Any = jax.config
-    if config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs:
-        return False
-    if config.jax_default_device is not None:
+    if is_debugging() or config.jax_default_device is not None:
         return False
     if len(devices := jax.local_devices()) == 1 and devices[0].platform == "cpu":
         return True

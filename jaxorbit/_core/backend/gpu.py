@@ -24,9 +24,9 @@ _NARROW_BLOCKS = 4
 _LAUNCH_BOUND = 8192  # lanes, up to which narrowing would gain nothing
 
 
-def device_memory() -> float:
-    """Bytes."""
-    return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit") or _ASSUMED_MEMORY
+def device_memory(default: float = _ASSUMED_MEMORY) -> float:
+    """Bytes; the default for a device that does not say, such as a CPU."""
+    return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit") or default
 
 
 def _widest(kernel: Kernel, shapes: Sequence[Shape], wanted: int) -> int:
@@ -65,7 +65,7 @@ def plain_stages(kernel: Kernel, shapes: Sequence[Shape]) -> list[Stage]:
 def run_now(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
     """Run on concrete arrays."""
     stages = plain_stages(kernel, [arg.shape for arg in args])
-    return rounds.run(kernel, jax.device_put(list(args)), stages, staged=False)
+    return rounds.run(kernel, jax.device_put(list(args)), stages)
 
 
 def run_staged(kernel: Kernel, args: Sequence[Array]) -> list[Array]:
@@ -75,4 +75,4 @@ def run_staged(kernel: Kernel, args: Sequence[Array]) -> list[Array]:
     stages = _stages(kernel, size, lambda _: (nested(kernel), None))
     if size == count and len(stages) == 1:
         return kernel.call(args)
-    return rounds.run(kernel, args, stages, staged=True)
+    return rounds.run(kernel, args, stages)

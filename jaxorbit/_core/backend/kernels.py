@@ -72,7 +72,8 @@ class Resumable(Protocol):
 
 
 def carried(kernel: Kernel) -> dict[int, int]:
-    return kernel.carries if isinstance(kernel, Resumable) else {}
+    """Empty unless it is ``Resumable``, which is a slow thing to ask."""
+    return getattr(kernel, "carries", {})
 
 
 def select(items: Sequence[T], mask: Sequence[bool]) -> list[T]:

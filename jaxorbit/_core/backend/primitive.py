@@ -15,7 +15,7 @@ from jax.interpreters import ad, batching, mlir
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxorbit._core.backend import blocks, gpu, platform
-from jaxorbit._core.backend.executable import at_home
+from jaxorbit._core.backend.executable import at_home, is_debugging
 from jaxorbit._core.backend.kernels import (
     Adjoint,
     Kernel,
@@ -120,8 +120,7 @@ def _batch(args: Sequence[Any], axes: Sequence[int | None], *, kernel: Kernel) -
 
 def _run_elsewhere(kernel: Kernel, args: list[Any]) -> list[Array]:
     """On the device that holds the arguments, or under one of JAX's aids to debugging."""
-    config: Any = jax.config
-    if config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs:
+    if is_debugging():
         return blocks.nested(kernel)(*args)
     return _run_jitted(kernel, args)
 

@@ -15,7 +15,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core.backend import workers
+from jaxorbit._core.backend.compiler import repeat
 from jaxorbit._core.backend.kernels import PATIENCE, Kernel, Resumable, Shape, carried
+from jaxorbit._core.backend.tracing import traced
 
 Call = Callable[..., list[Array]]
 
@@ -38,6 +40,11 @@ def blank(xp: Any, block: Any, real: Any, linear: bool) -> Any:
     if not linear:
         return block
     return xp.where(real.reshape(real.shape + (1,) * (block.ndim - real.ndim)), block, 0.0)
+
+
+def adds_up(kernel: Kernel, result: int) -> bool:
+    """Whether a resumed lane adds to this result, instead of replacing it."""
+    return bool(carried(kernel)) and result not in carried(kernel)
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -90,7 +97,6 @@ def _cut(
 
 @functools.partial(jax.jit, static_argnums=0, donate_argnums=1)
 def _stored(kernel: Kernel, progress: _Progress, parts: list[Array], rows: Array) -> _Progress:
-    is_resumable = isinstance(kernel, Resumable)
     results = []
     for k, (result, lane) in enumerate(
         zip(progress.results, kernel.signature.lanes_out, strict=True)
@@ -99,7 +105,7 @@ def _stored(kernel: Kernel, progress: _Progress, parts: list[Array], rows: Array
         part = parts[k][tuple(map(slice, shape))]
         if not lane:
             results.append(result + part)
-        elif is_resumable and k not in carried(kernel):
+        elif adds_up(kernel, k):
             results.append(result.at[rows].add(part, mode="drop"))
         else:
             results.append(result.at[rows].set(part, mode="drop"))
@@ -107,38 +113,44 @@ def _stored(kernel: Kernel, progress: _Progress, parts: list[Array], rows: Array
     return _Progress(results, progress.pending.at[rows].set(unfinished, mode="drop"))
 
 
-def _python_loop(more: Callable[[Any], Any], step: Callable[[Any], Any], state: Any) -> Any:
-    while more(state):
-        state = step(state)
-    return state
+def patience(kernel: Kernel, size: int, would_gain: Any) -> Any:
+    """The steps that a block's finished lanes may idle for; 0 for no limit."""
+    return would_gain * float(PATIENCE * size if carried(kernel) else 0)
 
 
-def run(kernel: Kernel, args: Sequence[Array], stages: Sequence[Stage], staged: bool) -> Any:
+def _unfinished(progress: _Progress) -> Any:
+    """Outside ``jit`` a plain number, so that the loops' arithmetic launches nothing."""
+    count = progress.pending.sum()
+    return count if traced(count) else int(count)
+
+
+def run(kernel: Kernel, args: Sequence[Array], stages: Sequence[Stage]) -> list[Array]:
     """The kernel's results for the whole batch."""
-    loop: Any = lax.while_loop if staged else _python_loop
     order, progress = _begun(kernel, list(args))
 
-    def one_round(stage: Stage, progress: _Progress) -> _Progress:
+    def one_round(stage: Stage, state: tuple[Any, _Progress]) -> tuple[Any, _Progress]:
+        left, progress = state
         call, shapes = stage.program()
-        queue, left = _queue(order, progress.pending), progress.pending.sum()
-        can_regroup = isinstance(kernel, Resumable) & ((left > stage.size) | (stage.fewest > 0))
-        patience = jnp.where(can_regroup, float(PATIENCE * stage.size), 0.0)
+        queue = _queue(order, progress.pending)
+        idling = patience(kernel, stage.size, (left > stage.size) | (stage.fewest > 0))
         layout = kernel, stage.size, shapes and tuple(shapes)
 
-        def one_block(state: tuple[Array, _Progress]) -> tuple[Array, _Progress]:
+        def one_block(state: tuple[Any, _Progress]) -> tuple[Any, _Progress]:
             first, progress = state
-            block, rows = _cut(*layout, list(args), progress.results, queue, first, left, patience)
+            block, rows = _cut(*layout, list(args), progress.results, queue, first, left, idling)
             progress = _stored(kernel, progress, call(*block), rows)
-            for watcher in () if staged else workers.watchers:
-                watcher.advanced(len(order) - int(progress.pending.sum()), len(order))
+            for watcher in () if traced(progress) else workers.watchers:
+                watcher.advanced(len(order) - _unfinished(progress), len(order))
             return first + stage.size, progress
 
-        return loop(lambda state: state[0] < left, one_block, (jnp.zeros_like(left), progress))[1]
+        _, progress = repeat(lambda state: state[0] < left, one_block, (0, progress))
+        return _unfinished(progress), progress
 
+    state = len(order), progress
     for stage in stages:
-        progress = loop(
-            lambda progress, stage=stage: progress.pending.sum() > stage.fewest,
+        state = repeat(
+            lambda state, stage=stage: state[0] > stage.fewest,  # type: ignore[misc]
             functools.partial(one_round, stage),
-            progress,
+            state,
         )
-    return progress.results
+    return state[1].results

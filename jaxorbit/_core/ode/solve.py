@@ -15,6 +15,7 @@ from jax import Array, lax
 from jaxorbit._core import validate
 from jaxorbit._core.backend import primitive
 from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.gpu import device_memory
 from jaxorbit._core.backend.kernels import Shape, substitute
 from jaxorbit._core.backend.machine import host_memory
 from jaxorbit._core.backend.tracing import concrete, namespace, staged
@@ -174,8 +175,7 @@ def _assemble(
 def check_memory(batch: Shape, count: int, size: int) -> None:
     """Refuse a result that cannot fit, before any work is done."""
     needed = 3 * 8 * math.prod(batch) * count * (size + 1)  # the result and its working copies
-    available = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit")
-    available = available or host_memory()
+    available = device_memory(host_memory())
     if needed > available:
         raise MemoryError(
             f"{math.prod(batch):,} trajectories at {count:,} times need about "
