@@ -116,25 +116,38 @@ def _inverted(points: Array, dtype: Any) -> list[Array]:
     return materialize([part.astype(dtype) for part in (*(points * q), q, inverse)])
 
 
+def _turned(cosine: Array, sine: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    """The next power of X + iY."""
+    return cosine * x - sine * y, cosine * y + sine * x
+
+
 def _sum(series: Array, points: Array) -> Array:
+    return (_sum_by_orders if series.shape[-1] <= _UNROLLED else _sum_in_pieces)(series, points)
+
+
+def _sum_by_orders(series: Array, points: Array) -> Array:
     _, outputs, orders, terms = series.shape
     x, y, z, q, inverse = _inverted(points, series.dtype)
+    b = jnp.asarray(_recursion(orders, terms), q.dtype)
 
-    def turn(power: tuple[Array, Array], _: None) -> tuple[Any, Any]:
-        return (power[0] * x - power[1] * y, power[0] * y + power[1] * x), power
+    def add(length: int, m: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        total, cosine, sine = state
+        total += _clenshaw(series[:, :, m, :length], b[m], z, q, cosine, sine)
+        return total, *_turned(cosine, sine, x, y)
 
-    cosines, sines = lax.scan(turn, (inverse, jnp.zeros_like(inverse)), length=orders)[1]
+    state = jnp.zeros((outputs, len(q)), q.dtype), inverse, jnp.zeros_like(inverse)
+    for first in range(0, orders, _GROUP):
+        last = min(first + _GROUP, orders)
+        state = lax.fori_loop(first, last, functools.partial(add, terms - first), state)
+    return state[0]
+
+
+def _sum_in_pieces(series: Array, points: Array) -> Array:
+    _, outputs, orders, terms = series.shape
+    x, y, z, q, inverse = _inverted(points, series.dtype)
+    start = inverse, jnp.zeros_like(inverse)
+    cosines, sines = lax.scan(lambda p, _: (_turned(*p, x, y), p), start, length=orders)[1]
     total = jnp.zeros((outputs, len(q)), q.dtype)
-    if terms <= _UNROLLED:
-        b = jnp.asarray(_recursion(orders, terms), q.dtype)
-        for first in range(0, orders, _GROUP):
-
-            def add(m: Array, total: Array, length: int = terms - first) -> Array:
-                return total + _clenshaw(series[:, :, m, :length], b[m], z, q, cosines[m], sines[m])
-
-            total = lax.fori_loop(first, min(first + _GROUP, orders), add, total)
-        return total
-
     pieces = np.array([(m, j) for m in range(orders) for j in range(0, terms - m, _PIECE)])
     rows = pieces[:, :1]
     columns = pieces[:, 1:] + np.arange(_PIECE + 1)
