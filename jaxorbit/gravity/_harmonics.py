@@ -13,6 +13,7 @@ A series has shape ``(2, outputs, orders, terms)``: the factors of the real and 
 
 import functools
 import itertools
+import math
 from typing import Any
 
 import jax
@@ -26,8 +27,13 @@ from jaxorbit._core.backend.platform import by_platform, rsqrt
 from jaxorbit._core.typing import Arrays
 
 _UNROLLED = 26  # longest recursion that is compiled as one kernel
+# For this many points a longer one repays the seconds that it takes to compile.
+_MANY = 512
+_UNROLLED_FOR_MANY = 76
 _PIECE = 18  # longer ones run in pieces of this length
-_GROUP = 4  # orders that share a kernel, though the later ones need fewer terms
+# A group of orders shares a kernel, though the later ones need fewer terms.
+_LEAST_GROUP = 4
+_MOST_GROUPS = 6
 
 
 def _partials(rank: int) -> list[tuple[int, ...]]:
@@ -122,7 +128,8 @@ def _turned(cosine: Array, sine: Array, x: Array, y: Array) -> tuple[Array, Arra
 
 
 def _sum(series: Array, points: Array) -> Array:
-    return (_sum_by_orders if series.shape[-1] <= _UNROLLED else _sum_in_pieces)(series, points)
+    longest = _UNROLLED_FOR_MANY if points.shape[1] >= _MANY else _UNROLLED
+    return (_sum_by_orders if series.shape[-1] <= longest else _sum_in_pieces)(series, points)
 
 
 def _sum_by_orders(series: Array, points: Array) -> Array:
@@ -136,8 +143,9 @@ def _sum_by_orders(series: Array, points: Array) -> Array:
         return total, *_turned(cosine, sine, x, y)
 
     state = jnp.zeros((outputs, len(q)), q.dtype), inverse, jnp.zeros_like(inverse)
-    for first in range(0, orders, _GROUP):
-        last = min(first + _GROUP, orders)
+    group = max(_LEAST_GROUP, math.ceil(orders / _MOST_GROUPS))
+    for first in range(0, orders, group):
+        last = min(first + group, orders)
         state = lax.fori_loop(first, last, functools.partial(add, terms - first), state)
     return state[0]
 

@@ -78,3 +78,16 @@ def test_a_field_that_is_a_constant_of_the_program_compiles():
         jax.jit(lambda: field.acceleration(point))(),
     ):
         np.testing.assert_allclose(result, field.acceleration(point), rtol=1e-13)
+
+
+def test_many_points_and_few_are_summed_alike():
+    points = np.random.default_rng(0).normal(size=(3, 512))
+    points[:, :3] = np.eye(3)
+    points *= 1.02 / np.linalg.norm(points, axis=0)
+    field = gravity.load().truncate(70, 60)
+    series = gravity.harmonic_series(field.c, field.s, 1)
+    many, few = (
+        jax.jit(gravity.harmonic_sums, static_argnums=0)(1, series, p)
+        for p in (points, points[:, :9])
+    )
+    np.testing.assert_allclose(many[:, :9], few, atol=2e-15, rtol=0)
