@@ -5,7 +5,7 @@ He, O, N2, O2, Ar, H, N.
 """
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -21,11 +21,18 @@ from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Km, Radians
 from jaxorbit.atmosphere._base import Place, Thermosphere
 from jaxorbit.atmosphere._cycles import Weather
+from jaxorbit.atmosphere._msis_profiles import (
+    Earth,
+    Layer,
+    bates,
+    corrections,
+    dissociation,
+    middle_atmosphere,
+)
 from jaxorbit.atmosphere._msis_waves import YEARLY, Waves
 from jaxorbit.atmosphere._us76 import US76
 from jaxorbit.time import EpochLike
 
-_GAS = 831.4
 _MASSES = np.array([4.0, 16.0, 28.0, 32.0, 40.0, 1.0, 14.0])
 _THERMAL = np.array([-0.38, 0.0, 0.0, 0.0, 0.17, -0.38, 0.0])
 _MIXED_BELOW = np.array([200.0, 300.0, 160.0, 250.0, 240.0, 320.0, 450.0])  # km
@@ -66,136 +73,6 @@ class MSISAir(Result):
     anomalous_o: Array
 
 
-class _Earth(NamedTuple):
-    """Surface gravity (cm/s²) and effective radius at a latitude."""
-
-    gravity: Array
-    radius: Array
-
-    def height(self, z: Any, base: Any) -> Array:
-        """Geopotential height above ``base``."""
-        return (z - base) * (self.radius + base) / (self.radius + z)
-
-    def pull(self, z: Any) -> Array:
-        return self.gravity * (self.radius / (self.radius + z)) ** 2 / _GAS
-
-
-class _Layer:
-    """A clamped cubic spline of 1/T in geopotential height, from ``nodes[0]`` downwards."""
-
-    def __init__(
-        self,
-        earth: _Earth,
-        nodes: Sequence[float],
-        temperatures: Sequence[Array],
-        top: Array,
-        bottom: Array,
-    ) -> None:
-        self.earth, self.nodes = earth, nodes
-        self.x = [earth.height(z, nodes[0]) for z in nodes]
-        self.y = [1 / t for t in temperatures]
-        stretch = ((earth.radius + nodes[-1]) / (earth.radius + nodes[0])) ** 2
-        widths: list[Any] = [0.0, *(b - a for a, b in zip(self.x, self.x[1:], strict=False)), 0.0]
-        chords = [(b - a) / w for a, b, w in zip(self.y, self.y[1:], widths[1:], strict=False)]
-        slopes = [-top * self.y[0] ** 2, *chords, -bottom * self.y[-1] ** 2 * stretch]
-        sweep: list[Any] = [(0.0, 0.0)]  # Thomas's algorithm for the second derivatives
-        for k in range(len(nodes)):
-            pivot = 1 / (2 * (widths[k] + widths[k + 1]) - widths[k] * sweep[-1][0])
-            right = 6 * (slopes[k + 1] - slopes[k]) - widths[k] * sweep[-1][1]
-            sweep.append((widths[k + 1] * pivot, right * pivot))
-        self.bends: list[Any] = [0.0]
-        for factor, value in sweep[:0:-1]:
-            self.bends.insert(0, value - factor * self.bends[0])
-        self.x, self.y, self.bends = materialize((self.x, self.y, self.bends[:-1]))
-
-    def at(self, z: Array) -> tuple[Array, Array]:
-        """1/T, and the integral of g/RT from the top, at altitudes held inside the layer."""
-        z = jnp.where(z > self.nodes[0], self.nodes[0], z)
-        z = jnp.maximum(z, self.nodes[-1]) if self.nodes[-1] > 0 else z
-        x = self.earth.height(z, self.nodes[0])
-        inverse = self.y[0]
-        area = jnp.zeros(())
-        for k in range(len(self.nodes) - 1):
-            width = self.x[k + 1] - self.x[k]
-            low, high = self.bends[k : k + 2]
-            u = jnp.maximum((x - self.x[k]) / width, 0.0)
-            u = u if k == len(self.nodes) - 2 else jnp.minimum(u, 1.0)
-            rise = self.y[k + 1] - self.y[k] - width**2 * (2 * low + high) / 6
-            cubic = self.y[k], rise, width**2 * low / 2, width**2 * (high - low) / 6
-            inverse = inverse + u * elementary.horner(cubic[1:], u)
-            area += width * u * elementary.horner([c / (n + 1) for n, c in enumerate(cubic)], u)
-        return inverse, self.earth.pull(self.nodes[0]) * area
-
-
-def _bates(
-    earth: _Earth, z: Array, base: float, far: Any, near: Any, shape: Any
-) -> tuple[Array, Array]:
-    """Temperature of a Bates profile, and the integral of g/RT from its base."""
-    height = earth.height(z, base)
-    temperature = far - (far - near) * jnp.exp(-shape * height)
-    return temperature, earth.pull(base) / far * (height + log(temperature / near) / shape)
-
-
-def _fade(z: Array, size: Any, middle: float, width: float, other: float | None = None) -> Array:
-    """A logarithmic correction that is ``size`` on one side of ``middle`` and 0 on the other."""
-    growth = [jnp.exp(jnp.minimum((z - middle) / w, 70.0)) for w in (width, other or width)]
-    return size / (1 + 0.5 * (growth[0] + growth[1]))
-
-
-def _chemistry(z: Array, gas: int, size: Any, middle: float, *widths: float) -> Array:
-    m = data.arrays("nrlmsise00")["pdm"]
-    return _fade(z, m[gas, 3] * size, m[gas, 6] * middle, *(m[gas, 7] * w for w in widths))
-
-
-def _dissociation(z: Array, flux: Array) -> Array:
-    """The correction to O2, which holds at all heights."""
-    a, b = data.arrays("nrlmsise00")["pdl"]
-    return _chemistry(z, 3, b[23] * (1 + a[23] * flux), b[21], b[22], a[22])
-
-
-def _corrections(z: Array, ground: Array, flux: Array) -> Array:
-    """Each gas's correction under its mixing height.
-
-    ``ground`` is the log of N2's mixed density over that gas's own.
-    """
-    m = data.arrays("nrlmsise00")["pdm"]
-    a, b = data.arrays("nrlmsise00")["pdl"]
-    active = 1 + a[23] * flux
-    none = jnp.zeros_like(z)
-
-    def mixing(gas: int, share: float, middle: float, width: float) -> Array:
-        return _fade(
-            z, ground[gas] + np.log(m[gas, 1] * abs(share)), m[gas, 4] * middle, m[gas, 5] * width
-        )
-
-    chemistry = functools.partial(_chemistry, z)
-    oxygen = _fade(z, m[1, 1] * b[16] * active, m[1, 4] * b[2], m[1, 5] * b[3], m[1, 5] * b[4])
-    low = [
-        mixing(0, 1.0, b[0], b[1]),
-        oxygen + chemistry(1, b[14], b[12], b[13]),
-        none,
-        mixing(3, 1.0, b[6], b[7]),
-        mixing(4, 1.0, b[8], b[9]),
-        mixing(5, b[17], b[10], b[11]) + chemistry(5, b[20], b[18], b[19]),
-        mixing(6, a[2], a[0], a[1]) + chemistry(6, a[5], a[3], a[4]),
-    ]
-    return concatenate([gas[None] for gas in low])
-
-
-def _middle_atmosphere(
-    earth: _Earth, z: Array, waves: Array, top: Array, gradient: Array
-) -> tuple[Array, Array]:
-    """Temperature under 72.5 km, and the integral of g/RT from there."""
-    c = data.arrays("nrlmsise00")
-    means = c["pma"][:8, 0] * c["pavgm"][:8]
-    t = [means[k] / (1 - waves[k]) for k in range(7)]
-    at_32 = c["pavgm"][8] * c["pma"][9, 0] * (1 + waves[9]) * (t[2] / means[2]) ** 2
-    at_0 = means[7] * (1 + waves[7]) * (t[6] / means[6]) ** 2
-    upper = _Layer(earth, (72.5, 55.0, 45.0, 32.5), [top, *t[:3]], gradient, at_32).at(z)
-    lower = _Layer(earth, (32.5, 20.0, 15.0, 10.0, 0.0), t[2:], at_32, at_0).at(z)
-    return 1 / jnp.where(z > 32.5, upper[0], lower[0]), upper[1] + lower[1]
-
-
 def _each(values: np.ndarray, like: Array) -> np.ndarray:
     """One value for each gas, on an axis before those of ``like``."""
     return values.reshape((-1,) + (1,) * like.ndim)
@@ -231,7 +108,7 @@ class _Column:
         self.mean_flux = weather[1] - 150
         cos2 = 1 - 2 * place.sin_lat**2
         gravity = 980.616 * (1 - 0.0026373 * cos2)
-        self.earth = _Earth(gravity, 2e-5 * gravity / (3.085462e-6 + 2.27e-9 * cos2))
+        self.earth = Earth(gravity, 2e-5 * gravity / (3.085462e-6 + 2.27e-9 * cos2))
 
         rows = np.vstack([c["pd"], c["pt"], c["ps"]])
         upper = _summed(lambda dtype: Waves(place, weather, dtype).upper(rows), is_rough)
@@ -244,7 +121,7 @@ class _Column:
         self.hot_wave = upper[8]
 
     def _bates(self, z: Array) -> tuple[Array, Array]:
-        return _bates(self.earth, z, self.base, self.exosphere, self.near, self.shape)
+        return bates(self.earth, z, self.base, self.exosphere, self.near, self.shape)
 
     def _lower_waves(self, rows: np.ndarray, dtype: Any = float) -> Array:
         waves = Waves(self.place, self.weather, dtype)
@@ -253,7 +130,7 @@ class _Column:
     def _diffusive(self, cooling: Array, depth: Array) -> tuple[Array, Array]:
         """Each gas as if it had settled by its own weight, and what dissociation adds."""
         z = self.place.altitude
-        split = _dissociation(jnp.maximum(z, 72.5), self.mean_flux)
+        split = dissociation(jnp.maximum(z, 72.5), self.mean_flux)
         settled = self.start + (1 + _each(_THERMAL, z)) * cooling - _each(_MASSES, z) * depth
         return settled, jnp.where(_each(_MASSES, z) == 32, materialize(split), 0.0)
 
@@ -263,7 +140,7 @@ class _Column:
         settled, split = self._diffusive(materialize(log(self.near / warmth)), depth)
         return _Gases(materialize(jnp.exp(settled + split)), warmth)
 
-    def _lower_thermosphere(self) -> tuple[_Layer, Array, Array]:
+    def _lower_thermosphere(self) -> tuple[Layer, Array, Array]:
         """The profile from the joint down to 72.5 km, and its temperature and gradient there."""
         c = data.arrays("nrlmsise00")
         ptm = c["ptm"]
@@ -277,7 +154,7 @@ class _Column:
         stretch = ((self.earth.radius + self.base) / (self.earth.radius + self.joint)) ** 2
         slope = (self.exosphere - at_joint) * self.shape * stretch
         heights = self.joint, 110.0, 100.0, 90.0, 72.5
-        return _Layer(self.earth, heights, [at_joint, *nodes], slope, gradient), nodes[3], gradient
+        return Layer(self.earth, heights, [at_joint, *nodes], slope, gradient), nodes[3], gradient
 
     def _turbopauses(self) -> Array:
         c = data.arrays("nrlmsise00")
@@ -309,14 +186,14 @@ class _Column:
         blend = jnp.where(
             gap > 10, gap, jnp.where(gap < -10, 0.0, log(1 + jnp.exp(jnp.minimum(gap, 10))))
         )
-        low = _corrections(jnp.maximum(z, 72.5), anchor[_N2] - anchor, self.mean_flux)
+        low = corrections(jnp.maximum(z, 72.5), anchor[_N2] - anchor, self.mean_flux)
         mixing = jnp.where(z <= _each(_MIXED_BELOW, z), blend / sharpness + low, 0.0)
         numbers = materialize(jnp.exp(settled + split + mixing))
 
         def with_lower_air() -> _Gases:
             """Under 72.5 km the air passes, over 10 km, to being fully mixed."""
             middle = self._lower_waves(c["pma"])
-            cold, column = materialize(_middle_atmosphere(self.earth, z, middle, bottom, gradient))
+            cold, column = materialize(middle_atmosphere(self.earth, z, middle, bottom, gradient))
             share = jnp.clip((z - 62.5) / 10, 0.0, 1.0)
             nitrogen = jnp.exp(mixed[_N2] - mean_mass * column) * bottom / cold
             nitrogen *= 1 + (numbers[_N2] * jnp.exp(-mixed[_N2]) - 1) * share

@@ -13,6 +13,7 @@ import numpy as np
 import jaxorbit as jo
 from jaxorbit import atmosphere, forces
 from jaxorbit._core.backend import cache
+from jaxorbit._core.backend.tuning import SMALL
 from jaxorbit._core.validate import warn
 from jaxorbit.cli._waiting import device_summary
 from jaxorbit.constants import DAY
@@ -121,9 +122,10 @@ def checks(count: int | None, derivatives: bool) -> list[dict[str, Any]]:
         gaps = np.linalg.norm(row.reshape(2, 3) - _GRADIENT, axis=1)
         return np.max(gaps / np.linalg.norm(_GRADIENT, axis=1))
 
+    precision = "in mixed precision" if count > SMALL else "at a looser tolerance"
     rows = [
         flight("20x20 gravity (m)", gravity, _GRAVITY, 1e-12, 0.05),
-        flight("The same in mixed precision (m)", gravity, _GRAVITY, 1e-11, 0.5),
+        flight(f"The same {precision} (m)", gravity, _GRAVITY, 1e-11, 0.5),
         flight("With Sun, Moon, air and light (m)", _full_model(), _FULL, 1e-12, 0.05),
     ]
     if derivatives:

@@ -156,12 +156,7 @@ def _handover(
 @jit
 def _joined(mean: Trajectory, rest: Trajectory, handover: _Handover) -> Trajectory:
     def chosen(name: str, wanted: Array) -> Any:
-        early, late = getattr(mean, name), getattr(rest, name)
-        if early is None:
-            return None
-        return jnp.where(
-            wanted.reshape(wanted.shape + (1,) * (late.ndim - wanted.ndim)), late, early
-        )
+        return _replaced(wanted, getattr(rest, name), getattr(mean, name))
 
     rest = rest._replace(end_time=rest.end_time + handover.delay, steps=rest.steps + mean.steps)
     ends = "status", "steps", "end_time", "end_state", "end_mass"
