@@ -50,14 +50,17 @@ class Result(_Fields):
     # For a history: the first of its fields with the axes that follow the time's, then the others.
     if TYPE_CHECKING:
         _rows: ClassVar[tuple[Any, ...]]
+        _own_axes: ClassVar[dict[str, int]]
     _rows = ()
+    _own_axes = {}  # by field, how many follow the batch's; needed where no status shows that
 
     def to_pandas(self) -> Any:
         """This result as a table, in the library's units. It needs pandas.
 
         Returns:
             A ``DataFrame`` with a row for each member of the batch; for a history, for each of its
-            times. Vectors become several columns, and statuses their names.
+            times. Vectors become several columns, and statuses their names. What does not fit those
+            rows is left out, such as a history's ``end_state``, and so is a ``Conic``.
         """
         return data_frame(self)
 

@@ -12,19 +12,20 @@ _STATES = ("state", "states", "end_state", "mean")
 _MOST_COLUMNS = 36  # from one field
 
 
-def _arrays(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
-    """The arrays in a field, under dotted names."""
+def _arrays(name: str, value: Any, own_axes: int = 0) -> Iterator[tuple[str, np.ndarray, int]]:
+    """The arrays in a field, under dotted names, each with the count of its own axes."""
     parts: Any = ()
     if hasattr(value, "iso"):
-        yield name, np.asarray(value.iso(digits=6))
+        yield name, np.asarray(value.iso(digits=6)), 0
     elif hasattr(value, "_asdict") or isinstance(value, Mapping):
         parts = (value._asdict() if hasattr(value, "_asdict") else value).items()
     elif type(value) is tuple:
         parts = enumerate(value)
     elif hasattr(value, "dtype") or isinstance(value, int | float | str):
-        yield name, np.asarray(value)
+        yield name, np.asarray(value), own_axes
     for key, part in parts:
-        yield from _arrays(f"{name}.{key}" if name else str(key), part)
+        axes = getattr(value, "_own_axes", {}).get(key, 0)
+        yield from _arrays(f"{name}.{key}" if name else str(key), part, axes)
 
 
 def _columns(name: str, array: np.ndarray, rows: tuple[int, ...]) -> dict[str, np.ndarray]:
@@ -42,9 +43,9 @@ def _columns(name: str, array: np.ndarray, rows: tuple[int, ...]) -> dict[str, n
 def _history(result: Any) -> tuple[tuple[int, ...], dict[str, np.ndarray]]:
     """The shape of the rows, and the arrays of a result that names them in ``_rows``."""
     (first, rank), *others = result._rows
-    arrays = dict(
-        pair for name in (first, *others) for pair in _arrays(name, getattr(result, name))
-    )
+    arrays = {
+        key: x for name in (first, *others) for key, x, _ in _arrays(name, getattr(result, name))
+    }
     leading = next(iter(arrays.values()))
     rows = leading.shape[: leading.ndim - rank]
     if "times" in result._fields:
@@ -57,21 +58,24 @@ def _history(result: Any) -> tuple[tuple[int, ...], dict[str, np.ndarray]]:
     return rows, arrays
 
 
+def _members(result: Any) -> tuple[tuple[int, ...], dict[str, np.ndarray]]:
+    """The shape of the batch, and the arrays with that shape in front."""
+    found = list(_arrays("", result))
+    if "status" in result._fields:
+        rows = np.shape(result.status)
+        return rows, {name: x if x.ndim else np.broadcast_to(x, rows) for name, x, _ in found}
+    rows = np.broadcast_shapes(*(x.shape[: x.ndim - own] for _, x, own in found))
+    return rows, {
+        name: np.broadcast_to(x, rows + x.shape[x.ndim - own :]) for name, x, own in found
+    }
+
+
 def data_frame(result: Any) -> Any:
     try:
         import pandas
     except ImportError:
         raise ImportError("to_pandas needs pandas; run: pip install pandas") from None
-    if result._rows:
-        rows, arrays = _history(result)
-    else:
-        arrays = dict(_arrays("", result))
-        shapes = [array.shape for array in arrays.values()]
-        least = min(map(len, shapes), default=0)
-        rows = arrays["status"].shape if "status" in arrays else min(shapes, key=len, default=())
-        if least == 0 and not rows and "status" not in arrays:
-            rows = min(filter(None, shapes), key=len, default=())
-        arrays = {k: np.broadcast_to(x, rows) if x.ndim == 0 else x for k, x in arrays.items()}
+    rows, arrays = _history(result) if result._rows else _members(result)
     table: dict[str, np.ndarray] = {}
     for name, array in arrays.items():
         table |= _columns(name, array, rows)

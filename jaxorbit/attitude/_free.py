@@ -46,6 +46,7 @@ class FreeMotion(Result):
     rates: Array
     angles: Array
     quaternions: Array
+    _own_axes = {"rates": 1, "angles": 1, "quaternions": 1}
 
 
 @public

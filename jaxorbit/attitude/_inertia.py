@@ -26,6 +26,7 @@ class MassProperties(Result):
     mass: Array
     center: Array
     inertia: Array
+    _own_axes = {"center": 1, "inertia": 2}
 
 
 class Principal(Result):
@@ -38,6 +39,7 @@ class Principal(Result):
 
     moments: Array
     axes: Array
+    _own_axes = {"moments": 1, "axes": 2}
 
 
 def inertias(value: Numeric) -> Any:

@@ -5,6 +5,7 @@ chatter without end along its switching curve.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -61,6 +62,10 @@ class JetHistory(Result):
     error: Array | None
     rate: Array
     torque: Array
+
+    @property
+    def _rows(self) -> tuple[Any, ...]:  # type: ignore[override]
+        return ("rate", 1 if self.error is None else 0), "error", "torque"
 
 
 def _switching(error: Array, rate: Array, acceleration: Array) -> Array:

@@ -57,6 +57,7 @@ class Libration(Result):
     pitch: Array
     roll_yaw: Array
     stable: Array
+    _own_axes = {"roll_yaw": 1}
 
 
 @public

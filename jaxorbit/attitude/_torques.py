@@ -56,6 +56,7 @@ class Disturbances(Result):
     aerodynamic: Array
     solar: Array
     magnetic: Array
+    _own_axes = {"gravity_gradient": 1, "aerodynamic": 1, "solar": 1, "magnetic": 1}
 
 
 @public

@@ -31,6 +31,7 @@ class FirstOrbit(Result):
 
     epoch: Epoch
     state: np.ndarray
+    _own_axes = {"state": 1}
 
 
 class _Track(NamedTuple):

@@ -21,3 +21,4 @@ class Record(Result):
     mass: Array | None
     direction: Array
     number: Array
+    _rows = ("states", 1), "mass", "direction"

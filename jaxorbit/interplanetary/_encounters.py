@@ -44,6 +44,7 @@ class Flyby(Result):
     excess_in: Array
     excess_out: Array
     hyperbola: Conic
+    _own_axes = {"velocity": 1, "excess_in": 1, "excess_out": 1}
 
 
 def as_body(body: str | Body) -> Body:

@@ -48,6 +48,7 @@ class CdmObject(Result):
     designator: str = ""
     keywords: dict[str, str] | None = None
     comments: tuple[str, ...] = ()
+    _own_axes = {"state": 1, "covariance": 2}
 
 
 class Cdm(Result):

@@ -38,6 +38,7 @@ class Maneuver(Result):
     mass_change: float
     frame: str
     dv: np.ndarray
+    _own_axes = {"dv": 1}
 
 
 class Opm(Result):
@@ -74,6 +75,7 @@ class Opm(Result):
     covariance: np.ndarray | None = None
     covariance_frame: str | None = None
     maneuvers: tuple[Maneuver, ...] = ()
+    _own_axes = {"state": 1, "covariance": 2}
 
 
 def _value(text: Text, fields: Mapping[str, Item], key: str, kind: str) -> float:

@@ -52,6 +52,7 @@ class States(Result):
     states: np.ndarray
     center: str
     properties: dict[str, np.ndarray]
+    _own_axes = {"states": 1}
 
 
 def _in_gcrf(states: np.ndarray, own_frames: np.ndarray, epoch: Epoch | None) -> np.ndarray:

@@ -33,6 +33,7 @@ class Burn(Result):
     vector: Array
     speed_before: Array
     speed_after: Array
+    _own_axes = {"vector": 1}
 
     @property
     def dv(self) -> Array:

@@ -161,6 +161,7 @@ class Primer(Result):
 
     times: Array
     vectors: Array
+    _rows = (("vectors", 1),)
 
     @property
     def magnitude(self) -> Array:

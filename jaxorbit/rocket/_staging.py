@@ -35,6 +35,16 @@ class Staging(Result):
     ideal_dv: Array
     dv: Array
     total_dv: Array
+    _rows = (
+        ("structure", 0),
+        "propellant",
+        "initial_mass",
+        "mass_ratio",
+        "payload_ratio",
+        "structural_ratio",
+        "ideal_dv",
+        "dv",
+    )
 
 
 @public

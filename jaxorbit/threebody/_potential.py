@@ -25,6 +25,7 @@ class Stability(Result):
 
     eigenvalues: Array
     stable: Array
+    _own_axes = {"eigenvalues": 2, "stable": 1}
 
 
 def ratio_of(mass_ratio: Numeric) -> Any:

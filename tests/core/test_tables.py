@@ -32,3 +32,11 @@ def test_other_results_have_a_row_for_each_member_and_a_column_for_each_componen
     np.testing.assert_array_equal(table[["v1_0", "v1_1", "v1_2"]], arcs.v1)
     assert list(table.status) == ["OK", "PLANE_UNDEFINED", "OK"]
     assert len(jo.lambert.solve([7000.0, 0, 0], [0, 8000.0, 0], 2000.0).to_pandas()) == 1
+
+
+def test_a_vector_is_never_taken_for_a_batch_of_three():
+    one = jo.maneuvers.hohmann(7000.0, 9000.0)
+    three = jo.maneuvers.hohmann(7000.0, np.array([8e3, 9e3, 1e4]))
+    assert (len(one.to_pandas()), len(three.to_pandas())) == (1, 3)
+    np.testing.assert_allclose(three.to_pandas().loc[1], one.to_pandas().loc[0], atol=1e-12)
+    assert one.to_pandas()["burns.0.vector_1"][0] == one.burns[0].vector[1]
