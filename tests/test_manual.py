@@ -17,6 +17,14 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "CONTRIB
 DECADES = ("lifetime_map.py", "graveyard.py", "long-flights.md", "lifetime.md")
 MOSTLY_FLIGHT = ("constellation.py", "landing_footprint.py", *DECADES)  # they need optimised code
 TAKES_MINUTES = ("rendezvous.py", "gravity_assist.py", "avoid_collision.py", *DECADES)
+HALF_A_MINUTE = (
+    "constellation.py",
+    "cross_range.py",
+    "finite_burn.py",
+    "landing_footprint.py",
+    "low_thrust.py",
+    "halo.py",
+)
 
 
 def blocks_of(page, language):
@@ -28,7 +36,7 @@ def code_of(page):
 
 
 def marked(source):
-    mark = pytest.mark.long if source.name in TAKES_MINUTES else pytest.mark.slow
+    mark = pytest.mark.long if source.name in TAKES_MINUTES + HALF_A_MINUTE else pytest.mark.slow
     return pytest.param(source, id=source.name, marks=mark)
 
 

@@ -50,6 +50,7 @@ def test_one_program_serves_any_times_direction_limit_and_batch(compiled, monkey
     assert "block" not in compiled
 
 
+@pytest.mark.slow
 def test_derivatives_cross_the_windows_of_both_legs():
     times = np.linspace(-4000, 5000, 600)
     weights = np.random.default_rng(1).normal(size=(600, 6))

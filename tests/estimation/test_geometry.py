@@ -44,6 +44,7 @@ def test_look_angles_and_ground_track_match_skyfield():
     )
 
 
+@pytest.mark.slow
 def test_short_cut_and_molniya_passes_match_a_one_second_scan():
     states, scan = np.array([LEO, MOLNIYA]), np.arange(86401.0)
     elevation = np.asarray(

@@ -179,6 +179,7 @@ class TestOnAFlownOrbit:
         )
 
     @pytest.mark.parametrize("kind", [estimation.Ranges, estimation.RangeRates, estimation.AzEl])
+    @pytest.mark.slow
     def test_derivatives(self, kind):
         epochs = jo.Epoch([EPOCH])
         values = np.zeros((1, 2) if kind.size else 1)

@@ -101,6 +101,7 @@ class Engine(forces.Force):
         return burning * jnp.linalg.norm(self.newtons) / (jo.constants.G0 * 300.0)
 
 
+@pytest.mark.slow
 def test_switch_times_mass_flow_and_vector_parameters_make_an_engine_like_ours():
     def fly(force):
         return jo.propagate(jo.Dynamics(forces.PointMass(), force), LEO, [900.0], mass=50.0)

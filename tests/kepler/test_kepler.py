@@ -114,6 +114,7 @@ test_4_7 = worked("kluever-4.7")(carried)
 test_4_8 = worked("kluever-4.8")(carried)
 
 
+@pytest.mark.slow
 def test_a_second_derivative_through_a_scan():
     state = np.array([7000.0, 0, 0, 0.5, 7.0, 3.0])
 

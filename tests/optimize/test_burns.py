@@ -90,6 +90,7 @@ def test_mistakes():
         optimize.Elements(i=28.5)
 
 
+@pytest.mark.slow
 def test_residuals_have_names_and_units_and_a_plan_prints_as_a_table():
     burn = optimize.Free(forces.Impulse([0.02, -0.05, 0.01], frame="RTN", isp=300.0), "dv")
     targets = [

@@ -45,6 +45,7 @@ def test_against_orekit(name):
         assert path.end_time / DAY == pytest.approx(case["dsst"]["lifetime_days"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_node_drifts_as_the_full_equations_make_it():
     dynamics, span = in_air(0.0), 60 * DAY
     tilts = np.radians([0.0, 28.5, 63.4, 98.0, 150.0, 180.0])

@@ -33,6 +33,7 @@ def test_in_a_large_batch(model):
 
 
 @pytest.mark.parametrize("name", [name for name in FLIGHTS if "stm" in OREKIT[name]])
+@pytest.mark.slow
 def test_transition_matrix(name):
     case = OREKIT[name]
     ours = jo.stm(orekit_dynamics(case), case["state0"], case["times_s"], mass=case["mass_kg"])

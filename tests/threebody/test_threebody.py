@@ -46,6 +46,7 @@ def test_lagrange_points_and_their_stability():
 
 
 @pytest.mark.parametrize("point", [1, 2])
+@pytest.mark.slow
 def test_periodic_orbits_close_in_their_families(point):
     sizes = np.array([1e-4, 0.02, 0.05, 0.08, 0.1])
     flat, halo = threebody.lyapunov(MOON, point, sizes * 0.5), threebody.halo(MOON, point, -sizes)
