@@ -79,6 +79,7 @@ def test_spin_and_dual_spin_stability_match_flight():
     assert verdict.dissipating.tolist() == [False, True, False, True, False]
 
 
+@pytest.mark.slow
 def test_quaternion_feedback_through_wheels_arrives_and_differentiates():
     target = attitude.from_euler([1.0, -0.5, 2.0])
 

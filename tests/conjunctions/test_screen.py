@@ -153,6 +153,7 @@ def test_the_sieve_keeps_a_pair_that_an_impulse_brings_together(seed):
     assert when // 60 in candidates(states, 60.0, 0.001, np.ones(2, bool)).step
 
 
+@pytest.mark.slow
 def test_derivatives_by_the_states_with_and_without_jit():
     states = crossing(700.0, 2.0)
 

@@ -13,6 +13,7 @@ START = entry.FlightState(120.0, 7.6, -0.03, 0.9, 0.4, 1.0)
 SHUTTLE = entry.Vehicle(82000.0, 250.0, 0.8, 1.1)
 
 
+@pytest.mark.slow
 def test_flight_path_equations_cartesian_flight_and_an_inertial_force_agree():
     times, controls = (
         np.linspace(0, 1200, 7),

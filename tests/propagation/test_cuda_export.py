@@ -32,6 +32,7 @@ PROGRAMS = {
 
 
 @pytest.mark.parametrize("name", PROGRAMS)
+@pytest.mark.slow
 def test_it_lowers_for_cuda_with_a_small_batch_whole_and_nothing_for_the_host(name):
     text = jax.export.export(jax.jit(PROGRAMS[name]), platforms=["cuda"])(
         np.tile(LEO, (200, 1))

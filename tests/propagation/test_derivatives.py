@@ -57,6 +57,7 @@ def test_every_parameter_of_a_full_model_through_shadow_and_burn():
     )
 
 
+@pytest.mark.slow
 def test_switch_time_with_no_gravity():
     def end(duration):
         burn = forces.Thrust(

@@ -46,6 +46,7 @@ def test_transition_matrix(name):
 
 
 @pytest.mark.parametrize("name", ["open-f-iss", "open-g-gto"])
+@pytest.mark.slow
 def test_equinoctial_agrees(name):
     case = OREKIT[name]
     flight = orekit_dynamics(case), case["state0"], case["times_s"]
