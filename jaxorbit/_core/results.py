@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -89,3 +90,12 @@ def statuses(code: Any, *inputs: Any) -> Array:
     """
     finite = jnp.isfinite(sum(inputs))
     return jnp.where(finite, code, Status.INVALID_INPUT).astype(jnp.int32)
+
+
+def by_member(wanted: Array, new: Any, old: Any) -> Any:
+    """Of two like pytrees, ``new`` for the members that are ``wanted`` and ``old`` for the rest."""
+
+    def chosen(new: Array, old: Array) -> Array:
+        return jnp.where(wanted.reshape(wanted.shape + (1,) * (new.ndim - wanted.ndim)), new, old)
+
+    return jax.tree.map(chosen, new, old)

@@ -5,9 +5,8 @@ weights no finer than the misses. The arc doubles each time that it fits. Then c
 steps on all the observations, with the outliers judged anew whenever these settle.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -15,6 +14,7 @@ from jax import Array, lax
 from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import pseudo_inverse
+from jaxorbit._core.results import by_member
 
 # Misses and steps of a rough orbit, as shares of its radius and its speed.
 _NEAR = 2e-3  # the model is nearly linear within this
@@ -76,13 +76,6 @@ class Iterate(NamedTuple):
     iterations: Array
     converged: Array
     moving: Array
-
-
-def _where(mask: Array, new: Any, old: Any) -> Any:
-    def choose(a: Array, b: Array) -> Array:
-        return jnp.where(mask.reshape(mask.shape + (1,) * (a.ndim - mask.ndim)), a, b)
-
-    return jax.tree.map(choose, new, old)
 
 
 def _prior_misses(problem: Problem, x: Array) -> Array:
@@ -185,7 +178,7 @@ def _judged(problem: Problem, state: Iterate, found: Linearised) -> tuple[Iterat
     size = safe.norm(_weighted(problem, state.trial, found, state.weights, state.is_rough))
     reached = (found.usable | ~(state.weights > 0)).all(axis=-1)
     better = (reached & (size < state.solution.size)) | (state.iterations == 0)
-    x, best = _where(better, (state.trial, found), (state.x, state.linearised))
+    x, best = by_member(better, (state.trial, found), (state.x, state.linearised))
     longer = jnp.minimum(1.0, _SHORTENING * state.damping)
     return state._replace(
         x=x,
@@ -205,7 +198,7 @@ def advanced(problem: Problem, before: Iterate, found: Linearised) -> Iterate:
     arc_fits = last.removable <= _ARC_FITS * last.size
     arc_fits |= size**2 <= (before.weights > 0).sum(axis=-1) / 100
     widen = state.is_rough & (arc_fits | (state.tries >= _ARC_ITERATIONS))
-    arc, is_rough = _where(widen, _next_arc(problem, state), (state.arc, state.is_rough))
+    arc, is_rough = by_member(widen, _next_arc(problem, state), (state.arc, state.is_rough))
     is_new = state.is_rough & ~is_rough
     damping = jnp.where(widen, 1.0, state.damping)
     tries = jnp.where(widen, 1, state.tries)
@@ -226,7 +219,7 @@ def advanced(problem: Problem, before: Iterate, found: Linearised) -> Iterate:
         converged=converged,
         moving=hopeful & ~converged,
     )
-    return _where(before.moving, after, before._replace(trial=before.x))
+    return by_member(before.moving, after, before._replace(trial=before.x))
 
 
 @jit

@@ -13,7 +13,7 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace, traced
 from jaxorbit._core.math import safe
-from jaxorbit._core.results import Outcome, nan_unless, statuses
+from jaxorbit._core.results import Outcome, by_member, nan_unless, statuses
 from jaxorbit._core.typing import Instant, Kg, Listed, Numeric, StateVector
 from jaxorbit.estimation import _square_root
 from jaxorbit.estimation._batch import batch_shape, outlier_threshold, table_residuals
@@ -138,10 +138,7 @@ def _assimilate(
     if mass is not None:
         mass = mass[..., 0] if slopes is not None else mass[..., 0].mean(axis=0)
     # A member that has failed keeps its last belief, so that it flies no NaN.
-    kept = Belief(
-        jnp.where(is_sound[..., None], belief.mean, carry.belief.mean),
-        jnp.where(is_sound[..., None, None], belief.root, carry.belief.root),
-    )
+    kept = by_member(is_sound, belief, carry.belief)
     after = _Carry(kept, mass, status, carry.log_likelihood + jnp.where(is_sound, likelihood, 0.0))
     return after, _Record(kept, link, jnp.where(seen, image.mean, jnp.nan), rejected, is_sound)
 

@@ -15,6 +15,7 @@ from jax.scipy.linalg import solve_triangular
 
 from jaxorbit import frames, kepler
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import by_member
 
 _NOISE_NODES = 12  # Gauss's; they resolve two revolutions, and the secular growth over any number
 
@@ -131,10 +132,7 @@ def smoothed(beliefs: Belief, links: Link, is_sound: Array) -> Belief:
         own, link, is_linked = step
         mean = own.mean + safe.apply(link.gain, later.mean - link.predicted)
         root = _triangle([link.root, link.gain @ later.root])
-        belief = Belief(
-            jnp.where(is_linked[..., None], mean, own.mean),
-            jnp.where(is_linked[..., None, None], root, own.root),
-        )
+        belief = by_member(is_linked, Belief(mean, root), own)
         return belief, belief
 
     last = jax.tree.map(lambda x: x[-1], beliefs)

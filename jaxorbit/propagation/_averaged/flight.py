@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -14,7 +13,7 @@ from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.ode.solve import DEFAULT_RTOL, Solution, integrate
-from jaxorbit._core.results import nan_unless
+from jaxorbit._core.results import by_member, nan_unless
 from jaxorbit.elements import Regular, regular_state
 from jaxorbit.forces import Thrust
 from jaxorbit.propagation._averaged import setup
@@ -156,7 +155,7 @@ def _handover(
 @jit
 def _joined(mean: Trajectory, rest: Trajectory, handover: _Handover) -> Trajectory:
     def chosen(name: str, wanted: Array) -> Any:
-        return _replaced(wanted, getattr(rest, name), getattr(mean, name))
+        return by_member(wanted, getattr(rest, name), getattr(mean, name))
 
     rest = rest._replace(end_time=rest.end_time + handover.delay, steps=rest.steps + mean.steps)
     ends = "status", "steps", "end_time", "end_state", "end_mass"
@@ -175,12 +174,7 @@ def _loosened(settings: dict[str, Any], factor: float) -> dict[str, Any]:
     return settings | {"rtol": namespace(rtol).maximum(loose, rtol)}
 
 
-@jit
-def _replaced(wanted: Array, new: Any, old: Any) -> Any:
-    def chosen(new: Array, old: Array) -> Array:
-        return jnp.where(wanted.reshape(wanted.shape + (1,) * (new.ndim - wanted.ndim)), new, old)
-
-    return jax.tree.map(chosen, new, old)
+_replaced = jit(by_member)  # one program, in place of one for each field
 
 
 def _by_grades(
