@@ -108,3 +108,8 @@ def radians(degrees: float, name: str, low: float = -360.0, high: float = 360.0)
     if not low <= degrees <= high:
         raise ValueError(f"{name} must be from {low:g} to {high:g} degrees; got {degrees:g}.")
     return math.radians(degrees)
+
+
+def listed(given: list[str] | None) -> list[str]:
+    """The words of an option that may be repeated, or listed with commas."""
+    return " ".join(given or ()).replace(",", " ").split()

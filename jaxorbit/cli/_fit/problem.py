@@ -12,7 +12,7 @@ from jaxorbit.cli import _orbits
 from jaxorbit.cli._fit.options import ESTIMATED, SIGMAS, Options
 from jaxorbit.cli._job import options as flight
 from jaxorbit.cli._job.model import Model
-from jaxorbit.cli._options import fields, ignored
+from jaxorbit.cli._options import fields, ignored, listed
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.propagation import Dynamics
 from jaxorbit.time import Epoch
@@ -42,7 +42,7 @@ class Problem(NamedTuple):
 
 def _sigmas(given: list[str]) -> dict[str, float]:
     found = {}
-    for pair in ",".join(given).replace(",", " ").split():
+    for pair in listed(given):
         name, sign, value = pair.partition("=")
         if not sign:
             raise ValueError(f"--sigma is {pair!r}; it takes {SIGMAS}.")
@@ -117,7 +117,7 @@ def _start(options: Options, sets: list[estimation.Measurements], first: Epoch) 
 
 
 def _estimated(options: Options) -> list[str]:
-    words = ",".join(options.estimate or ()).replace(",", " ").split()
+    words = listed(options.estimate)
     names = [choice(word.replace("_", "-"), ESTIMATED, "--estimate") for word in words]
     for name, force in _NEEDS.items():
         if name in names and not getattr(options, force):

@@ -11,7 +11,7 @@ from jaxorbit import atmosphere, constants, ephemeris, forces, frames, gravity, 
 from jaxorbit._core.validate import choice, positive
 from jaxorbit.cli import _orbits
 from jaxorbit.cli._job.options import BURN, EXPONENTIAL, IMPULSE, Options
-from jaxorbit.cli._options import fields, ignored
+from jaxorbit.cli._options import fields, ignored, listed
 from jaxorbit.io import States
 from jaxorbit.propagation import Dynamics, propagate
 from jaxorbit.time import Epoch
@@ -155,8 +155,7 @@ class Model:
         central, name = _central(options, self.center)
         analytic = options.ephemeris == "analytic"
         source = ephemeris.Analytic() if analytic else options.ephemeris
-        listed = ",".join(options.third_body or ()).lower().replace(",", " ")
-        bodies = list(dict.fromkeys(listed.split()))
+        bodies = list(dict.fromkeys(body.lower() for body in listed(options.third_body)))
         self.forces = [central, *(forces.ThirdBody(body, ephemeris=source) for body in bodies)]
         if options.tides:
             self.forces.append(forces.SolidTides())
