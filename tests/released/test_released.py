@@ -3,6 +3,7 @@
 import enum
 import inspect
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,7 @@ def find(name):
 
 def incompatibilities(function, released):
     """The ways in which a call that fitted the ``released`` parameters could now fail."""
-    now = inspect.signature(function).parameters
+    now = {name: p for name, p in inspect.signature(function).parameters.items() if name != "_"}
     order = [name for name, p in now.items() if p.kind.name in POSITIONAL]
     before = [name for name, kind, _ in released if kind in POSITIONAL]
     if order[: len(before)] != before:
@@ -39,7 +40,7 @@ def incompatibilities(function, released):
         if kind.startswith("VAR"):
             if kind not in [p.kind.name for p in now.values()]:
                 yield f"*{name} is gone"
-        elif name not in now or now[name].kind.name == "POSITIONAL_ONLY":
+        elif name not in now or now[name].kind.name == "POSITIONAL_ONLY" != kind:
             yield f"{name} is gone"
         elif optional and now[name].default is inspect.Parameter.empty:
             yield f"{name} lost its default"
@@ -92,3 +93,30 @@ def test_format_1_opens_whole():
     (ephemeris,) = jo.io.read_oem(HERE / "format1.oem")
     assert (ephemeris.name, len(ephemeris.times)) == ("WALKER-1", 13)
     np.testing.assert_allclose(ephemeris.at(epoch + times), states[0], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("error::jaxorbit.JaxorbitWarning")
+def test_what_afd66d3_wrote_opens_whole():
+    folder = HERE / "afd66d3"
+    with np.load(folder / "flight.npz") as stored:
+        states, times, epoch = stored["states"], stored["times"], jo.Epoch(str(stored["epoch"]))
+    for name in ("flight.npz", "flight.csv", "flight.oem"):
+        segments = jo.io.read_ephemerides(folder / name)
+        found = jo.ephemeris.interpolate(segments, epoch + times)
+        np.testing.assert_allclose(found, states[0], atol=1e-6)
+        assert [segment.mean for segment in segments] == [False, False]
+
+    def stated(name, *keys):
+        text = (folder / name).read_text()
+        return [float(re.search(rf"(?m)^(?:COMMENT )?{key} += (\S+)", text)[1]) for key in keys]
+
+    opm = jo.io.read_opm(folder / "state.opm")
+    assert [opm.state[0], opm.state[5]] == stated("state.opm", "X", "Z_DOT")
+    sets = jo.io.read_elements(folder / "set.omm")
+    assert [sets.e[0], sets.bstar[0]] == stated("set.omm", "ECCENTRICITY", "BSTAR")
+    # That release passed over the operator's radius, and wrote the sum of the exclusion volumes.
+    with pytest.warns(jo.JaxorbitWarning, match="6 m, is used, but is less than"):
+        cdm = jo.io.read_cdm(folder / "message.cdm")
+    found = [cdm.first.state[0], 1e3 * cdm.radius]
+    assert found == pytest.approx(stated("message.cdm", "X", "HBR"))
+    assert len(cdm.first.comments) == 2
