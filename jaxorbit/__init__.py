@@ -9,6 +9,8 @@ import os as _os
 import sys as _sys
 import typing as _typing
 
+from jaxorbit._core import edits as _edits
+
 __version__ = "0.1.0"
 
 # Everything loads on first use, so that `jaxorbit --help` never imports JAX.
@@ -123,3 +125,6 @@ def __getattr__(name: str) -> _typing.Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "plot"]
+
+
+_edits.watch_package(_sys.modules[__name__])

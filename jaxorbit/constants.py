@@ -15,11 +15,14 @@ __all__ = [
     "LIGHT_SPEED",
     "SOLAR_PRESSURE",
     "SUN_MU",
+    "YEAR",
     "Body",
     "body",
 ]
 
 DAY = 86400.0
+YEAR = 365.25 * DAY
+"""The Julian year."""
 AU = 149597870.7
 LIGHT_SPEED = 299792.458
 G0 = 9.80665

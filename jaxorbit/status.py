@@ -30,6 +30,7 @@ class Status(IntEnum):
     ITERATION_LIMIT = 14
     TIME_LIMIT = 15
     CANNOT_AVERAGE = 16
+    POOR_FIT = 17
 
     @property
     def message(self) -> str:
@@ -40,7 +41,7 @@ class Status(IntEnum):
 _MESSAGES = {
     Status.OK: "Finished.",
     Status.EVENT: "Stopped at a terminal event; end_time and end_state say where.",
-    Status.IMPACT: "Reached the surface (or min_altitude); end_time says when.",
+    Status.IMPACT: "Reached the surface (or min_altitude), or a third body; end_time says when.",
     Status.STEP_LIMIT: "Ran out of steps; raise max_steps or loosen rtol.",
     Status.NO_CONVERGENCE: (
         "An iteration did not converge; look for a singular or NaN force, shorten a fixed step, "
@@ -66,5 +67,9 @@ _MESSAGES = {
     Status.CANNOT_AVERAGE: (
         "The orbit is open, reaches too near another body, or has a burn of under three "
         'revolutions; fly it with formulation="cartesian".'
+    ),
+    Status.POOR_FIT: (
+        "The best orbit that was found is far from the observations; start from a nearer guess, "
+        "and check that they are of one object, with the right dates, frames and units."
     ),
 }

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from importlib.metadata import version
 
+import pytest
 from hypothesis import settings
 
 # Compilation is nearly all of the suite's time, so XLA is asked for its cheapest. Set
@@ -27,6 +28,7 @@ if "JAXORBIT_CACHE" not in os.environ:
     atexit.register(shutil.rmtree, os.environ["JAXORBIT_CACHE"], ignore_errors=True)
 
 import jaxorbit  # noqa: E402, F401  (turns on float64 before any test imports JAX)
+from jaxorbit._core import edits  # noqa: E402
 from jaxorbit._core.backend import blocks, gpu  # noqa: E402
 
 gc.set_threshold(50_000)  # the suite keeps millions of JAX's objects alive
@@ -39,3 +41,9 @@ if not os.environ.get("JAXORBIT_TEST_DEFAULT_XLA"):
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def unedited():
+    """A test that patches the library would otherwise turn the cache off for all later ones."""
+    edits._first_edit = None

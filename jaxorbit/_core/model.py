@@ -5,11 +5,13 @@ A plain field holds a number per orbit. ``per_orbit(rank)`` holds an array of th
 structure, so that changing it recompiles.
 """
 
+import copy
 import dataclasses
+import functools
 import inspect
 import math
-from collections.abc import Iterable
-from typing import Any, Self, dataclass_transform
+from collections.abc import Callable, Iterable
+from typing import Any, Self, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +22,8 @@ from jaxorbit._core.display import described
 from jaxorbit._core.typing import Unit
 from jaxorbit._core.units import magnitude
 from jaxorbit._core.validate import real
+
+T = TypeVar("T")
 
 
 def per_orbit(rank: int, **options: Any) -> Any:
@@ -59,18 +63,41 @@ def static(**options: Any) -> Any:
     return dataclasses.field(metadata={"static": True}, **options)
 
 
+def _is_mutable_array(leaf: object) -> bool:
+    """Whether this is an array of NumPy's, or a table or a quantity that holds one."""
+    return hasattr(type(leaf), "__array__") and not isinstance(leaf, jax.Array | np.generic | Model)
+
+
+def owned(tree: T) -> T:
+    """The tree with copies of its arrays, so that a later change to those does not reach it."""
+    leaves, structure = jax.tree.flatten(tree, is_leaf=lambda node: isinstance(node, Model))
+    if not any(map(_is_mutable_array, leaves)):
+        return tree
+    copies = [copy.deepcopy(leaf) if _is_mutable_array(leaf) else leaf for leaf in leaves]
+    return jax.tree.unflatten(structure, copies)
+
+
+def _copying_arguments(initialize: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(initialize)
+    def with_copies(self: object, /, *args: object, **kwargs: object) -> None:
+        initialize(self, *map(owned, args), **{name: owned(x) for name, x in kwargs.items()})
+
+    return with_copies
+
+
 @dataclass_transform(frozen_default=True, field_specifiers=(per_orbit, shared, static))
 class Model:
     """Base of every model. Subclasses become frozen dataclasses and pytrees.
 
-    Rebuilding a tree skips ``__init__``, so validation never meets JAX's placeholders.
+    All of a model's state is in its fields, and its arrays are its own copies. Rebuilding a tree
+    skips ``__init__``, so validation never meets JAX's placeholders.
     """
 
     def __init_subclass__(cls) -> None:
         generate = "__init__" not in vars(cls) and bool(inspect.get_annotations(cls))
         dataclasses.dataclass(frozen=True, eq=False, repr=False, init=generate)(cls)
         if "__init__" in vars(cls):
-            cls.__init__ = public(cls.__init__)  # type: ignore[method-assign]
+            cls.__init__ = public(_copying_arguments(cls.__init__))  # type: ignore[method-assign]
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
         fixed = tuple(f.name for f in fields if f.metadata.get("static"))
         data = tuple(f.name for f in fields if f.name not in fixed)
@@ -97,7 +124,7 @@ class Model:
             return type(self)(**{key: vars(self)[key] for key in wanted} | {name: value})
         old = vars(self)[name]
         if hasattr(old, "dtype"):
-            value = real(magnitude(value, name, Unit()), name)
+            value = real(magnitude(owned(value), name, Unit()), name)
         elif type(value) is not type(old) or not isinstance(old, Model):
             raise ValueError(f"{name} cannot be replaced; make a new {type(self).__name__}.")
         return self._with(**{name: value})
@@ -108,9 +135,13 @@ class Model:
 
     def _with(self, **values: Any) -> Self:
         """A copy with some fields changed, unchecked."""
-        copy = object.__new__(type(self))
-        vars(copy).update(vars(self), **values)
-        return copy
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), **values)
+        return changed
+
+    def _captured(self) -> "Model":
+        """For a user's subclass: a model that does what its methods do now. See ``closure``."""
+        return self
 
 
 def ranks(tree: Any, rank: int | None = 0) -> list[int | None]:

@@ -51,8 +51,10 @@ class Result(_Fields):
     # For a history: the first of its fields with the axes that follow the time's, then the others.
     if TYPE_CHECKING:
         _rows: ClassVar[tuple[Any, ...]]
+        _padded: ClassVar[str]
         _own_axes: ClassVar[dict[str, int]]
     _rows = ()
+    _padded = ""  # the field whose NaN marks the places that are only padding
     _own_axes = {}  # by field, how many follow the batch's; needed where no status shows that
 
     def to_pandas(self) -> Any:
@@ -61,7 +63,8 @@ class Result(_Fields):
         Returns:
             A ``DataFrame`` with a row for each member of the batch; for a history, for each of its
             times. Vectors become several columns, and statuses their names. What does not fit those
-            rows is left out, such as a history's ``end_state``, and so is a ``Conic``.
+            rows is left out, such as a history's ``end_state``, and so are a ``Conic`` and the
+            padding of a list such as passes or events.
         """
         return data_frame(self)
 

@@ -17,6 +17,8 @@ SAME_BODY = 0.05  # relative; wider than any two models' mu, and narrower than a
 _INSIDE = 0.99  # of the equatorial radius, which spares the Earth's mean and polar radii
 _HILL_RADII = 2.0  # beyond this nothing orbits a body; a low orbit in metres lies further out
 _SUN_REACH = 500 * constants.AU  # Mercury's orbit in metres is 390 au
+_FAR_RADII = 50.0
+_AIMED = 0.25  # the sine of the angle from the radial; an ellipse needs e over 0.97 for that
 _TOO_FAST = 1000.0  # km/s; above the speed of escape from the Sun's surface
 _SAMPLE = 1024  # members looked at; a slip affects a whole array
 _TURN = 2 * np.pi * (1 + 1e-3)  # with room for a 2π that was rounded up
@@ -85,6 +87,21 @@ def _distance(name: str, radii: np.ndarray, mu: Any) -> Iterator[str]:
         )
 
 
+def orbit_sizes(rows: np.ndarray, body: Body | None) -> np.ndarray:
+    """Each position's distance; for a far state that approaches or leaves, its aiming distance.
+
+    An orbit in metres is as far out, but it does not head for the body.
+    """
+    radii = np.linalg.norm(rows[:, :3], axis=1)
+    if body is None or rows.shape[1] < 6:
+        return radii
+    speeds = np.linalg.norm(rows[:, 3:6], axis=1)
+    with np.errstate(all="ignore"):
+        aims = np.linalg.norm(np.cross(rows[:, :3], rows[:, 3:6]), axis=1) / speeds
+    is_passing = (radii > _FAR_RADII * body.radius) & (aims < _AIMED * radii) & (speeds < _TOO_FAST)
+    return np.where(is_passing, np.maximum(aims, body.radius), radii)
+
+
 def found(name: str, value: Any, role: Role | None, mu: Any) -> Iterator[str]:
     """What seems wrong with an argument, given the call's ``mu`` (None if it has none)."""
     if role in (Role.ANGLE, Role.ANOMALY):
@@ -94,7 +111,7 @@ def found(name: str, value: Any, role: Role | None, mu: Any) -> Iterator[str]:
     elif role is Role.RADIUS and (radii := _sample(value)) is not None:
         yield from _distance(name, radii, mu)
     elif role is Role.POSITION and (rows := _sample(value, components=True)) is not None:
-        yield from _distance(name, np.linalg.norm(rows[:, :3], axis=1), mu)
+        yield from _distance(name, orbit_sizes(rows, body_with(mu)), mu)
         if body_with(mu) and (np.linalg.norm(rows[:, 3:6], axis=1) > _TOO_FAST).any():
             yield f"{name} has a speed over {_TOO_FAST:g} km/s; it may be in m/s instead of km/s."
 

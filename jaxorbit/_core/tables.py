@@ -80,4 +80,5 @@ def data_frame(result: Any) -> Any:
     for name, array in arrays.items():
         table |= _columns(name, array, rows)
     index = pandas.MultiIndex.from_product(map(range, rows)) if len(rows) > 1 else None
-    return pandas.DataFrame(table, index=index)
+    frame = pandas.DataFrame(table, index=index)
+    return frame[~np.isnan(np.ravel(getattr(result, result._padded)))] if result._padded else frame

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxorbit._core import units
+from jaxorbit._core.backend.machine import host_memory
 from jaxorbit._core.backend.tracing import concrete, is_tracer, traced
 from jaxorbit._core.typing import Convertible
 from jaxorbit.exceptions import JaxorbitWarning
@@ -97,10 +98,30 @@ def choice(value: str, options: Collection[str], name: str) -> str:
     raise ValueError(f"Unknown {name} {value!r}; choose from {', '.join(options)}.")
 
 
-def count(value: Any, name: str, least: int = 0) -> int:
+def readable_size(size: float) -> str:
+    """Bytes, to three digits in the unit that suits them."""
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if size < 999.5 or unit == "TB":
+            break
+        size /= 1000
+    return f"{size:.3g} {unit}"
+
+
+def room_for(needed: float, what: str, cure: str, available: float | None = None) -> None:
+    """Refuse work that needs more bytes than there are, before any of it is done."""
+    available = host_memory() if available is None else available
+    if needed > available:
+        raise MemoryError(
+            f"{what} would need about {readable_size(needed)} of memory, and there is "
+            f"{readable_size(available)}. {cure}"
+        )
+
+
+def count(value: Any, name: str, least: int = 0, *, bytes_each: float = 0) -> int:
     """A plain integer, as needed for anything that sets a shape."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{name} must be a plain integer, {least} or more; got {value!r}.")
+    room_for(float(value) * bytes_each, f"{name} = {value:,}", "Ask for fewer.")
     return int(value)
 
 
@@ -116,11 +137,14 @@ def common_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
         ) from None
 
 
+_NOT_THE_USERS = ("jaxorbit.", "functools", "contextlib")
+
+
 def warn(message: str, category: type[JaxorbitWarning] = JaxorbitWarning) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     frame = inspect.currentframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith("jaxorbit."):
+    while frame and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
         frame = frame.f_back
         level = level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.backend.closure import Closure, capture, capture_method, captured
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, per_orbit, shared
 from jaxorbit._core.ode.pointwise import Pointwise
@@ -61,6 +62,35 @@ class Torque(Model):
     def _window(self) -> tuple[Numeric, Numeric]:
         return -np.inf, np.inf
 
+    def _captured(self) -> "Torque":
+        model = jax.tree.map(validate.real, self)
+        point = [(), (4,), (3,)]
+        usage = "torque(t, quaternion, rate)"
+        return _CapturedTorque(
+            model,
+            capture_method(model, "__call__", point, (3,), usage),
+            capture_method(model, "_with_wheels", [*point, (3,)], (3,), usage),
+        )
+
+
+class _CapturedTorque(Torque):
+    """A user's subclass of one of the laws, as it behaved when this was made."""
+
+    model: Torque
+    alone: Closure = shared()
+    with_wheels: Closure = shared()
+
+    def __call__(self, t: Numeric, quaternion: Numeric, rate: Numeric) -> Array:
+        return self.alone(self.model, t, quaternion, rate)
+
+    def _with_wheels(
+        self, t: Numeric, quaternion: Numeric, rate: Numeric, wheels: Numeric
+    ) -> Array:
+        return self.with_wheels(self.model, t, quaternion, rate, wheels)
+
+    def _window(self) -> tuple[Numeric, Numeric]:
+        return self.model._window()
+
 
 class _Function(Torque):
     function: Closure = shared()
@@ -80,7 +110,7 @@ def torque_laws(torque: Any) -> tuple[Torque, ...]:
     if torque is None:
         return ()
     if isinstance(torque, Torque):
-        return (torque,)
+        return (captured(torque),)
     if callable(torque):
         return (
             _Function(capture(torque, None, [(), (4,), (3,)], (3,), "torque(t, quaternion, rate)")),

@@ -10,9 +10,10 @@ from jax import Array, lax
 from jaxorbit import gravity
 from jaxorbit._core import validate
 from jaxorbit._core.backend.fusion import fold, materialize
+from jaxorbit._core.backend.tracing import is_tracer, namespace
 from jaxorbit._core.display import described
 from jaxorbit._core.math import elementary, lanes
-from jaxorbit._core.model import per_orbit, shared
+from jaxorbit._core.model import per_orbit, shared, static
 from jaxorbit._core.ode.collocation import NODES
 from jaxorbit._core.typing import Km, Listed, Mu, Numeric
 from jaxorbit.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
@@ -20,6 +21,7 @@ from jaxorbit.forces._context import Z_AXIS, Context, Needs
 from jaxorbit.forces._term import Switches, Term
 from jaxorbit.gravity import harmonic_series, harmonic_sums
 
+_EARTH_DEFAULTS = {"mu": EARTH_MU, "radius": EARTH_RADIUS}
 _J2_FACTORS = np.array([[1.0], [1.0], [3.0]])
 _FLOAT32_DEGREES = range(6, 81)  # lower ones gain little, and higher ones leave its range
 
@@ -37,19 +39,25 @@ def oblate_gravity(r: Array, mu: Any, bulge: Any) -> Array:
 class Central(Term):
     """Base of the central bodies. Each has a ``mu``."""
 
-    def _note_defaults(self, **arguments: Any) -> None:
-        # Not a field, so that it makes no difference to a compiled program.
-        self._set(_defaulted={name for name, value in arguments.items() if value is None})
+    # The fields that hold the Earth's values only because none were given. A Dynamics empties it.
+    _defaulted: tuple[str, ...] = static(default=(), init=False, repr=False)
 
-    @property
-    def _defaults(self) -> set[str]:
-        """The fields that hold the Earth's values only because none were given."""
-        return vars(self).get("_defaulted", set())
+    def _note_defaults(self, **arguments: object) -> None:
+        self._set(_defaulted=tuple(name for name, value in arguments.items() if value is None))
 
-    def _with_defaults(self, **values: Any) -> Self:
-        """With these values for whichever of them were not given."""
-        filled = {name: validate.real(values[name]) for name in self._defaults & set(values)}
-        return self._with(**filled, _defaulted=self._defaults - set(values))
+    def _with_default(self, name: str, value: Numeric) -> Self:
+        """With this value in place of the Earth's, if the field was left out and is unchanged."""
+        if name not in self._defaulted:
+            return self
+        old = getattr(self, name)
+        # The difference is zero, and passes on the derivative by the field.
+        new = value + (old - lax.stop_gradient(old)) if is_tracer(old) else value
+        filled = namespace(old, new).where(old == _EARTH_DEFAULTS[name], new, old)
+        return self._with(**{name: validate.real(filled)})
+
+    def _rebuilt(self, name: str, value: Any) -> Self:
+        defaulted = tuple(other for other in self._defaulted if other != name or value is None)
+        return super()._rebuilt(name, value)._with(_defaulted=defaulted)
 
     @property
     def _gm(self) -> Any:
@@ -62,6 +70,15 @@ class Central(Term):
     @property
     def _reference_radius(self) -> Any:
         return None
+
+    @property
+    def _is_about_z(self) -> bool:
+        """Whether it is symmetric about the frame's z axis."""
+        return True
+
+    def _pole(self, context: Context) -> Array:
+        """The axis of its J2."""
+        return jnp.asarray(Z_AXIS)
 
     def _longest_step(self, r: Array, v: Array, spin: float, rtol: Array) -> Numeric:
         return jnp.inf
@@ -89,12 +106,15 @@ class PointMass(Central):
 
 
 class Zonal(Central):
-    """A body that is symmetric about the frame's z axis.
+    """A body that is symmetric about an axis.
 
     Args:
         j: ``[J2, J3, ...]`` to any degree, shape ``(..., degree - 1)``; the Earth's J2 by default.
         mu: km³/s². By default that of the ``center`` given to ``Dynamics``, or else the Earth's.
         radius: reference radius, km; by default the central body's.
+        axis: ``(..., 3)`` in the frame of the states. By default it is z for the Earth, and the
+            pole of the Moon, Mars or Venus if the ``Dynamics`` has an epoch. For another named body
+            it is z, with a warning.
 
     References:
         Kluever, *Space Flight Dynamics* (2018), section 5.2.1.
@@ -103,16 +123,27 @@ class Zonal(Central):
     j: Array = per_orbit(1)
     mu: Mu
     radius: Km
+    axis: Array | None = per_orbit(1)
+    _follows_pole: bool = static()
 
     def __init__(
-        self, j: Numeric | Listed | None = None, mu: Mu | None = None, radius: Km | None = None
+        self,
+        j: Numeric | Listed | None = None,
+        mu: Mu | None = None,
+        radius: Km | None = None,
+        *,
+        axis: Numeric | Listed | None = None,
     ) -> None:
         zonals = validate.real(EARTH_J2 if j is None else j, "j")
         self._set(
             j=zonals if zonals.ndim else zonals[None],
             mu=validate.positive(EARTH_MU if mu is None else mu, "mu"),
             radius=validate.positive(EARTH_RADIUS if radius is None else radius, "radius"),
+            axis=None if axis is None else validate.vectors(axis, 3, "axis"),
+            _follows_pole=False,
         )
+        if self.axis is not None:
+            validate.positive(abs(self.axis).max(axis=-1), "The length of axis")
         self._note_defaults(j=j, mu=mu, radius=radius)
         if self.j.shape[-1] == 0:
             raise ValueError("j must hold J2 at least; for no zonals use forces.PointMass.")
@@ -129,11 +160,26 @@ class Zonal(Central):
     def _reference_radius(self) -> Any:
         return self.radius
 
+    @property
+    def _needs(self) -> Needs:
+        return Needs(rotation=self._follows_pole)
+
+    @property
+    def _is_about_z(self) -> bool:
+        return self.axis is None and not self._follows_pole
+
+    def _pole(self, context: Context) -> Array:
+        if self._follows_pole:
+            return context.frame.spin_axis
+        return super()._pole(context) if self.axis is None else lanes.unit(self.axis[None])
+
     def _acceleration(self, context: Context, switches: Switches) -> Array:
-        if len(self.j) == 1:
+        if len(self.j) == 1 and self._is_about_z:
             return oblate_gravity(context.r, self.mu, self._bulge)
+        pole = self._pole(context)
         inverse = lanes.inverse_norm(context.r)
-        sine = context.r[:, 2:] * inverse
+        height = context.r[:, 2:] if self._is_about_z else lanes.dot(context.r, pole)
+        sine = height * inverse
         ratio = self.radius * inverse
 
         def add(carry: Any, term: Any) -> tuple[Any, None]:
@@ -151,7 +197,7 @@ class Zonal(Central):
         start = (1 + 0 * sine, 3 * sine, ratio * ratio, 0 * sine - 1, jnp.zeros_like(sine))
         degrees = np.arange(2.0, len(self.j) + 2)
         *_, outward, axial = lax.scan(add, start, (degrees, self.j), unroll=min(len(degrees), 8))[0]
-        return self.mu * inverse**2 * (outward * inverse * context.r - axial * Z_AXIS)
+        return self.mu * inverse**2 * (outward * inverse * context.r - axial * pole)
 
     def _longest_step(self, r: Array, v: Array, spin: float, rtol: Array) -> Numeric:
         if len(self.j) < 4:
@@ -216,7 +262,7 @@ class Gravity(Central):
             raise TypeError("field must be a gravity.Field; read a file with jo.io.read_gravity.")
         field = field if isinstance(field, gravity.Field) else gravity.load(field or "EGM2008")
         self._set(field=field.truncate(degree, order), _series=None, _sizes=None)
-        self._set(_past_j2=None, _rounding=None)
+        self._set(_past_j2=None, _rounding=None, _defaulted=())
 
     @property
     def mu(self) -> Any:
@@ -230,6 +276,13 @@ class Gravity(Central):
     @property
     def _needs(self) -> Needs:
         return Needs(rotation=True)
+
+    @property
+    def _is_about_z(self) -> bool:
+        return False
+
+    def _pole(self, context: Context) -> Array:
+        return context.frame.spin_axis
 
     @property
     def _bulge(self) -> Any:

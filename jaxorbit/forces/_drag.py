@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.backend.closure import Closure, capture_method, is_users
 from jaxorbit._core.math import lanes
-from jaxorbit._core.model import member_shapes, ranks, shared
+from jaxorbit._core.model import ranks, shared
 from jaxorbit._core.typing import Numeric, SquareMetres
 from jaxorbit.atmosphere import DRAG_FACTOR, US76, Atmosphere, Layered, Place, Thermosphere
 from jaxorbit.constants import DAY
@@ -55,16 +55,11 @@ class Drag(Term):
 
     def _bound(self, epoch: Epoch | None) -> Self:
         bound = super()._bound(epoch)
-        kind = type(self.atmosphere)
-        if kind.__module__.startswith("jaxorbit."):
+        if not is_users(bound.atmosphere):
             return bound
-        tree = jax.tree.structure(bound.atmosphere)
-
-        def density(leaves: list[Array], place: Place) -> Array:
-            return jax.tree.unflatten(tree, leaves).local_density(place)
-
-        inputs = [member_shapes(bound.atmosphere), Place(*[()] * len(Place._fields))]  # type: ignore[arg-type]
-        return bound._with(_density=capture(density, None, inputs, (), "local_density", kind))
+        place = Place._make([()] * len(Place._fields))
+        density = capture_method(bound.atmosphere, "local_density", [place], (), "local_density")
+        return bound._with(_density=density)
 
     def _air_density(self, context: Context, per_density: Array) -> Array:
         """``per_density`` is the acceleration that a unit of it would give."""

@@ -8,7 +8,8 @@ import numpy as np
 from jaxorbit import constants
 from jaxorbit._core import slips, validate
 from jaxorbit._core.backend.tracing import concrete
-from jaxorbit.forces import Central
+from jaxorbit.forces import Central, Zonal
+from jaxorbit.frames import SPIN
 
 NAMES = tuple(constants.BODIES)
 _MUS, _RADII = np.array([(body.mu, body.radius) for body in constants.BODIES.values()]).T
@@ -39,14 +40,13 @@ def _likeliest(central: Central) -> str:
     return "earth"
 
 
-def settle(central: Central, given: str | None) -> tuple[Center, Central]:
-    """The central body, and its force with that body's values for those that were left out."""
+def _identified(central: Central, given: str | None) -> tuple[Center, Central]:
     if given:
-        central = central._with_defaults(mu=constants.body(given).mu)
+        central = central._with_default("mu", constants.body(given).mu)
     elif concrete(central._gm) is None:
-        if "radius" in central._defaults:
+        if "radius" in central._defaulted:
             radius = traced_radius(traced_index(central._gm), constants.EARTH_RADIUS)
-            central = central._with_defaults(radius=radius)
+            central = central._with_default("radius", radius)
         return Center(_likeliest(central), is_guess=True), central
 
     matching = slips.body_with(central._gm)
@@ -59,6 +59,27 @@ def settle(central: Central, given: str | None) -> tuple[Center, Central]:
             f"center is {body.name}, but the mu of {type(central).__name__} is that of "
             f"{matching.name}. Give the central body's own mu or gravity field."
         )
-    if body.name != "earth" and "j" in central._defaults:
+    if body.name != "earth" and "j" in central._defaulted:
         validate.warn(f"Zonal has the Earth's J2, but the central body is {body.name}; pass j=.")
-    return Center(body.name), central._with_defaults(radius=body.radius, j=getattr(central, "j", 0))
+    return Center(body.name), central._with_default("radius", body.radius)
+
+
+def _with_pole(zonal: Zonal, name: str | None, is_dated: bool) -> Zonal:
+    """The Earth's equator is the frame's, to within its precession. No other body's is."""
+    is_tilted = zonal.axis is None and name not in (None, "earth")
+    follows_pole = is_tilted and is_dated and name in SPIN
+    if is_tilted and not follows_pole:
+        dated = "epoch= to Dynamics, or " if name in SPIN else ""
+        validate.warn(
+            f"Zonal is taken about the z axis, which is not the pole of {name} on GCRF axes. Pass "
+            f"{dated}axis= to Zonal; [0, 0, 1] suits states on the body's own equator."
+        )
+    return zonal._with(_follows_pole=follows_pole)
+
+
+def settle(central: Central, given: str | None, is_dated: bool) -> tuple[Center, Central]:
+    """The central body, and its force with that body's values for those that were left out."""
+    center, central = _identified(central, given)
+    if isinstance(central, Zonal):
+        central = _with_pole(central, center.name, is_dated)
+    return center, central._with(_defaulted=())

@@ -99,7 +99,9 @@ class Dynamics(Model):
                 "Dynamics needs exactly one central body (forces.PointMass, Zonal or Gravity, each "
                 f"of which includes the central term); got {len(places)}."
             )
-        body, terms[places[0]] = _center.settle(cast(Central, terms[places[0]]), center)
+        body, terms[places[0]] = _center.settle(
+            cast(Central, terms[places[0]]), center, date is not None
+        )
         if any(isinstance(term, ThirdBody) and term.body == body.name for term in terms):
             raise ValueError(
                 f"{body.name} is the central body, so it cannot also be a ThirdBody. If it is not, "

@@ -12,7 +12,7 @@ from jaxorbit import constants
 from jaxorbit._core.math.interpolation import Table
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris import FINE, JPL, Analytic, Continued, Source, body_table
-from jaxorbit.forces import Central, Needs, World
+from jaxorbit.forces import Central, Needs, World, Zonal
 from jaxorbit.frames import SPIN, orientation_table
 from jaxorbit.propagation import _center
 from jaxorbit.propagation._center import Center
@@ -95,7 +95,8 @@ def _for_any_center(
     def serves(center: str) -> bool:
         if center == world.center:
             return True
-        if particular or center in others:
+        has_own_pole = isinstance(central, Zonal) and central.axis is None and center in SPIN
+        if particular or center in others or (has_own_pole and epoch is not None):
             return False
         return all(source._relates(body, center) for body, source in world.bodies)
 

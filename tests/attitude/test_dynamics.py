@@ -32,6 +32,7 @@ def test_rotations_match_scipy(angles, sequence):
         )
 
 
+@pytest.mark.slow
 def test_a_thousand_free_turns_keep_energy_and_momentum_and_match_jacobi():
     moments = np.array([[3.0, 5, 7], [7, 5, 3], [5, 3, 7], [4, 4, 7], [2, 2, 2]])
     inertia, rate, times = (

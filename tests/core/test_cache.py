@@ -1,6 +1,7 @@
 """Compiled programs on disk."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 
 import jaxorbit as jo
+from jaxorbit._core import edits
 from jaxorbit._core.backend import cache, executable, identity
 from jaxorbit._core.backend.compiler import jit
 
@@ -91,6 +93,50 @@ def test_the_key_covers_our_source_and_the_processor(monkeypatch):
         keys.add(identity.key_for("program"))
     monkeypatch.setenv("XLA_FLAGS", "--another")
     assert len(keys | {identity.key_for("program")}) == 4
+
+
+@pytest.mark.filterwarnings("ignore:The new LIGHT_SPEED")
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda patch: patch.setattr(jo.constants, "LIGHT_SPEED", 1.0),
+        lambda patch: patch.setitem(jo.constants.BODIES, "moon", jo.constants.body("mars")),
+        lambda patch: patch.setattr(jo.atmosphere.US76, "profile", lambda self, altitude: 0.0),
+        lambda patch: patch.setattr(jo.atmosphere.US76, "local_density", abs),  # inherited
+        lambda patch: patch.setattr(jo.frames, "transform", abs),
+        lambda patch: patch.setattr(edits, "files", dict),
+    ],
+)
+def test_a_process_that_changes_the_library_leaves_the_cache_alone(edit, home):
+    cache.store("before", [1], {})
+    with pytest.MonkeyPatch.context() as patch:
+        edit(patch)
+        assert cache.load("before", {}) is None
+    cache.store("after", [2], {})  # it may have been traced while the change held
+    assert [path.stem for path in home.glob("*.program")] == ["before"]
+    assert "changed" in cache.summary()
+
+
+def test_setting_a_constant_says_how_little_it_reaches(monkeypatch):
+    with pytest.warns(jo.JaxorbitWarning, match="does not reach defaults"):
+        monkeypatch.setattr(jo.constants, "EARTH_MU", 4e5)
+        monkeypatch.undo()
+
+
+EDITED_AFTER_IMPORT = """
+import pathlib, jaxorbit as jo
+from jaxorbit._core import edits
+assert jo.constants.DAY and edits.first_edit() is None
+with open(pathlib.Path(jo.__file__).with_name("constants.py"), "a") as file:
+    file.write("DAY = 1.0")
+print(edits.first_edit())
+"""
+
+
+def test_a_file_that_is_edited_after_import_is_noticed(tmp_path):
+    shutil.copytree(edits.PACKAGE, tmp_path / "jaxorbit", ignore=shutil.ignore_patterns("*.npz"))
+    said = subprocess.check_output([sys.executable, "-c", EDITED_AFTER_IMPORT], cwd=tmp_path)
+    assert b"files changed" in said
 
 
 def amplified(x):

@@ -35,6 +35,7 @@ def compiled(monkeypatch):
 
 def test_one_program_serves_any_times_direction_limit_and_batch(compiled, monkeypatch):
     monkeypatch.setattr(blocks, "_exact", False)
+    monkeypatch.setattr(blocks, "_NARROW_BLOCKS", (4,))  # which no other test leaves in the cache
     states = LEO * np.linspace(1, 1.01, 200)[:, None]
     jo.propagate(KEPLER, states[:70], [600.0])
     compiled.clear()
@@ -48,6 +49,16 @@ def test_one_program_serves_any_times_direction_limit_and_batch(compiled, monkey
         exact = jo.kepler.propagate(states[:count, None], times)
         np.testing.assert_allclose(path.states, exact, atol=1e-5)
     assert "block" not in compiled
+
+
+@pytest.mark.slow
+def test_a_small_batch_ends_alike_in_a_full_block_and_in_its_own(monkeypatch):
+    dynamics = jo.Dynamics(jo.forces.Gravity(8), epoch="2024-03-01")
+    ends = []
+    for rents in (True, False):
+        monkeypatch.setattr(blocks, "_rents", lambda *_, rents=rents: rents)
+        ends.append(jo.propagate(dynamics, LEO, 86400.0, rtol=1e-10).states)
+    np.testing.assert_allclose(*ends, rtol=0, atol=1e-8)  # float32 moves it by 7e-6 km
 
 
 @pytest.mark.slow

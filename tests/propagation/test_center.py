@@ -13,7 +13,7 @@ MU = {name: body.mu for name, body in jo.constants.BODIES.items()}
 
 def test_a_traced_mu_gives_the_eager_flight():
     def fly(mu):
-        dynamics = jo.Dynamics(forces.Zonal([2.03e-4], mu, 1738.0))
+        dynamics = jo.Dynamics(forces.Zonal([2.03e-4], mu, 1738.0, axis=[0, 0, 1]))
         return jo.propagate(dynamics, [1838.0, 0, 0, 0, 1.633, 0], [3600.0])
 
     eager, traced = fly(MU["moon"]), jax.jit(fly)(MU["moon"])
@@ -23,7 +23,9 @@ def test_a_traced_mu_gives_the_eager_flight():
 
 def test_a_traced_mu_chooses_the_ephemeris_and_the_radius():
     def pulls(mu):
-        dynamics = jo.Dynamics(forces.Zonal([1e-3], mu), forces.ThirdBody("sun"), epoch=EPOCH)
+        dynamics = jo.Dynamics(
+            forces.Zonal([1e-3], mu, axis=[0, 0, 1]), forces.ThirdBody("sun"), epoch=EPOCH
+        )
         return dynamics.accelerations(1e5, LEO)
 
     mus = np.array([MU["mars"], MU["earth"], MU["moon"], 1e5])

@@ -214,7 +214,10 @@ def run_now(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
     shapes = [arg.shape for arg in args]
     size = _block_size(kernel, shapes[0][0])
     if _rents(kernel, shapes, size):
-        batch = _Batch(kernel, args, kernel.block)
+        marked = list(args)
+        if size <= SMALL and kernel.signature.narrow is not None:
+            marked[kernel.signature.narrow] = np.ones(1)
+        batch = _Batch(kernel, marked, kernel.block)
         batch.program.compiled  # noqa: B018  (which is no part of the rent)
         began = time.monotonic()
         try:

@@ -20,6 +20,7 @@ from typing import Any
 
 import platformdirs
 
+from jaxorbit._core import edits
 from jaxorbit._core.backend.tuning import switched_off
 
 MOST_BYTES = 2**30
@@ -84,14 +85,19 @@ def _signature(home: Path, key: str, content: bytes) -> bytes:
     return hmac.digest(_secret(home), key.encode() + content, "sha256")
 
 
+def _usable_folder() -> Path | None:
+    """None too once the code in this process is no longer the code that the keys describe."""
+    return None if edits.first_edit() else folder()
+
+
 def has(key: str) -> bool:
-    home = folder()
+    home = _usable_folder()
     return home is not None and os.path.exists(home / f"{key}.program")
 
 
 def load(key: str, objects: Mapping[str, Any]) -> Any:
     """What was stored, with ``objects`` in their places; None if there is nothing sound."""
-    if (home := folder()) is None:
+    if (home := _usable_folder()) is None:
         return None
     path = home / f"{key}.program"
 
@@ -115,7 +121,7 @@ def load(key: str, objects: Mapping[str, Any]) -> Any:
 def store(key: str, value: Any, objects: Mapping[str, Any]) -> None:
     """Keep a value if that can be done. A full disk or a read-only home is no failure."""
     global _unswept
-    if (home := folder()) is None:
+    if (home := _usable_folder()) is None:
         return
     names = {id(thing): name for name, thing in objects.items()}
 
@@ -154,6 +160,8 @@ def summary() -> str:
     """Where the cache is, and what it holds or why it is of no use."""
     if (home := folder()) is None:
         return f"off, by {_VARIABLE}"
+    if edit := edits.first_edit():
+        return f"off in this process, since {edit}"
     try:
         _secret(home)
         sizes = [path.stat().st_size for path in home.glob("*.program")]

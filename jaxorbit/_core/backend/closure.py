@@ -2,13 +2,16 @@
 
 JAX knows a function by its identity, so a compiled program would keep the old value of a global
 that has since changed. Here the function is traced at once, and known by what the trace holds. The
-traced values that it closes over become data, so that they can be differentiated.
+traced values that it closes over become data, so that they can be differentiated, and the other
+arrays are copied. Every function and method that a user supplies passes through ``capture``.
 """
 
+import contextlib
 import hashlib
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -16,9 +19,19 @@ import numpy as np
 from jax.extend import core
 
 from jaxorbit._core.backend.tracing import is_tracer
-from jaxorbit._core.model import Model, shared, static
+from jaxorbit._core.model import (
+    Model,
+    batch_shapes,
+    flatten_batch,
+    member_shapes,
+    owned,
+    ranks,
+    shared,
+    static,
+)
 from jaxorbit._core.validate import real
 
+T = TypeVar("T")
 _LIGHT_LINES = 2000
 
 
@@ -40,11 +53,80 @@ def _digest(thing: Any, update: Callable[[bytes], None]) -> None:
         update(np.asarray(jax.random.key_data(thing) if is_key else thing).tobytes())
 
 
+def _snapshot(thing: Any) -> Any:
+    """A trace with copies of its NumPy arrays, which JAX only refers to. Other parts are shared."""
+    if isinstance(thing, np.ndarray):
+        return thing.copy()
+    if isinstance(thing, core.Literal) and isinstance(thing.val, np.ndarray):
+        return core.Literal(thing.val.copy(), thing.aval)
+    if type(thing) in (list, tuple):
+        items = type(thing)(map(_snapshot, thing))
+        return thing if all(new is old for new, old in zip(items, thing, strict=True)) else items
+    if isinstance(thing, core.JaxprEqn):
+        inner = {key: x for key, x in thing.params.items() if _holds_jaxpr(x)}
+        before = [thing.invars, *inner.values()]
+        if (after := _snapshot(before)) is before:
+            return thing
+        invars, *values = after
+        params = thing.params | dict(zip(inner, values, strict=True))
+        return thing.replace(invars=invars, params=params)
+    if not isinstance(thing, core.Jaxpr | core.ClosedJaxpr):
+        return thing
+    # In JAX 0.10 a ClosedJaxpr wraps a Jaxpr. Later they are one class.
+    is_wrapper = getattr(thing, "jaxpr", thing) is not thing
+    names = ["jaxpr"] if is_wrapper else ["eqns", "outvars"]
+    names += ["consts"] if hasattr(thing, "consts") else []
+    before = [getattr(thing, name) for name in names]
+    after = _snapshot(before)
+    return thing if after is before else thing.replace(**dict(zip(names, after, strict=True)))
+
+
+def _holds_jaxpr(parameter: object) -> bool:
+    parts = parameter if isinstance(parameter, tuple) else (parameter,)
+    return any(isinstance(part, core.Jaxpr | core.ClosedJaxpr) for part in parts)
+
+
+def _derivative_traces(closed: Any) -> list[Any]:
+    """The traces of a function's derivatives, in each mode that it has."""
+    arguments = [jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in closed.in_avals]
+
+    def function(*arguments: jax.Array) -> list[jax.Array]:
+        return jax.core.eval_jaxpr(closed.jaxpr, closed.consts, *arguments)
+
+    def forward(*arguments: jax.Array) -> list[jax.Array]:
+        return jax.jvp(function, arguments, arguments)[1]
+
+    def reverse(*arguments: jax.Array) -> tuple[jax.Array, ...]:
+        results, pull = jax.vjp(function, *arguments)
+        return pull(results)
+
+    # The forward trace holds no rule of a custom_vjp, and a loop has no reverse trace.
+    for derivative in (reverse, forward) if "custom_vjp" in str(closed) else (forward,):
+        with contextlib.suppress(Exception):  # then differentiating it fails in the same way
+            return [jax.make_jaxpr(derivative)(*arguments)]
+    return []
+
+
+def _fingerprint(closed: Any) -> bytes:
+    """Of what a trace computes. A custom rule is not in the trace, so its derivative is added."""
+    has_rules = "custom_" in str(closed)
+    digest = hashlib.sha256()
+    for trace in [closed, *(_derivative_traces(closed) if has_rules else ())]:
+        digest.update(str(trace).encode())
+        _digest(trace, digest.update)
+    return digest.digest()
+
+
+def behaviour(function: Callable[..., object], *examples: object) -> bytes:
+    """A fingerprint of what a function does now, for one that cannot be held as a ``Closure``."""
+    return _fingerprint(jax.make_jaxpr(function)(*examples))
+
+
 @dataclass(frozen=True)
 class _Trace:
-    """Equal to another if it is the same function, and did the same."""
+    """Equal to another that does the same."""
 
-    function: Any  # which also stands for the derivative rules inside it
+    function: Any  # None, unless it has a callback, whose code no trace shows
     fingerprint: bytes
     jaxpr: Any = field(compare=False, repr=False)
     constants: tuple[Any, ...] = field(compare=False, repr=False)  # None for each traced one
@@ -102,11 +184,11 @@ def capture(
         inputs: the shape of each argument, or a named tuple, list or dictionary of shapes.
         output: the shape that the result must have, if any.
         usage: the call, for error messages.
-        identity: what to know the function by, if it is a wrapper that is made anew each time.
+        identity: what to know its callbacks by, if it is a wrapper that is made anew each time.
     """
     if not callable(function):
         raise TypeError(f"Expected a function {usage}; got {function!r}.")
-    leaves, tree = jax.tree.flatten(params)
+    leaves, tree = jax.tree.flatten(owned(params))
     numbers = {k: real(leaf, "params") for k, leaf in enumerate(leaves) if _is_differentiable(leaf)}
 
     def call(arguments: list[Any], given: dict[int, Any]) -> jax.Array:
@@ -117,18 +199,56 @@ def capture(
         return jnp.asarray(function(*arguments, *extra), float)
 
     examples = jax.tree.map(np.ones, list(inputs), is_leaf=lambda node: type(node) is tuple)
-    closed = jax.make_jaxpr(call)(examples, numbers)
+    closed = _snapshot(jax.make_jaxpr(call)(examples, numbers))
     if output is not None and closed.out_avals[0].shape != output:
         raise ValueError(
             f"The function {usage} is called for one point and must return shape {output}; "
             f"it returned {closed.out_avals[0].shape}."
         )
-    fingerprint = hashlib.sha256(str(closed.jaxpr).encode())
-    _digest(closed, fingerprint.update)
     constants = tuple(None if is_tracer(value) else value for value in closed.consts)
-    trace = _Trace(identity or _hashable(function), fingerprint.digest(), closed.jaxpr, constants)
+    owner = (identity or _hashable(function)) if "callback" in str(closed.jaxpr) else None
+    trace = _Trace(owner, _fingerprint(closed), closed.jaxpr, constants)
     captured = tuple(real(value) for value in closed.consts if is_tracer(value))
     return Closure(trace, tuple(numbers.values()), captured)
+
+
+def capture_method(
+    model: Model, name: str, inputs: Sequence[Any], output: tuple[int, ...], usage: str
+) -> Closure:
+    """A method for one member of the batch. Its closure takes the model's leaves first."""
+    tree = jax.tree.structure(model)
+
+    def method(leaves: list[jax.Array], *arguments: Any) -> jax.Array:
+        return getattr(jax.tree.unflatten(tree, leaves), name)(*arguments)
+
+    return capture(method, None, [member_shapes(model), *inputs], output, usage, type(model))
+
+
+def call_elementwise(method: Closure, model: Model, argument: jax.Array) -> jax.Array:
+    """A captured method from one number to one, broadcast over the model's batch and an array."""
+    batch = np.broadcast_shapes(argument.shape, *batch_shapes(model).values())
+    if not batch:
+        return method(jax.tree.leaves(model), argument)
+    pairs = list(zip(jax.tree.leaves(model), ranks(model), strict=True))
+    leaves = [leaf if rank is None else flatten_batch(leaf, rank, batch) for leaf, rank in pairs]
+    axes = [None if rank is None else 0 for _, rank in pairs]
+    each = jax.vmap(method, (axes, 0), axis_size=math.prod(batch))
+    return each(leaves, flatten_batch(argument, 0, batch)).reshape(batch)
+
+
+def is_users(model: object) -> bool:
+    """Whether this is a model of a class that is not ours."""
+    return isinstance(model, Model) and not type(model).__module__.startswith("jaxorbit.")
+
+
+def captured(tree: T) -> T:
+    """The tree with each user's model replaced by one that does what its methods do now.
+
+    A ``Dynamics`` does this as its forces join it, and other functions when they are called.
+    """
+    if not any(map(is_users, jax.tree.leaves(tree, is_leaf=is_users))):
+        return tree
+    return jax.tree.map(lambda x: x._captured() if is_users(x) else x, tree, is_leaf=is_users)
 
 
 def _frozen(leaf: Any) -> Any:

@@ -11,6 +11,7 @@ import gc
 import hashlib
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -118,6 +119,7 @@ class Executable:
         self._interpret = interpret and tuning.ENABLED and jax.default_backend() == "cpu"
         self._allowance = Allowance(ALLOWANCE)
         self._compiled: Any = None
+        self._building: Future[Any] | None = None
         self._lock = threading.RLock()
 
     @functools.cached_property
@@ -150,6 +152,7 @@ class Executable:
             trees.append(tree)
             return leaves
 
+        workers.time_to_compile()
         flat.__name__ = getattr(self._program, "name", "program")
         with _collector_paused():
             traced = jax.jit(flat).trace(*(outline.example for outline in self._inputs))
@@ -196,12 +199,25 @@ class Executable:
                 cache.store(key, serialize_executable.serialize(compiled), {})
         return compiled
 
+    def _built(self) -> Any:
+        """A compilation that outlasts the wait goes on, and a later call takes it up."""
+        assert self._building is not None
+        try:
+            return workers.wait(self._building, workers.time_to_compile())
+        except TimeoutError:
+            raise workers.OutOfTime from None
+        finally:
+            self._building = None if self._building.done() else self._building
+
     def _compile(self) -> Any:
         name = self._identity[0]
         key = name and key_for("code", name)
         if key and (compiled := self._load(key)):
             return compiled
         with workers.compiling():
+            if self._building is not None:
+                return self._built()
+            workers.time_to_compile()
             with _collector_paused():
                 lowered = self._traced[0].lower()
             if not key:  # the user's code is known only by what it does
@@ -209,7 +225,8 @@ class Executable:
                 key = key_for("text", self._program.level, text, repr(self._inputs))
                 if self._stands_alone(lowered) and (compiled := self._load(key)):
                     return compiled
-            return workers.wait(workers.submit("compile", self._build, lowered, key))
+            self._building = workers.submit("compile", self._build, lowered, key)
+            return self._built()
 
     def _stands_alone(self, lowered: Any) -> bool:
         """Whether the text is all there is to the program: no callback, no hidden constant."""

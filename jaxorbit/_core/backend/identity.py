@@ -1,5 +1,6 @@
 """What a stored result was made with, so that it is not served to other code."""
 
+import contextlib
 import dataclasses
 import enum
 import functools
@@ -14,9 +15,9 @@ import jax
 import jaxlib
 import numpy as np
 
+from jaxorbit._core import edits
 from jaxorbit._core.backend.machine import processor
 
-_PACKAGE = Path(__file__).parents[2]
 _OURS = ("jaxorbit", "builtins", "jax", "numpy")
 _VARIABLES = ("XLA_FLAGS", "JAXORBIT_TUNING", "JAXORBIT_BRANCHES", "JAXORBIT_LEAP_SECONDS")
 _SETTINGS = (
@@ -25,6 +26,8 @@ _SETTINGS = (
     "jax_numpy_dtype_promotion",
     "jax_numpy_rank_promotion",
     "jax_disable_most_optimizations",
+    "jax_default_prng_impl",
+    "jax_threefry_partitionable",
 )
 
 
@@ -36,10 +39,10 @@ class Foreign(Exception):
 def source_digest() -> str:
     """Of all our code and data, which change more often than the version number."""
     digest = hashlib.sha256()
-    for path in sorted(_PACKAGE.rglob("*")):
-        if path.is_file() and "__pycache__" not in path.parts:
-            digest.update(path.relative_to(_PACKAGE).as_posix().encode() + b"\0")
-            digest.update(path.read_bytes())
+    for name in sorted(edits.files()):
+        digest.update(name.encode() + b"\0")
+        with contextlib.suppress(OSError):  # ``edits`` notices a file that has gone
+            digest.update(Path(edits.PACKAGE, name).read_bytes())
     return digest.hexdigest()
 
 

@@ -26,6 +26,9 @@ class Signature(NamedTuple):
     # The argument that ends a long loop early: at once if it is negative, and if it is positive
     # once the finished lanes have idled for that many steps in all.
     halt: int | None = None
+    # The argument that is 1 if a small batch runs in a full block. The kernel then keeps to the
+    # precision of its narrow programs, so that the result does not depend on which one runs.
+    narrow: int | None = None
 
 
 class Kernel(Protocol):
@@ -149,9 +152,9 @@ class Adjoint:
 
     @property
     def signature(self) -> Signature:
-        lanes, linear, out, halt = self.inner.signature
+        lanes, linear, out, *controls = self.inner.signature
         results = tuple(select(lanes, self.mask))
-        return Signature(lanes + out, linear + (True,) * len(out), results, halt)
+        return Signature(lanes + out, linear + (True,) * len(out), results, *controls)
 
     def roomy(self, shapes: Sequence[Shape]) -> list[Shape]:
         inner = self.inner.roomy(shapes[: len(self.mask)])
@@ -204,7 +207,7 @@ class Mapped:
         return max(1, self.inner.gpu_block // 2)
 
     def _axes(self) -> tuple[list[int | None], list[int]]:
-        lanes, _, out, _ = self.signature
+        lanes, _, out, *_ = self.signature
         given = [
             int(lane) if mapped else None for lane, mapped in zip(lanes, self.mask, strict=True)
         ]

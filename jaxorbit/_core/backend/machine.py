@@ -80,11 +80,22 @@ def set_threads(count: int | None) -> None:
     _threads = count and int(count)
 
 
+def _address_space() -> float:
+    """The bytes that ``ulimit -v`` allows."""
+    try:
+        import resource
+    except ImportError:  # Windows
+        return math.inf
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return math.inf if limit == resource.RLIM_INFINITY else limit
+
+
 @functools.cache
 def host_memory() -> float:
-    """Bytes: the machine's, or its container's if that is less; infinite if neither is known."""
+    """Bytes: the least of the machine's, its container's and the process's, if any is known."""
     physical = math.inf
     with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
         physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     files = ("memory.max", "memory.limit_in_bytes")
-    return min(physical, *(_limit(folder, name) for folder in _groups("memory") for name in files))
+    limits = [_limit(folder, name) for folder in _groups("memory") for name in files]
+    return min(physical, _address_space(), *limits)

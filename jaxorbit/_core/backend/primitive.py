@@ -89,7 +89,7 @@ def _transpose(seeds: Sequence[Any], *args: Any, kernel: Kernel) -> list[Any]:
 
 
 def _batch(args: Sequence[Any], axes: Sequence[int | None], *, kernel: Kernel) -> tuple[Any, Any]:
-    lanes, linear, lanes_out, _ = kernel.signature
+    lanes, linear, lanes_out, *_ = kernel.signature
     mask = tuple(axis is not None for axis in axes)
     if all(select(linear, mask)):  # directions share the primal work
         moved = [

@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import contextlib
+import contextvars
 import functools
 import math
 import time
@@ -48,6 +49,30 @@ def compiling() -> Iterator[None]:
     finally:
         for watcher in watchers:
             watcher.compiling(False)
+
+
+class OutOfTime(Exception):
+    """A program that is not yet compiled was needed, and the deadline has passed."""
+
+
+_deadline = contextvars.ContextVar("deadline", default=math.inf)
+
+
+@contextlib.contextmanager
+def compiling_until(deadline: float) -> Iterator[None]:
+    """Raise OutOfTime in place of a wait for the compiler past this ``time.monotonic()``."""
+    token = _deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def time_to_compile() -> float:
+    """The seconds that are left for that wait."""
+    if (left := _deadline.get() - time.monotonic()) < 0:
+        raise OutOfTime
+    return left
 
 
 @functools.cache
