@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.closure import captured
 from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import batch_shapes
@@ -107,7 +108,7 @@ def _model(
     model = _Decay(
         validate.inclination(i, "i"), ballistic, atmosphere or US76(), *map(validate.real, rest)
     )
-    return model, safe.stack(validate.positive(a, "a"), validate.closed(e))
+    return captured(model), safe.stack(validate.positive(a, "a"), validate.closed(e))
 
 
 @public

@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import also_spelled, public
+from jaxorbit._core.backend.closure import captured
 from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.model import batch_shapes, in_lanes, static
@@ -240,7 +241,7 @@ def _model(
         c if isinstance(c, Schedule | Feedback | None) else validate.real(c)
         for c in (*controls, *stops)
     )
-    return _Entry(vehicle, planet, plain[:3], plain[3:], planar)  # type: ignore[arg-type]
+    return _Entry(vehicle, captured(planet), plain[:3], plain[3:], planar)  # type: ignore[arg-type]
 
 
 @jit

@@ -22,3 +22,4 @@ class Record(Result):
     direction: Array
     number: Array
     _rows = ("states", 1), "mass", "direction"
+    _padded = "times"

@@ -9,11 +9,14 @@ from jax import Array
 from jaxorbit import constants
 from jaxorbit._core import validate
 from jaxorbit._core.math import lanes
-from jaxorbit._core.model import static
+from jaxorbit._core.model import shared, static
 from jaxorbit._core.typing import Mu, Numeric
 from jaxorbit.ephemeris import Source, source_of
 from jaxorbit.forces._context import Context, Needs
 from jaxorbit.forces._term import Switches, Term
+
+_NEAREST_SHARE = 0.7  # of the mean distance from its parent, for any body
+_BETWEEN_PLANETS = 0.2 * constants.AU
 
 
 class ThirdBody(Term):
@@ -24,6 +27,8 @@ class ThirdBody(Term):
         mu: km³/s²; the body's own by default.
         ephemeris: ``ephemeris.JPL()`` (DE421) by default, ``ephemeris.Analytic()``, or the path of
             an SPK file.
+        impact: whether an orbit stops at the body's radius, with ``Status.IMPACT``. A search that
+            may pass through it can turn that off here, or with ``min_altitude=-inf``.
 
     References:
         Kluever, *Space Flight Dynamics* (2018), section 5.5.2.
@@ -32,20 +37,41 @@ class ThirdBody(Term):
     body: str = static()
     mu: Any
     ephemeris: Source = static()
+    impact: Numeric = shared()  # 1 or 0, so that switching it compiles nothing
 
     def __init__(
         self,
         body: str,
         mu: Mu | None = None,
         ephemeris: Source | str | PathLike[str] | None = None,
+        *,
+        impact: bool = True,
     ) -> None:
         known = constants.body(body)
         mu = validate.non_negative(known.mu if mu is None else mu, "mu")
-        self._set(body=known.name, mu=mu, ephemeris=source_of(ephemeris))
+        self._set(
+            body=known.name,
+            mu=mu,
+            ephemeris=source_of(ephemeris),
+            impact=validate.real(impact, "impact"),
+        )
 
     @property
     def _needs(self) -> Needs:
         return Needs(bodies=((self.body, self.ephemeris),))
+
+    def _height_over(self, context: Context) -> Array:
+        """km above the body's surface. A body of no mass is taken to be switched off."""
+        distance = lanes.norm(context.r - context.position(self.body, self.ephemeris))
+        is_solid = (self.mu > 0) & (self.impact != 0)
+        return distance - jnp.where(is_solid, constants.body(self.body).radius, 0.0)
+
+    def _least_distance(self, center: str | None) -> float:
+        """km that the body's surface is always beyond, from the centre."""
+        body, own = constants.body(self.body), constants.body(center or "earth")
+        if body.parent == own.name:
+            return _NEAREST_SHARE * body.distance
+        return _NEAREST_SHARE * own.distance if own.parent == body.name else _BETWEEN_PLANETS
 
     def _acceleration(self, context: Context, switches: Switches) -> Array:
         # Battin's form, which does not subtract two nearly equal pulls.

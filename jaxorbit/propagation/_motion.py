@@ -21,10 +21,10 @@ from jaxorbit.forces import (
     Central,
     Context,
     Drag,
-    Gravity,
     Impulse,
     Switches,
     Term,
+    ThirdBody,
     World,
     Zonal,
     oblate_gravity,
@@ -32,6 +32,7 @@ from jaxorbit.forces import (
 from jaxorbit.status import Status
 
 _NEAR_FLOOR = 1.03  # of its radius; no path dips this far under its chords
+_NEAR_BODY = 0.7  # of a third body's least distance, beyond which an orbit might hit it
 
 
 def _total(terms: list[Any]) -> Any:
@@ -106,43 +107,64 @@ class Motion(System):
         return concatenate([0 * context.r + (0.0 if a is None else a) for a in each])
 
     @property
+    def _solid_bodies(self) -> list[ThirdBody]:
+        return [force for force in self.forces if isinstance(force, ThirdBody)]
+
+    @property
+    def _has_surface(self) -> bool:
+        return self.floor is not None or bool(self._solid_bodies)
+
+    @property
     def roots(self) -> tuple[Root, ...]:
         own = [root for force in self.forces for root in force._roots(self.world)]
-        impact = [Root(status=Status.IMPACT, guard=True)] if self.floor is not None else []
+        impact = [Root(status=Status.IMPACT, guard=True)] if self._has_surface else []
         return (*own, *(event._root for event in self.events), *impact)
 
     def root_values(self, t: Array, y: Array, mode: Mode) -> Array:
         context = self.context(t, y, mode.mid)
         values = [value for force in self.forces for value in force._root_values(context)]
         values += [event._value(context) for event in self.events]
-        values += [] if self.floor is None else [self._clearance(t, y, mode)]
+        values += [self._clearance(t, y, mode)] if self._has_surface else []
         return lanes.join(*(value + 0 * t for value in values))
 
-    def _is_low(self, y: Array) -> Array:
-        """Whether each lane comes near the floor at these points, or on a chord between them."""
+    def _is_near_surface(self, y: Array) -> Array:
+        """Whether each lane may reach a surface at these points, or on a chord between them."""
         r = lax.stop_gradient(self.cartesian(y)[0])
-        lowest = fold(jnp.minimum, lanes.dot(r, r))
+        squares = lanes.dot(r, r)
+        is_near = jnp.zeros(y.shape[-1], bool)
+        if self._solid_bodies:
+            nearest = min(body._least_distance(self.world.center) for body in self._solid_bodies)
+            is_near = fold(jnp.maximum, squares) > (_NEAR_BODY * nearest) ** 2
+        if self.floor is None:
+            return is_near
+        lowest = fold(jnp.minimum, squares)
         if len(r) > 1:
             chords = r[1:] - r[:-1]
             lowest -= fold(jnp.maximum, lanes.dot(chords, chords)) / 4
-        return lowest < (_NEAR_FLOOR * jnp.maximum(self.world.radius + self.floor, 0.0)) ** 2
+        is_low = lowest < (_NEAR_FLOOR * jnp.maximum(self.world.radius + self.floor, 0.0)) ** 2
+        return (is_near | is_low) & (self.floor > -jnp.inf)
 
     def _clearance(self, t: Array, y: Array, mode: Mode) -> Array:
-        """The height over the floor; in a search for other roots, just 1 where that is far."""
+        """The height over the nearest surface; in a search for other roots, 1 where that is far."""
 
         def height() -> Array:
-            return self.context(t, y, mode.mid).altitude - self.floor
+            context = self.context(t, y, mode.mid)
+            heights = [body._height_over(context) for body in self._solid_bodies]
+            if self.floor is not None:
+                heights = [jnp.where(self.floor > -jnp.inf, own, jnp.inf) for own in heights]
+                heights.append(context.altitude - self.floor)
+            return functools.reduce(jnp.minimum, heights)
 
         if len(self.roots) == 1:
             return height()
-        is_low = self._is_low(y)
+        is_near = self._is_near_surface(y)
         ones = jnp.ones_like(y[:, :1])
-        return only_if(is_low.any(), lambda: jnp.where(is_low, height(), ones), ones)
+        return only_if(is_near.any(), lambda: jnp.where(is_near, height(), ones), ones)
 
     def near_root(self, y: Array) -> Array:
-        if self.floor is None or len(self.roots) > 1:
+        if not self._has_surface or len(self.roots) > 1:
             return super().near_root(y)
-        return self._is_low(y)
+        return self._is_near_surface(y)
 
     def breaks(self) -> list[Array]:
         return [time for force in self.forces for time in force._breaks()]
@@ -219,7 +241,7 @@ class Cartesian(Motion):
         """Whether only a point mass or zonals pull, and nothing interrupts them."""
         pulling = [force for force in self.forces if not isinstance(force, Impulse)]
         watched = self.events or self.spends_mass
-        return len(pulling) == 1 and not isinstance(self.central, Gravity) and not watched
+        return len(pulling) == 1 and self.central._is_about_z and not watched
 
     @property
     def coupled(self) -> int | None:

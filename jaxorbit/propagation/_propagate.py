@@ -59,7 +59,8 @@ def propagate(
         step: a fixed step in seconds, which turns the error control off.
         max_steps: steps after which an orbit gives up, with ``Status.STEP_LIMIT``.
         min_altitude: km above the ellipsoid at which an orbit stops, with ``Status.IMPACT``. By
-            default 0, except about a ``PointMass`` with no drag. ``-inf`` turns it off.
+            default 0, except about a ``PointMass`` with no drag. An orbit also stops at the
+            surface of a ``ThirdBody``. ``-inf`` turns both off.
         formulation: "cartesian", or "equinoctial" to integrate modified equinoctial elements.
             States go in and come out Cartesian either way. "averaged" takes steps of weeks, for
             flights of years. Osculating states go in, and the Cartesian form of the mean elements

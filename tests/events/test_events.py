@@ -70,6 +70,7 @@ def test_too_many_events_is_a_status():
     assert path.status == Status.EVENT_LIMIT and path.events[0].number == 3
 
 
+@pytest.mark.slow
 def test_a_function_that_is_zero_throughout_gives_no_events():
     e = np.array([0.0, 0.0, 1e-7])
     orbits = jo.elements.Classical(7000.0, e, np.array([np.pi, 1.0, 1.0]), nu=1.0)

@@ -73,6 +73,7 @@ def test_a_lunar_field_turns_with_the_moon():
     assert dynamics.center == "moon" and (extra / peak > 0.94).all()
 
 
+@pytest.mark.slow
 def test_drag_stops_at_the_end_of_the_space_weather():
     weather = atmosphere.SpaceWeather([60360, 60370], [100, 200], 150, 10)  # ends with 2024-03-01
     drag = forces.Drag(area=1.0, atmosphere=atmosphere.Jacchia70(weather))

@@ -60,6 +60,7 @@ def test_the_node_drifts_as_the_full_equations_make_it():
     np.testing.assert_allclose(from_state(ours).e, from_state(theirs).e, atol=LEAST_ALLOWED[1])
 
 
+@pytest.mark.slow
 def test_fast_precession_keeps_the_inclination_for_ten_years():
     """J2 alone swings it only with the apse, by a share of e²."""
     dynamics = in_air(0.0)

@@ -116,6 +116,7 @@ def test_jit_and_vmap_with_traced_times():
     assert distance(fly(KEPLER, states, TIMES), jo.kepler.propagate(states[:, None], TIMES)) < 2e-5
 
 
+@pytest.mark.slow
 def test_leaving_the_tables_is_a_status_and_known_times_widen_them():
     dynamics = jo.Dynamics(forces.PointMass(), forces.ThirdBody("moon"), epoch=EPOCH)
     state, times = np.array([1e5, 0, 0, 0, 2.0, 0]), np.array([31.0, 33.0]) * 86400

@@ -14,7 +14,7 @@ from jax import Array, lax
 from jaxorbit._core.backend.fusion import concatenate, fold, materialize
 from jaxorbit._core.backend.product import product
 from jaxorbit._core.math.roots import implicit
-from jaxorbit._core.ode.collocation import NODES, Segment
+from jaxorbit._core.ode.collocation import TAU, Segment
 from jaxorbit._core.ode.system import Mode, System
 
 _INTERVALS = 12
@@ -39,6 +39,8 @@ _NEAR_SAMPLE = 0.25  # of an interval; nearer to its start than this, the error 
 # The relative noise of a state, which gathers over many steps.
 _NOISE_OVER_RTOL = 100.0
 _NOISE_RANGE = (1e-12, 1e-7)
+_ON_ROOT = 1e-11  # how near a state is to the root at which an earlier flight stopped, relatively
+_EARLY = np.geomspace(1e-7, 3e-3, 6)[:, None, None]  # fractions of a step before its second node
 
 
 class Crossing(NamedTuple):
@@ -73,23 +75,52 @@ class _Search(NamedTuple):
     found: Crossing
 
 
-def flat_roots(system: System, times: Array, states: Array, mode: Mode, rtol: Array) -> Array:
-    """``(roots, lanes)``: the events whose function is only noise at every node of a step.
+class Survey(NamedTuple):
+    """What each event's function does along a step, as ``(roots, lanes)``."""
 
-    The distance's rate on a circular orbit is one. The noise is what nudging the state does to it.
-    """
-    rows = system.root_rows or states.shape[1]
-    size = jnp.clip(_NOISE_OVER_RTOL * rtol, *_NOISE_RANGE) * system.scale(states[0])[:rows]
-    nudges = np.eye(rows)[:, :, None] * size
-    start = states[:1, :rows]
-    points = concatenate([states[:, :rows], start + nudges, start - nudges])
+    flat: Array  # whether it is only noise throughout, as the distance's rate on a circle is
+    leaves: Array  # the first fraction of the step at which it is more; inf if it is flat
+    side: Array  # whether it is positive there
+
+
+def _values_and_noise(
+    system: System, times: Array, points: Array, mode: Mode, share: Array | float
+) -> tuple[Array, Array]:
+    """The root functions, and what nudging the first point by a share of its size does to them."""
+    rows = system.root_rows or points.shape[1]
+    nudges = np.eye(rows)[:, :, None] * (share * system.scale(points[0])[:rows])
+    start = points[:1, :rows]
+    nudged = concatenate([points[:, :rows], start + nudges, start - nudges])
     clock = concatenate([times, jnp.broadcast_to(times[0], (2 * rows, *times.shape[1:]))])
-    values = materialize(system.root_values(clock, points, mode))
-    up, down = jnp.split(abs(values[NODES:] - values[0]), 2)
+    values = materialize(system.root_values(clock, nudged, mode))
+    up, down = jnp.split(abs(values[len(points) :] - values[0]), 2)
     # The lesser side, since the function may jump just beside the start.
-    noise = fold(jnp.add, jnp.minimum(up, down), 1)
-    is_event = np.array([root.capacity > 0 for root in system.roots])[:, None]
-    return is_event & (fold(jnp.maximum, abs(values[:NODES]), 1) <= noise)
+    return values[: len(points)], fold(jnp.add, jnp.minimum(up, down), 1)
+
+
+def _is_event(system: System) -> np.ndarray:
+    return np.array([root.capacity > 0 for root in system.roots])[:, None]
+
+
+def first_sides(system: System, times: Array, points: Array, mode: Mode) -> tuple[Array, Array]:
+    """Each root's side at the second of two points, and the events that are zero at the first."""
+    if not _is_event(system).any():
+        sides = ~(system.root_values(times[1:], points[1:], mode)[0] < 0)
+        return sides, jnp.zeros_like(sides)
+    values, noise = _values_and_noise(system, times, points, mode, _ON_ROOT)
+    return ~(values[1] < 0), _is_event(system) & (abs(values[0]) <= noise)
+
+
+def survey(system: System, path: Segment, states: Array, mode: Mode, rtol: Array) -> Survey:
+    """``states`` are those at the step's nodes."""
+    early = path.at(jnp.broadcast_to(_EARLY, (len(_EARLY), 1, states.shape[-1])))
+    points = concatenate([states[:1], early, states[1:]])
+    fractions = np.concatenate([TAU[:1], _EARLY, TAU[1:]])
+    share = jnp.clip(_NOISE_OVER_RTOL * rtol, *_NOISE_RANGE)
+    values, noise = _values_and_noise(system, path.t + fractions * path.h, points, mode, share)
+    leaves = fold(jnp.minimum, jnp.where(abs(values) <= noise, jnp.inf, fractions), 1)
+    side = fold(jnp.add, jnp.where(fractions == leaves, values, 0.0), 1) >= 0
+    return Survey(_is_event(system) & jnp.isinf(leaves), leaves, side)
 
 
 def _values(system: System, path: Segment, mode: Mode, tau: Array) -> Array:
@@ -131,18 +162,24 @@ def first_crossing(
     reach: Array,
     accuracy: Array | float,
     active: Array,
-    ignored: Array | None = None,
+    quiet: Array | None = None,
 ) -> Crossing:
-    """Search the fractions of the step from 0 to ``reach``, to within ``accuracy``."""
+    """Search the fractions of the step from 0 to ``reach``, to within ``accuracy``.
+
+    ``quiet`` is for each root the fraction before which its sign means nothing, or inf.
+    """
     sign = jnp.where(mode.sides, 1.0, -1.0)
-    if ignored is not None:
-        sign = jnp.where(ignored, 0.0, sign)
+    if quiet is not None:
+        sign = jnp.where(jnp.isinf(quiet), 0.0, sign)
     order = np.arange(len(system.roots))[:, None]
 
     def zoom(search: _Search) -> _Search:
         width = search.width / _INTERVALS
-        values = _values(system, path, mode, materialize(search.low + _GRID * width))
-        interval, first, last = _first_suspicious(materialize(sign * values))
+        grid = materialize(search.low + _GRID * width)
+        values = sign * _values(system, path, mode, grid)
+        if quiet is not None:
+            values = jnp.where(grid < quiet, abs(values), values)
+        interval, first, last = _first_suspicious(materialize(values))
         place, error = _parabola_root(interval)
         crosses = interval.right < 0
         vague = fold(

@@ -21,7 +21,7 @@ from jaxorbit.status import Status
 PAUSED = -2
 _SAMPLED_TOGETHER = 6  # output times; a step of a low orbit seldom holds more
 _SCALARS = ("status", "steps", "next_step", "stiff", "flat")
-_ROWS = ("counts", "sides", "passed")
+_ROWS = ("counts", "sides", "unsettled", "passed")
 
 
 class Window(NamedTuple):
@@ -70,7 +70,7 @@ class Move(NamedTuple):
 
 
 def memory_rows(system: System, t: Array) -> int:
-    return len(_SCALARS) + 2 * len(system.roots) + len(break_times(system, t))
+    return len(_SCALARS) + 3 * len(system.roots) + len(break_times(system, t))
 
 
 def _remembered(at: SolverState) -> Array:
@@ -116,7 +116,7 @@ def open_window(inputs: Inputs) -> SolverState:
     no_counts = jnp.zeros((len(inputs.system.roots), *inputs.t.shape), jnp.int32)
     fresh = begin(inputs.system, inputs.t, inputs.y, leg, status, no_counts)
     kept = _recalled(inputs.memory, fresh)
-    names = (*_SCALARS, "sides", "passed")  # events are counted over both legs
+    names = (*_SCALARS, "sides", "unsettled", "passed")  # events are counted over both legs
     begins = window.is_first & (kept.status != RUNNING)
     chosen = {k: jnp.where(begins, getattr(fresh, k), getattr(kept, k)) for k in names}
     at = kept._replace(**chosen)
@@ -227,7 +227,8 @@ def forward(inputs: Inputs) -> Outputs:
         pointer, states = visit(inputs.window, flight.pointer, 1, move.holds, write, flight.states)
         after, records = move.after, flight.records
         if capacity:
-            sense = inputs.leg.direction * (after.sides.sum(axis=0) - flight.at.sides.sum(axis=0))
+            signs = jnp.where(after.sides, 1.0, -1.0) * move.plan.crossing.fired
+            sense = inputs.leg.direction * signs.sum(axis=0)
             row = jnp.concatenate([sense[None], after.t[None], after.y]).T
             records = records.at[lanes, record_row(inputs.system, move.plan)].set(row, mode="drop")
         idle = flight.idle + jnp.sum(after.status != RUNNING, dtype=jnp.int32)

@@ -24,7 +24,7 @@ _GPU_BLOCKS = 1024  # blocks of a CPU in one of a GPU
 
 
 class Arguments(NamedTuple):
-    """What comes before the system's leaves. All but the last two have lanes."""
+    """What comes before the system's leaves. All but the last three have lanes."""
 
     key: Any
     origin: Any
@@ -36,6 +36,7 @@ class Arguments(NamedTuple):
     times: Any
     numbers: Any  # a Numbers, as one array
     halt: Any
+    narrow: Any
 
 
 class Numbers(NamedTuple):
@@ -90,9 +91,10 @@ class Integration:
 
     @property
     def signature(self) -> Signature:
-        lanes = (True,) * (_LEADING - 2) + (False, False, *self.per_lane)
+        lanes = (True,) * (_LEADING - 3) + (False, False, False, *self.per_lane)
         results = (True,) * len(Outputs._fields)
-        return Signature(lanes, (False,) * len(lanes), results, Arguments._fields.index("halt"))
+        controls = map(Arguments._fields.index, ("halt", "narrow"))
+        return Signature(lanes, (False,) * len(lanes), results, *controls)
 
     def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         given = Arguments(*shapes[:_LEADING])
@@ -127,7 +129,7 @@ class Integration:
             valid=given.valid,
             leg=Leg(numbers.direction, given.stop),
             window=Window(given.times, count, numbers.is_first > 0, numbers.is_last > 0),
-            settings=Settings(numbers.rtol, numbers.step, numbers.max_steps),
+            settings=Settings(numbers.rtol, numbers.step, numbers.max_steps, given.narrow[0] > 0),
             halt=given.halt,
         )
 

@@ -205,14 +205,17 @@ class _Refresh(NamedTuple):
     refreshes: Array
 
 
-def _solve_with_defect(system: System, step: Attempt, tolerance: Array) -> Solved:
+def _solve_with_defect(
+    system: System, step: Attempt, tolerance: Array, double_only: Array | bool
+) -> Solved:
     weight = _weight(system, step.y, step.h)
     limit = jnp.where(step.stiff, _MAX_NEWTON_STEPS, _MAX_REFRESHES)
 
     def refresh(last: _Refresh) -> _Refresh:
         states = node_states(step.y, step.h, last.solved.rates, system.coupled)
         # The first defect only brings the states near to where the second is evaluated.
-        mode = step.mode._replace(slack=jnp.where(last.refreshes == 0, jnp.inf, tolerance))
+        slack = jnp.where(last.refreshes == 0, jnp.inf, tolerance)
+        mode = step.mode._replace(slack=jnp.where(double_only, 0.0, slack))
         forcing = system.forcing(step.t + TAU * step.h, states, mode)
         rates = _next_rates(step, last.solved.rates, forcing)
         defect = forcing.rates - system.approximation(states)
@@ -242,7 +245,9 @@ def _solve_with_defect(system: System, step: Attempt, tolerance: Array) -> Solve
     return lax.while_loop(lambda state: state.moving.any(), refresh, start).solved
 
 
-def solve(system: System, step: Attempt, rtol: Array) -> Solved:
+def solve(system: System, step: Attempt, rtol: Array, double_only: Array | bool) -> Solved:
     """The rates at the nodes of a step."""
-    method = _solve_with_defect if system.has_approximation else _solve_directly
-    return method(system, step, jnp.maximum(rtol, _ROUNDING))
+    tolerance = jnp.maximum(rtol, _ROUNDING)
+    if system.has_approximation:
+        return _solve_with_defect(system, step, tolerance, double_only)
+    return _solve_directly(system, step, tolerance)

@@ -175,14 +175,13 @@ def _assemble(
 def check_memory(batch: Shape, count: int, size: int) -> None:
     """Refuse a result that cannot fit, before any work is done."""
     needed = 3 * 8 * math.prod(batch) * count * (size + 1)  # the result and its working copies
-    available = device_memory(host_memory())
-    if needed > available:
-        raise MemoryError(
-            f"{math.prod(batch):,} trajectories at {count:,} times need about "
-            f"{needed / 1e9:,.1f} GB, "
-            f"and there is {available / 1e9:,.1f} GB. Ask for fewer times, loop over slices of the "
-            "batch, or use `jaxorbit propagate`, which streams to disk."
-        )
+    validate.room_for(
+        needed,
+        f"{math.prod(batch):,} trajectories at {count:,} times",
+        "Ask for fewer times, loop over slices of the batch, or use `jaxorbit propagate`, which "
+        "streams to disk.",
+        device_memory(host_memory()),
+    )
 
 
 def time_axis(given: Convertible) -> Arrays:
@@ -234,7 +233,7 @@ class _Flight:
         t, y, found = problem.start, problem.y, []
         for k, times in enumerate(windows):
             numbers = Numbers(
-                *self.settings, direction, times.shape[1], k == 0, k == len(windows) - 1
+                *self.settings[:3], direction, times.shape[1], k == 0, k == len(windows) - 1
             )
             given = Arguments(
                 key=problem.key,
@@ -247,6 +246,7 @@ class _Flight:
                 times=times,
                 numbers=namespace(numbers).asarray(numbers, float),
                 halt=np.zeros(2),
+                narrow=np.zeros(1),
             )
             found.append(Outputs(*self._run([*given, *leaves])))
             t, y, memory = found[-1].t, found[-1].y, found[-1].memory
@@ -290,7 +290,7 @@ def integrate(
     batch = validate.common_shape(shapes | batch_shapes(system))
     if 0 in batch:
         raise ValueError(f"The batch is empty (shape {batch}); give at least one state.")
-    check_memory(batch, times.shape[-1], y.shape[-1])
+    check_memory(batch, times.shape[-1] + sum(root.capacity for root in system.roots), y.shape[-1])
 
     known, origin = concrete(times), concrete(start)
     in_order = known is not None and bool((np.diff(known, axis=-1) >= 0).all())

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxorbit._core.backend.fusion import materialize
 from jaxorbit._core.ode import control, events, picard, tangent
-from jaxorbit._core.ode.collocation import NODES, TAU, Segment, node_states, segment
+from jaxorbit._core.ode.collocation import NODES, Segment, node_states, segment
 from jaxorbit._core.ode.control import Error, Leg, Target, break_times
 from jaxorbit._core.ode.events import Crossing
 from jaxorbit._core.ode.picard import Attempt
@@ -42,6 +42,7 @@ class Settings(NamedTuple):
     rtol: Array
     step: Array  # fixed step, or 0 to adapt
     max_steps: Array
+    double_only: Array | bool = False  # whether no force may be summed in float32
 
 
 class SolverState(NamedTuple):
@@ -57,6 +58,9 @@ class SolverState(NamedTuple):
     counts: Array  # (roots, lanes) crossings recorded so far
     stiff: Array  # whether drag was strong at the end of the last step
     flat: Array  # whether an event's function was zero throughout the last step
+    unsettled: (
+        Array  # (roots, lanes) the events that have not yet left the root on which they began
+    )
 
 
 class Plan(NamedTuple):
@@ -86,20 +90,32 @@ class _Ending(NamedTuple):
     crossing: Crossing
     next_length: Array
     flat: Array
+    sides: Array  # at its start
+    unsettled: Array
 
 
 def _root_table(system: System, field: str) -> np.ndarray:
     return np.array([int(getattr(root, field)) for root in system.roots], np.int32)[:, None]
 
 
-def _first_sides(system: System, t: Array, y: Array, passed: Array, leg: Leg) -> Array:
-    """Read a moment into the leg, so that a start exactly on a root is not taken for a crossing."""
+def _has_events(system: System) -> bool:
+    return any(root.capacity for root in system.roots)
+
+
+def _first_sides(
+    system: System, t: Array, y: Array, passed: Array, leg: Leg
+) -> tuple[Array, Array]:
+    """Read a moment into the leg, so that a start exactly on a root is not taken for a crossing.
+
+    An event's function may move too slowly for that. So those that start on a root are marked as
+    unsettled, and get their side from the first step in which they leave it.
+    """
     mode = Mode(t, passed, jnp.ones((len(system.roots), *t.shape), bool))
     if not system.roots:
-        return mode.sides
+        return mode.sides, mode.sides
     dt = _LEAD_IN * leg.direction * system.timescale(y)
     ahead = y + dt * system.drift(t, y, mode)
-    return ~(system.root_values((t + dt)[None, None], ahead[None], mode)[0] < 0)
+    return events.first_sides(system, jnp.stack([t, t + dt])[:, None], jnp.stack([y, ahead]), mode)
 
 
 def begin(
@@ -108,7 +124,7 @@ def begin(
     """The state at the start of a leg. Lanes whose ``status`` is not RUNNING stay idle."""
     fixed, t0, y0 = lax.stop_gradient((system, t, y))
     passed = break_times(fixed, t0) < t0
-    sides = _first_sides(fixed, t0, y0, passed, leg)
+    sides, unsettled = _first_sides(fixed, t0, y0, passed, leg)
     if system.roots:
         breached = ~sides & _root_table(system, "guard").astype(bool)
         code = jnp.max(breached * _root_table(system, "status"), axis=0)
@@ -127,6 +143,7 @@ def begin(
         counts=counts,
         stiff=never,
         flat=never,
+        unsettled=unsettled,
     )
 
 
@@ -150,7 +167,8 @@ def _aim_at_root(
     path = segment(step.t, step.h, step.y, picard.predict(system, step))
     watched = step.active & ~at.flat
     reach = _reach(target, span.length)
-    tau = events.first_crossing(system, path, step.mode, reach, _AIM_ACCURACY, watched).tau
+    quiet = jnp.where(at.unsettled, jnp.inf, 0.0) if _has_events(system) else None
+    tau = events.first_crossing(system, path, step.mode, reach, _AIM_ACCURACY, watched, quiet).tau
     shortened = jnp.maximum(tau * span.length, _SHORTEST * proposed)
     return _Span(jnp.where(tau < 1, shortened, span.length), span.arrives & ~(tau < 1))
 
@@ -168,15 +186,22 @@ def _end_at_root(
     """Cut the step at its first root, or reject it if that lies far from its end."""
     length = abs(step.h)
     rtol = settings.rtol
-    flat = None
-    accuracy = _SWITCH_ACCURACY_OVER_RTOL * rtol
-    if any(root.capacity for root in system.roots):
-        flat = events.flat_roots(system, step.t + TAU * step.h, states, step.mode, rtol)
-        accuracy = jnp.asarray(_EVENT_ACCURACY)
     path = segment(step.t, step.h, step.y, rates)
+    quiet = None
+    accuracy = _SWITCH_ACCURACY_OVER_RTOL * rtol
+    if _has_events(system):
+        found = events.survey(system, path, states, step.mode, rtol)
+        quiet = jnp.where(ending.unsettled | found.flat, found.leaves, 0.0)
+        settles = ending.unsettled & ~found.flat & ending.accepted
+        ending = ending._replace(
+            flat=found.flat.any(axis=0),
+            sides=jnp.where(settles, found.side, ending.sides),
+        )
+        accuracy = jnp.asarray(_EVENT_ACCURACY)
     watched = ending.accepted & system.near_root(states)
     reach = _reach(target, length)
-    root = events.first_crossing(system, path, step.mode, reach, accuracy, watched, flat)
+    mode = step.mode._replace(sides=ending.sides)
+    root = events.first_crossing(system, path, mode, reach, accuracy, watched, quiet)
 
     # Only the end of a step has the full order. The error grows as the square of the distance from
     # it, measured in the spacing of the last nodes, until it is that of the inside.
@@ -186,12 +211,13 @@ def _end_at_root(
     accepted = ending.accepted & ~retry
     tau = jnp.where(ends, root.tau, ending.crossing.tau)
     retry_length = jnp.maximum(root.tau, _SHORTEST_RETRY) * length
-    return _Ending(
+    has_left = False if quiet is None else accepted & (quiet <= tau)
+    return ending._replace(
         accepted=accepted,
         arrives=ending.arrives & ~ends,
         crossing=Crossing(tau, root.fired & ends & accepted),
         next_length=jnp.where(retry, retry_length, ending.next_length),
-        flat=ending.flat if flat is None else flat.any(axis=0),
+        unsettled=ending.unsettled & ~jnp.asarray(has_left),
     )
 
 
@@ -233,7 +259,7 @@ def plan(system: System, at: SolverState, leg: Leg, settings: Settings) -> tuple
     # Solve it and judge it.
     span, timescale = materialize((span, timescale))
     step = _attempt(system, at, leg, target, span.length)
-    solved = picard.solve(system, step, settings.rtol)
+    solved = picard.solve(system, step, settings.rtol, settings.double_only)
     states = node_states(at.y, step.h, solved.rates)
     error = control.estimate_error(system, step, solved, states, settings.rtol)
     longest = system.longest_step(states, settings.rtol)
@@ -250,6 +276,8 @@ def plan(system: System, at: SolverState, leg: Leg, settings: Settings) -> tuple
         crossing=Crossing(tau, jnp.zeros_like(at.sides)),
         next_length=control.next_length(span.length, proposed, longest, growth, sound, accepted),
         flat=at.flat,
+        sides=at.sides,
+        unsettled=at.unsettled,
     )
     if system.roots:
         ending = _end_at_root(system, step, solved.rates, states, target, error, settings, ending)
@@ -257,7 +285,7 @@ def plan(system: System, at: SolverState, leg: Leg, settings: Settings) -> tuple
     accepted = ending.accepted
     fired = ending.crossing.fired
     arrives = ending.arrives & accepted
-    slots, root_status = _react(system, at, fired, leg)
+    slots, root_status = _react(system, at._replace(sides=ending.sides), fired, leg)
     jump_status = system.jump_status(states[-1], target.crossed & arrives, leg.direction)
     crossed = target.crossed & arrives & (jump_status == Status.OK)
 
@@ -290,12 +318,13 @@ def plan(system: System, at: SolverState, leg: Leg, settings: Settings) -> tuple
     return chosen, at._replace(
         next_step=jnp.where(step.active, ending.next_length / timescale, at.next_step),
         passed=at.passed ^ crossed,
-        sides=at.sides ^ fired,
+        sides=ending.sides ^ fired,
         status=status,
         steps=steps,
         counts=at.counts + (slots < _root_table(system, "capacity")),
         stiff=jnp.where(accepted, stiff, at.stiff),
         flat=ending.flat,
+        unsettled=ending.unsettled,
     )
 
 

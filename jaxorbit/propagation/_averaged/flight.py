@@ -118,8 +118,12 @@ def _mean_flight(begun: _Start, run: Solution, times: Array) -> Trajectory:
 
 
 def _goes_on(status: Any, steps: Any) -> Any:
-    """An orbit whose mean perigee starts under the surface has yet to get there."""
+    """An orbit whose lowest point starts under the floor has yet to get there."""
     return (status == HANDED_OVER) | ((status == Status.IMPACT) & (steps == 0))
+
+
+def _above_handover(system: Averaged, t: Array, y: Array) -> Array:
+    return system.above_handover(y)
 
 
 @jit(level="small")
@@ -128,7 +132,7 @@ def _handover(
 ) -> _Handover:
     wanted = _goes_on(run.status, run.steps)
     y = run.end_state
-    height = system.above_air(y[..., 0], safe.hypot(y[..., 1], y[..., 2]))
+    height = setup.each_member(_above_handover, system, run.steps.shape, run.end_time, y)[..., 0]
     decays = (run.steps > 0) & (height < _AT_THE_AIR)
     y = y.at[..., 5].set(jnp.where(decays, 0.0, y[..., 5]))
     t = jnp.where(decays, lax.stop_gradient(run.end_time), run.end_time)

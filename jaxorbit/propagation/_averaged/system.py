@@ -6,6 +6,7 @@ those from J2 gives the second order in J2 and in its products with every other 
 air's density at the true altitude.
 """
 
+import operator
 from typing import Any, NamedTuple
 
 import jax
@@ -19,7 +20,7 @@ from jaxorbit._core.model import ranks, shared, static
 from jaxorbit._core.ode.system import Forcing, Mode, Root
 from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY
-from jaxorbit.elements import Regular, regular_from_state, regular_state
+from jaxorbit.elements import Regular, axes, regular_from_state, regular_state
 from jaxorbit.forces import (
     Central,
     Context,
@@ -41,6 +42,10 @@ TOO_ECCENTRIC = Status.EVENT_LIMIT  # for this many points; the flight is repeat
 # km of mean perigee at which the full equations take over, for a circle and for a long ellipse.
 _LAST_REVOLUTIONS = (160.0, 125.0)
 _LONG_ELLIPSE = 0.05
+_NEAR_FLOOR = 5.0  # km that forces other than J2 may move the lowest point within a revolution
+# True anomalies at which to look for that point. They crowd at the perigee.
+_SHARES = np.linspace(-1, 1, 48, endpoint=False).reshape(-1, 1, 1, 1)
+_ANOMALIES = np.pi * _SHARES * abs(_SHARES)
 _MOST_CHANGE = 0.1  # relative, in one revolution
 _TURNS = 12  # of the body, for a user's force that turns with it; every p divides it
 _TIMESCALE = 3 * DAY
@@ -112,10 +117,16 @@ class Averaged(Motion):
         return revolution.short_period(points.rates(self._oblate(points, pole)))
 
     def _pole(self, t: Array) -> list[Any]:
-        if not isinstance(self.central, Gravity):
+        if self.central._is_about_z:
             return _Z_AXIS
         nowhere = jnp.zeros((1, 3, t.shape[-1]))
-        return lanes.split(self._at(t, nowhere, None, None).frame.spin_axis)
+        return lanes.split(self.central._pole(self._at(t, nowhere, None, None)))
+
+    def _steady_pole(self, y: Array) -> list[Any]:
+        """The pole at the epoch, for short-period terms. The Earth's is near enough to z."""
+        if self.world.center == "earth" and isinstance(self.central, Gravity):
+            return _Z_AXIS
+        return self._pole(jnp.zeros((1, 1, y.shape[-1])))
 
     def _at(self, t: Array, r: Array, v: Any, mass: Any) -> Context:
         context = Context(self.world, self.central._gm, t, t[0, 0], r, v, mass)
@@ -249,11 +260,43 @@ class Averaged(Motion):
         handovers = [Root(status=HANDED_OVER, guard=True)] * (2 + self._has_air)
         return (*own, *handovers, Root(status=TOO_ECCENTRIC, guard=True))
 
-    def above_air(self, a: Array, e: Array) -> Array:
-        """km of perigee above the last revolutions."""
+    @property
+    def _solid_bodies(self) -> list[ThirdBody]:
+        return []  # ``reach`` keeps the orbit far from them
+
+    def _lowest_altitude(self, y: Array) -> Array:
+        """Over the ellipsoid, on the osculating orbit under J2 (Brouwer, Astron. J. 64, 1959)."""
+        a, f, g, h, k, _ = elements_of(y)
+        e = safe.hypot(f, g)
+        first, second, _ = axes(h, k, self.sense)
+        pole = self._steady_pole(y)
+        up_first, up_second = (sum(map(operator.mul, axis, pole)) for axis in (first, second))
+        cos_apse, sin_apse = safe.divide(f, e, 1.0), safe.divide(g, e)
+        # The sines of the latitude at the perigee, and a quarter of a turn later.
+        at_apse = cos_apse * up_first + sin_apse * up_second
+        later = cos_apse * up_second - sin_apse * up_first
+        cosine, sine = np.cos(_ANOMALIES), np.sin(_ANOMALIES)
+        latitude_squared = (at_apse * cosine + later * sine) ** 2
+        tilt_squared = at_apse**2 + later**2
+        p, root = a * (1 - e * e), safe.sqrt(1 - e * e)
+        r = p / (1 + e * cosine)
+        even = (2 - 3 * tilt_squared) * (1 + e * cosine / (1 + root) + 2 * r / (a * root))
+        bulge = 0.0 if self.central._bulge is None else self.central._bulge
+        shift = bulge / (6 * p) * (tilt_squared - 2 * latitude_squared - even)
+        surface = self.world.radius * (1 - self.world.flattening * latitude_squared)
+        return (r + shift - surface).min(axis=0)
+
+    def above_handover(self, y: Array) -> Array:
+        """km by which the orbit has yet to sink before its last revolutions in the air."""
+        a, f, g, *_ = elements_of(y)
+        e = safe.hypot(f, g)
         circle, ellipse = _LAST_REVOLUTIONS
         lowest = circle + (ellipse - circle) * jnp.minimum(e / _LONG_ELLIPSE, 1.0)
-        return a * (1 - e) - self.world.radius - lowest
+        height = a * (1 - e) - self.world.radius - lowest
+        if self.floor is None:
+            return height
+        over_floor = self._lowest_altitude(y) - self.floor - _NEAR_FLOOR
+        return jnp.where(self.floor <= circle, jnp.minimum(height, over_floor), height)
 
     def root_values(self, t: Array, y: Array, mode: Mode) -> Array:
         a, f, g, *_ = elements_of(y)
@@ -268,16 +311,16 @@ class Averaged(Motion):
             if root.guard
         ]
         if self.floor is not None:
-            values.append(a * (1 - e) - self.world.radius - self.floor)
+            values.append(self._lowest_altitude(y) - self.floor)
         values += [self.reach - a * (1 + e), 1 - y[:, -1:]]
-        values += [self.above_air(a, e)] if self._has_air else []
+        values += [self.above_handover(y)] if self._has_air else []
         return lanes.join(*(value + 0 * t for value in (*values, self.most_eccentric - e)))
 
     def near_root(self, y: Array) -> Array:
         return jnp.ones(y.shape[-1], bool)
 
     def _short_of_j2(self, y: Array) -> Array:
-        return self._oblate_shift(self.revolution(y, from_here=True), _Z_AXIS)[:1]
+        return self._oblate_shift(self.revolution(y, from_here=True), self._steady_pole(y))[:1]
 
     def cartesian(self, y: Array) -> tuple[Array, Any]:
         """Osculating under J2 alone. It serves an impulse and a handover, which need no more."""
