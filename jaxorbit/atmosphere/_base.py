@@ -9,9 +9,10 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.closure import Closure, call_elementwise, capture_method
 from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
-from jaxorbit._core.model import Model, batch_shapes
+from jaxorbit._core.model import Model, batch_shapes, shared
 from jaxorbit._core.typing import KgPerCubicMetre, Km, Numeric, Radians
 from jaxorbit.atmosphere._cycles import Weather
 from jaxorbit.atmosphere._weather import SpaceWeather
@@ -110,6 +111,20 @@ class Layered(Atmosphere):
             The density, kg/m³.
         """
         return self.profile(validate.real(altitude, "altitude"))
+
+    def _captured(self) -> "Layered":
+        model = jax.tree.map(validate.real, self)
+        return _CapturedProfile(model, capture_method(model, "profile", [()], (), "profile"))
+
+
+class _CapturedProfile(Layered):
+    """A user's atmosphere, as it behaved when this was made."""
+
+    model: Layered
+    method: Closure = shared()
+
+    def profile(self, altitude: Array) -> Array:
+        return call_elementwise(self.method, self.model, jnp.asarray(altitude))
 
 
 class Exponential(Layered):

@@ -1,6 +1,7 @@
 """Solar activity for decades ahead, from the cycles of the past."""
 
 import functools
+import math
 from typing import Any, TypeAlias
 
 import jax.numpy as jnp
@@ -43,6 +44,7 @@ class SolarCycles(Model):
     ) -> None:
         sizes = members if isinstance(members, tuple) else (members,)
         shape = tuple(validate.count(size, "members", 1) for size in sizes)
+        validate.count(math.prod(shape), "members", bytes_each=3 * 8 * _DRAWS)
         random = np.random.default_rng(validate.count(seed, "seed"))
         draws = random.integers(len(_LENGTHS), size=(*shape, _DRAWS))
         history = SpaceWeather.bundled()

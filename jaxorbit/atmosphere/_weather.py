@@ -16,11 +16,28 @@ from jaxorbit.time import date_text
 
 MEAN_AP = 13.0  # the long-term mean, for forecasts that give no Ap
 _USUAL_AP = 15.0
+# The Sun's rotation and its active regions lift a day less than this over its neighbours' median.
+_BURST = 1.25
+_BURST_WINDOW = 5  # days; a burst may last for two
 # Bartels's equivalent amplitudes, for Kp from 0 to 9 in thirds.
 _AP_BY_THIRDS = np.r_[
     (0.0, 2, 3, 4, 5, 6, 7, 9, 12, 15, 18, 22, 27, 32),
     (39, 48, 56, 67, 80, 94, 111, 132, 154, 179, 207, 236, 300, 400),
 ]
+
+
+def without_bursts(days: np.ndarray, flux: np.ndarray) -> np.ndarray:
+    """Daily F10.7, with each value taken during a radio burst replaced from the days around it.
+
+    A flare at the hour of the measurement multiplies the flux, but hardly heats the air.
+    """
+    if len(days) < _BURST_WINDOW:
+        return flux
+    daily = np.interp(np.arange(days[0], days[-1] + 1), days, flux)
+    padded = np.pad(daily, _BURST_WINDOW // 2, mode="reflect")
+    usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, _BURST_WINDOW), axis=-1)
+    is_burst = flux > _BURST * usual[(days - days[0]).astype(int)]
+    return np.where(is_burst, np.interp(days, days[~is_burst], flux[~is_burst]), flux)
 
 
 class ConstantWeather(Model):
@@ -78,13 +95,17 @@ class SpaceWeather(Model):
         f107: the observed daily flux, in solar flux units.
         f107a: its centred mean over 81 days.
         ap: daily Ap.
+        keep_bursts: use ``f107`` as it is. By default, a day 25 % over the median of five is taken
+            for a radio burst, and is replaced from its neighbours with a warning.
     """
 
     first_day: Any = shared()
     _rows: Any = shared()
     _observed_until: Any = shared()
 
-    def __init__(self, mjd: Days, f107: Numeric, f107a: Numeric, ap: Numeric) -> None:
+    def __init__(
+        self, mjd: Days, f107: Numeric, f107a: Numeric, ap: Numeric, *, keep_bursts: bool = False
+    ) -> None:
         mjd, *columns = np.broadcast_arrays(*(np.asarray(x, float) for x in (mjd, f107, f107a, ap)))
         if mjd.ndim != 1 or len(mjd) < 2 or not (np.diff(mjd) > 0).all() or np.ptp(mjd) > 4e5:
             raise ValueError("Space weather needs two or more dates, ascending, within 1000 years.")
@@ -92,6 +113,14 @@ class SpaceWeather(Model):
             raise ValueError("Space weather indices must be finite and not negative.")
         days = np.arange(np.floor(mjd[0]), np.floor(mjd[-1]) + 1)
         rows = np.stack([np.interp(days, mjd, column) for column in columns], axis=-1)
+        quiet = rows[:, 0] if keep_bursts else without_bursts(days, rows[:, 0])
+        if (bursts := days[quiet != rows[:, 0]]).size:
+            validate.warn(
+                f"F10.7 shows a radio burst on {len(bursts)} of the days, first on "
+                f"{date_text(bursts[0])}. The days around are used in its place; pass "
+                "keep_bursts=True to use it as it is."
+            )
+        rows[:, 0] = quiet
         self._set(first_day=days[0], _rows=rows, _observed_until=np.float64(1e9))
 
     @staticmethod
@@ -99,8 +128,14 @@ class SpaceWeather(Model):
     def bundled() -> "SpaceWeather":
         """CelesTrak's history from October 1957. Using the forecast that follows it warns."""
         stored = data.arrays("space_weather")
-        weather = SpaceWeather(*np.nan_to_num(stored["rows"], nan=MEAN_AP).T)
+        weather = SpaceWeather._of_record(np.nan_to_num(stored["rows"], nan=MEAN_AP))
         return weather._with(_observed_until=np.float64(stored["observed"]))
+
+    @staticmethod
+    def _of_record(rows: np.ndarray) -> "SpaceWeather":
+        """From ``(days, 4)`` as an observatory publishes them, where bursts are to be expected."""
+        days, flux, mean, ap = rows.T
+        return SpaceWeather(days, without_bursts(days, flux), mean, ap, keep_bursts=True)
 
     @property
     def last_day(self) -> Any:

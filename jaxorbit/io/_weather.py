@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxorbit.atmosphere import MEAN_AP, SpaceWeather
+from jaxorbit.io._kinds import reading
 from jaxorbit.io._table import Table
 from jaxorbit.io._text import PathLike, Text, number
 from jaxorbit.time import EarthOrientation, date_text, julian_day, parse_finals, read_date
@@ -97,11 +98,16 @@ def read_space_weather(
         forecast_ap: the Ap of CelesTrak's monthly forecast, which gives none; the long-term mean.
 
     Returns:
-        The weather for an atmosphere.
+        The weather for an atmosphere. A day's F10.7 that a radio burst raised is replaced from the
+        days around it.
     """
     if percentile not in (5, 50, 95):
         raise ValueError(f"percentile must be 5, 50 or 95; got {percentile!r}.")
-    text = Text.read(path)
+    with reading(path) as text:
+        return _space_weather(text, percentile, forecast_ap)
+
+
+def _space_weather(text: Text, percentile: int, forecast_ap: float) -> SpaceWeather:
     if re.search(r"ap[_ ]?avg", text.content[:20000], re.IGNORECASE):
         rows = list(_celestrak_csv(text))
     else:
@@ -120,7 +126,7 @@ def read_space_weather(
         if (gaps := np.diff(days) > _LONGEST_GAP).any():
             raise ValueError(f"it has a gap after {date_text(days[gaps.argmax()])}")
         table = np.nan_to_num(np.array(rows)[first], nan=forecast_ap)
-        return SpaceWeather(*_without_fillers(text, table).T)
+        return SpaceWeather._of_record(_without_fillers(text, table))
 
 
 def read_earth_orientation(path: PathLike) -> EarthOrientation:
@@ -132,8 +138,7 @@ def read_earth_orientation(path: PathLike) -> EarthOrientation:
     Returns:
         A table for any ``eop=`` argument.
     """
-    text = Text.read(path)
-    with text.at():
+    with reading(path) as text, text.at():
         eop = parse_finals(text.content.split("\n"))
     if np.percentile(abs(eop._rows[:, 3]), 75) > _LARGEST_POLE_OFFSET:
         raise text.error("its pole offsets are those of the 1980 nutation; use finals2000A")

@@ -5,7 +5,7 @@ import pytest
 import ussa1976
 from reference import central_difference, worked
 
-from jaxorbit import Epoch, atmosphere
+from jaxorbit import Epoch, JaxorbitWarning, atmosphere
 
 US76 = atmosphere.US76()
 
@@ -158,3 +158,14 @@ def test_float32_density_is_used_only_where_its_error_is_allowed():
     errors = np.asarray(abs(within(allowed) - exact))
     assert not errors[place.altitude < 300].any() and errors[place.altitude > 400].all()
     assert errors.max() < allowed
+
+
+def test_a_radio_burst_does_not_heat_the_air():
+    days = ["2011-03-07T12:00", "2011-03-08T12:00", "2011-03-09T12:00"]
+    before, after_burst, later = (atmosphere.NRLMSISE00().density_at(400, 0, 0, x) for x in days)
+    assert before < after_burst < later
+    given = 60000 + np.arange(6), [140, 150, 900, 500, 165, 160], 150, 10
+    with pytest.warns(JaxorbitWarning, match="radio burst on 2 of the days"):
+        quiet = atmosphere.SpaceWeather(*given)
+    assert quiet._rows[:, 0].tolist() == [140, 150, 155, 160, 165, 160]
+    assert atmosphere.SpaceWeather(*given, keep_bursts=True)._rows[2, 0] == 900
