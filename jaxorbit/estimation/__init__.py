@@ -15,6 +15,7 @@ from jaxorbit.estimation._kalman import Estimates, kalman
 from jaxorbit.estimation._measurements import Measurements, Positions, StateFixes
 from jaxorbit.estimation._observables import AzEl, RaDec, RangeRates, Ranges
 from jaxorbit.estimation._passes import Passes, passes
+from jaxorbit.estimation._signal import LEGS as LEGS, TAGS as TAGS
 from jaxorbit.estimation._station import TrackingStation
 from jaxorbit.estimation._summary import (
     COMPONENTS as COMPONENTS,

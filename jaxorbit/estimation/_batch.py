@@ -20,12 +20,16 @@ from jaxorbit._core.typing import Instant, Kg, Numeric, StateVector
 from jaxorbit.estimation import _corrections
 from jaxorbit.estimation._corrections import Iterate, Linearised, Problem
 from jaxorbit.estimation._measurements import Measurements
+from jaxorbit.estimation._review import review_fit
 from jaxorbit.estimation._tracking import Residuals, Tracking, as_sets
 from jaxorbit.estimation._uncertainty import state_root
 from jaxorbit.estimation._unknowns import Sigmas, Unknowns, biases, expanded, known_names
 from jaxorbit.propagation import Dynamics, Trajectory, jacobian, propagate
 from jaxorbit.status import Status
 from jaxorbit.time import seconds_from
+
+# A weighted RMS over this, with misses beyond the linear range, is of some other orbit.
+_ASTRAY = 100.0
 
 
 class Fit(Outcome):
@@ -40,7 +44,8 @@ class Fit(Outcome):
         residuals: observed minus computed, one array for each set of measurements.
         weighted_rms: of the residuals that were kept, over their ``sigma``; near 1 for a good fit.
         iterations: how many flights were made.
-        status: SINGULAR means that the data do not determine every unknown.
+        status: SINGULAR means that the data do not determine every unknown. POOR_FIT means that
+            the orbit misses them by 100 sigmas and by 0.2 % of its size.
     """
 
     state: Array
@@ -132,7 +137,11 @@ def _conclusion(problem: Problem, last: Iterate, considered: Array) -> tuple[Arr
     felt = gain[..., : weighted.shape[-2]] @ weighted * considered[..., None, :]
     covariance = gain @ gain.swapaxes(-1, -2) + felt @ felt.swapaxes(-1, -2)
     kept = last.weights > 0
-    rms = safe.norm(kept * best.residuals / problem.sigma) / jnp.sqrt(kept.sum(axis=-1))
+    miss = safe.norm(kept * best.residuals / problem.sigma)
+    rms = miss / jnp.sqrt(kept.sum(axis=-1))
+    linear_range = _corrections.NEAR * safe.norm(kept * best.reach / problem.sigma)
+    is_astray = (rms > _ASTRAY) & (miss > linear_range)
+    status = jnp.where((status == Status.OK) & is_astray, Status.POOR_FIT, status)
     return (
         status.astype(jnp.int32),
         nan_unless(covariance, status == Status.OK),
@@ -184,6 +193,7 @@ def fit(
 
     A guess that misses by more than a few tens of km is first fitted to the nearest observations,
     and then to a longer and longer arc. Leading axes of any input are a batch of separate fits.
+    A weighted RMS over 3 gives a warning that names the likely cause.
 
     Args:
         dynamics: the forces, with the first values of their parameters.
@@ -276,7 +286,7 @@ def fit(
     status, spread, rms, residuals, rejected = _conclusion(problem, last, deviations)
     estimated = np.r_[:6, *(unknowns.slices[name] for name in unknowns.shapes if name in priors)]
     table = (*status.shape, -1, tracking.width)
-    return Fit(
+    found = Fit(
         x[..., :6],
         {name: value for name, value in unknowns.named(x).items() if name in priors},
         unknowns.applied(dynamics, x),
@@ -286,3 +296,5 @@ def fit(
         last.iterations,
         status,
     )
+    review_fit(found, sets, dynamics.epoch)
+    return found

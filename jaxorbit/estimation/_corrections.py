@@ -17,7 +17,7 @@ from jaxorbit._core.math.least_squares import pseudo_inverse
 from jaxorbit._core.results import by_member
 
 # Misses and steps of a rough orbit, as shares of its radius and its speed.
-_NEAR = 2e-3  # the model is nearly linear within this
+NEAR = 2e-3  # the model is nearly linear within this
 _STATE_STEP = 5e-2
 _PARAMETER_STEP = 2e-3
 _ARC_FITS = 0.3  # once a step could remove no more than this share of the residuals
@@ -155,7 +155,7 @@ def _next_arc(problem: Problem, state: Iterate) -> tuple[Array, Array]:
     timescale = safe.divide(safe.norm(state.x[..., :3]), safe.norm(state.x[..., 3:6]))
     arc = jnp.maximum(_ARC_GROWTH * state.arc, nearest + timescale / 4)
     all_reached = (found.usable == problem.seen).all(axis=-1)
-    is_near = all_reached & (_relative(found, found.residuals, found.usable) < _NEAR)
+    is_near = all_reached & (_relative(found, found.residuals, found.usable) < NEAR)
     return arc, later.any(axis=-1) & ~is_near & (state.iterations < _ROUGH_ITERATIONS)
 
 

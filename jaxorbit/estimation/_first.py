@@ -1,24 +1,34 @@
 """A first orbit from whatever has been observed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxorbit import frames, kepler, lambert
+from jaxorbit import frames
 from jaxorbit._core.backend.tracing import has_tracer
 from jaxorbit._core.results import Result
-from jaxorbit.constants import EARTH_RADIUS
-from jaxorbit.estimation._initial import gauss, laplace, line_of_sight
+from jaxorbit._core.validate import warn
+from jaxorbit.estimation._first_candidates import Candidates, direct, winding
+from jaxorbit.estimation._first_tracks import Track, eccentricities, misses, pooled, track_of
 from jaxorbit.estimation._measurements import Measurements, Positions, StateFixes
-from jaxorbit.estimation._observables import AzEl, RaDec, Ranges
+from jaxorbit.estimation._observables import AzEl, RaDec
 from jaxorbit.time import Epoch
 
-_TRIPLES = 32  # tried from each set
-_SCORED = 32  # observations by which each is judged
-_LONGEST_ARC = 3 * 3600.0  # s
-_RANGE_GAP = 600.0  # s, over which ranges are not interpolated
+_SCORED = 32  # observations by which each orbit is judged, nearby and over all
 _JUDGING = 300.0  # s; the least span on either side over which an orbit is judged
+# Misses are judged at this quantile, so that neither an outlier nor the triple itself decides.
+_QUANTILE = 0.8
+_EXPLAINED = 10.0  # times what is allowed
+_SPARSE = 2000.0  # s; in longer gaps a low orbit may go half round, and seem to go backwards
+_FAR = 0.1  # of the distance; a larger miss shows no likeness, whatever is allowed
+_UNCHECKED = 0.5  # where this much is allowed, the observations are too far apart for two bodies
+_TIE = 0.3  # in the mean logarithm of the misses
+_ECCENTRICITY_COST = 0.25  # added to that for each unit of log(1 + e), where data cannot choose
+_CAUSES = (
+    "They may be of more than one object, span a burn, be too far apart, or have wrong dates, "
+    "units, frames, stations or sigmas"
+)
 
 
 class FirstOrbit(Result):
@@ -34,96 +44,128 @@ class FirstOrbit(Result):
     _own_axes = {"state": 1}
 
 
-class _Track(NamedTuple):
-    """Inertial lines of sight from ``sites``, with NaN for a distance that is not known."""
+class _Judged(NamedTuple):
+    """An entry for each orbit. Misses are shares of the distance."""
 
-    times: np.ndarray
-    sites: np.ndarray
-    lines: np.ndarray
-    distances: np.ndarray
-
-
-def _distances(angles: AzEl | RaDec, times: np.ndarray, sets: Sequence[Any], zero: Epoch) -> Any:
-    """The ranges of the same station, at the times of its angles."""
-    found = np.full(len(times), np.nan)
-    for other in (m for m in sets if isinstance(m, Ranges) and not m.modulus):
-        if np.allclose(other.station.position, angles.station.position, rtol=0, atol=1.0):
-            kept = np.flatnonzero(np.isfinite(other.values))
-            kept = kept[np.argsort((other.times - zero)[kept])]
-            when, values = (other.times - zero)[kept], (other.values - other.bias)[kept]
-            gaps = np.diff(np.r_[-np.inf, when, np.inf])[np.searchsorted(when, times)]
-            near = (gaps <= _RANGE_GAP) | np.isin(times, when)
-            found = np.where(near, np.interp(times, when, values), found) if len(kept) else found
-    return found
+    starts: np.ndarray
+    states: np.ndarray
+    spans: np.ndarray  # s, of its triple
+    miss: np.ndarray  # from the observations around its triple; infinite if it cannot be
+    excess: np.ndarray  # the same, over what is allowed
+    allowed: np.ndarray
+    overall_miss: np.ndarray  # from all the observations
+    cost: np.ndarray  # the mean logarithm of those misses
 
 
-def _track(m: Any, sets: Sequence[Any], zero: Epoch) -> _Track:
-    times, values = m.times - zero, np.asarray(m.values - m.bias)
-    if isinstance(m, Positions | StateFixes):
-        positions = np.asarray(frames.transform(values[:, :3], m.frame, "GCRF", m.times))
-        distances = np.linalg.norm(positions, axis=1)
-        track = _Track(times, 0 * positions, positions / distances[:, None], distances)
-    else:
-        signal: Any = m._predictor(m.times, None)
-        north, east, up = np.asarray(line_of_sight(*values.T)).T[..., None]
-        lines = np.asarray(east * signal.east + north * signal.north + up * signal.up)
-        track = _Track(times, np.asarray(signal.site), lines, _distances(m, times, sets, zero))
-    kept = np.flatnonzero(np.isfinite(track.lines).all(axis=1))
-    kept = kept[np.unique(times[kept], return_index=True)[1]]
-    return _Track(*(part[kept] for part in track))
+def _judged(candidates: Candidates, track: Track, whole: Track) -> _Judged:
+    arcs, starts, states = candidates
+    spans = arcs[:, 1] - arcs[:, 0]
+    margin = np.maximum(spans, _JUDGING)
+    first = np.searchsorted(track.times, arcs[:, 0] - margin)
+    last = np.searchsorted(track.times, arcs[:, 1] + margin, side="right") - 1
+    around = np.linspace(first, last, _SCORED, axis=1).round().astype(int)
+    near = misses(track, around, starts, states)
+    spread = np.linspace(0, len(whole.times) - 1, _SCORED).round().astype(int)
+    overall = misses(whole, np.broadcast_to(spread, around.shape), starts, states)
+    ratios = near.found / np.minimum(near.allowed, _FAR / _EXPLAINED)
+    miss, excess, allowed, overall_miss = np.quantile(
+        [near.found, ratios, near.allowed, overall.found],
+        _QUANTILE,
+        axis=-1,
+    )
+    cost = np.log(np.hypot(overall.found, np.minimum(overall.allowed, 1.0))).mean(axis=1)
+    cost += _ECCENTRICITY_COST * np.log1p(eccentricities(states))
+    is_possible = near.is_aloft.all(axis=1) & np.isfinite(miss + cost)
+    miss, excess = np.where(is_possible, [miss, excess], np.inf)
+    return _Judged(starts, states, spans, miss, excess, allowed, overall_miss, cost)
 
 
-def _triples(times: np.ndarray) -> np.ndarray:
-    """Rows ``(_TRIPLES, 3)`` of short and of long arcs, all over the track."""
-    rng = np.random.default_rng(0)
-    first = rng.integers(len(times) - 2, size=_TRIPLES)
-    spans = _LONGEST_ARC * 0.5 ** rng.uniform(0, 6, _TRIPLES)
-    last = np.maximum(np.searchsorted(times, times[first] + spans) - 1, first + 2)
-    return np.c_[first, (first + last) // 2, last]
+class _Choice(NamedTuple):
+    orbit: _Judged
+    is_ambiguous: bool  # whether a very different orbit does as well
 
 
-def _candidates(track: _Track) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """The times of some triples, the time of the state found from each, and that state."""
-    ranged = np.flatnonzero(np.isfinite(track.distances))
-    if len(ranged) >= 3:
-        rows = ranged[_triples(track.times[ranged])]
-        r = track.sites[rows] + track.distances[rows][..., None] * track.lines[rows]
-        times = track.times[rows]
-        normal = np.cross(r[:, 0], r[:, 1])
-        arcs = lambert.solve(r[:, 0], r[:, 2], times[:, 2] - times[:, 0], normal=normal)
-        yield times, times[:, 0], np.c_[r[:, 0], arcs.v1]
-    elif len(track.times) >= 3:
-        rows = _triples(track.times)
-        x, y, z = np.moveaxis(track.lines[rows], -1, 0)
-        times = track.times[rows]
-        for method in (gauss, laplace):
-            found = method(np.arctan2(y, x), np.arcsin(z), track.sites[rows], times)
-            yield times, times[:, 1], np.asarray(found.state)
+def _best(judged: Sequence[_Judged]) -> _Choice | None:
+    """The orbit that best meets all the observations, of those that explain their own."""
+    if not judged:
+        return None
+    orbits = _Judged(*map(np.concatenate, zip(*judged, strict=True)))
+    explains = orbits.excess <= _EXPLAINED
+    is_tied = explains & (orbits.cost <= orbits.cost[explains].min(initial=np.inf) + _TIE)
+    # Where the other observations are too far off to choose, a long arc is the surer.
+    ranks = np.where(is_tied, orbits.miss / orbits.spans**2, np.inf)
+    choice = (ranks if explains.any() else orbits.miss).argmin()
+    if orbits.miss[choice] == np.inf:
+        return None
+    orbit = _Judged(*(part[choice] for part in orbits))
+    rivals = orbits.states[
+        is_tied & (orbits.starts == orbit.starts) & (orbits.spans == orbit.spans)
+    ]
+    gaps = np.linalg.norm(rivals[:, 3:] - orbit.states[3:], axis=1)
+    has_rival = (gaps > _FAR * np.linalg.norm(orbit.states[3:])).any()
+    return _Choice(orbit, bool(has_rival or orbit.allowed > _UNCHECKED))
 
 
-def _misses(track: _Track, times: np.ndarray, starts: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """How far each orbit is from the observations around its arc. Long arcs are favoured."""
-    margin = np.maximum(times[:, 2] - times[:, 0], _JUDGING)
-    first = np.searchsorted(track.times, times[:, 0] - margin)
-    last = np.searchsorted(track.times, times[:, 2] + margin, side="right") - 1
-    rows = np.linspace(first, last, _SCORED, axis=1).round().astype(int)
-    flown = np.asarray(kepler.propagate(states[:, None], track.times[rows] - starts[:, None]))
-    sight = flown[..., :3] - track.sites[rows]
-    distances = track.distances[rows]
-    distances = np.where(np.isnan(distances), np.linalg.norm(sight, axis=-1), distances)
-    misses = np.linalg.norm(sight / distances[..., None] - track.lines[rows], axis=-1)
-    is_aloft = (np.linalg.norm(flown[..., :3], axis=-1) > EARTH_RADIUS).all(axis=1)
-    # The upper quartile, so that neither an outlier nor the three rows themselves decide.
-    scores = np.quantile(misses, 0.75, axis=1) / (times[:, 2] - times[:, 0]) ** 2
-    return np.where(is_aloft, scores, np.inf)
+def _first_fix(m: StateFixes, track: Track, zero: Epoch) -> FirstOrbit | None:
+    """The first whole state, unless the positions after it gainsay it."""
+    whole = np.flatnonzero(np.isfinite(m.values).all(axis=1))
+    if not len(whole):
+        return None
+    epoch = m.times[int(whole[0])]
+    state = np.asarray(frames.transform(m.values[whole[0]] - m.bias, m.frame, "GCRF", epoch))
+    start = np.atleast_1d(epoch - zero)
+    later = track.times[track.times >= start][:3]
+    candidate = Candidates(np.c_[start, later[-1]], start, state[None])
+    if len(track.times) > 1 and _judged(candidate, track, track).excess[0] > _EXPLAINED:
+        warn(
+            "The first state does not lead to the positions after it. Check the frame and the "
+            "unit of the velocities."
+        )
+        if len(track.times) >= 3:
+            return None
+    return FirstOrbit(epoch, state)
+
+
+def _search(tracks: Sequence[Track], whole: Track) -> _Choice | None:
+    judged: list[_Judged] = []
+
+    def add(method: Callable[[Track], Iterator[Candidates]], sources: Iterable[Track]) -> bool:
+        judged.extend(_judged(found, track, whole) for track in sources for found in method(track))
+        return any((orbits.excess <= _EXPLAINED).any() for orbits in judged)
+
+    # Sets that are each too small may be enough together.
+    for sources in [tracks, [whole]] if len(tracks) > 1 else [tracks]:
+        is_found = add(direct, sources)
+        if add(winding, (track for track in sources if _is_sparse(track) or not is_found)):
+            break
+    return _best(judged)
+
+
+def _is_sparse(track: Track) -> bool:
+    return len(track.times) > 1 and bool(np.median(np.diff(track.times)) > _SPARSE)
+
+
+def _is_undetermined(best: _Judged, whole: Track, sets: Sequence[Any]) -> bool:
+    """Whether angles alone cover so little of the orbit that their noise hides its curvature."""
+    if np.isfinite(whole.distances).sum() >= 3:
+        return False
+    rate = np.linalg.norm(best.states[3:]) / np.linalg.norm(best.states[:3])
+    span = np.ptp(whole.times) if best.overall_miss < _FAR else best.spans
+    noise = min(np.min(m.sigma) for m in sets)
+    return bool(noise > _FAR * (rate * span) ** 2 / 8)
 
 
 def first_orbit(measurements: Measurements | Sequence[Measurements]) -> FirstOrbit:
     """A rough orbit about the Earth, from the observations alone.
 
-    Fixes, and angles with ranges from the same station, go through Lambert's problem. Angles alone
-    go through Gauss's and Laplace's methods. Many triples are tried, and the orbit that best meets
-    the observations around its own is chosen. It runs on the host, and takes no batch.
+    Fixes, and angles with ranges from the same station, go through Lambert's problem, both ways
+    round and with up to 17 revolutions. Angles alone go through Gauss's and Laplace's methods, and
+    are also fitted with a circle. Many triples are tried, and the orbit that best meets the other
+    observations is chosen. It runs on the host, and takes no batch.
+
+    It warns if that orbit misses the observations around it by ten times what their sigmas and the
+    forces that it leaves out allow, or if they are too few to fix it. It raises ValueError if
+    the miss is also a tenth of the distance.
 
     Args:
         measurements: of one object, with their times as dates.
@@ -137,20 +179,32 @@ def first_orbit(measurements: Measurements | Sequence[Measurements]) -> FirstOrb
     if has_tracer(sets) or any(m.values.ndim > 1 + bool(m.size) for m in sets):
         raise ValueError("first_orbit takes the known values of one object; loop over a batch.")
     zero = sets[0].times[0]
-    best = np.inf, 0.0, np.zeros(6)
-    for m in (m for m in sets if isinstance(m, Positions | StateFixes | AzEl | RaDec)):
-        if isinstance(m, StateFixes) and len(whole := np.flatnonzero(np.isfinite(m.values).all(1))):
-            epoch = m.times[int(whole[0])]
-            state = frames.transform(m.values[whole[0]] - m.bias, m.frame, "GCRF", epoch)
-            return FirstOrbit(epoch, np.asarray(state))
-        track = _track(m, sets, zero)
-        for times, starts, states in _candidates(track):
-            scores = np.nan_to_num(_misses(track, times, starts, states), nan=np.inf, posinf=np.inf)
-            if scores.min() < best[0]:
-                best = scores.min(), starts[scores.argmin()], states[scores.argmin()]
-    if np.isinf(best[0]):
+    usable = [m for m in sets if isinstance(m, Positions | StateFixes | AzEl | RaDec)]
+    # A triple that has no orbit gives NaN, which is ranked last.
+    with np.errstate(all="ignore"):
+        tracks = [track_of(m, sets, zero) for m in usable]
+        for m, track in zip(usable, tracks, strict=True):
+            if isinstance(m, StateFixes) and (given := _first_fix(m, track, zero)):
+                return given
+        choice = _search(tracks, whole := pooled(tracks)) if tracks else None
+    if choice is None:
         raise ValueError(
             "No first orbit follows from these observations. It takes three fixes, or three pairs "
             "of angles in one pass; with ranges alone, give a guess such as a TLE."
         )
-    return FirstOrbit(zero + best[1], best[2])
+    best = choice.orbit
+    if best.miss > _FAR:
+        raise ValueError(
+            f"No first orbit comes near these observations. {_CAUSES}; or give a guess."
+        )
+    if best.excess > _EXPLAINED:
+        warn(
+            f"The first orbit misses its observations by {best.excess:,.0f} times what their "
+            f"sigmas allow. {_CAUSES}."
+        )
+    elif choice.is_ambiguous or _is_undetermined(best, whole, usable):
+        warn(
+            "Very different orbits meet these observations, so the first orbit may be far off. "
+            "Add observations from another part of the orbit, or give a guess."
+        )
+    return FirstOrbit(zero + float(best.starts), best.states)

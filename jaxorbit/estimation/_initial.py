@@ -19,6 +19,8 @@ from jaxorbit.status import Status
 from jaxorbit.time import elapsed
 
 _COPLANAR = 0.0349  # the sine of 2°
+_WIDEST = np.radians(20.0)  # between neighbours; Herrick and Gibbs's speed is then 1e-4 off
+_FASTEST = 100.0  # the square of the speed over a circular orbit's; a near straight line is noise
 _DISTANCES = np.geomspace(1e-3, 1e3, 600)  # trial ranges, in site radii
 
 
@@ -113,6 +115,8 @@ def gibbs(positions: Position, *, mu: Mu = EARTH_MU) -> Triple:
 def herrick_gibbs(positions: Position, times: Instant, *, mu: Mu = EARTH_MU) -> Triple:
     """An orbit from three positions that are only a few degrees apart.
 
+    Neighbours over 20° apart, in space or in a circular orbit's time, are SINGULAR; use ``gibbs``.
+
     Args:
         positions: ``(..., 3, 3)`` inertial, in order of time, km.
         times: ``(..., 3)`` seconds, or dates.
@@ -126,8 +130,12 @@ def herrick_gibbs(positions: Position, times: Instant, *, mu: Mu = EARTH_MU) -> 
     spans = safe.stack(-ahead, ahead + back, -back)
     span = ahead - back
     weights = -1 / safe.stack(back * span, back * ahead, -ahead * span)
-    weights += validate.real(mu)[..., None] / (12 * safe.norm(r) ** 3)
-    return _triple(r, ((spans * weights)[..., None] * r).sum(axis=-2))
+    pulls = validate.real(mu)[..., None] / safe.norm(r) ** 3
+    velocity = ((spans * (weights + pulls / 12))[..., None] * r).sum(axis=-2)
+    apart = safe.angle_between(r[..., :2, :], r[..., 1:, :]).max(axis=-1)
+    # Whole revolutions may lie between positions that are near each other.
+    swept = jnp.sqrt(pulls.max(axis=-1)) * jnp.maximum(-back, ahead)
+    return _triple(r, velocity, jnp.maximum(apart, swept) <= _WIDEST)
 
 
 def line_of_sight(right_ascension: Numeric, declination: Numeric) -> Array:
@@ -271,8 +279,15 @@ def _from_angles(
     sight = line_of_sight(validate.vectors(right_ascension, 3, "right_ascension"), declination)
     data = sight, _three(sites, "sites"), _offsets(times), validate.positive(mu, "mu")
     start, roots = method(*data)
+
+    def is_none(state: Array) -> Array:
+        pace = safe.dot(state[..., 3:], state[..., 3:]) * safe.norm(state[..., :3]) / data[-1]
+        return (roots == 0) | (pace > _FASTEST)
+
     if not refine:
-        status = statuses(jnp.where(roots == 0, Status.NO_SOLUTION, Status.OK), start.sum(axis=-1))
+        status = statuses(
+            jnp.where(is_none(start), Status.NO_SOLUTION, Status.OK), start.sum(axis=-1)
+        )
         return InitialOrbit(nan_unless(start, status == Status.OK), roots > 1, status)
 
     def errors(state: Array, sight: Array, sites: Array, dt: Array, mu: Array) -> Array:
@@ -282,6 +297,6 @@ def _from_angles(
     fit = gauss_newton(errors, start, *data, tolerance=1e-13)
     status = jnp.where(safe.norm(fit.residuals) < 1e-11, Status.OK, Status.NO_CONVERGENCE)
     status = jnp.where(
-        roots == 0, Status.NO_SOLUTION, jnp.where(fit.full_rank, status, Status.SINGULAR)
+        is_none(fit.x), Status.NO_SOLUTION, jnp.where(fit.full_rank, status, Status.SINGULAR)
     ).astype(jnp.int32)
     return InitialOrbit(nan_unless(fit.x, status == Status.OK), roots > 1, status)

@@ -18,6 +18,7 @@ from jaxorbit._core.typing import Instant, Kg, Listed, Numeric, StateVector
 from jaxorbit.estimation import _square_root
 from jaxorbit.estimation._batch import batch_shape, outlier_threshold, table_residuals
 from jaxorbit.estimation._measurements import Measurements
+from jaxorbit.estimation._review import review_filter
 from jaxorbit.estimation._square_root import Belief, Image, Link
 from jaxorbit.estimation._tracking import Residuals, Tracking, as_sets
 from jaxorbit.estimation._uncertainty import state_root
@@ -226,7 +227,8 @@ def kalman(
     """Follow orbits through their observations with a square-root Kalman filter.
 
     Leading axes of any input are a batch of satellites, which share the times of the observations:
-    give NaN where one was not seen. It can be differentiated, so optax can tune the noise.
+    give NaN where one was not seen. It can be differentiated, so optax can tune the noise. It
+    warns if its residuals are three times their sigmas, or if it rejects most of the observations.
 
     Args:
         dynamics: the forces, with the first values of their parameters.
@@ -305,6 +307,7 @@ def kalman(
     is_traced = traced(dynamics, tracking, settings, carry, steps, options)
     last, records = _run(advance, carry, steps, is_traced)
     means, covariances, *tables = tracking.compiled(_summary)(settings, steps.row, records)
+    review_filter(last.status, tables[0], tables[1], tracking.sigma)
     residuals, rejected, innovations = map(tracking.by_set, tables)
     return Estimates(
         jnp.asarray(tracking.times[steps.row]),

@@ -35,7 +35,9 @@ def turned(
     rows = np.minimum(np.arange(length), count - 1)
     vectors = vectors[:, rows] if vectors.shape[1] > 1 else vectors
     result = frames.transform(vectors, source, target, epochs[rows], eop=eop, tides=tides)
-    return namespace(result).asarray(result)[:, :count]
+    # A rotation that is the same at all times leaves a single row.
+    rows = np.minimum(np.arange(count), result.shape[1] - 1)
+    return namespace(result).asarray(result)[:, rows]
 
 
 def body_state(body: str, epochs: Epoch) -> Any:

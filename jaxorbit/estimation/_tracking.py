@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core import validate
+from jaxorbit._core.backend.closure import is_users
 from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.model import Model, shared, static
@@ -84,13 +85,9 @@ class _Foreign(Model):
         return jnp.take(self.residuals(every), row, axis=-2)
 
 
-def is_ours(measurements: Measurements) -> bool:
-    return type(measurements).__module__.startswith("jaxorbit.")
-
-
 def _group(m: Measurements, dynamics: Dynamics) -> _Joined | _Foreign:
     epochs = dynamics.epoch and dynamics.epoch + m.times
-    if not (isinstance(m, Modelled) and is_ours(m)):
+    if is_users(m) or not isinstance(m, Modelled):
         return _Foreign(m, epochs)
     if isinstance(m, FromStation) and dynamics.center not in ("earth", None):
         raise ValueError(
@@ -134,7 +131,7 @@ class Tracking(Model):
         alone = [_group(m, dynamics) for m in sets]
         kinds: dict[Any, list[int]] = {}
         for k, group in enumerate(alone):
-            widths = tuple(x.shape[-1] for x in jax.tree.leaves(group)) if is_ours(sets[k]) else k
+            widths = k if is_users(sets[k]) else tuple(x.shape[-1] for x in jax.tree.leaves(group))
             kinds.setdefault((jax.tree.structure(group), widths), []).append(k)
         groups = [
             jax.tree.map(lambda *parts: joined(parts), *(alone[k] for k in members))

@@ -180,7 +180,7 @@ def monte_carlo(
         The samples' mean and covariance at each time, and their flights.
     """
     unknowns = Unknowns(dynamics, states, parameters)
-    samples = validate.count(samples, "samples", 2)
+    samples = validate.count(samples, "samples", 2, bytes_each=500)
     start = _initial(covariance, unknowns.start, frame)
     sigma = jnp.sqrt(jnp.diagonal(start, axis1=-2, axis2=-1))
     unit = jnp.where(sigma > 0, sigma, 1.0)

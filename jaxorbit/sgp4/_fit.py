@@ -12,7 +12,7 @@ from jaxorbit import elements, frames
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compiler import jit
-from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.backend.tracing import concrete, has_tracer
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import Fit as LeastSquares, gauss_newton
 from jaxorbit._core.ode.solve import time_axis
@@ -25,6 +25,7 @@ from jaxorbit.status import Status
 from jaxorbit.time import Epoch, EpochLike, seconds_from
 
 _TOLERANCE = 1e-8  # km
+_POOR = 2e-3  # of the radius; SGP4's own error over some days is a tenth of this
 _MATCHED = 1e-6  # km; how nearly one state must be reproduced
 _WEIGHTS = np.repeat([1.0, 1e3], 3)  # a velocity counts for 1000 s, about a radian of a low orbit
 _NEARLY_DEEP = 1.1 * DEEP_MOTION  # with room for the fit to move
@@ -192,6 +193,19 @@ def _status(result: LeastSquares, problem: _Problem, rms: Array) -> Array:
     return statuses(status, *given)
 
 
+def _review(rms: Array, status: Array, first: Array) -> None:
+    if has_tracer((rms, status, first)):
+        return
+    limit = _POOR * np.linalg.norm(np.asarray(first)[:, :3], axis=1)
+    poor = np.flatnonzero((np.asarray(status) == Status.OK) & (np.asarray(rms) > limit))
+    if len(poor):
+        validate.warn(
+            f"{len(poor)} of the {len(limit)} element sets miss their arcs, number {poor[0]} by "
+            f"{np.asarray(rms)[poor[0]]:,.0f} km. Check the frame, and fit a shorter arc of one "
+            "object with no burn in it."
+        )
+
+
 @public
 def fit(
     states: StateVector,
@@ -251,5 +265,6 @@ def fit(
 
     rms = _rms(result)
     status = _status(result, problem, rms)
+    _review(rms, status, states[:, 0])
     values = [nan_unless(value, status == Status.OK) for value in _elements(result.x, problem)]
     return Fit(Catalog(epoch, *values, names=names, numbers=numbers), rms, status)

@@ -23,6 +23,7 @@ from jaxorbit._core.model import flatten_batch
 from jaxorbit._core.ode.solve import check_memory, time_axis
 from jaxorbit._core.results import Outcome
 from jaxorbit._core.typing import Instant
+from jaxorbit.constants import YEAR
 from jaxorbit.sgp4 import _deep, _near, _resonance
 from jaxorbit.sgp4._catalog import ELEMENTS, Catalog
 from jaxorbit.sgp4._near import EARTHS, Earth, Mean, Secular
@@ -34,6 +35,7 @@ _BLOCK = 2**16  # states in one call of the compiled program
 _GPU_BLOCKS = 8  # of those in one on a GPU; few, so that most hold no deep-space orbit
 _TILE = 2048  # states computed together
 DEEP_MOTION = 2 * math.pi / (224 * 60)  # a little above any deep-space orbit's
+_FARTHEST = 2000 * YEAR  # from the epoch; a resonant orbit is stepped all the way there
 _STAND_IN = np.array([1e-3, 0.01, 1.0, 0.0, 0.0, 0.0, 0.0, 60000.0])
 
 
@@ -162,11 +164,10 @@ def _arguments(
 ) -> tuple[list[Array], Array]:
     table = jnp.stack([flatten_batch(x, 0, batch) for x in elements], axis=1)
     # Both parts of the time are checked and mended before they are broadcast to every state.
-    has_times = jnp.isfinite(times).all(axis=-1)
-    valid = flatten_batch(has_times & jnp.isfinite(lead), 0, batch)
+    valid = flatten_batch(abs(lead) + abs(times).max(axis=-1) <= _FARTHEST, 0, batch)
     valid &= jnp.isfinite(table.sum(axis=1)) & (table[:, 0] > 0) & (abs(table[:, 1]) < 1)
     lead = jnp.where(valid, flatten_batch(lead, 0, batch), 0.0)
-    times = jnp.where(has_times[..., None], times, 0.0)
+    times = jnp.where(abs(times) <= _FARTHEST, times, 0.0)
     minutes = lead[:, None] / 60 + flatten_batch(times / 60, 1, batch)
     table = jnp.where(valid[:, None], table, _STAND_IN)
     # Deep-space orbits go together, and within each class those that need more iterations.
@@ -239,7 +240,8 @@ def propagate(
         gravity: "WGS72", with which element sets are made, or "WGS84".
 
     Returns:
-        States ``(N, T, 6)`` in TEME in km and km/s, and a status for each object.
+        States ``(N, T, 6)`` in TEME in km and km/s, and a status for each object. A time over
+        2,000 years from its epoch is INVALID_INPUT.
 
     Examples:
         >>> sets = jo.sgp4.Catalog("2024-03-01", 2 * np.pi / 5580, 0.001, 0.9, 0.0, 0.0, 0.0)

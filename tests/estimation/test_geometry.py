@@ -149,3 +149,11 @@ def test_gibbs(x):
         | xyz("v2_{}_km_s", g.state[3:])
         | {"i_deg": np.degrees(o.i), "argp_deg": np.degrees(o.argp)}
     )
+
+
+@pytest.mark.slow
+def test_a_table_of_passes_has_no_padding():
+    times = np.arange(0.0, 86400.0, 60.0)
+    states = jo.kepler.propagate(np.array([LEO, MOLNIYA])[:, None], times)
+    found = estimation.passes(Station(0.9, 0.2), states, EPOCH, times)
+    assert 2 < len(found.to_pandas()) == np.isfinite(found.rise).sum() < found.rise.size
