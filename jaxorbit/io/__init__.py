@@ -12,6 +12,8 @@ from jaxorbit.io._elements import parse_elements, read_elements
 from jaxorbit.io._flights import (
     BYTES_A_STATE as BYTES_A_STATE,
     Layout as Layout,
+    file_for_each as file_for_each,
+    files_named as files_named,
     write_flights as write_flights,
 )
 from jaxorbit.io._gravity import read_gravity
@@ -19,6 +21,7 @@ from jaxorbit.io._ocean_tides import read_ocean_tides
 from jaxorbit.io._oem import read_oem, write_oem
 from jaxorbit.io._opm import Maneuver, Opm, read_opm
 from jaxorbit.io._orbit_writers import write_omm, write_opm
+from jaxorbit.io._replacing import replacing as replacing
 from jaxorbit.io._sp3 import read_sp3
 from jaxorbit.io._states import (
     Source as Source,
@@ -28,7 +31,7 @@ from jaxorbit.io._states import (
     write_states,
 )
 from jaxorbit.io._stations import read_stations
-from jaxorbit.io._text import FormatError, replacing as replacing
+from jaxorbit.io._text import FormatError, digests_of_reads as digests_of_reads
 from jaxorbit.io._tle import format_tle, write_tle
 from jaxorbit.io._tracking import read_tracking
 from jaxorbit.io._weather import read_earth_orientation, read_space_weather

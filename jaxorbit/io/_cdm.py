@@ -1,4 +1,4 @@
-"""Reading CCSDS conjunction data messages (508.0-B-1)."""
+"""Reading CCSDS conjunction data messages (508.0-B-1), and what version 2 adds to them."""
 
 import re
 from collections.abc import Iterator
@@ -8,23 +8,18 @@ import numpy as np
 
 from jaxorbit import frames
 from jaxorbit._core.results import Result
-from jaxorbit.io import _labels
+from jaxorbit.io import _cdm_keywords, _labels
+from jaxorbit.io._cdm_keywords import COVARIANCE
+from jaxorbit.io._cdm_radius import combined_radius, says_plain_radius
+from jaxorbit.io._kinds import kind_of, wrong_kind
 from jaxorbit.io._messages import STATE, Item, items
-from jaxorbit.io._text import FormatError, PathLike, Text
-from jaxorbit.io._units import factor
+from jaxorbit.io._text import FormatError, PathLike, Text, number, report_left_out
 from jaxorbit.time import Epoch
 
-_AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
-_KINDS = (("length²", "m**2"), ("length·speed", "m**2/s"), ("speed²", "m**2/s**2"))
-# Each keyword of the covariance: its row, its column, its kind of unit and the standard's unit.
-COVARIANCE = {
-    f"C{_AXES[i]}_{_AXES[j]}": (i, j, *_KINDS[i // 3 + j // 3])
-    for i in range(6)
-    for j in range(i + 1)
-}
-_NUMBER = r"\s*[=:]\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*\[?\s*([a-z]*)\s*\]?\s*"
-_WHOLE_RADIUS = re.compile(r"(?:combined[ _])?(?:HBR|hard[ _-]?body[ _]radius)" + _NUMBER, re.I)
-_OWN_RADIUS = re.compile(r"(?:exclusion[ _]volume[ _]radius|HBR)" + _NUMBER, re.I)
+_SCALE_FACTOR = re.compile(r"covariance[ _]scale[ _]factor\s*[=:]\s*(\d+\.?\d*)\s*", re.I)
+_OF_SUMMARY = re.compile(r"screening[ _]option", re.I)
+_UNIT_ALONE = re.compile(r"\[[^\]]*\]")
+_FREE_TEXT = re.compile(r".*(_NAME|_DESIGNATOR|_ID|_FOR)|ORIGINATOR|OPERATOR_.*|CLASSIFICATION")
 _ROUNDED = 2e-3  # km and km/s; the summary is often given to whole metres
 _SAME_MISS = 0.01  # relative
 _PLACEHOLDER = 6378.0  # km; the US Space Force writes ten Earth radii for no covariance
@@ -59,7 +54,7 @@ class Cdm(Result):
         first: a ``CdmObject``.
         second: the other.
         radius: the sum of their radii in km, if a comment or keyword gives it; else None.
-        probability: as the message states it, or None.
+        probability: as the message states it, or None. Of several percentiles, it is the median.
         center: the central body.
         keywords: the others of its header and summary, with their values as text.
         comments: the comment lines of those parts.
@@ -85,14 +80,9 @@ class _Section(NamedTuple):
         with text.at(item.line):
             return item._replace(unit=item.unit or unit).number(kind)
 
-    def radius(self, text: Text, pattern: re.Pattern[str]) -> float | None:
-        if "HBR" in self.fields:
-            return self.number(text, "HBR", "length", "m")
-        for item in self.comments:
-            if found := pattern.fullmatch(item.value):
-                with text.at(item.line):
-                    return float(found[1]) * factor(found[2] or "m", "length", "the radius")
-        return None
+    def statements(self) -> list[Item]:
+        """Whatever may give a radius."""
+        return [item for key, item in self.fields.items() if key == "HBR"] + self.comments
 
     def others(self, used: set[str]) -> tuple[dict[str, str], tuple[str, ...]]:
         kept = (item for key, item in self.fields.items() if key not in used)
@@ -101,32 +91,75 @@ class _Section(NamedTuple):
         return keywords, tuple(item.value for item in self.comments)
 
 
-def says_radius(comment: str) -> bool:
-    return bool(_WHOLE_RADIUS.fullmatch(comment))
-
-
 def rtn_axes(state: np.ndarray, size: int) -> np.ndarray:
     """What turns a covariance to RTN. Its velocities are inertial ones, on the same axes."""
     return np.kron(np.eye(size // 3), np.asarray(frames.rtn(state)))
 
 
-def _messages(text: Text) -> Iterator[list[_Section]]:
-    sections = [_Section({}, [])]
+def _messages(text: Text) -> Iterator[list[Item]]:
+    message: list[Item] = []
+    has_object = False
     for item in items(text, comments=True):
-        if item.key == "CCSDS_CDM_VERS":
-            if len(sections) > 1:
-                yield sections
-                sections = [_Section({}, [])]
-        elif not item.key:
+        if item.key != "CCSDS_CDM_VERS":
+            message.append(item)
+            has_object |= item.key == "OBJECT"
+        elif has_object:
+            yield message
+            message, has_object = [], False
+    yield message
+
+
+def _sections(text: Text, message: list[Item]) -> list[_Section]:
+    """The header with the summary, and then each object with the comments just above it."""
+    sections = [_Section({}, [])]
+    above: list[Item] = []
+    for item in message:
+        if not item.key:
             raise text.error("this line is not KEYWORD = value", item.line)
-        elif item.key == "COMMENT":
-            sections[-1].comments.append(item)
-        elif item.value and not item.value.startswith("["):  # a unit alone is no value
-            if item.key == "OBJECT":
-                sections.append(_Section({}, []))
-            if sections[-1].fields.setdefault(item.key, item).value != item.value:
-                raise text.error(f"{item.key} is given twice, with different values", item.line)
-    yield sections
+        if item.key == "COMMENT":
+            above.append(item)
+            continue
+        if not item.value or (_UNIT_ALONE.fullmatch(item.value) and not _FREE_TEXT.match(item.key)):
+            continue
+        if item.key == "OBJECT":
+            if len(sections) == 1:
+                sections[0].comments.extend(x for x in above if _is_summary(x, message, item))
+                above = [x for x in above if x not in sections[0].comments]
+            sections.append(_Section({}, []))
+        sections[-1].comments.extend(above)
+        above = []
+        if sections[-1].fields.setdefault(item.key, item).value != item.value:
+            raise text.error(f"{item.key} is given twice, with different values", item.line)
+    sections[-1].comments.extend(above)
+    return sections
+
+
+def _is_summary(comment: Item, message: list[Item], first_object: Item) -> bool:
+    """Whether a comment just above the first object is, against the standard, not that object's.
+
+    NASA writes the combined radius there. It is the object's own only if the other has one too.
+    """
+    if not says_plain_radius(comment.value):
+        return bool(_OF_SUMMARY.match(comment.value))
+    later = message[message.index(first_object) :]
+    count = sum(
+        x.key == "HBR" or (x.key == "COMMENT" and says_plain_radius(x.value)) for x in later
+    )
+    return count != 1
+
+
+def _name_unknown(text: Text, section: _Section, *parts: str) -> None:
+    for key, item in section.fields.items():
+        if not _cdm_keywords.belongs(key, *parts):
+            text.warn(f"{key} is not a keyword of this part of a CDM, and is not used", item.line)
+
+
+def _name_scale_factors(text: Text, section: _Section, name: str) -> None:
+    stated = [(x.line, x.value) for key, x in section.fields.items() if key == "CSCALE_FACTOR"]
+    matches = ((x.line, _SCALE_FACTOR.fullmatch(x.value)) for x in section.comments)
+    for line, value in stated + [(line, found[1]) for line, found in matches if found]:
+        if number(value, "the covariance's scale factor") != 1:
+            text.warn(f"the covariance of {name} is used as written, not scaled by {value}", line)
 
 
 def _covariance(text: Text, section: _Section, name: str) -> np.ndarray:
@@ -166,6 +199,8 @@ def _object(text: Text, section: _Section, epoch: Epoch) -> CdmObject:
         if not np.cross(state[:3], state[3:]).any():
             raise ValueError("the state has no orbital plane, and so no RTN axes")
         local = _covariance(text, section, name)
+        _name_scale_factors(text, section, name)
+    _name_unknown(text, section, _cdm_keywords.DESCRIPTION, _cdm_keywords.NUMBERS)
     turn = rtn_axes(state, len(local))
     covariance = turn.T @ local @ turn
     labels = "OBJECT_NAME", "OBJECT_DESIGNATOR"
@@ -189,16 +224,20 @@ def _check_summary(text: Text, header: _Section, relative: np.ndarray) -> None:
             )
 
 
-def _radius(text: Text, header: _Section, objects: list[_Section]) -> float | None:
-    whole = header.radius(text, _WHOLE_RADIUS)
-    first, second = (section.radius(text, _OWN_RADIUS) for section in objects)
-    if whole is None and first is not None and second is not None:
-        whole = first + second
-    return whole if whole and whole > 0 else None
+def _probability(text: Text, header: _Section) -> tuple[float | None, bool]:
+    """The stated one, and whether it is all that is stated: version 2 may give percentiles."""
+    if not (stated := header.fields.get("COLLISION_PROBABILITY")):
+        return None, True
+    if not (levels := header.fields.get("COLLISION_PERCENTILE")):
+        return header.number(text, stated.key, "number"), True
+    with text.at(stated.line):
+        pairs = zip(levels.value.split(), stated.value.split(), strict=False)
+        by_level = {number(level, levels.key): number(value, stated.key) for level, value in pairs}
+    return by_level.get(50.0), False
 
 
-def _message(text: Text, sections: list[_Section]) -> Cdm:
-    header, *objects = sections
+def _message(text: Text, message: list[Item]) -> Cdm:
+    header, *objects = _sections(text, message)
     objects.sort(key=lambda section: section.fields["OBJECT"].value.upper())
     if [section.fields["OBJECT"].value.upper() for section in objects] != ["OBJECT1", "OBJECT2"]:
         raise ValueError(
@@ -213,11 +252,10 @@ def _message(text: Text, sections: list[_Section]) -> Cdm:
         raise ValueError("its two objects have different ORBIT_CENTERs")
     first, second = (_object(text, section, epoch) for section in objects)
     _check_summary(text, header, second.state - first.state)
-    stated = None
-    if "COLLISION_PROBABILITY" in header.fields:
-        stated = header.number(text, "COLLISION_PROBABILITY", "number")
-    others = header.others({"TCA", "TIME_SYSTEM", "COLLISION_PROBABILITY", "HBR"})
-    radius = _radius(text, header, objects)
+    _name_unknown(text, header, _cdm_keywords.HEADER, _cdm_keywords.SUMMARY, "TIME_SYSTEM HBR")
+    stated, is_whole = _probability(text, header)
+    others = header.others({"TCA", "TIME_SYSTEM", "HBR", "COLLISION_PROBABILITY" * is_whole})
+    radius = combined_radius(text, *(section.statements() for section in (header, *objects)))
     return Cdm(epoch, first, second, radius, stated, _center(objects[0]), *others)
 
 
@@ -228,20 +266,30 @@ def read_cdms(path: PathLike) -> list[Cdm]:
         path: the file.
 
     Returns:
-        The messages, in order.
+        The messages, in order. One that cannot be read is left out, with a warning.
     """
     text = Text.read(path)
-    if not re.search(r"CCSDS_CDM_VERS|<(\w+:)?cdm\b", text.content, re.IGNORECASE):
+    kind = kind_of(text)
+    if kind == "table":
         raise text.error("it is not a CDM in KVN or XML, which begins with CCSDS_CDM_VERS")
-    with text.at():
-        return [_message(text, sections) for sections in _messages(text)]
+    if kind != "cdm":
+        raise wrong_kind(text, kind, "it is not a CDM in KVN or XML; ")
+    found = []
+    for count, message in enumerate(_messages(text), 1):
+        try:
+            with text.at():
+                found.append(_message(text, message))
+        except FormatError as failure:
+            text.left_out.append((f"message {count}", failure))
+    report_left_out([text], bool(found))
+    return found
 
 
 def read_cdm(path: PathLike) -> Cdm:
     """A conjunction data message in KVN or XML, with its states and covariances in the GCRF.
 
-    The radius comes from a comment such as ``HBR = 15 [m]``, or else from the sum of the two
-    objects' exclusion volumes.
+    The radius is the one that the summary gives, as in ``COMMENT HBR = 15 [m]``, or else the sum of
+    the objects' own. An object's is its HBR, or its operator's radius, or its exclusion volume.
 
     Args:
         path: the file.

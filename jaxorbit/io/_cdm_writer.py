@@ -1,39 +1,30 @@
 """Writing CCSDS conjunction data messages."""
 
 import datetime
-import re
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from jaxorbit._core import validate
-from jaxorbit.io._cdm import COVARIANCE, Cdm, CdmObject, rtn_axes, says_radius
+from jaxorbit.io import _cdm_keywords
+from jaxorbit.io._cdm import Cdm, CdmObject, rtn_axes
+from jaxorbit.io._cdm_keywords import COVARIANCE, DESCRIPTION, HEADER, NUMBERS, SUMMARY, belongs
+from jaxorbit.io._cdm_radius import says_radius
 from jaxorbit.io._messages import STATE
-from jaxorbit.io._text import PathLike, one_line, replacing
+from jaxorbit.io._replacing import replacing
+from jaxorbit.io._text import PathLike, one_line
 
 _UNKNOWN = "UNKNOWN"
-# The standard's order. Any other keyword follows these.
-_HEADER = "CCSDS_CDM_VERS CREATION_DATE ORIGINATOR MESSAGE_FOR MESSAGE_ID"
-_SUMMARY = (
-    "TCA MISS_DISTANCE RELATIVE_SPEED RELATIVE_POSITION_. RELATIVE_VELOCITY_. .*_SCREEN_PERIOD "
-    "SCREEN_.* COLLISION_PROBABILITY COLLISION_PROBABILITY_METHOD"
-)
-_OBJECT = (
-    "OBJECT OBJECT_DESIGNATOR CATALOG_NAME OBJECT_NAME INTERNATIONAL_DESIGNATOR OBJECT_TYPE "
-    "OPERATOR_.* EPHEMERIS_NAME COVARIANCE_METHOD MANEUVERABLE ORBIT_CENTER REF_FRAME"
-)
-_FURTHER_COVARIANCE = re.compile("C(DRG|SRP|THR)_.*")
+_MOST_DIGITS = 16  # the standard's limit
 
 
-def _ordered(keywords: Mapping[str, str], order: str) -> list[str]:
-    patterns = order.split()
+def _float(value: float) -> str:
+    return np.format_float_scientific(value, precision=_MOST_DIGITS - 1, trim="0")
 
-    def rank(key: str) -> int:
-        return next((k for k, x in enumerate(patterns) if re.fullmatch(x, key)), len(patterns))
 
-    return [
-        f"{one_line(key):<28} = {one_line(keywords[key])}" for key in sorted(keywords, key=rank)
-    ]
+def _ordered(keywords: Mapping[str, str], part: str) -> list[str]:
+    keys = sorted(keywords, key=lambda key: _cdm_keywords.rank(key, part))
+    return [f"{one_line(key):<28} = {one_line(keywords[key])}" for key in keys]
 
 
 def _comments(lines: Iterable[str]) -> list[str]:
@@ -52,16 +43,16 @@ def _numbers(item: CdmObject) -> dict[str, str]:
     local = 1e6 * turn @ covariance @ turn.T
     units = {"length": "km", "speed": "km/s"}
     pairs = zip(STATE.items(), state.tolist(), strict=True)
-    numbers = {key: f"{x!r} [{units[kind]}]" for (key, kind), x in pairs}
+    numbers = {key: f"{_float(x)} [{units[kind]}]" for (key, kind), x in pairs}
     for key, (i, j, _, unit) in COVARIANCE.items():
         if i < len(local):
-            numbers[key] = f"{local[i, j]:.16e} [{unit}]"
+            numbers[key] = f"{_float(local[i, j])} [{unit}]"
     return numbers
 
 
 def _object(item: CdmObject, number: int, center: str) -> Iterator[str]:
     kept = item.keywords or {}
-    further = {key: value for key, value in kept.items() if _FURTHER_COVARIANCE.fullmatch(key)}
+    further = {key: value for key, value in kept.items() if belongs(key, NUMBERS)}
     defaults = {
         "CATALOG_NAME": "SATCAT",
         "INTERNATIONAL_DESIGNATOR": _UNKNOWN,
@@ -77,9 +68,9 @@ def _object(item: CdmObject, number: int, center: str) -> Iterator[str]:
         "REF_FRAME": "GCRF",
     }
     described = {key: value for key, value in kept.items() if key not in further}
-    yield from _ordered(defaults | described | own, _OBJECT)
+    yield from _ordered(defaults | described | own, DESCRIPTION)
     yield from _comments(item.comments)
-    yield from _ordered(_numbers(item) | further, "")
+    yield from _ordered(_numbers(item) | further, NUMBERS)
 
 
 def _summary(cdm: Cdm) -> dict[str, str]:
@@ -93,16 +84,28 @@ def _summary(cdm: Cdm) -> dict[str, str]:
     for axis, position, velocity in zip("RTN", relative[:3], relative[3:], strict=True):
         summary[f"RELATIVE_POSITION_{axis}"] = f"{position:.3f} [m]"
         summary[f"RELATIVE_VELOCITY_{axis}"] = f"{velocity:.6f} [m/s]"
-    if cdm.probability is not None:
-        summary["COLLISION_PROBABILITY"] = repr(float(cdm.probability))
+    has_percentiles = {"COLLISION_PROBABILITY", "COLLISION_PERCENTILE"} <= set(cdm.keywords or ())
+    if cdm.probability is not None and not has_percentiles:
+        summary["COLLISION_PROBABILITY"] = _float(float(cdm.probability))
     return summary
+
+
+def _version(cdm: Cdm) -> str:
+    keys = [key for part in (cdm, cdm.first, cdm.second) for key in part.keywords or ()]
+    if unknown := [key for key in keys if not belongs(key, HEADER, SUMMARY, DESCRIPTION, NUMBERS)]:
+        validate.warn(
+            f"A CDM has no keyword {', '.join(unknown)}, so other programs may refuse the file; "
+            "begin its name with USER_DEFINED_, or make it a comment."
+        )
+    return "2.0" if any(map(_cdm_keywords.needs_version_2, keys)) else "1.0"
 
 
 def write_cdm(path: PathLike, cdm: Cdm) -> None:
     """Write a conjunction data message in KVN, which ``read_cdm`` reads back whole.
 
     The states are written in the GCRF, and the miss distance and the relative state are worked out
-    from them. Other programs may insist on 6 × 6 covariances, as the standard does.
+    from them. Other programs may insist on 6 × 6 covariances, as the standard does. The
+    version is 1.0, or 2.0 if the message has a keyword that only that version has.
 
     Args:
         path: the file.
@@ -111,11 +114,11 @@ def write_cdm(path: PathLike, cdm: Cdm) -> None:
     objects = [*_object(cdm.first, 1, cdm.center), *_object(cdm.second, 2, cdm.center)]
     now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")
     defaults = {"CREATION_DATE": now, "ORIGINATOR": "JAXORBIT", "MESSAGE_ID": now}
-    keywords = defaults | (cdm.keywords or {}) | {"CCSDS_CDM_VERS": "1.0"} | _summary(cdm)
-    header = {key: keywords.pop(key) for key in _HEADER.split() if key in keywords}
+    keywords = defaults | (cdm.keywords or {}) | {"CCSDS_CDM_VERS": _version(cdm)} | _summary(cdm)
+    header = {key: keywords.pop(key) for key in list(keywords) if belongs(key, HEADER)}
     comments = [line for line in cdm.comments if not says_radius(line)]
     if cdm.radius is not None:
         comments.append(f"HBR = {1e3 * float(cdm.radius):.12g} [m]")
-    lines = [*_ordered(header, _HEADER), *_comments(comments), *_ordered(keywords, _SUMMARY)]
+    lines = [*_ordered(header, HEADER), *_comments(comments), *_ordered(keywords, SUMMARY)]
     with replacing(path) as file:
         file.write("\n".join([*lines, *objects]) + "\n")

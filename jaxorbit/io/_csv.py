@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxorbit.io._text import PathLike, replacing
+from jaxorbit.io._replacing import replacing
+from jaxorbit.io._text import PathLike
 
 # A spreadsheet may split a row at any of these, whatever the quotes say.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=\s*[-=+@]|')")

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from jaxorbit.constants import EARTH_MU
-from jaxorbit.ephemeris import Samples
-from jaxorbit.io._text import PathLike, replacing
+from jaxorbit.ephemeris import Samples, by_object
+from jaxorbit.io._replacing import replacing
+from jaxorbit.io._text import PathLike
 from jaxorbit.time import Epoch
 
 _GOLDEN = (np.sqrt(5) - 1) / 2  # steps round the hues, so that neighbours differ
@@ -47,6 +48,7 @@ def _packet(number: int, segments: Sequence[Samples]) -> dict[str, Any]:
     if any(segment.center != "earth" for segment in segments):
         raise ValueError(f"CZML shows orbits of the Earth, and this is about {first.center}.")
     name = first.name or first.designator or f"Object {number}"
+    name += " (mean orbit)" if first.mean else ""
     positions = [_positions(segment) for segment in segments]
     shares = colorsys.hsv_to_rgb(_GOLDEN * number % 1, 0.6, 1.0)
     colour = {"rgba": [*(round(255 * share) for share in shares), 255]}
@@ -74,7 +76,8 @@ def write_objects(
     """One object's segments at a time, so that a catalog need not be in memory."""
     clock = {"interval": _interval(*span), "currentTime": _date(span[0]), "multiplier": _SPEED}
     with replacing(path) as file:
-        file.write("[" + json.dumps({"id": "document", "version": "1.0", "clock": clock}))
+        document = {"id": "document", "name": "Orbits", "version": "1.0", "clock": clock}
+        file.write("[" + json.dumps(document))
         for number, segments in enumerate(objects, 1):
             file.write(",\n" + json.dumps(_packet(number, segments)))
         file.write("]\n")
@@ -85,15 +88,11 @@ def write_czml(path: PathLike, segments: Samples | Sequence[Samples]) -> None:
 
     Args:
         path: the file.
-        segments: ephemerides in any frame. Those of one name or designator are one object, and each
-            that has neither is its own.
+        segments: ephemerides in any frame. Those of one name and designator are one object, unless
+            they are in different places at one time. Each that has neither is its own.
     """
     segments = [segments] if isinstance(segments, Samples) else list(segments)
     if not segments or not all(isinstance(segment, Samples) for segment in segments):
         raise TypeError("write_czml takes ephemeris.Samples(epoch, times, states), or several.")
-    objects: dict[Any, list[Samples]] = {}
-    for k, segment in enumerate(segments):
-        labels = segment.name, segment.designator
-        objects.setdefault(labels if any(labels) else k, []).append(segment)
     ends = [segment.epoch + end for segment in segments for end in segment.useable]
-    write_objects(path, [min(ends), max(ends)], objects.values())
+    write_objects(path, [min(ends), max(ends)], by_object(segments))

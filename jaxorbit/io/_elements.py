@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxorbit.io._kinds import kind_of
+from jaxorbit.io._kinds import ELEMENT_KINDS, expecting, kind_of
 from jaxorbit.io._omm import omm_sets
 from jaxorbit.io._text import PathLike, Text
 from jaxorbit.io._tle import tle_sets
@@ -11,6 +11,11 @@ from jaxorbit.time import Epoch
 
 
 def catalog_of(text: Text, checksums: bool) -> Catalog:
+    with expecting(text, *ELEMENT_KINDS):
+        return _catalog(text, checksums)
+
+
+def _catalog(text: Text, checksums: bool) -> Catalog:
     kind = kind_of(text)
     parts = list(omm_sets(text, kind) if kind.startswith("omm") else tle_sets(text, checksums))
     labels = [label for part in parts for label in part.labels]

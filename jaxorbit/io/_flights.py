@@ -1,21 +1,23 @@
 """The results of a propagation as .npz, CSV, OEM or CZML, written in chunks; and .npz read back."""
 
+import math
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from jaxorbit._core.validate import warn
+from jaxorbit._core.validate import readable_size, warn
 from jaxorbit.ephemeris import Samples
 from jaxorbit.io._csv import Column, csv_text, write_csv
 from jaxorbit.io._czml import write_objects
 from jaxorbit.io._oem import write_oem
+from jaxorbit.io._replacing import replacing
 from jaxorbit.io._state_table import StateRows
-from jaxorbit.io._text import FormatError, PathLike, replacing
+from jaxorbit.io._text import MAX_BYTES, FormatError, PathLike
 from jaxorbit.status import Status
 from jaxorbit.time import Epoch
 
@@ -43,6 +45,7 @@ class Layout(NamedTuple):
     frame: str
     center: str
     jumps: np.ndarray
+    mean: bool = False  # whether the states are those of an averaged flight
 
 
 def _segment_numbers(times: np.ndarray, jumps: np.ndarray) -> np.ndarray:
@@ -55,6 +58,8 @@ def _write_npz(path: Path, layout: Layout, chunks: Chunks) -> None:
     fixed["epoch"] = layout.epoch.iso(digits=9) if layout.epoch else ""
     if not len(layout.jumps):
         del fixed["jumps"]
+    if not layout.mean:
+        del fixed["mean"]
     with replacing(path, "wb") as file, zipfile.ZipFile(file, "w") as archive:
         for name, value in fixed.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -85,6 +90,8 @@ def _write_csv(path: Path, layout: Layout, chunks: Chunks) -> None:
     if "mass" in next(chunks()):
         columns.append(Column("mass [kg]", "%.9f"))
     columns += map(Column, ("frame", "status", "center", "segment"))
+    kind = ["mean"] if layout.mean else []
+    columns += [Column("state_type")] * len(kind)
     segments = _segment_numbers(layout.times, layout.jumps)
 
     def blocks() -> Iterator[list[object]]:
@@ -92,7 +99,7 @@ def _write_csv(path: Path, layout: Layout, chunks: Chunks) -> None:
             labels = key if key.isdecimal() else csv_text(key), csv_text(name)
             numbers = [*own["states"].T, *([own["mass"]] if "mass" in own else [])]
             status = Status(int(own["status"])).name
-            yield [*labels, *clocks, *numbers, layout.frame, status, layout.center, segments]
+            yield [*labels, *clocks, *numbers, layout.frame, status, layout.center, segments, *kind]
 
     write_csv(path, columns, blocks())
 
@@ -120,7 +127,7 @@ def _pieces(
 def _segments(layout: Layout, key: str, name: str, own: dict[str, np.ndarray]) -> list[Samples]:
     labels = {"frame": layout.frame, "center": layout.center, "name": name, "designator": key}
     pieces = _pieces(layout.times, layout.jumps, own)
-    segments = [Samples(layout.epoch, *piece, **labels) for piece in pieces]  # type: ignore[arg-type]
+    segments = [Samples(layout.epoch, *piece, mean=layout.mean, **labels) for piece in pieces]  # type: ignore[arg-type]
     if not segments:
         warn(f"Object {key} has no state to write: {Status(int(own['status'])).message}")
     return segments
@@ -133,18 +140,28 @@ def _write_czml(path: Path, layout: Layout, chunks: Chunks) -> None:
     write_objects(path, span, filter(None, objects))
 
 
-def _write_oems(path: Path, layout: Layout, chunks: Chunks) -> Path:
-    """An OEM holds one object, so several objects get a file each."""
-    single = len(layout.ids) == 1
+def file_for_each(path: Path, keys: Sequence[str]) -> Iterator[Path]:
+    """For a format that holds one object: the path, with the object's id if there are several."""
     taken = set()
-    for row, (key, name, own) in enumerate(_orbits(layout, chunks), 1):
+    for row, key in enumerate(keys, 1):
         tag = re.sub(r"[^\w-]", "_", key)[:60].lower()
         while tag in taken:
             tag += f"_{row}"
         taken.add(tag)
-        if segments := _segments(layout, key, name, own):
-            write_oem(path if single else path.with_stem(f"{path.stem}_{tag}"), segments)
-    return path if single else path.with_stem(f"{path.stem}_<id>")
+        yield path if len(keys) == 1 else path.with_stem(f"{path.stem}_{tag}")
+
+
+def files_named(path: Path, count: int) -> Path:
+    """How a report names those files."""
+    return path if count == 1 else path.with_stem(f"{path.stem}_<id>")
+
+
+def _write_oems(path: Path, layout: Layout, chunks: Chunks) -> Path:
+    files = file_for_each(path, list(map(str, layout.ids)))
+    for file, orbit in zip(files, _orbits(layout, chunks), strict=True):
+        if segments := _segments(layout, *orbit):
+            write_oem(file, segments)
+    return files_named(path, len(layout.ids))
 
 
 def write_flights(path: Path, layout: Layout, chunks: Chunks) -> Path:
@@ -183,6 +200,8 @@ def _rows_of(arrays: dict[str, np.ndarray]) -> StateRows:
         order = np.argsort(arrays["times"])
         nearest = order[np.minimum(np.searchsorted(arrays["times"][order], times), len(order) - 1)]
         properties["mass"] = arrays["mass"][orbits, nearest]
+    if arrays.get("mean", False):
+        properties["mean"] = np.ones(len(times))
     return StateRows(
         lines=np.zeros(len(times), int),
         ids=arrays["ids"][orbits],
@@ -197,10 +216,27 @@ def _rows_of(arrays: dict[str, np.ndarray]) -> StateRows:
     )
 
 
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """By the directory's sizes, and by the arrays' own headers, from which NumPy allocates."""
+    total = 0
+    for member in archive.infolist():
+        with archive.open(member) as file:
+            version = np.lib.format.read_magic(file)
+            read_header = getattr(np.lib.format, f"read_array_header_{min(version[0], 2)}_0")
+            shape, _, dtype = read_header(file)
+        total += max(member.file_size, math.prod(shape) * dtype.itemsize)
+    if total > MAX_BYTES:
+        raise ValueError(
+            f"it unpacks to {readable_size(total)}, over the limit of {MAX_BYTES >> 20} MB; open "
+            "it with numpy.load, or write fewer orbits to a file"
+        )
+
+
 def npz_rows(path: PathLike) -> StateRows:
     """Every finite state of an .npz that ``jaxorbit propagate`` wrote."""
     try:
         with np.load(path, allow_pickle=False) as archive:
+            _check_size(archive.zip)
             return _rows_of(dict(archive))
     except KeyError as error:
         raise FormatError(

@@ -12,6 +12,7 @@ from jaxorbit._core.slips import body_with
 from jaxorbit._core.typing import Km, Mu
 from jaxorbit._core.validate import count
 from jaxorbit.gravity import MAX_DEGREE
+from jaxorbit.io._kinds import reading
 from jaxorbit.io._text import PathLike, Text, number
 from jaxorbit.time import EpochLike, julian_day, single_epoch
 
@@ -231,15 +232,14 @@ def read_gravity(
         The field. One of the Earth that names its tide system is made tide-free, as
         ``forces.SolidTides`` expects.
     """
-    text = Text.read(path)
     limit = MAX_DEGREE if degree is None else count(degree, "degree")
-    file = _File(text, min(limit, MAX_DEGREE))
-    header = file.header
-    if file.highest > MAX_DEGREE and (degree is None or degree > MAX_DEGREE):
-        raise text.error(
-            f"its degree {file.highest} is over the limit; pass degree={MAX_DEGREE} or less"
-        )
-    with text.at():
+    with reading(path, "icgem") as text, text.at():
+        file = _File(text, min(limit, MAX_DEGREE))
+        header = file.header
+        if file.highest > MAX_DEGREE and (degree is None or degree > MAX_DEGREE):
+            raise text.error(
+                f"its degree {file.highest} is over the limit; pass degree={MAX_DEGREE} or less"
+            )
         file.keyword("product_type", {"gravity": 1.0})
         tables = _tables(text, file, epoch)
         row = min(tables.shape[1] - 1, 2)

@@ -1,4 +1,4 @@
-"""What a table's column headings, and the remarks around them, say about its numbers."""
+"""What a table's column headings say about its numbers."""
 
 import re
 from collections.abc import Mapping
@@ -6,27 +6,11 @@ from typing import NamedTuple
 
 from jaxorbit import constants
 from jaxorbit.io import _labels, _units
-from jaxorbit.io._text import Text
 
-# Words that are understood well enough to be refused, rather than to hide their column.
-_FOREIGN_UNITS = {"ft", "fts", "mi", "nmi", "lb", "lbm"}
 _COUNTS = {"jd", "mjd", "unix", "modjulian"}
 _DATE_LAYOUT = re.compile(r"(?i)iso[-\w ]*|[ymd]{2,4}[-./][ymd]{2,3}[-./][ymd]{2,4}[\w:. ]*")
 _FILLER_WORDS = {"in", "gregorian", "iso", "isot"}
 _GMAT_TIME = re.compile(r"(?i)(utc|tai|tt|tdb|a1)(gregorian|modjulian)")
-_UNIT_IN_TEXT = re.compile(
-    r"(?i)(?:\bin\s+|[(\[]|\band\s+|,\s*)"
-    r"(k?m/s|k?m|(?:kilo)?met(?:er|re)s|rad(?:ians)?|au|feet)\b"
-)
-_REMARK_KEYS = {
-    "frame": "(ref(erence)?)?frame|coord(inate)?s?(system|frame)|axes",
-    "center": "cent(er|re)(name|body)?|centralbody",
-    "scale": "time(system|scale)",
-    "units": "(distance|length|position)?units?",
-    "epoch": "(ref(erence)?|scenario|start)?epoch",
-    "mu": "mu|gm",
-    "zone": "timezone",
-}
 
 
 class Heading(NamedTuple):
@@ -90,7 +74,7 @@ def _from_gmat(cell: str, aliases: Mapping[str, str]) -> Heading | None:
 def _from_words(cell: str, aliases: Mapping[str, str]) -> Heading:
     """From "x [km]", "X (m)", "vx_km_s", "ecef_x" and the like."""
     name, *brackets = re.split(r"[\[(]", cell, maxsplit=1)
-    words = re.findall(r"[^\W_]+|°", name)
+    words = re.findall(r"[^\W_]+|[°″′%]", name)
     spans = ((a, b) for a in range(min(2, len(words))) for b in range(len(words), a, -1))
     for first, last in spans:
         key = "".join(words[first:last]).lower()
@@ -99,7 +83,7 @@ def _from_words(cell: str, aliases: Mapping[str, str]) -> Heading:
         heading = Heading(aliases[key]).labelled(" ".join(words[:first] + words[last:]))
         unit = _units.simplified(heading.unit)
         prefixed_unit = first and Heading().labelled(words[0]).unit
-        if not prefixed_unit and (not unit or unit in _units.KNOWN | _FOREIGN_UNITS):
+        if not prefixed_unit and (not unit or unit in _units.KNOWN | _units.FOREIGN):
             # An alias may bring labels of its own, as in "epoch jd tdb".
             meaning, _, labels = heading.name.partition(" ")
             return heading._replace(name=meaning).labelled(labels).labelled("".join(brackets))
@@ -113,60 +97,3 @@ def heading_of(cell: str, aliases: Mapping[str, str]) -> Heading:
     if not heading.name:
         heading = _from_gmat(cell, aliases) or heading
     return heading._replace(text=cell)
-
-
-class Remark(NamedTuple):
-    """A value that a title or a comment gives. In free text it is a hint, not a statement."""
-
-    line: int
-    value: str
-    stated: bool
-
-
-def _statements(line: str) -> list[tuple[str, str]]:
-    found = []
-    pairs = re.split(r"[,;|]\s*(?=[A-Za-z][\w ]*[:=])", line.strip('#%!/ \t",;'))
-    for key, value in (re.split(r"[:=]|$", pair, maxsplit=1) for pair in pairs):
-        key = re.sub(r"[\W_]", "", key.lower())
-        for kind, pattern in _REMARK_KEYS.items():
-            if re.fullmatch(pattern, key) and value.strip():
-                found.append((kind, value.strip('",; \t')))
-        if key == "origin" and _labels.as_body(value):  # or else it is whoever made the file
-            found.append(("center", value.strip()))
-    return found
-
-
-def _hints(line: str) -> list[tuple[str, str]]:
-    # What a table was made from, or counts from, is not what it holds.
-    line = re.sub(r"(?i)\b(from|since|past|after|not)\s+\S+", " ", line)
-    found = []
-    for word in re.findall(r"[^\W_]+", line):
-        common = word.lower() in ("mod", "tod", "fixed", "et", "tt", "z", "ut", "a1", "gps")
-        if _labels.as_frame(word) and (word.isupper() or not common):
-            found.append(("frame", word))
-        if _labels.as_scale(word) and (word in ("ET", "TT") or not common):
-            found.append(("scale", word))
-    if re.search(r"(?i)\bgps[- ]time", line):
-        found.append(("scale", "GPS"))
-    if re.search(r"(?i)earth[- ]fixed|\bfixed position", line):
-        found.append(("frame", "ITRF"))
-    if of_date := re.search(r"(?i)\b(true|mean|ecliptic)[- ]?of[- ]?date", line):
-        found.append(("frame", of_date[0]))
-    for word in re.findall(r"(?i)([a-z]+?)[- ]?cent(?:ric|red|ered)\b", line):
-        if _labels.as_body(word) or word.lower() == "bary":
-            found.append(("center", word))
-    if named := _UNIT_IN_TEXT.findall(line) + re.findall(r"\bSI\b", line):
-        found.append(("units", ", ".join(named)))
-    return found
-
-
-def remarks_in(text: Text, lines: list[tuple[int, str]]) -> dict[str, list[Remark]]:
-    """What titles and comments say of frame, center, scale, units, epoch and mu."""
-    found: dict[str, list[Remark]] = {}
-    for at, line in lines:
-        stated = _statements(line[:1000])
-        for kind, value in stated or _hints(line[:1000]):
-            if kind == "zone" and not _labels.as_scale(value):
-                raise text.error(f"the time zone {value!r} is not supported; write UTC", at)
-            found.setdefault(kind, []).append(Remark(at, value, bool(stated)))
-    return {kind: [r for r in own if r.stated] or own for kind, own in found.items()}

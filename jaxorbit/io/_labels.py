@@ -6,16 +6,16 @@ from jaxorbit import constants
 from jaxorbit.time import SCALES
 
 _FRAMES = {
-    "GCRF": "GCRF|GCRS|ICRF[123]?|ICRS",
+    "GCRF": "GCRF[123]?|GCRS|ICRF[123]?|ICRS",
     "EME2000": "EME2000|EMEJ2000|EME2K|M?J2000|MJ2000EQ",
-    "TOD": "TOD|TODEQ|TRUEOFDATE",
-    "MOD": "MOD|MODEQ|MEANOFDATE",
+    "TOD": "TOD(EARTH)?|TODEQ|TRUEOFDATE",
+    "MOD": "MOD(EARTH)?|MODEQ|MEANOFDATE",
     "TEME": "TEME|TEMEOFDATE",
     "CIRS": "CIR[SF]",
     "ITRF": r"ITR[FS]\d*|ECEF|ECF|ECR|WGS84|(EARTH)?FIXED",
     "PEF": "PEF|GTOD|TDR|GRC|EFG|TIR[SF]",  # each turns with the Earth, without polar motion
     "MCI": "MCI",
-    "ECLIPTIC": "ECLIPJ2000|ECLIPTIC|ECLIPTIC(OF)?J20000?|MJ2000EC",
+    "ECLIPTIC": "ECLIPJ2000|ECLIPTIC|ECLIPTIC(OF)?J20000?|MJ2000EC|J2000ECLIPTIC",
     "ECLIPTIC_OF_DATE": "ECLIPTICOFDATE|MODEC",
 }
 # Frames that STK and GMAT define anew for each central body.

@@ -1,7 +1,8 @@
 """CCSDS messages, in KVN or XML, as one stream of keywords."""
 
+import difflib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import UTC, datetime
 from typing import NamedTuple
 from xml.parsers import expat
@@ -16,6 +17,7 @@ from jaxorbit.io._units import factor
 from jaxorbit.time import Epoch
 
 MAX_DEPTH = 32
+_NEARLY_ALIKE = 0.9  # the share of their letters that two keywords have in common
 STATE = {"X": "length", "Y": "length", "Z": "length"}
 STATE |= {"X_DOT": "speed", "Y_DOT": "speed", "Z_DOT": "speed"}
 OFFICIAL_FRAMES = {"ITRF": "ITRF2020", "ECLIPTIC": "ECLIPJ2000", "PEF": "GTOD"}
@@ -35,9 +37,19 @@ class Item(NamedTuple):
     span: tuple[int, int] = (0, 0)  # in the file's content
 
     def number(self, kind: str = "number") -> float:
-        found = _UNIT.fullmatch(self.value)
-        value, unit = found.groups() if found else (self.value, self.unit)
+        value, unit = with_unit(self)
         return number(value, self.key) * factor(unit, kind, self.key)
+
+
+def with_unit(item: Item) -> tuple[str, str]:
+    """An item's value, and its unit: in brackets after that, or as XML's attribute."""
+    found = _UNIT.fullmatch(item.value)
+    return (found[1], found[2]) if found else (item.value, item.unit)
+
+
+def misspelling(key: str, known: Collection[str]) -> str | None:
+    """The keyword that an unknown one is a letter or two away from."""
+    return next(iter(difflib.get_close_matches(key, sorted(known), 1, _NEARLY_ALIKE)), None)
 
 
 def _kvn(text: Text, comments: bool) -> Iterator[Item]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxorbit._core import validate
 from jaxorbit.gravity import TidalWaves
+from jaxorbit.io._kinds import reading
 from jaxorbit.io._text import PathLike, Text, number
 
 _ROW = re.compile(r"\s*(\d{2,3})[.,]?(\d{3})\s+(\S+)\s+(\d+)\s+(\d+)\s+(.*)")
@@ -30,7 +31,11 @@ def read_ocean_tides(path: PathLike, *, degree: int = 20, unit: float | None = N
     """
     if validate.count(degree, "degree", 2) > _HIGHEST:
         raise ValueError(f"degree must be {_HIGHEST} or less; got {degree}.")
-    text = Text.read(path)
+    with reading(path) as text:
+        return _waves(text, degree, unit)
+
+
+def _waves(text: Text, degree: int, unit: float | None) -> TidalWaves:
     rows: dict[tuple[int, int, int], list[float]] = {}
     for line, content in text.lines():
         with text.at(line):

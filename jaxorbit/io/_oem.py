@@ -7,14 +7,17 @@ import numpy as np
 
 from jaxorbit._core.validate import choice
 from jaxorbit.ephemeris import Samples
+from jaxorbit.io._kinds import reading
 from jaxorbit.io._messages import OFFICIAL_FRAMES, STATE, Item, Metadata, header, items
 from jaxorbit.io._records import Records
-from jaxorbit.io._text import PathLike, Text, one_line, replacing
-from jaxorbit.io._tracks import segments_of
+from jaxorbit.io._replacing import replacing
+from jaxorbit.io._text import PathLike, Text, one_line
+from jaxorbit.io._tracks import MEAN_NOTICE, segments_of
 from jaxorbit.time import SCALES, Epoch
 
 _DATE_SLACK = 1.0  # s; headers are often written with fewer digits than rows
 _MOST_DEGREE = 31
+_MEAN_COMMENT = "Mean states of an averaged flight, not osculating ones"
 
 
 class _Rows(NamedTuple):
@@ -94,12 +97,14 @@ def _segment(text: Text, block: list[Item]) -> list[Samples]:
     fields: dict[str, Item] = {}
     parts: list[_Rows] = []
     tagged: list[tuple[Item, list[float]]] = []
-    in_covariance = False
+    in_covariance = is_mean = False
     for item in block:
         if item.key in ("COVARIANCE_START", "COVARIANCE_STOP"):
             in_covariance = item.key == "COVARIANCE_START"
         elif in_covariance:
             continue
+        elif item.key == "COMMENT":
+            is_mean |= item.value.lower() == _MEAN_COMMENT.lower()
         elif not item.key:
             parts += [_rows_in(text, *lines) for lines in text.blocks(*item.span, item.line)]
         else:
@@ -118,13 +123,15 @@ def _segment(text: Text, block: list[Item]) -> list[Samples]:
     _check_ends(text, fields, metadata, epochs, int(rows.lines[-1]))
     ends = (fields.get(f"USEABLE_{end}_TIME") for end in ("START", "STOP"))
     useable = [metadata.date(end) if end and end.value else None for end in ends]
-    options = metadata.labels | _interpolation(text, fields)
+    if is_mean:
+        text.warn(MEAN_NOTICE)
+    options = metadata.labels | _interpolation(text, fields) | {"mean": is_mean}
     return segments_of(text, rows.lines, epochs, states, useable=useable, **options)
 
 
 def _blocks(text: Text) -> Iterator[list[Item]]:
     block: list[Item] = []
-    for item in items(text):
+    for item in items(text, comments=True):
         if item.key == "META_START" and block:
             yield block
             block = []
@@ -152,7 +159,8 @@ def read_oem(path: PathLike) -> list[Samples]:
     Returns:
         The ``ephemeris.Samples`` of each, in order.
     """
-    return oem_of(Text.read(path))
+    with reading(path, "oem") as text:
+        return oem_of(text)
 
 
 def _write_segment(file: IO[str], segment: Samples, scale: str) -> None:
@@ -180,7 +188,7 @@ def _write_segment(file: IO[str], segment: Samples, scale: str) -> None:
         values = len(times) * (2 if segment.interpolation == "hermite" else 1)
         metadata["INTERPOLATION"] = segment.interpolation.upper()
         metadata["INTERPOLATION_DEGREE"] = str(max(1, min(segment.degree, values - 1)))
-    file.write("\nMETA_START\n")
+    file.write("\nMETA_START\n" + (f"COMMENT {_MEAN_COMMENT}\n" if segment.mean else ""))
     file.writelines(f"{key} = {one_line(value) or 'UNKNOWN'}\n" for key, value in metadata.items())
     file.write("META_STOP\n\n")
     layout = "%s" + " %.9f" * 3 + " %.12f" * 3 + "\n"

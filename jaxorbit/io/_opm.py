@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxorbit._core.results import Result
 from jaxorbit.io import _labels
+from jaxorbit.io._kinds import reading
 from jaxorbit.io._messages import STATE, Item, Metadata, items
 from jaxorbit.io._text import PathLike, Text
 from jaxorbit.time import Epoch
@@ -187,8 +188,8 @@ def read_opm(path: PathLike) -> Opm:
     Returns:
         The message.
     """
-    text = Text.read(path)
-    first, *others = opms_of(text)
+    with reading(path, "opm") as text:
+        first, *others = opms_of(text)
     if others:
         raise text.error(f"it holds {len(others) + 1} messages; use read_states, or split it")
     return first

@@ -14,7 +14,8 @@ from jaxorbit.constants import DAY
 from jaxorbit.io._csv import Column, csv_text, write_csv
 from jaxorbit.io._messages import OFFICIAL_FRAMES, STATE, header
 from jaxorbit.io._opm import SPACECRAFT, Maneuver, Opm
-from jaxorbit.io._text import PathLike, one_line, replacing
+from jaxorbit.io._replacing import replacing
+from jaxorbit.io._text import PathLike, one_line
 from jaxorbit.sgp4 import Catalog
 from jaxorbit.time import SCALES, Epoch, single_epoch
 

@@ -1,13 +1,15 @@
 """Observations as the readers of tracking files find them."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from jaxorbit import frames
 from jaxorbit.time import Epoch
 
-# What each quantity of the weather may be: Pa, K and a fraction.
-WEATHER_LIMITS = {"pressure": (3e4, 1.1e5), "temperature": (180.0, 335.0), "humidity": (0.0, 1.05)}
+Readings: TypeAlias = dict[str, list[tuple[float, float]]]
+"""Each quantity of the weather, as pairs of a time and a value."""
+
 _STALE = 6 * 3600.0  # s after which a reading of the weather says nothing
 
 
@@ -22,6 +24,7 @@ class Pass(NamedTuple):
         wavelength: of a laser, m.
         alias: another name of the station.
         is_centred: whether a laser's ranges are to the centre of mass.
+        occupancy: the eight digits that name a laser's pad, its system and its stay there.
     """
 
     line: int
@@ -36,21 +39,37 @@ class Pass(NamedTuple):
     wavelength: float | None = None
     alias: str = ""
     is_centred: bool = True
+    occupancy: str = ""
+
+    def part(self, rows: np.ndarray) -> "Pass":
+        return self._replace(
+            epochs=self.epochs[rows],
+            values=self.values[rows],
+            sigma=None if self.sigma is None else self.sigma[rows],
+            weather=self.weather and {name: x[rows] for name, x in self.weather.items()},
+        )
 
 
-def checked_weather(name: str, value: float) -> float:
-    low, high = WEATHER_LIMITS[name]
-    if not low <= value <= high:
-        unit = {"pressure": "Pa", "temperature": "K", "humidity": "of saturation"}[name]
-        raise ValueError(f"the {name} comes to {value:g} {unit}, which no weather has")
-    return min(value, 1.0) if name == "humidity" else value
-
-
-def weather_at(times: np.ndarray, readings: dict[str, list[tuple[float, float]]]) -> dict[str, Any]:
-    """Each quantity at ``times``, between its (time, value) readings, if it has any near."""
+def weather_at(times: np.ndarray, readings: Readings) -> dict[str, np.ndarray]:
+    """Each quantity at ``times``, between its readings, if every time has one near."""
     found = {}
     for name, rows in readings.items():
         when, values = np.array(sorted(rows)).T
-        if when[0] - _STALE <= times.min() and times.max() <= when[-1] + _STALE:
+        after = np.searchsorted(when, times)
+        neighbours = when[np.clip([after - 1, after], 0, len(when) - 1)]
+        if (abs(neighbours - times).min(axis=0) <= _STALE).all():
             found[name] = np.interp(times, when, values)
     return found
+
+
+def on_gcrf_axes(angles: np.ndarray, epochs: Epoch, frame: str) -> np.ndarray:
+    """Right ascensions and declinations ``(rows, 2)`` from those of another frame."""
+    if frame == "GCRF":
+        return angles
+    if np.isnan(angles).any():
+        raise ValueError(f"angles in {frame} must come in pairs, to be turned to the GCRF")
+    around, above = angles.T
+    sight = np.c_[np.cos(above) * np.cos(around), np.cos(above) * np.sin(around), np.sin(above)]
+    x, y, z = np.asarray(frames.transform(sight, frame, "GCRF", epochs)).T
+    turn = (np.arctan2(y, x) - around + np.pi) % (2 * np.pi) - np.pi
+    return np.c_[around + turn, np.arctan2(z, np.hypot(x, y))]

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxorbit.ephemeris import Samples
 from jaxorbit.io import _labels
+from jaxorbit.io._kinds import reading
 from jaxorbit.io._text import PathLike, Text, number
 from jaxorbit.io._tracks import agreement, segments_of
 from jaxorbit.time import Epoch
@@ -155,4 +156,5 @@ def read_sp3(path: PathLike) -> dict[str, Samples]:
     Returns:
         Each satellite's ``ephemeris.Samples`` in km and km/s, by its name such as "G13" or "L52".
     """
-    return sp3_of(Text.read(path))
+    with reading(path, "sp3") as text:
+        return sp3_of(text)

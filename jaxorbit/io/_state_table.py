@@ -1,6 +1,6 @@
 """Tables of states or classical elements."""
 
-import contextlib
+import functools
 import itertools
 import re
 from collections.abc import Callable
@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxorbit import constants, elements
-from jaxorbit._core.slips import SAME_BODY
+from jaxorbit._core.slips import SAME_BODY, orbit_sizes
 from jaxorbit.frames import EARTH_FIXED, check_center
 from jaxorbit.io import _labels, _units
 from jaxorbit.io._csv import from_csv_text
-from jaxorbit.io._headers import remarks_in
+from jaxorbit.io._plausible import HUGE, all_nines, likely_units
+from jaxorbit.io._remarks import Remarks
 from jaxorbit.io._table import Rows, Table
 from jaxorbit.io._table_dates import CALENDAR, Clocks, Dates
 from jaxorbit.io._text import Text, number
@@ -49,6 +50,7 @@ _WORDS = {
     "units": "unit",
     "status": "",
     "segment": "",
+    "state_type": "",
 }
 ALIASES = {
     alias: name
@@ -76,8 +78,6 @@ _TELLING = {
 }
 _FAR = 500  # body radii; a low orbit in metres lies beyond, and the Hill sphere within
 _FAST = 50.0  # km/s
-_NINES = re.compile(r"9+\.(0|9+)")
-_HUGE = 1e20  # 1e30 and 1e99 are used for "no value"
 
 
 class StateRows(NamedTuple):
@@ -95,13 +95,8 @@ class StateRows(NamedTuple):
     keys: np.ndarray | None
 
 
-def _all_nines(values: np.ndarray, least: float) -> np.ndarray:
-    """Where a value is one of 999, -9999.9, 99999.99 and so on, and no smaller than ``least``."""
-    sizes = abs(values)
-    found = sizes >= _HUGE
-    near = (sizes >= least) & (sizes.astype(int) % 100 == 99)
-    found[near] |= [bool(_NINES.fullmatch(repr(size))) for size in sizes[near].tolist()] or False
-    return found
+def _is_mean(cell: str) -> bool:
+    return cell.lower().startswith("mean")
 
 
 class _Reader:
@@ -111,18 +106,15 @@ class _Reader:
         self.table = table
         self.text = table.text
         self.six = next(six for six in _LAYOUTS if set(six) <= set(table.columns))
-        self.remarks = remarks_in(self.text, table.remarks)
+        self.remarks = Remarks(self.text, table.remarks, table.columns)
         if "mean_anomaly" in table.columns and "mass" not in table.columns:
             self._tell_mass_from_anomaly()
         self.extra = [name for name in PROPERTIES if name in table.columns]
         self.center = self._center(first, center)
         self.body = constants.BODIES.get(self.center)
         self.frame = self._label("frame", lambda name: _labels.frame_named(name, self.center))
-        self.units = self._units(first)
-        start = self.remarks.get("epoch", [None])[0]
-        dated = table.columns.get("epoch") or table.columns.get("time")
-        scale = "" if dated and dated.scale else self._remark("scale", _labels.scale_named)
-        self.dates = Dates(table, first, scale, start)
+        self.units = self.remarks.units(functools.partial(self._is_likely, first), self.six)
+        self.dates = Dates(table, first, self.remarks, self.units.get("time", ""))
         self._warn_of_unread()
 
     def _tell_mass_from_anomaly(self) -> None:
@@ -133,7 +125,7 @@ class _Reader:
             places["mass"] = places["mean_anomaly"]
 
     def _warn_of_unread(self) -> None:
-        known = set(self.table.columns) | set(self.remarks)
+        known = set(self.table.columns) | {kind for kind in _TELLING if kind in self.remarks}
         known |= {"epoch"} if known & {"time", "year"} else set()
         known |= set() if "epoch" in known else {"scale"}
         for heading in (heading for heading in self.table.headings if not heading.name):
@@ -147,32 +139,8 @@ class _Reader:
                         self.table.header_line,
                     )
 
-    def _remark(self, kind: str, meaning: Callable[[str], Any]) -> str:
-        """What the remarks agree on, unless a column says it."""
-        remarks = self.remarks.get(kind, [])
-        if not remarks or (kind in self.table.columns and not remarks[0].stated):
-            return ""
-        first = remarks[0]
-        for remark in remarks:
-            with self.text.at(remark.line):
-                if meaning(remark.value) != meaning(first.value):
-                    raise ValueError(
-                        f"the remarks name both {first.value} and {remark.value}; "
-                        f'keep one, or add a line such as "# {kind}: {first.value}"'
-                    )
-        if not first.stated and meaning(first.value) not in ("GCRF", "earth", ("UTC", 0.0)):
-            self.text.warn(f"this remark is taken to give the {kind}, {first.value}", first.line)
-        return first.value
-
     def _label(self, kind: str, meaning: Callable[[str], str]) -> str:
-        """The frame or centre that the headings give, or else the remarks."""
-        with self.text.at(self.table.header_line):
-            labels = (getattr(self.table.columns[name], kind) for name in self.six)
-            named = {meaning(label) for label in labels if label}
-            if len(named) > 1:
-                raise ValueError(f"the columns are not of one {kind}: {', '.join(sorted(named))}")
-        remark = "" if named else self._remark(kind, meaning)
-        return named.pop() if named else remark and meaning(remark)
+        return self.remarks.label(kind, meaning, self.six, self.table.header_line)
 
     def _center(self, first: Rows, given: str) -> str:
         center = self._label("center", _labels.center_named)
@@ -182,31 +150,17 @@ class _Reader:
             self.text.warn(f"it names its own centre, {center}, so {given} does not apply")
         return center or given
 
-    def _units(self, first: Rows) -> dict[str, str]:
-        """The unit of each kind that the remarks give."""
-        remarks = self.remarks.get("units", [])
-        if remarks and remarks[0].stated:
-            with self.text.at(remarks[0].line):
-                return _units.system(", ".join(remark.value for remark in remarks))
-        hinted: dict[str, str] = {}
-        with contextlib.suppress(ValueError):
-            hinted = _units.system(", ".join(remark.value for remark in remarks))
-        # Free text may speak of another quantity, so the numbers must bear it out.
+    def _is_likely(self, first: Rows, unit: str) -> bool:
+        """Whether the numbers bear out a unit that free text names."""
         largest = dict.fromkeys(("length", "speed", "angle", "number"), 0.0)
-        for name in self.six if hinted else ():
+        for name in self.six:
             kind = _NUMBERS[name][0]
             largest[kind] = np.nanmax(abs(first.values(name, optional=True)), initial=largest[kind])
         radius = self.body.radius if self.body else constants.BODIES["sun"].radius
-        likely = {"m": largest["length"] > _FAR * radius, "au": largest["length"] < 1000}
-        likely["ms"] = largest["speed"] > _FAST or (likely["m"] and hinted.get("length") == "m")
-        likely["aud"] = likely["au"]
-        likely["rad"] = 0 < largest["angle"] <= 2 * np.pi
-        units = {kind: unit for kind, unit in hinted.items() if likely.get(unit)}
-        if units and not any(self.table.columns[name].unit for name in self.six):
-            self.text.warn(
-                f"this remark is taken to give units: {remarks[0].value}", remarks[0].line
-            )
-        return units
+        likely = likely_units(largest, _FAR * radius)
+        likely |= {"ms"} if "m" in likely else set()
+        likely |= {"au", "aud"} if largest["length"] < 1000 else set()
+        return unit in likely
 
     def _size(self, rows: Rows, name: str) -> tuple[Any, Any]:
         """A column's factor to our units, and whether the file states its unit."""
@@ -215,9 +169,7 @@ class _Reader:
         if "units" in self.table.columns and not own and name in self.six:
 
             def of_row(cell: str) -> float:
-                if cell and not _units.system(cell):
-                    raise ValueError(f"the units {cell[:40]!r} are not understood; write km or m")
-                return _units.factor((self.units | _units.system(cell)).get(kind, ""), kind, name)
+                return _units.factor((self.units | _units.of_cell(cell)).get(kind, ""), kind, name)
 
             return rows.each(rows.cells("units"), of_row, 1.0), ~rows.blank("units")
         unit = own or self.units.get(kind, "")
@@ -251,7 +203,7 @@ class _Reader:
             "the values look like metres; write the units in the header, as in x [m] and vx [m/s]",
         )
         rows.reject(
-            wild & (radius > _FAR * self.body.radius) & ~stated[0],
+            wild & (orbit_sizes(values, self.body) > _FAR * self.body.radius) & ~stated[0],
             "the position looks like metres; write the unit in the header, as in x [m]",
         )
 
@@ -274,7 +226,7 @@ class _Reader:
         with self.text.at():
             usual = constants.body(self.center).mu
         mu = np.full(len(rows), usual)
-        for remark in self.remarks.get("mu", [])[:1]:
+        if remark := self.remarks.first("mu"):
             with self.text.at(remark.line):
                 value, _, unit = remark.value.partition(" ")
                 mu[:] = number(value, "mu") * _units.factor(unit, "mu", "mu")
@@ -309,8 +261,8 @@ class _Reader:
         rows.good &= ~stopped
         written = np.stack([rows.values(name, optional=stopped) for name in self.six], axis=1)
         sizes, stated = zip(*(self._size(rows, name) for name in self.six), strict=True)
-        nines = _all_nines(written, 999)
-        filler = (nines.sum(axis=1) > 1) | (abs(written) >= _HUGE).any(axis=1)
+        nines = all_nines(written, 999)
+        filler = (nines.sum(axis=1) > 1) | (abs(written) >= HUGE).any(axis=1)
         rows.reject(filler | (nines[:, 3:].any(axis=1) & ~stated[3]), "it holds a filler value")
         values = written * np.stack(np.broadcast_arrays(*sizes), axis=-1)
         found = {"values": values, "lines": rows.lines, "frames": self._frames(rows)}
@@ -320,7 +272,7 @@ class _Reader:
             found["mu"] = self._mu(rows)
         for name in self.extra:
             own = rows.values(name, optional=True)
-            filler = _all_nines(own, 99 if name in ("cd", "cr") else 999999)
+            filler = all_nines(own, 99 if name in ("cd", "cr") else 999999)
             rows.reject(filler, f"{name} is a filler value; leave the cell empty")
             rows.reject(
                 (own < 0) | ((own == 0) & (name == "mass")),
@@ -333,6 +285,8 @@ class _Reader:
                 (centers != "") & (centers != self.center),
                 f"its centre is not {self.center}, as in the first row; split the file",
             )
+        if "state_type" in self.table.columns:
+            found["mean"] = rows.each(rows.cells("state_type"), _is_mean, False).astype(float)
         found |= self.dates.read(rows)._asdict()
         found |= {name: self._words(rows, name) for name in ("id", "name", "segment")}
         good = rows.settle()
@@ -364,6 +318,9 @@ def table_rows(text: Text, center: str) -> StateRows:
         with text.at():
             orbits = elements.Classical(**dict(zip(reader.six, states.T, strict=True)))
             states = np.array(elements.to_state(orbits, found["mu"]))
+    properties = {name: found[name] for name in reader.extra}
+    if np.any(found.get("mean", False)):
+        properties["mean"] = found["mean"]
     return StateRows(
         lines=found["lines"],
         ids=ids,
@@ -372,7 +329,7 @@ def table_rows(text: Text, center: str) -> StateRows:
         states=states,
         frames=found["frames"],
         center=reader.center,
-        properties={name: found[name] for name in reader.extra},
+        properties=properties,
         segments=found["segment"],
         keys=keys,
     )

@@ -8,24 +8,24 @@ import numpy as np
 
 from jaxorbit import frames
 from jaxorbit._core.results import Result
-from jaxorbit.ephemeris import Samples
+from jaxorbit.ephemeris import LARGEST_JUMP, Samples, by_object
 from jaxorbit.frames import check_center
 from jaxorbit.io._csv import Column, csv_text, write_csv
 from jaxorbit.io._elements import catalog_of
 from jaxorbit.io._flights import is_npz, npz_rows
 from jaxorbit.io._horizons import horizons_of
-from jaxorbit.io._kinds import ELEMENT_KINDS, kind_of
+from jaxorbit.io._kinds import ELEMENT_KINDS, ORBIT_KINDS, kind_of, wrong_kind
 from jaxorbit.io._oem import oem_of
-from jaxorbit.io._opm import opms_of
+from jaxorbit.io._opm import Opm, opms_of
 from jaxorbit.io._sp3 import sp3_of
 from jaxorbit.io._state_table import PROPERTIES, StateRows, table_rows
 from jaxorbit.io._stk import stk_of
 from jaxorbit.io._text import PathLike, Text
-from jaxorbit.io._tracks import agreement, segments_of
+from jaxorbit.io._tracks import MEAN_NOTICE, agreement, segments_of
 from jaxorbit.sgp4 import Catalog
 from jaxorbit.time import Epoch
 
-_EPHEMERIS_READERS = {
+EPHEMERIS_READERS = {
     "oem": oem_of,
     "sp3": lambda text: list(sp3_of(text).values()),
     "stk": stk_of,
@@ -43,7 +43,8 @@ class States(Result):
         states: ``(N, 6)`` on GCRF axes, km and km/s.
         center: the central body.
         properties: whichever of mass (kg), area, drag_area, solar_area (m²), cd and cr the file
-            gives, each ``(N,)``; NaN for an empty cell.
+            gives, each ``(N,)``; NaN for an empty cell. If the file labels any state as that of a
+            mean orbit, "mean" is 1 for those and 0 for the others.
     """
 
     ids: np.ndarray
@@ -81,10 +82,8 @@ class Source:
         else:
             self._text = Text.read(path, skip_bad=skip_bad)
             self.kind = kind_of(self._text)
-        if self.kind == "cdm":
-            raise self._text.error("it is a conjunction message; use read_cdm or jaxorbit assess")
-        if self.kind == "tdm":
-            raise self._text.error("it holds observations; use read_tracking or jaxorbit fit")
+            if self.kind not in ORBIT_KINDS:
+                raise wrong_kind(self._text, self.kind)
 
     @property
     def holds_element_sets(self) -> bool:
@@ -94,22 +93,29 @@ class Source:
     def holds_ephemerides(self) -> bool:
         """Whether it follows its objects through time, rather than giving one state of each."""
         if self.kind not in ("table", "npz"):
-            return self.kind in _EPHEMERIS_READERS
+            return self.kind in EPHEMERIS_READERS
         rows = self._rows
         if rows.epoch is None or not np.ptp(times := rows.epoch - rows.epoch[0]):
             return False
         if rows.keys is not None:
-            return all(np.ptp(times[own]) > 0 for own in _runs(rows.keys) if len(own) > 1) and (
-                len(np.unique(rows.keys)) < len(times)
-            )
-        found = agreement(times, rows.states, rows.center)
-        return found is not None and found.holds
+            repeated = [own for own in _runs(rows.keys) if len(own) > 1]
+            if not repeated or not all(np.ptp(times[own]) > 0 for own in repeated):
+                return False
+            if rows.keys is not rows.names:
+                return True
+        else:
+            repeated = [np.arange(len(times))]
+        # Many objects may share a name, so the rows must also follow from one another.
+        found = (agreement(times[own], rows.states[own], rows.center) for own in repeated)
+        return all(verdict is not None and verdict.holds for verdict in found)
 
     @functools.cached_property
     def _rows(self) -> StateRows:
-        if self.kind == "npz":
-            return npz_rows(self._text.path)
-        return table_rows(self._text, self._center)
+        is_npz = self.kind == "npz"
+        rows = npz_rows(self._text.path) if is_npz else table_rows(self._text, self._center)
+        if "mean" in rows.properties:
+            self._text.warn(MEAN_NOTICE)
+        return rows
 
     def catalog(self, checksums: bool) -> Catalog:
         if self._center != "earth":
@@ -120,6 +126,17 @@ class Source:
         if self.holds_element_sets:
             raise self._text.error(
                 "it holds SGP4 mean elements, which are not states; use read_elements"
+            )
+
+    def _refuse_two_places(self, rows: StateRows, own: np.ndarray, times: np.ndarray) -> None:
+        positions = rows.states[own, :3]
+        jumps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
+        is_far = jumps > LARGEST_JUMP * np.linalg.norm(positions[1:], axis=1)
+        same_frame = rows.frames[own[1:]] == rows.frames[own[:-1]]
+        if (clash := is_far & same_frame & (np.diff(times[own]) == 0)).any():
+            raise self._text.error(
+                "this object is in two places at one time; give each object its own id",
+                int(rows.lines[own[clash.argmax() + 1]]),
             )
 
     def _tabulated(self) -> list[Samples]:
@@ -133,11 +150,14 @@ class Source:
             changes = [
                 column[own[1:]] != column[own[:-1]] for column in (rows.segments, rows.frames)
             ]
-            labels = {"name": str(rows.names[own[0]]), "designator": str(rows.ids[own[0]])}
+            self._refuse_two_places(rows, own, times)
+            labels: dict[str, Any] = {"name": str(rows.names[own[0]])}
+            labels["designator"] = str(rows.ids[own[0]])
+            labels["mean"] = "mean" in rows.properties and bool(rows.properties["mean"][own[0]])
             for part in np.split(own, np.flatnonzero(np.any(changes, axis=0)) + 1):
                 labels |= {"frame": str(rows.frames[part[0]]), "center": rows.center}
                 known = rows.lines[part], rows.epoch[part], rows.states[part]
-                found += segments_of(self._text, *known, **labels)  # type: ignore[arg-type]
+                found += segments_of(self._text, *known, **labels)
         return found
 
     @functools.cached_property
@@ -145,9 +165,14 @@ class Source:
         self._refuse_element_sets()
         if self.kind == "opm":
             raise self._text.error("an OPM holds one state, not an ephemeris; use read_states")
-        if self.kind in _EPHEMERIS_READERS:
-            return _EPHEMERIS_READERS[self.kind](self._text)
+        if self.kind in EPHEMERIS_READERS:
+            return EPHEMERIS_READERS[self.kind](self._text)
         return self._tabulated()
+
+    @functools.cached_property
+    def objects(self) -> list[list[Samples]]:
+        """The ephemerides by object."""
+        return by_object(self.ephemerides)
 
     def _gathered(
         self, sources: Sequence, epochs: list[Epoch], states: list, properties: dict
@@ -165,32 +190,36 @@ class Source:
         names = np.array([source.name for source in sources])
         return States(ids, names, epoch, in_gcrf, centers.pop(), properties)
 
+    @functools.cached_property
+    def opms(self) -> list[Opm]:
+        return opms_of(self._text)
+
     def _from_opms(self) -> States:
-        opms = opms_of(self._text)
+        opms = self.opms
         if count := sum(len(opm.maneuvers) for opm in opms):
             self._text.warn(f"its {count} planned maneuvers are not applied")
         given = {k: np.array([getattr(opm, k, None) for opm in opms], float) for k in PROPERTIES}
         properties = {name: values for name, values in given.items() if np.isfinite(values).any()}
         return self._gathered(opms, [x.epoch for x in opms], [x.state for x in opms], properties)
 
-    def _from_ephemerides(self) -> States:
-        firsts: dict[tuple[str, str], Samples] = {}
-        for segment in self.ephemerides:
-            firsts.setdefault((segment.name, segment.designator), segment)
+    def first_states(self) -> States:
+        """Of each object in a file of ephemerides."""
+        firsts = [segments[0] for segments in self.objects]
         epochs, states = [], []
-        for segment in firsts.values():
+        for segment in firsts:
             start = segment.useable[0]
             row = np.flatnonzero(abs(segment.times - start) < 1e-9)
             epochs.append(segment.epoch + start)
             states.append(segment.states[row[0]] if len(row) else segment.at(start))
-        return self._gathered(list(firsts.values()), epochs, states, {})
+        is_mean = np.array([segment.mean for segment in firsts], float)
+        return self._gathered(firsts, epochs, states, {"mean": is_mean} if is_mean.any() else {})
 
     def states(self) -> States:
         self._refuse_element_sets()
         if self.kind == "opm":
             return self._from_opms()
-        if self.kind in _EPHEMERIS_READERS:
-            return self._from_ephemerides()
+        if self.kind in EPHEMERIS_READERS:
+            return self.first_states()
         rows = self._rows
         with self._text.at():
             states = _in_gcrf(rows.states, rows.frames, rows.epoch)
@@ -247,6 +276,8 @@ def write_states(path: PathLike, orbits: States, frame: str = "GCRF") -> None:
     if orbits.epoch:
         cells["epoch_utc"] = np.char.add(np.char.add('"', orbits.epoch.iso(digits=6)), '"')
     cells |= zip(("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"), states.T, strict=True)
-    cells |= orbits.properties
+    cells |= {name: values for name, values in orbits.properties.items() if name != "mean"}
+    if "mean" in orbits.properties:
+        cells["state_type"] = np.where(orbits.properties["mean"] > 0, "mean", "osculating")
     cells |= {"frame": csv_text(frame), "center": csv_text(orbits.center)}
     write_csv(path, list(map(Column, cells)), [list(cells.values())])

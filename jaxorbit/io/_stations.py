@@ -1,58 +1,65 @@
 """The coordinates of stations, from SINEX files and from tables."""
 
 import os
-import re
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from jaxorbit.constants import DAY
+from jaxorbit.constants import EARTH_RADIUS
 from jaxorbit.estimation import TrackingStation
 from jaxorbit.frames import Station
-from jaxorbit.io import _units
+from jaxorbit.io import _labels, _plausible, _units
 from jaxorbit.io._csv import from_csv_text
+from jaxorbit.io._kinds import kind_of, reading
+from jaxorbit.io._remarks import Remarks, require_earth
+from jaxorbit.io._sinex import Site, read_sinex
 from jaxorbit.io._table import Table
-from jaxorbit.io._text import PathLike, Text, number
-from jaxorbit.time import Epoch, EpochLike, date_text, julian_day, single_epoch
+from jaxorbit.io._text import PathLike, Text
+from jaxorbit.time import EpochLike, single_epoch
 
 Stations: TypeAlias = Mapping[str, Station] | PathLike | Sequence[PathLike]
 
-_YEAR = 365.25 * DAY
-_PARTS = ("STAX", "STAY", "STAZ", "VELX", "VELY", "VELZ")
-_SIZES = {"m": 1e-3, "m/y": 1e-3 / _YEAR}
-_STAMP = r"\d{2,4}:\d{3}:\d{5}"
 _PLACE = ("latitude", "longitude", "altitude")
 _ALIASES = {name: name for name in (*_PLACE, "x", "y", "z")}
 _ALIASES |= dict.fromkeys(("name", "station", "site", "code"), "name")
 _ALIASES |= {"lat": "latitude", "lon": "longitude", "long": "longitude"}
 _ALIASES |= dict.fromkeys(("alt", "height", "h"), "altitude")
+_HIGHEST = 10.0  # km
+_TELLING = {"unit", "units", "frame", "center", "centre", "body", "datum", "vx", "vy", "vz"}
 
 
-class _Solution(NamedTuple):
-    first: float  # modified Julian date from which it holds
-    point: str
-    day: float
-    values: tuple[float, ...]  # km and km/s
+def _earth_fixed(name: str) -> str:
+    if _labels.frame_named(name) != "ITRF":
+        raise ValueError(f"stations must be given in the ITRF or WGS 84, not in {name}")
+    return "ITRF"
 
 
-class _Eccentricity(NamedTuple):
-    first: float
-    last: float
-    point: str
-    axes: str
-    offset: tuple[float, ...]  # km
-
-
-def _day(stamp: str, unknown: float) -> float:
-    """The modified Julian date of YY:DDD:SSSSS."""
-    if not re.fullmatch(_STAMP, stamp):
-        raise ValueError(f"{stamp[:20]!r} is not a date like 16:044:00000")
-    year, day, seconds = map(int, stamp.split(":"))
-    if not (year or day):
-        return unknown
-    year += 0 if year > 99 else 2000 if year <= 50 else 1900
-    return float(julian_day(year, 1, 1)) + day - 1 + seconds / DAY
+def _places(table: Table, names: Sequence[str], written: np.ndarray) -> np.ndarray:
+    """The coordinates of a table's rows in km and rad, by its headings and its remarks."""
+    text, line = table.text, table.header_line
+    remarks = Remarks(text, table.remarks, table.columns)
+    with text.at(line):
+        require_earth(remarks.label("center", _labels.center_named, names, line), "stations")
+    stated = remarks.first("frame")
+    if (stated and stated.stated) or any(table.columns[name].frame for name in names):
+        remarks.label("frame", _earth_fixed, names, line)
+    if unread := [h.text for h in table.headings if h.text.lower().split(" ")[0] in _TELLING]:
+        text.warn(f"these columns are not used: {', '.join(unread)}", line)
+    kinds = np.array(["angle" if name in _PLACE[:2] else "length" for name in names])
+    largest = {kind: float(abs(written[:, kinds == kind]).max()) for kind in set(kinds)}
+    likely = _plausible.likely_units(largest, _HIGHEST + EARTH_RADIUS * (names != _PLACE))
+    # Any height may be in metres, so free text that says so is believed.
+    likely |= {"m"} if names == _PLACE else set()
+    remarked = remarks.units(likely.__contains__, names)
+    units = [
+        table.columns[x].unit or remarked.get(k, "") for x, k in zip(names, kinds, strict=True)
+    ]
+    with text.at(line):
+        places = written * list(map(_units.factor, units, kinds, names))
+    if names == _PLACE and not units[0]:
+        _plausible.warn_of_radians(text, line, places[:, 1::-1], least=1)
+    return places
 
 
 class StationBook:
@@ -60,17 +67,17 @@ class StationBook:
 
     def __init__(self, sources: Stations | None) -> None:
         self._fixed: dict[str, Station] = {}
-        self._solutions: dict[str, list[_Solution]] = {}
-        self._eccentricities: dict[str, list[_Eccentricity]] = {}
-        self._made: dict[tuple[str, _Solution, _Eccentricity | None], Station] = {}
+        self._sites: dict[str, Site] = {}
         if isinstance(sources, Mapping):
             for name, station in sources.items():
                 self._add(str(name), station)
             return
         for path in [sources] if isinstance(sources, str | os.PathLike) else sources or ():
-            text = Text.read(path)
-            is_sinex = re.search(r"(?im)^\s*%=SNX", text.content[:2000])
-            (self._read_sinex if is_sinex else self._read_table)(text)
+            with reading(path, "sinex") as text:
+                if kind_of(text) == "sinex":
+                    read_sinex(text, self._sites)
+                else:
+                    self._read_table(text)
 
     def _add(self, name: str, station: Station) -> None:
         if not isinstance(station, Station):
@@ -83,105 +90,53 @@ class StationBook:
         table = Table(text, _ALIASES, [("name", *_PLACE), ("name", *"xyz")], words=["name"])
         is_geodetic = set(_PLACE) <= set(table.columns)
         names = _PLACE if is_geodetic else tuple("xyz")
-        kinds = ["angle" if name in _PLACE[:2] else "length" for name in names]
-        with text.at(table.header_line):
-            pairs = zip(names, kinds, strict=True)
-            sizes = [_units.factor(table.columns[name].unit, kind, name) for name, kind in pairs]
+        lines: list[int] = []
+        labels: list[str] = []
+        written: list[list[float]] = []
         for rows in table.blocks():
-            values = np.stack([rows.values(name) for name in names], axis=1) * sizes
+            written += np.stack([rows.values(name) for name in names], axis=1).tolist()
             rows.settle()
-            for line, cell, place in zip(
-                rows.lines.tolist(), rows.cells("name"), values, strict=True
-            ):
-                with text.at(line):
-                    if not (name := from_csv_text(cell)) or name.upper() in self._fixed:
-                        raise ValueError(f"the name {name!r} is empty, or is given twice")
-                    if is_geodetic:
-                        self._add(name, TrackingStation(name, *place))
-                    else:
-                        self._add(name, TrackingStation.from_position(name, place))
-
-    def _read_sinex(self, text: Text) -> None:
-        starts: dict[tuple[str, ...], float] = {}
-        estimates: dict[tuple[str, ...], dict[str, tuple[float, float]]] = {}
-        block = ""
-        for line, content in text.lines():
-            words = content.upper().split()
+            lines += rows.lines.tolist()
+            labels += map(from_csv_text, rows.cells("name"))
+        if not lines:
+            raise text.error("there are no stations under the header")
+        places = _places(table, names, np.array(written))
+        for line, name, place in zip(lines, labels, places, strict=True):
             with text.at(line):
-                if content[0] in "+-":
-                    block = words[0][1:] if content[0] == "+" else ""
-                elif content[0] in "*%":
-                    continue
-                elif block == "SOLUTION/EPOCHS":
-                    starts[tuple(words[:3])] = _day(words[4], -np.inf)
-                elif block == "SITE/ECCENTRICITY":
-                    self._add_eccentricity(words)
-                elif block == "SOLUTION/ESTIMATE" and words[1] in _PARTS:
-                    unit = words[6].lower()
-                    if unit != ("m/y" if words[1].startswith("VEL") else "m"):
-                        raise ValueError(f"{words[1]} is in {unit!r}, not in m or m/y")
-                    value = _SIZES[unit] * number(words[8], words[1])
-                    own = estimates.setdefault(tuple(words[2:5]), {})
-                    own[words[1]] = _day(words[5], np.nan), value
-        if block:
-            raise text.error(f"the file is cut short: {block} has no end")
-        for (code, point, count), parts in estimates.items():
-            with text.at(prefix=f"station {code}: "):
-                moves = any(name in parts for name in _PARTS[3:])
-                values = tuple(parts[name][1] for name in _PARTS[: 6 if moves else 3])
-            first = starts.get((code, point, count), -np.inf)
-            solution = _Solution(first, point, parts["STAX"][0], values)
-            self._solutions.setdefault(code, []).append(solution)
+                if not name or name.upper() in self._fixed:
+                    raise ValueError(f"the name {name!r} is empty, or is given twice")
+                if is_geodetic:
+                    self._add(name, TrackingStation(name, *place))
+                else:
+                    self._add(name, TrackingStation.from_position(name, place))
 
-    def _add_eccentricity(self, words: list[str]) -> None:
-        code, point, _, _, first, last, *rest = words
-        axes = rest[0][:3]
-        cells = re.findall(r"-?\d*\.\d+", " ".join(rest))  # wide ones leave no space between
-        if axes not in ("UNE", "XYZ") or len(cells) < 3:
-            raise ValueError("an eccentricity needs UNE or XYZ, and three lengths")
-        offset = tuple(1e-3 * float(cell) for cell in cells[:3])
-        span = _day(first, -np.inf), _day(last, np.inf) + 1 / DAY
-        self._eccentricities.setdefault(code, []).append(_Eccentricity(*span, point, axes, offset))
+    @property
+    def dated(self) -> list[str]:
+        """The names of those whose place depends on the date."""
+        return [name for name, site in self._sites.items() if site.solutions]
 
     @property
     def names(self) -> list[str]:
-        return [getattr(x, "name", "") for x in self._fixed.values()] + list(self._solutions)
+        return [getattr(x, "name", "") for x in self._fixed.values()] + self.dated
 
     def __contains__(self, name: str) -> bool:
-        return name.upper() in self._fixed or name.upper() in self._solutions
+        site = self._sites.get(name.upper())
+        return name.upper() in self._fixed or bool(site and site.solutions)
 
-    def _valid(self, name: str, day: float) -> tuple[_Solution, _Eccentricity | None]:
-        solutions = sorted(self._solutions[name])
-        solution = [solutions[0], *(x for x in solutions if x.first <= day)][-1]
-        offsets = [x for x in self._eccentricities.get(name, ()) if x.first <= day < x.last]
-        offsets.sort(key=lambda offset: offset.point == solution.point)
-        return solution, offsets[-1] if offsets else None
+    def is_fixed(self, name: str) -> bool:
+        return name.upper() in self._fixed
 
-    def lacks_eccentricity(self, name: str, day: float) -> bool:
-        return name.upper() not in self._fixed and self._valid(name.upper(), day)[1] is None
-
-    def find(self, name: str, day: float) -> Station:
+    def find(self, name: str, day: float, occupancy: str = "") -> Station:
         """The station as it stands at a modified Julian date."""
         name = name.upper()
-        if name in self._fixed:
-            return self._fixed[name]
-        solution, eccentricity = self._valid(name, day)
-        if (name, solution, eccentricity) not in self._made:
-            if np.isnan(solution.day):
-                raise ValueError(f"station {name} has no reference epoch for {date_text(day)}")
-            position = np.array(solution.values[:3])
-            if eccentricity and eccentricity.axes == "UNE":
-                axes = np.asarray(TrackingStation.from_position(name, position).axes)
-                position += np.array(eccentricity.offset[::-1]) @ axes
-            elif eccentricity:
-                position += eccentricity.offset
-            self._made[name, solution, eccentricity] = TrackingStation.from_position(
-                name,
-                position,
-                velocity=solution.values[3:] or None,
-                epoch=Epoch.from_mjd(solution.day),
-            )
-        return self._made[name, solution, eccentricity]
+        return self._fixed.get(name) or self._sites[name].station(day, occupancy)
+
+    def doubts(self, name: str, day: float, occupancy: str, is_laser: bool) -> Iterator[str]:
+        site = self._sites.get(name.upper())
+        if site and self.is_fixed(name):
+            yield f"{name} is taken from a table, so what its SINEX says is not used"
+        elif site:
+            yield from (f"{name} {doubt}" for doubt in site.doubts(day, occupancy, is_laser))
 
 
 def read_stations(*paths: PathLike, epoch: EpochLike = None) -> dict[str, Station]:
@@ -191,14 +146,15 @@ def read_stations(*paths: PathLike, epoch: EpochLike = None) -> dict[str, Statio
     otherwise; or name, x, y and z in the ITRF.
 
     Args:
-        *paths: the files. For laser stations give the ILRS's file of eccentricities too.
+        *paths: the files. For laser stations give the ILRS's file of eccentricities too, and the
+            ITRF's of motion after earthquakes.
         epoch: the date at which to choose among a SINEX file's solutions and eccentricities.
 
     Returns:
         Each ``estimation.TrackingStation`` by its name.
     """
     book = StationBook(paths)
-    if epoch is None and book._solutions:
+    if epoch is None and book.dated:
         raise ValueError("A SINEX file's stations depend on the date; pass epoch=.")
     day = 0.0 if epoch is None else float(single_epoch(epoch, "read_stations").mjd())
     if not book.names:

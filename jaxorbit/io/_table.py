@@ -210,7 +210,7 @@ class Table:
             cells = _header_cells(line[mark.end() if mark else 0 :], self.delimiter)
             labels = [Heading().labelled(cell) for cell in cells]
             units = [_units.simplified(label.unit) for label in labels]
-            known = sum(unit in _units.KNOWN | {"ft", "fts"} for unit in units)
+            known = sum(unit in _units.KNOWN | _units.FOREIGN for unit in units)
             only_labels = not mark and known == sum(map(bool, units))
             if (known < 2 and not only_labels) or any(
                 re.match(r"\s*[-+]?[.,]?\d[.,\d]", cell) for cell in cells

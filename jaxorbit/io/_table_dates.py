@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxorbit.constants import DAY
 from jaxorbit.io import _labels
-from jaxorbit.io._headers import Remark
+from jaxorbit.io._remarks import Remarks
 from jaxorbit.io._table import Rows, Table
 from jaxorbit.io._units import factor
 from jaxorbit.time import Epoch
@@ -36,10 +36,12 @@ class Clocks(NamedTuple):
 class Dates:
     """Reads a table's columns of time block by block, then makes epochs of all of them."""
 
-    def __init__(self, table: Table, first: Rows, scale: str, start: Remark | None) -> None:
-        """``scale`` and ``start`` are what the table's remarks give."""
+    def __init__(self, table: Table, first: Rows, remarks: Remarks, unit: str) -> None:
+        """``unit`` is that of an elapsed time whose heading has none."""
         self._table = table
-        self._start = start
+        self._start = remarks.first("epoch")
+        self._unit = unit
+        scale = remarks.scale()
         self._dated = self._clock = self._elapsed = ""  # the columns that give each
         for name in ("epoch", "time"):
             if name in table.columns:
@@ -116,7 +118,7 @@ class Dates:
     def _seconds(self, clocks: Clocks) -> np.ndarray:
         with self._table.text.at(self._table.header_line):
             unit = self._table.columns[self._elapsed].unit if self._elapsed else ""
-            return clocks.elapsed * factor(unit, "time", "the time")
+            return clocks.elapsed * factor(unit or self._unit, "time", "the time")
 
     def epochs(self, clocks: Clocks, same_object: np.ndarray) -> Epoch | None:
         """``same_object`` says of each row after the first whether it continues the one before."""

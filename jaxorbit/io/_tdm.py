@@ -1,37 +1,34 @@
-"""CCSDS tracking data messages (503.0-B), in KVN or XML."""
+"""The observations and the weather in a CCSDS tracking data message."""
 
 import collections
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxorbit import frames
 from jaxorbit.constants import LIGHT_SPEED
-from jaxorbit.io import _labels
-from jaxorbit.io._messages import Item, items
-from jaxorbit.io._passes import Pass, checked_weather, weather_at
-from jaxorbit.io._records import Records
-from jaxorbit.io._text import Text, number
+from jaxorbit.io import _labels, _plausible, _units
+from jaxorbit.io._messages import with_unit
+from jaxorbit.io._passes import Pass, Readings, on_gcrf_axes
+from jaxorbit.io._tdm_segments import Data, Segment
+from jaxorbit.io._text import number
 from jaxorbit.time import Epoch
 
-_WEATHER = {
-    "PRESSURE": ("pressure", 100.0),
-    "TEMPERATURE": ("temperature", 1.0),
-    "RHUMIDITY": ("humidity", 0.01),
-}
+_WEATHER = {"PRESSURE": "pressure", "TEMPERATURE": "temperature", "RHUMIDITY": "humidity"}
 _RATES = ("DOPPLER_INSTANTANEOUS", "DOPPLER_INTEGRATED")
 _ANGLES = ("ANGLE_1", "ANGLE_2")
+_ANGLE_TYPES = {
+    "AZEL": ("AzEl", "azimuth", "elevation"),
+    "RADEC": ("RaDec", "right_ascension", "declination"),
+}
 # These say how well the signal came through, and nothing of the orbit.
 _HARMLESS = ("CARRIER_POWER", "PC_N0", "PR_N0", "MAG", "RCS")
+# Corrections that are added to their own observable, or whose observable is never used.
+_OWN_CORRECTIONS = {f"CORRECTION_{key}" for key in ("RANGE", "DOPPLER", *_ANGLES, *_HARMLESS)}
+_YEARLY = "CORRECTION_ABERRATION_YEARLY"
+_OPTICAL_BANDS = ("GREEN", "OPTICAL", "LASER", "IR")
 _TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}  # of the integration interval
 _SAME_TIME = 6  # decimals of a second
-
-
-class _Data(NamedTuple):
-    lines: np.ndarray
-    epochs: Epoch
-    values: np.ndarray
 
 
 class _Path(NamedTuple):
@@ -42,232 +39,250 @@ class _Path(NamedTuple):
     lag: float  # s from the time tag to the signal's passing the antenna
 
 
-class _Segment:
-    def __init__(self, text: Text, line: int) -> None:
-        self.text = text
-        self.line = line
-        self.fields: dict[str, Item] = {}
-        self.rows: dict[str, list[tuple[int, str, str]]] = {}
-
-    def word(self, key: str, default: str | None = None) -> str:
-        if key not in self.fields and default is not None:
-            return default
-        return self.fields[key].value.upper()
-
-    def number(self, key: str) -> float:
-        with self.text.at(self.fields[key].line if key in self.fields else None):
-            return self.fields[key].number() if key in self.fields else 0.0
-
-    def correction(self, key: str) -> float:
-        """What is still to be added to the values."""
-        if not self.number(key):
-            return 0.0
-        applied = self.word("CORRECTIONS_APPLIED", "")
-        if applied not in ("YES", "NO"):
-            raise ValueError(f"{key} is given, so CORRECTIONS_APPLIED must be YES or NO")
-        return self.number(key) if applied == "NO" else 0.0
-
-    def data(self, key: str) -> _Data:
-        lines, dates, values = zip(*self.rows[key], strict=True)
-        records = Records(self.text, lines)
-        numbers = records.numbers(values, key)
-        days, seconds, _ = records.dates([date.removesuffix("Z") for date in dates])
-        good = records.settle()
-        scale, shift = _labels.scale_named(self.word("TIME_SYSTEM"))
-        epochs = Epoch._from_clock(days[good], seconds[good], scale) + shift
-        return _Data(records.lines[good], epochs, numbers[good])
-
-    def path(self, is_station: Callable[[str], bool]) -> _Path | None:
-        """None for one that is not between one station and one satellite."""
-        if self.word("MODE", "SEQUENTIAL") != "SEQUENTIAL":
-            return None
-        stops = self.word("PATH").replace(" ", "").split(",")
-        if len(set(stops)) != 2 or len(stops) > 3 or stops[0] == stops[1]:
-            return None
-        first, second = (self.fields[f"PARTICIPANT_{k}"].value for k in stops[:2])
-        if is_station(first) == is_station(second):
-            which = "both" if is_station(first) else "neither"
-            raise ValueError(f"of {first!r} and {second!r}, {which} is among the stations given")
-        if len(stops) == 3 and not (is_station(first) and stops[2] == stops[0]):
-            return None
-        sending = [self.number(f"TRANSMIT_DELAY_{k}") for k in stops[:-1]]
-        receiving = [self.number(f"RECEIVE_DELAY_{k}") for k in stops[1:]]
-        lag = sending[0] if self.tag == "transmit" else -receiving[-1]
-        delay = sum(sending + receiving)
-        if not is_station(first):
-            return _Path(second, first, "one-way", delay, lag)
-        return _Path(first, second, "two-way" if len(stops) == 3 else "uplink", delay, lag)
-
-    @property
-    def tag(self) -> str:
-        tag = self.word("TIMETAG_REF", "RECEIVE")
-        if tag not in ("RECEIVE", "TRANSMIT"):
-            raise ValueError(f"TIMETAG_REF is {tag}, not RECEIVE or TRANSMIT")
-        return tag.lower()
+def _tag(segment: Segment) -> str:
+    tag = segment.word("TIMETAG_REF", "RECEIVE")
+    if tag not in ("RECEIVE", "TRANSMIT"):
+        raise ValueError(f"TIMETAG_REF is {tag}, not RECEIVE or TRANSMIT")
+    return tag.lower()
 
 
-def _segments(text: Text) -> list[_Segment]:
-    segments: list[_Segment] = []
-    is_xml = text.content.lstrip().startswith("<")
-    in_data = False
-    date = ""
-    for item in items(text):
-        if item.key == "META_START":
-            segments.append(_Segment(text, item.line))
-        if item.key in ("META_START", "DATA_START", "DATA_STOP") or item.key.endswith("_VERS"):
-            if in_data and not is_xml and item.key != "DATA_STOP":
-                raise text.error("DATA_STOP is missing before this", item.line)
-            in_data = item.key == "DATA_START"
-        elif not item.key or (in_data and not item.value):
-            with text.at(item.line, record=True):
-                raise ValueError("this is not of the form KEYWORD = value")
-        elif is_xml and item.key == "EPOCH":
-            in_data, date = True, item.value
-        elif in_data:
-            words = [date, item.value] if is_xml else item.value.split()
-            with text.at(item.line, record=True):
-                if len(words) != 2 or not segments:
-                    raise ValueError(f"{item.key} needs a date and one value, after the metadata")
-                segments[-1].rows.setdefault(item.key, []).append((item.line, words[0], words[1]))
-        elif segments and item.value:
-            segments[-1].fields[item.key] = item
-    if in_data and not is_xml:
-        raise text.error("the file is cut short: DATA_STOP is missing")
-    return segments
+def _path(segment: Segment, is_station: Callable[[str], bool]) -> _Path | None:
+    """None for one that is not between one station and one satellite."""
+    if segment.word("MODE", "SEQUENTIAL") != "SEQUENTIAL":
+        return None
+    stops = segment.word("PATH").replace(" ", "").split(",")
+    if len(set(stops)) != 2 or len(stops) > 3 or stops[0] == stops[1]:
+        return None
+    first, second = (segment.fields[f"PARTICIPANT_{k}"].value for k in stops[:2])
+    if is_station(first) == is_station(second):
+        which = "both are" if is_station(first) else "neither is"
+        raise ValueError(f"of {first!r} and {second!r}, {which} among the stations given")
+    if len(stops) == 3 and not (is_station(first) and stops[2] == stops[0]):
+        return None
+    sending = [segment.number(f"TRANSMIT_DELAY_{k}", "time") for k in stops[:-1]]
+    receiving = [segment.number(f"RECEIVE_DELAY_{k}", "time") for k in stops[1:]]
+    lag = sending[0] if _tag(segment) == "transmit" else -receiving[-1]
+    delay = sum(sending + receiving)
+    if not is_station(first):
+        return _Path(second, first, "one-way", delay, lag)
+    return _Path(first, second, "two-way" if len(stops) == 3 else "uplink", delay, lag)
 
 
-def _ranges(
-    segment: _Segment, path: _Path, round_trip: bool | None
-) -> tuple[_Data, dict[str, Any]]:
-    unit = segment.word("RANGE_UNITS", "KM")
-    if unit not in ("KM", "S"):
-        raise ValueError(f"RANGE_UNITS is {unit}; convert the ranges to km or s")
-    legs = 2 if path.link == "two-way" else 1
-    is_whole = unit == "S" if round_trip is None else round_trip
-    size = (LIGHT_SPEED if unit == "S" else 1.0) / (legs if is_whole else 1)
-    data = segment.data("RANGE")
-    values = size * (data.values + segment.correction("CORRECTION_RANGE"))
-    options = {"link": path.link, "tag": segment.tag}
-    options |= {"modulus": size * segment.number("RANGE_MODULUS")}  # type: ignore[dict-item]
-    return data._replace(values=values - LIGHT_SPEED * path.delay / legs), options
+def _is_due(segment: Segment, key: str) -> bool:
+    """Whether a correction is given, and is still to be added to the values."""
+    if key not in segment.fields or not number(with_unit(segment.fields[key])[0], key):
+        return False
+    applied = segment.word("CORRECTIONS_APPLIED", "")
+    if applied not in ("YES", "NO"):
+        raise ValueError(f"{key} is given, so CORRECTIONS_APPLIED must be YES or NO")
+    return applied == "NO"
 
 
-def _rates(
-    segment: _Segment, key: str, path: _Path, round_trip: bool | None
-) -> tuple[_Data, dict[str, Any]]:
-    data = segment.data(key)
-    values = data.values + segment.correction("CORRECTION_DOPPLER")
-    data = data._replace(values=values / (2 if round_trip and path.link == "two-way" else 1))
-    options: dict[str, Any] = {"link": path.link, "tag": segment.tag}
-    if key == "DOPPLER_INSTANTANEOUS":
-        return data, options
-    interval = number(segment.word("INTEGRATION_INTERVAL"), "INTEGRATION_INTERVAL")
-    if (place := segment.word("INTEGRATION_REF")) not in _TO_MIDDLE:
-        raise ValueError(f"INTEGRATION_REF is {place}, not START, MIDDLE or END")
-    middles = data.epochs + _TO_MIDDLE[place] * interval
-    return data._replace(epochs=middles), options | {"interval": interval}
+def _correction(segment: Segment, key: str, kind: str) -> float:
+    return segment.number(key, kind) if _is_due(segment, key) else 0.0
 
 
-def _paired(segment: _Segment) -> _Data:
-    """The two angles of each time in rad, with NaN for one that is missing."""
-    parts = [segment.data(key) if key in segment.rows else None for key in _ANGLES]
-    zero = next(part.epochs[0] for part in parts if part)
-    rows: dict[tuple[float, int], list[float]] = {}
-    for column, (key, part) in enumerate(zip(_ANGLES, parts, strict=True)):
-        if part is None:
-            continue
-        repeats: collections.Counter[float] = collections.Counter()
-        values = np.radians(part.values + segment.correction(f"CORRECTION_{key}"))
-        for line, time, value in zip(part.lines, part.epochs - zero, values, strict=True):
-            if column and abs(value) > np.pi / 2:
-                raise segment.text.error("ANGLE_2 must be from -90 to 90 degrees", int(line))
-            moment = round(time, _SAME_TIME)
-            rows.setdefault((moment, repeats[moment]), [line, time, np.nan, np.nan])[2 + column] = (
-                value
-            )
-            repeats[moment] += 1
-    table = np.array(list(rows.values()))
-    return _Data(table[:, 0], zero + table[:, 1], table[:, 2:])
+def _range_size(unit: str, key: str) -> float:
+    """km for a unit of length, or of the light's time."""
+    is_time = _units.simplified(unit) in _units.UNITS["time"]
+    return (
+        LIGHT_SPEED * _units.factor(unit, "time", key)
+        if is_time
+        else _units.factor(unit, "length", key)
+    )
 
 
-def _on_gcrf_axes(data: _Data, frame: str) -> _Data:
-    if frame == "GCRF":
-        return data
-    if np.isnan(data.values).any():
-        raise ValueError(f"angles in {frame} must come in pairs, to be turned to the GCRF")
-    around, above = data.values.T
-    sight = np.c_[np.cos(above) * np.cos(around), np.cos(above) * np.sin(around), np.sin(above)]
-    x, y, z = np.asarray(frames.transform(sight, frame, "GCRF", data.epochs)).T
-    return data._replace(values=np.c_[np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+class _Observer:
+    """Reads the observables of one segment, each as the data and the options of its class."""
+
+    def __init__(self, segment: Segment, path: _Path, round_trip: bool | None) -> None:
+        self.segment = segment
+        self.path = path
+        self.round_trip = round_trip
+        self.legs = 2 if path.link == "two-way" else 1
+        self.signal: dict[str, Any] = {"link": path.link, "tag": _tag(segment)}
+
+    def _plain(self, key: str, name: str, kind: str, correction: str) -> Data:
+        added = _correction(self.segment, correction, kind)
+        column = self.segment.column(key)
+        sizes = column.records.each(column.units, lambda unit: _units.factor(unit, kind, key), 1.0)
+        given = column.records, name, kind, column.written, sizes, any(column.units)
+        return self.segment.settled(column, _plausible.observed(*given) + added)
+
+    def ranges(self) -> tuple[Data, dict[str, Any]]:
+        segment = self.segment
+        unit = segment.word("RANGE_UNITS", "KM")
+        if _units.simplified(unit) not in {*_units.UNITS["length"], *_units.UNITS["time"]}:
+            raise ValueError(f"RANGE_UNITS is {unit}; convert the ranges to km or s")
+        is_timed = _units.simplified(unit) in _units.UNITS["time"]
+        share = 1 / self.legs if (is_timed if self.round_trip is None else self.round_trip) else 1
+
+        def length(key: str) -> float:
+            with segment.text.at(segment.fields[key].line):
+                value, own = with_unit(segment.fields[key])
+                return share * number(value, key) * _range_size(own or unit, key)
+
+        added = length("CORRECTION_RANGE") if _is_due(segment, "CORRECTION_RANGE") else 0.0
+        modulus = length("RANGE_MODULUS") if "RANGE_MODULUS" in segment.fields else 0.0
+        column = segment.column("RANGE")
+        sizes = column.records.each(column.units, lambda own: _range_size(own or unit, "RANGE"), 1)
+        has_unit = "RANGE_UNITS" in segment.fields or any(column.units)
+        given = column.records, "range", "length", column.written, share * sizes, has_unit
+        data = segment.settled(column, _plausible.observed(*given))
+        if len(data.values) and not modulus:
+            times = data.epochs - data.epochs[0]
+            _plausible.check_ranges(segment.text, int(data.lines[0]), times, data.values, has_unit)
+        values = data.values + added - LIGHT_SPEED * self.path.delay / self.legs
+        return data._replace(values=values), self.signal | {"modulus": modulus}
+
+    def rates(self, key: str) -> tuple[Data, dict[str, Any]]:
+        options = dict(self.signal)
+        to_middle = 0.0
+        if key == "DOPPLER_INTEGRATED":
+            self.segment.word("INTEGRATION_INTERVAL")  # which is required
+            options["interval"] = self.segment.number("INTEGRATION_INTERVAL", "time")
+            if (place := self.segment.word("INTEGRATION_REF")) not in _TO_MIDDLE:
+                raise ValueError(f"INTEGRATION_REF is {place}, not START, MIDDLE or END")
+            to_middle = _TO_MIDDLE[place] * options["interval"]
+        data = self._plain(key, "range_rate", "speed", "CORRECTION_DOPPLER")
+        values = data.values / (self.legs if self.round_trip else 1)
+        return Data(data.lines, data.epochs + to_middle, values), options
+
+    def _paired(self, names: list[str]) -> Data:
+        """The two angles of each time, with NaN for one that is missing."""
+        zero = None
+        rows: dict[tuple[float, int], list[float]] = {}
+        for column, (key, name) in enumerate(zip(_ANGLES, names, strict=True)):
+            if key not in self.segment.rows:
+                continue
+            part = self._plain(key, name, "angle", f"CORRECTION_{key}")
+            if not len(part.values):
+                continue
+            zero = zero or part.epochs[0]
+            repeats: collections.Counter[float] = collections.Counter()
+            for line, time, value in zip(part.lines, part.epochs - zero, part.values, strict=True):
+                moment = round(time, _SAME_TIME)
+                row = rows.setdefault((moment, repeats[moment]), [line, time, np.nan, np.nan])
+                row[2 + column] = value
+                repeats[moment] += 1
+        if zero is None:
+            raise ValueError("none of its angles is sound")
+        table = np.array(list(rows.values()))
+        return Data(table[:, 0], zero + table[:, 1], table[:, 2:])
+
+    def angles(self) -> tuple[Data, dict[str, Any]]:
+        segment = self.segment
+        if self.signal["tag"] == "transmit":
+            raise ValueError("angles must be tagged at reception, not with TIMETAG_REF TRANSMIT")
+        kind, *names = _ANGLE_TYPES[segment.word("ANGLE_TYPE")]
+        if kind == "AzEl":
+            return self._paired(names), {"link": "one-way"}
+        frame = _labels.frame_named(segment.word("REFERENCE_FRAME"))
+        data = self._paired(names)
+        options = {"link": "one-way", "astrometric": _is_due(segment, _YEARLY)}
+        return data._replace(values=on_gcrf_axes(data.values, data.epochs, frame)), options
 
 
-def _angles(segment: _Segment) -> tuple[_Data, dict[str, Any]]:
-    if segment.tag == "transmit":
-        raise ValueError("angles must be tagged at their reception, not with TIMETAG_REF TRANSMIT")
-    data = _paired(segment)
-    if segment.word("ANGLE_TYPE") == "AZEL":
-        return data, {"link": "one-way"}
-    frame = _labels.frame_named(segment.word("REFERENCE_FRAME"))
-    astrometric = bool(segment.correction("CORRECTION_ABERRATION_YEARLY"))
-    return _on_gcrf_axes(data, frame), {"link": "one-way", "astrometric": astrometric}
+def _warn_of_doubts(segment: Segment, kinds: set[str]) -> None:
+    """Name what bears on the ``kinds`` of observation that are used, and is not applied to them."""
+
+    def warn(key: str, message: str) -> None:
+        segment.text.warn(f"{key} {message}", segment.fields[key].line)
+
+    modelled = _OWN_CORRECTIONS | ({_YEARLY} if "RaDec" in kinds else set())
+    for key in segment.fields:
+        if key.startswith("CORRECTION_") and key not in modelled and _is_due(segment, key):
+            warn(key, "is not applied, either by the file or here")
+    if segment.word("DATA_QUALITY", "") == "DEGRADED":
+        warn("DATA_QUALITY", "is DEGRADED; these data are used, so check their residuals")
+    for key in ("TRANSMIT_BAND", "RECEIVE_BAND"):
+        if segment.word(key, "") in _OPTICAL_BANDS and "Ranges" in kinds:
+            warn(key, "is optical; the air's delay is a radio signal's unless wavelength= is given")
+    is_counted = any(key.startswith(("DOPPLER", "RECEIVE_FREQ")) for key in segment.rows)
+    is_off_middle = segment.word("INTEGRATION_REF", "MIDDLE") != "MIDDLE"
+    if is_off_middle and "INTEGRATION_INTERVAL" in segment.fields and not is_counted:
+        warn("INTEGRATION_REF", "is not applied to ranges or angles, which keep their time tags")
 
 
-def _observed(
-    segment: _Segment, path: _Path, round_trip: bool | None
-) -> Iterator[tuple[tuple[str, ...], str, _Data, dict[str, Any]]]:
-    """The keywords that are used, the kind of measurement, the data and its options."""
-    if "RANGE" in segment.rows:
-        yield ("RANGE",), "Ranges", *_ranges(segment, path, round_trip)
-    for key in (key for key in _RATES if key in segment.rows):
-        yield (key,), "RangeRates", *_rates(segment, key, path, round_trip)
-    if any(key in segment.rows for key in _ANGLES):
-        kind = {"AZEL": "AzEl", "RADEC": "RaDec"}.get(segment.word("ANGLE_TYPE"))
-        if kind:
-            yield _ANGLES, kind, *_angles(segment)
+def _passes(
+    segment: Segment, is_station: Callable[[str], bool], round_trip: bool | None, left: set[str]
+) -> list[Pass]:
+    """The keywords that are dealt with, by use or by a warning, are taken out of ``left``."""
+    wanted = left & {"RANGE", *_RATES, *_ANGLES}
+    text = segment.text
+    observer = None
+    with text.part(segment.line, "this segment"):
+        left -= wanted
+        segment.check_keywords()
+        _labels.scale_named(segment.word("TIME_SYSTEM"))
+        if path := _path(segment, is_station):
+            observer = _Observer(segment, path, round_trip)
+        else:
+            left |= wanted
+    if observer is None:
+        return []
+    found = []
 
+    def add(kind: str, data: Data, options: dict[str, Any]) -> None:
+        station, target, _, _, lag = observer.path
+        if len(data.values):
+            rows = data.epochs + lag, data.values
+            found.append(Pass(segment.line, station, target, kind, *rows, options, {}))
 
-def _weather(segments: list[_Segment], zero: Epoch) -> dict[str, dict[str, list[Any]]]:
-    """Each participant's readings, against seconds from ``zero``."""
-    found: dict[str, dict[str, list[Any]]] = collections.defaultdict(dict)
-    for segment in segments:
-        names = [x.value for key, x in segment.fields.items() if key.startswith("PARTICIPANT_")]
-        for key in (key for key in _WEATHER if key in segment.rows):
-            quantity, size = _WEATHER[key]
-            with segment.text.at(segment.line):
-                data = segment.data(key)
-            for line, time, value in zip(data.lines, data.epochs - zero, data.values, strict=True):
-                with segment.text.at(int(line), record=True):
-                    reading = time, checked_weather(quantity, size * value)
-                    for name in names:
-                        found[name].setdefault(quantity, []).append(reading)
+    if "RANGE" in wanted:
+        with text.part(segment.line, "this segment's RANGE"):
+            add("Ranges", *observer.ranges())
+    for key in (key for key in _RATES if key in wanted):
+        with text.part(segment.line, f"this segment's {key}"):
+            add("RangeRates", *observer.rates(key))
+    if angles := wanted & set(_ANGLES):
+        with text.part(segment.line, "this segment's pair of angles"):
+            if known := _ANGLE_TYPES.get(segment.word("ANGLE_TYPE")):
+                add(known[0], *observer.angles())
+            else:
+                left |= angles
+    if found:
+        with text.at(segment.line):
+            _warn_of_doubts(segment, {own.kind for own in found})
     return found
 
 
 def tdm_passes(
-    text: Text, is_station: Callable[[str], bool], round_trip: bool | None
+    segments: list[Segment], is_station: Callable[[str], bool], round_trip: bool | None
 ) -> list[Pass]:
-    segments = _segments(text)
-    zero = Epoch.from_mjd(51544.0)
-    readings = _weather(segments, zero)
+    """Their weather is empty, since another file may give it."""
     found = []
     unused: collections.Counter[str] = collections.Counter()
     for segment in segments:
         left = set(segment.rows) - {*_WEATHER, *_HARMLESS}
-        with text.at(segment.line):
-            path = segment.path(is_station) if left & {"RANGE", *_RATES, *_ANGLES} else None
-            for keys, kind, data, options in _observed(segment, path, round_trip) if path else ():
-                assert path is not None
-                left -= set(keys)
-                if len(data.values):
-                    epochs = data.epochs + path.lag
-                    weather = weather_at(epochs - zero, readings[path.station])
-                    names = path.station, path.target, kind
-                    found.append(Pass(segment.line, *names, epochs, data.values, options, weather))
+        if left & {"RANGE", *_RATES, *_ANGLES}:
+            found += _passes(segment, is_station, round_trip, left)
         unused.update({key: len(segment.rows[key]) for key in left})
     if unused:
         listed = ", ".join(f"{count} {key}" for key, count in sorted(unused.items()))
-        text.warn(
+        segments[0].text.warn(
             f"{listed} are left out. Only ranges, Doppler speeds, AZEL and RADEC between a station "
             "and a satellite are used"
         )
+    return found
+
+
+def _readings(segment: Segment, key: str) -> Data:
+    column = segment.column(key)
+    if len(set(column.units)) > 1:
+        raise ValueError(f"{key} is given in several units")
+    values = _plausible.weather(column.records, _WEATHER[key], column.written, column.units[0])
+    return segment.settled(column, values)
+
+
+def tdm_weather(segments: list[Segment], zero: Epoch) -> dict[str, Readings]:
+    """By each participant's name in capitals, against seconds from ``zero``."""
+    found: dict[str, Readings] = {}
+    for segment in segments:
+        for key in (key for key in _WEATHER if key in segment.rows):
+            with segment.text.part(segment.line, f"this segment's {key}"):
+                data = _readings(segment, key)
+                rows = list(zip((data.epochs - zero).tolist(), data.values.tolist(), strict=True))
+                for name in segment.participants if rows else ():
+                    found.setdefault(name.upper(), {}).setdefault(_WEATHER[key], []).extend(rows)
     return found

@@ -2,14 +2,14 @@
 
 import codecs
 import contextlib
+import contextvars
 import csv
+import hashlib
 import math
 import os
 import re
-import secrets
-from collections.abc import Iterator
-from pathlib import Path
-from typing import IO, Any, TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
 
 from jaxorbit._core.validate import warn
 from jaxorbit.io import _compression
@@ -36,6 +36,20 @@ _TIDY = {
     "\u2212": "-",
 }
 _DAMAGE = (ValueError, LookupError, ArithmeticError, TypeError, RecursionError, csv.Error)
+
+
+_digests: contextvars.ContextVar[list[bytes] | None] = contextvars.ContextVar("read", default=None)
+
+
+@contextlib.contextmanager
+def digests_of_reads() -> Iterator[list[bytes]]:
+    """A digest of each text that is read meanwhile. A pipe cannot be read again to make one."""
+    found: list[bytes] = []
+    token = _digests.set(found)
+    try:
+        yield found
+    finally:
+        _digests.reset(token)
 
 
 class FormatError(ValueError):
@@ -96,6 +110,7 @@ class Text:
         self.path = path
         self.skip_bad = skip_bad
         self._skipped = 0
+        self.left_out: list[tuple[str, FormatError]] = []
         if "\0" in content:
             raise self.error(
                 "this is not a text file; unpack an archive, or save a spreadsheet as CSV first"
@@ -115,6 +130,8 @@ class Text:
                     raw += piece
                     if len(raw) > MAX_BYTES:
                         raise too_large
+                if (digests := _digests.get()) is not None:
+                    digests.append(hashlib.sha256(raw).digest())
                 return cls(_decode(raw, path), path, skip_bad=skip_bad)
             except (UnicodeError, *_compression.DAMAGE) as error:
                 raise FormatError(path, f"it is cut short or damaged ({error})") from None
@@ -176,6 +193,31 @@ class Text:
                 raise failure from None
             self.reject(failure)
 
+    @contextlib.contextmanager
+    def part(self, line: int | None, what: str) -> Iterator[None]:
+        """Leave out a part that cannot be used, and go on. ``left_out`` keeps the cause.
+
+        A damaged record in it has its own FormatError, which stops the reading as it does anywhere.
+        """
+        try:
+            yield
+        except FormatError as failure:
+            self.reject(failure)
+        except _DAMAGE as error:
+            self.left_out.append((what, self.error(cause_of(error), line)))
+
+
+def report_left_out(texts: Sequence[Text], is_anything_left: bool) -> None:
+    """Warn once of each cause. If nothing is left, the first cause is the error."""
+    causes: dict[tuple[str, str, str], list[FormatError]] = {}
+    for what, failure in (entry for text in texts for entry in text.left_out):
+        if not is_anything_left:
+            raise failure
+        causes.setdefault((failure.path, what, failure.cause), []).append(failure)
+    for (path, what, cause), (first, *others) in causes.items():
+        more = f", as are {len(others)} more" if others else ""
+        warn(str(FormatError(path, f"{what} is left out{more}: {cause}", first.line)))
+
 
 def number(text: Any, name: str = "a value") -> float:
     """A finite number, with Fortran's D exponents allowed."""
@@ -197,21 +239,3 @@ def number(text: Any, name: str = "a value") -> float:
 def one_line(name: str) -> str:
     """A name with nothing in it that could start a new line of a file."""
     return " ".join("".join(c if c.isprintable() else " " for c in name).split(" ")).strip()
-
-
-@contextlib.contextmanager
-def replacing(path: PathLike, mode: str = "w") -> Iterator[IO[Any]]:
-    """A file that takes the place of ``path`` only once it is complete."""
-    target = Path(path)
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"The folder {target.parent} does not exist; create it first.")
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
-    options: Any = {} if "b" in mode else {"encoding": "utf-8", "newline": ""}
-    try:
-        with open(draft, mode, **options) as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)

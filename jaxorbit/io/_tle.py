@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxorbit.io._records import Records
-from jaxorbit.io._text import PathLike, Text, one_line, replacing
+from jaxorbit.io._replacing import replacing
+from jaxorbit.io._text import PathLike, Text, one_line
 from jaxorbit.sgp4 import ELEMENTS, Catalog, Label
 from jaxorbit.time import civil_date, julian_day
 

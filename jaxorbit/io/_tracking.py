@@ -10,17 +10,22 @@ import numpy as np
 
 from jaxorbit import estimation
 from jaxorbit._core import validate
-from jaxorbit.ephemeris import Samples
+from jaxorbit.ephemeris import Samples, by_object
 from jaxorbit.frames import Station
 from jaxorbit.io._crd import crd_passes
-from jaxorbit.io._kinds import kind_of
+from jaxorbit.io._kinds import expecting, kind_of
 from jaxorbit.io._observation_table import LIST_ROW, listed_passes, table_passes
-from jaxorbit.io._passes import Pass
-from jaxorbit.io._states import Source
+from jaxorbit.io._passes import Pass, Readings, weather_at
+from jaxorbit.io._remarks import require_earth
+from jaxorbit.io._states import EPHEMERIS_READERS
 from jaxorbit.io._stations import StationBook, Stations
-from jaxorbit.io._tdm import tdm_passes
-from jaxorbit.io._text import PathLike, Text
+from jaxorbit.io._tdm import tdm_passes, tdm_weather
+from jaxorbit.io._tdm_segments import segments_in
+from jaxorbit.io._text import PathLike, Text, report_left_out
+from jaxorbit.time import Epoch
 
+_ZERO = "2000-01-01"  # from which the weather's times count
+_MANY_REPEATS = 0.2  # of a set
 _HEAD = 20000  # characters
 # For a file that gives none: km, km/s and rad.
 _SIGMAS = {
@@ -50,31 +55,74 @@ def _plain(name: str) -> str:
 
 
 def _as_fixes(segment: Samples) -> Pass:
-    if segment.center != "earth":
-        raise ValueError(
-            f"Only orbits of the Earth are fitted, and this is about {segment.center}."
-        )
+    require_earth(segment.center, "orbits")
     options = {"frame": segment.frame, "tides": segment.frame == "ITRF"}
     rows = segment.epoch + segment.times, np.asarray(segment.states)[:, :3]
     return Pass(0, "", segment.name or segment.designator, "Positions", *rows, options, None)
 
 
-def _passes_in(text: Text, book: StationBook, round_trip: bool | None) -> list[Pass]:
-    head = text.content[:_HEAD]
-    if re.search(r"(?i)CCSDS_TDM_VERS\s*=|<(\w+:)?tdm\b", head):
-        found = tdm_passes(text, book.__contains__, round_trip)
-    elif re.search(r"(?im)^\s*h1\s+crd\b", head):
-        found = crd_passes(text)
-    elif re.search(r"(?im)^\s*h1\s+cpf\b", head):
-        raise text.error("it is a CPF prediction, which holds no observations")
-    elif kind_of(text) in ("oem", "sp3", "stk"):
-        found = [_as_fixes(segment) for segment in Source(text.path).ephemerides]
-    else:
-        found = listed_passes(text) if LIST_ROW.search(head) else table_passes(text)
-    text.report_skipped()
-    if not found:
-        raise text.error("it holds no observations that can be used")
+def _fixes_in(text: Text, kind: str) -> list[Pass]:
+    objects = by_object(EPHEMERIS_READERS[kind](text))
+    labels = [first.name or first.designator for first, *_ in objects]
+    if len(set(labels)) < len(labels):
+        raise text.error("it holds different objects under one name; give each its own")
+    found = []
+    for segment in (segment for segments in objects for segment in segments):
+        with text.part(None, "a segment"):
+            found.append(_as_fixes(segment))
     return found
+
+
+def _contents(
+    text: Text, book: StationBook, round_trip: bool | None
+) -> tuple[list[Pass], dict[str, Readings]]:
+    """A file's observations, and the weather that it gives apart from them."""
+    kind = kind_of(text)
+    weather = {}
+    if kind == "tdm":
+        segments = segments_in(text)
+        weather = tdm_weather(segments, Epoch(_ZERO))
+        found = tdm_passes(segments, book.__contains__, round_trip)
+    elif kind == "crd":
+        found = crd_passes(text)
+    elif kind in EPHEMERIS_READERS:
+        found = _fixes_in(text, kind)
+    else:
+        with expecting(text):
+            is_list = LIST_ROW.search(text.content[:_HEAD])
+            found = listed_passes(text) if is_list else table_passes(text)
+    text.report_skipped()
+    if not (found or weather or text.left_out):
+        text.left_out.append(("the file", text.error("it holds no observations that can be used")))
+    return found, weather
+
+
+def _with_weather(own: Pass, readings: Mapping[str, Readings]) -> Pass:
+    """What the pass lacks is taken from its station's readings in any of the files."""
+    if own.weather is None:
+        return own
+    known = readings.get(own.station.upper()) or readings.get(own.alias.upper(), {})
+    return own._replace(weather=weather_at(own.epochs - Epoch(_ZERO), known) | own.weather)
+
+
+def _gathered(
+    texts: Sequence[Text], book: StationBook, round_trip: bool | None
+) -> list[tuple[Text, Pass]]:
+    contents = [(text, *_contents(text, book, round_trip)) for text in texts]
+    readings: dict[str, Readings] = {}
+    for _, _, weather in contents:
+        for station, quantity in ((name, key) for name, own in weather.items() for key in own):
+            readings.setdefault(station, {}).setdefault(quantity, []).extend(
+                weather[station][quantity]
+            )
+    passes = [(text, own) for text, found, _ in contents for own in found]
+    for text, _, weather in contents:
+        if weather and not any(
+            _with_weather(own._replace(weather={}), weather).weather for _, own in passes
+        ):
+            cause = "no observation is from its station, and within six hours of it"
+            text.left_out.append(("its weather", text.error(cause)))
+    return [(text, _with_weather(own, readings)) for text, own in passes]
 
 
 def _of_one_target(passes: list[tuple[Text, Pass]], target: str | None) -> list[tuple[Text, Pass]]:
@@ -89,27 +137,34 @@ def _of_one_target(passes: list[tuple[Text, Pass]], target: str | None) -> list[
     return [(text, own) for text, own in passes if _plain(own.target) in ("", _plain(target))]
 
 
-def _station(text: Text, own: Pass, book: StationBook) -> Station | None:
+def _by_station(
+    own: Pass, book: StationBook, doubts: list[str]
+) -> list[tuple[Station | None, Pass]]:
+    """A station of a SINEX file may move between the days of one run of rows."""
     if not own.station:
-        return None
+        return [(None, own)]
     name = next((name for name in (own.station, own.alias) if name in book), None)
     if name is None:
         known = ", ".join(book.names[:8]) + (", ..." if len(book.names) > 8 else "")
         cure = f"those given are {known}" if known else "give a file of stations"
         raise ValueError(f"the station {own.station!r} is unknown; {cure}")
-    day = float(own.epochs[0].mjd())
-    if own.wavelength and book.lacks_eccentricity(name, day):
-        text.warn(f"{name} has no eccentricity, so it may be metres off; add the ILRS's ecc file")
-    return book.find(name, day)
+    days = np.asarray(own.epochs.mjd())
+    whole_days = np.floor(days - days.min()) * (not book.is_fixed(name))
+    found: list[tuple[Station | None, Pass]] = []
+    for rows in (np.flatnonzero(whole_days == day) for day in np.unique(whole_days)):
+        day = float(days[rows[0]])
+        doubts += book.doubts(name, day, own.occupancy, bool(own.wavelength))
+        found.append((book.find(name, day, own.occupancy), own.part(rows)))
+    return found
 
 
-def _offset(text: Text, own: Pass, given: float | None) -> dict[str, float]:
+def _offset(own: Pass, given: float | None, doubts: list[str]) -> dict[str, float]:
     if own.kind != "Ranges" or (own.wavelength and own.is_centred):
         return {}
     if given is not None or own.is_centred:
         return {"offset": given or 0.0}
     if _plain(own.target) not in _SPHERES:
-        text.warn(f"the ranges are to the reflectors of {own.target}; give their offset")
+        doubts.append(f"the ranges are to the reflectors of {own.target}; give their offset")
     return {"offset": 1e-3 * _SPHERES.get(_plain(own.target), 0.0)}
 
 
@@ -135,6 +190,15 @@ def _measurements(
     return kind(*([station] if station else []), epochs, values, sigma, **options)
 
 
+def _repeats(measurements: estimation.Measurements) -> list[str]:
+    """A file that is given twice would halve the covariance. Ephemerides repeat at their joints."""
+    rows = np.c_[measurements.times - measurements.times[0], np.nan_to_num(measurements.values)]
+    count = len(rows) - len(np.unique(rows, axis=0))
+    if count < _MANY_REPEATS * len(rows):
+        return []
+    return [f"{count:,} observations are given twice, and so count double"]
+
+
 def read_tracking(
     paths: PathLike | Sequence[PathLike],
     stations: Stations | None = None,
@@ -145,9 +209,13 @@ def read_tracking(
     wavelength: float | None = None,
     offset: float | None = None,
     round_trip: bool | None = None,
+    astrometric: bool | None = None,
     skip_bad: bool = False,
 ) -> list[estimation.Measurements]:
     """Observations from CCSDS TDM, ILRS CRD or a table, with every correction that they need.
+
+    A part that cannot be used, such as ranges in RU or those of an unknown station, is left out
+    with a warning. If nothing else is left, its cause is the ``FormatError``.
 
     Args:
         paths: one file or several, of any of these formats. An OEM or SP3 gives positions.
@@ -160,6 +228,8 @@ def read_tracking(
         offset: as for ``estimation.Ranges``, km. That of the geodetic spheres in a CRD is known.
         round_trip: whether a TDM's two-way ranges and speeds are of the whole trip or half of it,
             which the standard leaves open. By default only ranges in seconds are of the whole.
+        astrometric: whether right ascensions and declinations were read off the catalog places of
+            stars, as for ``estimation.RaDec``. By default they are not, unless the file says so.
         skip_bad: warn of a bad row, instead of raising ``FormatError``.
 
     Returns:
@@ -172,21 +242,40 @@ def read_tracking(
     book = StationBook(stations)
     files = [paths] if isinstance(paths, str | os.PathLike) else paths
     texts = [Text.read(path, skip_bad=skip_bad) for path in files]
-    passes = [(text, own) for text in texts for own in _passes_in(text, book, round_trip)]
+    passes = _gathered(texts, book, round_trip)
     groups: dict[Any, tuple[Text, Station | None, list[Pass]]] = {}
-    for text, own in _of_one_target(passes, target):
-        with text.at(own.line):
-            station = _station(text, own, book)
-        own = own._replace(
-            options=own.options | _offset(text, own, offset),
-            weather=own.weather if troposphere else None,
-            wavelength=own.wavelength or wavelength,
-        )
-        weather = None if own.weather is None else tuple(sorted(own.weather))
-        key = id(station), own.kind, tuple(own.options.items()), weather, own.wavelength
-        groups.setdefault(key, (text, station, []))[2].append(own)
+    doubts: dict[Text, list[str]] = {text: [] for text in texts}
+    for text, whole in _of_one_target(passes, target) if passes else ():
+        with text.part(whole.line, "the run of observations from here"):
+            parts = _by_station(whole, book, doubts[text])
+            options = whole.options | _offset(whole, offset, doubts[text])
+            if whole.kind == "RaDec" and astrometric is not None:
+                options["astrometric"] = astrometric
+            if (
+                whole.wavelength
+                and troposphere
+                and whole.weather is not None
+                and "pressure" not in whole.weather
+            ):
+                doubts[text].append("a session has no pressure, so a standard one is used")
+            for station, own in parts:
+                own = own._replace(
+                    options=options,
+                    weather=own.weather if troposphere else None,
+                    wavelength=own.wavelength or wavelength,
+                )
+                weather = None if own.weather is None else tuple(sorted(own.weather))
+                key = id(station), own.kind, tuple(options.items()), weather, own.wavelength
+                groups.setdefault(key, (text, station, []))[2].append(own)
     found = []
     for text, station, alike in groups.values():
-        with text.at(alike[0].line):
+        with text.part(alike[0].line, "the run of observations from here"):
             found.append(_measurements(alike, station, sigmas))
+            doubts[text] += _repeats(found[-1])
+    if not (found or any(text.left_out for text in texts)):
+        raise ValueError("No observation is left in these files.")
+    report_left_out(texts, bool(found))
+    for text in texts:
+        for doubt in dict.fromkeys(doubts[text]):
+            text.warn(doubt)
     return found

@@ -11,6 +11,10 @@ from jaxorbit.ephemeris import Samples
 from jaxorbit.io._text import Text
 from jaxorbit.time import Epoch
 
+MEAN_NOTICE = (
+    "it holds the mean states of an averaged flight, which lie some km from the true ones; "
+    "jo.osculating_states converts them"
+)
 _WIDEST_ARC = 1.0  # rad; over more, a chord says little about the velocity
 _MISFIT = 0.01  # allowed beyond the chord's own error; it leaves room for rounded dates
 _MOST_CHORDS = 2000
@@ -116,7 +120,9 @@ def segments_of(
         start = times[own[0]]
         if len(jumps) and (start > last or times[own[-1]] < first):
             continue
-        known = _checked(text, line, times[own], states[own], labels["center"])
+        known = states[own]
+        if not labels.get("mean"):  # whose positions do not move as their velocities say
+            known = _checked(text, line, times[own], known, labels["center"])
         if known.shape[1] == 3 and labels.get("interpolation") == "hermite":
             labels |= {"interpolation": None, "degree": None}
         with text.at(line):

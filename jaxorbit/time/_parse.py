@@ -18,6 +18,7 @@ _CLOCK = re.compile(
     r"\s*(?:Z|UTC|GMT)?\s*(?:([+-])(\d\d):?(\d\d)?)?$",
     re.IGNORECASE,
 )
+_PADDED_FIELD = re.compile(r"(?<=\d): +(?=\d(?!\d))")  # as Fortran and C print 10: 3: 7.5
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:T?(\d\d)(\d\d)(\d\d(?:\.\d+)?)?Z?)?$")
 _SCALE = re.compile(r"(?<=\d)\s*\(?(UTC|TAI|TT|TDB|TCB|TCG|UT1|GPS)\)?$", re.IGNORECASE)
 _YEAR_LAST = re.compile(r"\s*(\d{1,2})([-./ ])(\d{1,2})\2\d{4}(?!\d)")
@@ -70,7 +71,7 @@ def _calendar_day(text: str, day_first: bool | None) -> date:
 
 
 def _from_text(text: str, day_first: bool | None) -> Reading:
-    text = text.strip()
+    text = _PADDED_FIELD.sub(":0", text.strip())
     scale = ""
     if named := _SCALE.search(text):
         text = text[: named.start()]

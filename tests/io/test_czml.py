@@ -27,14 +27,22 @@ def test_positions_are_inertial_and_in_metres_whatever_the_frame(tmp_path):
     np.testing.assert_allclose(rows, np.c_[TIMES, 1e3 * STATES], atol=1e-4)
 
 
-def test_segments_of_one_name_are_one_object(tmp_path):
+def test_segments_of_one_name_are_one_object_unless_they_are_apart(tmp_path):
+    later = np.array(jo.kepler.propagate(STATES[-1], TIMES))
+    given = [
+        ("A", 0, STATES),
+        ("A", 600, later),
+        ("A", 0, later),
+        ("", 0, STATES),
+        ("", 600, later),
+    ]
     parts = [
-        jo.ephemeris.Samples(jo.Epoch(EPOCH) + 600 * k, TIMES, STATES, name=name)
-        for k, name in enumerate(["A", "A", "", ""])
+        jo.ephemeris.Samples(jo.Epoch(EPOCH) + start, TIMES, states, name=name)
+        for name, start, states in given
     ]
     packets = written(tmp_path, parts)[1:]
-    assert [len(packet["position"]) for packet in packets] == [2, 1, 1]
-    assert len({packet["id"] for packet in packets}) == 3
+    assert [len(packet["position"]) for packet in packets] == [2, 1, 1, 1]
+    assert len({packet["id"] for packet in packets}) == 4
 
 
 def test_another_centre_is_refused_and_the_old_file_kept(tmp_path):

@@ -129,25 +129,14 @@ def test_a_crd_says_what_has_been_applied(edited):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        (
-            "observations.csv",
-            "11:30:00.5,Coast",
-            "11:30:00.5,Dale",
-            "line 5: the station 'Dale' is unknown",
-        ),
         ("observations.csv", "11:30:00.5,Coast", "11:30:00.5,", "line 5: the station is empty"),
         ("observations.csv", "40.25", "140.25", "line 4: elevation must be within 90"),
         ("observations.csv", "1210.5", "-9999", "line 3: the range must be positive"),
-        ("observations.csv", "temperature [C]", "temperature", "line 2: no weather has this"),
+        ("observations.csv", "temperature [C]", "temperature", "line 2: .*no weather has this"),
         ("observations.csv", "range [km]", "range [ft]", "unknown unit 'ft'"),
         ("observations.csv", "epoch,", ",", "need their dates"),
-        ("pass.tdm", "RANGE_UNITS = s", "RANGE_UNITS = RU", "convert the ranges"),
-        ("pass.tdm", "CORRECTIONS_APPLIED = NO\n", "", "must be YES or NO"),
         ("pass.tdm", "-20.5\nDATA_STOP", "-20", "cut short"),
         ("pass.tdm", "-5.25", "fast", "line 20: DOPPLER_INTEGRATED is 'fast'"),
-        ("pass.tdm", "= Coast", "= Dale", "neither is among the stations"),
-        ("pass.tdm", "INTEGRATION_REF = END\n", "", "INTEGRATION_REF is missing"),
-        ("pass.tdm", "TAI", "SCLK", "time scale 'SCLK'"),
         ("midnight.npt", "H8\n", "", "cut short"),
         ("midnight.npt", "1 0 2 0", "1 0 1 0", "line 4: only two-way"),
         ("midnight.npt", "950.00 280.00", "950.00 28.00", "line 6: the temperature comes to 28 K"),
@@ -157,6 +146,23 @@ def test_a_crd_says_what_has_been_applied(edited):
 def test_faults_name_their_line(edited, name, old, new, message):
     with pytest.raises(io.FormatError, match=message):
         io.read_tracking(edited(name, old, new), [SITES, FILES / "moved.snx"])
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("observations.csv", "30:00.5,Coast", "30:00.5,Dale", "line 5: .*'Dale' is unknown"),
+        ("pass.tdm", "RANGE_UNITS = s", "RANGE_UNITS = RU", "convert the ranges"),
+        ("pass.tdm", "CORRECTIONS_APPLIED = NO\n", "", "must be YES or NO"),
+        ("pass.tdm", "= Coast", "= Dale", "neither is among the stations"),
+        ("pass.tdm", "INTEGRATION_REF = END\n", "", "INTEGRATION_REF is missing"),
+        ("pass.tdm", "TAI", "SCLK", "time scale 'SCLK'"),
+    ],
+)
+def test_a_part_that_cannot_be_used_does_not_hide_the_rest(edited, name, old, new, message):
+    whole = io.read_tracking(FILES / name, SITES)
+    with pytest.warns(jo.JaxorbitWarning, match=message):
+        assert 0 < len(io.read_tracking(edited(name, old, new), SITES)) < len(whole)
 
 
 def test_bad_rows_are_skipped_and_targets_chosen(edited):

@@ -1,0 +1,65 @@
+"""The keywords of a conjunction data message, part by part and in the standard's order."""
+
+import re
+
+_AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
+_KINDS = (("length²", "m**2"), ("length·speed", "m**2/s"), ("speed²", "m**2/s**2"))
+# Each keyword of the covariance: its row, its column, its kind of unit and the standard's unit.
+COVARIANCE = {
+    f"C{_AXES[i]}_{_AXES[j]}": (i, j, *_KINDS[i // 3 + j // 3])
+    for i in range(6)
+    for j in range(i + 1)
+}
+_FURTHER = ("DRG", "SRP", "THR")
+_FURTHER_ROWS = " ".join(
+    f"C{row}_{column}" for k, row in enumerate(_FURTHER) for column in _AXES + _FURTHER[: k + 1]
+)
+
+# Each word is a pattern. Those that version 2 added have a plus sign before them.
+HEADER = "CCSDS_CDM_VERS +CLASSIFICATION CREATION_DATE ORIGINATOR MESSAGE_FOR MESSAGE_ID"
+SUMMARY = """
+    +CONJUNCTION_ID TCA MISS_DISTANCE +MAHALANOBIS_DISTANCE RELATIVE_SPEED RELATIVE_POSITION_[RTN]
+    RELATIVE_VELOCITY_[RTN] +APPROACH_ANGLE START_SCREEN_PERIOD STOP_SCREEN_PERIOD +SCREEN_TYPE
+    SCREEN_VOLUME_FRAME SCREEN_VOLUME_SHAPE +SCREEN_VOLUME_RADIUS SCREEN_VOLUME_X SCREEN_VOLUME_Y
+    SCREEN_VOLUME_Z SCREEN_ENTRY_TIME SCREEN_EXIT_TIME +SCREEN_PC_THRESHOLD +COLLISION_PERCENTILE
+    COLLISION_PROBABILITY COLLISION_PROBABILITY_METHOD +COLLISION_MAX_PROBABILITY
+    +COLLISION_MAX_PC_METHOD +SEFI_COLLISION_PROBABILITY(_METHOD)? +SEFI_FRAGMENTATION_MODEL
+    +PREVIOUS_MESSAGE_(ID|EPOCH) +NEXT_MESSAGE_EPOCH +USER_DEFINED_.*
+"""
+DESCRIPTION = """
+    OBJECT OBJECT_DESIGNATOR CATALOG_NAME OBJECT_NAME INTERNATIONAL_DESIGNATOR OBJECT_TYPE
+    +OPS_STATUS OPERATOR_CONTACT_POSITION OPERATOR_ORGANIZATION OPERATOR_PHONE OPERATOR_EMAIL
+    EPHEMERIS_NAME +[OA]DM_MSG_LINK +OBS_BEFORE_NEXT_MESSAGE COVARIANCE_METHOD +COVARIANCE_SOURCE
+    MANEUVERABLE ORBIT_CENTER REF_FRAME +ALT_COV_TYPE +ALT_COV_REF_FRAME GRAVITY_MODEL
+    ATMOSPHERIC_MODEL N_BODY_PERTURBATIONS SOLAR_RAD_PRESSURE EARTH_TIDES INTRACK_THRUST
+    TIME_LASTOB_START TIME_LASTOB_END RECOMMENDED_OD_SPAN ACTUAL_OD_SPAN OBS_AVAILABLE OBS_USED
+    TRACKS_AVAILABLE TRACKS_USED RESIDUALS_ACCEPTED WEIGHTED_RMS +OD_EPOCH AREA_PC
+    +AREA_PC_(MIN|MAX) AREA_DRG AREA_SRP +OEB_(PARENT_FRAME(_EPOCH)?|Q[123C]|MAX|INT|MIN)
+    +AREA_ALONG_OEB_(MAX|INT|MIN) +RCS(_MIN|_MAX)? +VM_(ABSOLUTE|APPARENT(_MIN|_MAX)?) +REFLECTANCE
+    MASS +HBR CD_AREA_OVER_MASS CR_AREA_OVER_MASS THRUST_ACCELERATION SEDR +(MIN|MAX)_DV
+    +LEAD_TIME_REQD_BEFORE_TCA +(APO|PERI)APSIS_ALTITUDE +INCLINATION +COV_CONFIDENCE(_METHOD)?
+"""
+NUMBERS = f"""
+    X Y Z X_DOT Y_DOT Z_DOT {" ".join(COVARIANCE)} {_FURTHER_ROWS}
+    +C([XYZ](DOT)?|DRG|SRP|THR)_[XYZ](DOT)? +CSIG3EIGVEC3 +DENSITY_FORECAST_UNCERTAINTY
+    +CSCALE_FACTOR(_MIN|_MAX)? +SCREENING_DATA_SOURCE +DCP_SENSITIVITY_VECTOR_(POSITION|VELOCITY)
+    +USER_DEFINED_.*
+"""
+
+
+def _pattern(key: str, part: str) -> str | None:
+    return next((word for word in part.split() if re.fullmatch(word.lstrip("+"), key)), None)
+
+
+def belongs(key: str, *parts: str) -> bool:
+    return any(_pattern(key, part) for part in parts)
+
+
+def rank(key: str, part: str) -> int:
+    """A keyword's place in a part. One that the part lacks comes last."""
+    words = part.split()
+    return words.index(found) if (found := _pattern(key, part)) else len(words)
+
+
+def needs_version_2(key: str) -> bool:
+    return (_pattern(key, f"{HEADER} {SUMMARY} {DESCRIPTION} {NUMBERS}") or "").startswith("+")
