@@ -14,12 +14,13 @@ import jaxorbit as jo
 from jaxorbit import atmosphere, forces
 from jaxorbit._core.backend import cache
 from jaxorbit._core.backend.tuning import SMALL
-from jaxorbit._core.validate import warn
+from jaxorbit._core.validate import count as checked_count, warn
 from jaxorbit.cli._waiting import device_summary
 from jaxorbit.constants import DAY
 
 _PACKAGES = ("jaxorbit", "jax", "numpy", "optax", "astropy-iers-data")
 _CPU_BATCH, _GPU_BATCH = 1024, 16384
+_BYTES_AN_ORBIT = 2000
 _SPREAD = 0.02  # relative, of the speeds in a batch
 
 
@@ -103,6 +104,7 @@ def _check(
 def checks(count: int | None, derivatives: bool) -> list[dict[str, Any]]:
     """One row for each."""
     count = count or (_CPU_BATCH if jax.default_backend() == "cpu" else _GPU_BATCH)
+    checked_count(count, "--orbits", 1, bytes_each=_BYTES_AN_ORBIT)
     gravity = jo.Dynamics(forces.Gravity(20), epoch=_GRAVITY.epoch)
 
     def flight(name: str, dynamics: jo.Dynamics, case: _Case, rtol: float, metres: float) -> Any:

@@ -71,6 +71,7 @@ _SECONDS = {
     "days": 86400,
     "y": 31557600,
 }
+_LONGEST_YEARS = 1000
 _PART = re.compile(r"(\d+\.?\d*(?:e\d+)?|\.\d+)\s*([a-z]*)\s*")
 
 
@@ -81,7 +82,9 @@ def seconds(text: str, name: str) -> float:
     if parts and not _PART.sub("", body) and all(unit in _SECONDS for _, unit in parts):
         total = sum(float(size) * _SECONDS[unit] for size, unit in parts)
         # In 1h30 or 86 400, a part without its unit could mean several things.
-        if math.isfinite(total) and (len(parts) == 1 or all(unit for _, unit in parts)):
+        if len(parts) == 1 or all(unit for _, unit in parts):
+            if total > _LONGEST_YEARS * _SECONDS["y"]:
+                raise ValueError(f"{name} is {text}, over the limit of {_LONGEST_YEARS:,} years.")
             return -total if text.strip().startswith("-") else total
     raise ValueError(f"{name} is {text!r}; write a time like 90s, 10m, 1.5h or 1h30m.")
 

@@ -1,7 +1,7 @@
 """The orbits that a command works on."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -15,14 +15,16 @@ from jaxorbit.io import Source, States
 from jaxorbit.sgp4 import Catalog
 from jaxorbit.time import Epoch
 
+T = TypeVar("T")
 Orbits: TypeAlias = Catalog | States
 _SHELLS = np.array([(550.0, 53.0), (700.0, 98.2), (1100.0, 70.0)])  # km, degrees
+_BYTES_AN_ORBIT = 1000  # its elements, its state and its labels, with their working copies
 _OLD_SET = 30 * DAY  # by then SGP4's error in a low orbit is hundreds of km
 
 
 def constellation(size: int) -> States:
     """Three Walker shells, of 22 satellites to a plane."""
-    index = np.arange(count(size, "--count", 1))
+    index = np.arange(count(size, "--count", 1, bytes_each=_BYTES_AN_ORBIT))
     altitude, tilt = _SHELLS[index % 3].T
     plane, slot = np.divmod(index // 3, 22)
     turn = 2 * np.pi * plane / (plane.max() + 1)
@@ -78,15 +80,24 @@ def chosen(orbits: Orbits, keys: Sequence[str] | None) -> Orbits:
     return part(orbits, np.array(matching(*labels(orbits), keys))) if keys else orbits
 
 
+def chosen_by_label(
+    items: Sequence[T], labelled: Sequence[Any], keys: Sequence[str] | None
+) -> list[T]:
+    """The items that the keys name. Each has its designator and its name in ``labelled``."""
+    if not keys:
+        return list(items)
+    ids, names = np.array([(own.designator, own.name) for own in labelled]).T
+    return [items[row] for row in matching(ids, names, keys)]
+
+
+def chosen_objects(source: Source, keys: Sequence[str] | None) -> list[list[Samples]]:
+    """The segments of each chosen object in a file of ephemerides."""
+    return chosen_by_label(source.objects, [segments[0] for segments in source.objects], keys)
+
+
 def tracks(source: Source, keys: Sequence[str] | None) -> list[list[Samples]]:
-    """The segments of each chosen object in a file of ephemerides about the Earth."""
-    objects: dict[tuple[str, str], list[Samples]] = {}
-    for segment in source.ephemerides:
-        objects.setdefault((segment.designator, segment.name), []).append(segment)
-    found = list(objects.values())
-    if keys:
-        ids, names = np.array(list(objects)).T
-        found = [found[row] for row in matching(ids, names, keys)]
+    """``chosen_objects``, which must be about the Earth."""
+    found = chosen_objects(source, keys)
     for segments in found:
         for segment in segments:
             require_earth(segment.center)
@@ -98,14 +109,19 @@ def require_earth(center: str) -> None:
         raise ValueError(f"This command is for Earth orbits, and the file is about {center}.")
 
 
-def read(source: Source, keys: Sequence[str] | None, checksums: bool = True) -> Orbits:
+def read(
+    source: Source, keys: Sequence[str] | None, checksums: bool = True, *, first: bool = False
+) -> Orbits:
+    """With ``first``, a table of flights gives each object's first state, as an OEM does."""
     if source.kind != "tle" and not checksums:
         ignored(["no_checksums"], "on a file that is not of TLEs")
-    return chosen(source.catalog(checksums) if source.holds_element_sets else source.states(), keys)
+    if source.holds_element_sets:
+        return chosen(source.catalog(checksums), keys)
+    return chosen(source.first_states() if first else source.states(), keys)
 
 
-def warn_of_first_states(source: Source) -> None:
-    cut_down = source.kind not in ("table", "npz") and source.holds_ephemerides
+def warn_of_first_states(source: Source, *, first: bool = False) -> None:
+    cut_down = first or (source.kind not in ("table", "npz") and source.holds_ephemerides)
     if cut_down and any(len(segment.times) > 1 for segment in source.ephemerides):
         warn("The file holds ephemerides; only each object's first state is used.")
 
@@ -167,7 +183,7 @@ def grid(duration: float, step: float, limit: int = 5_000_000) -> np.ndarray:
     if abs(duration) / step > limit:
         raise ValueError(
             f"That is {abs(duration) / step:,.0f} outputs an orbit, "
-            f"over the limit of {limit:,}; raise --step."
+            f"over the limit of {limit:,}; shorten --duration, or raise --step if there is one."
         )
     return (
         np.sign(duration)

@@ -14,9 +14,12 @@ from jaxorbit.cli._job.store import Store, fingerprint, resumable
 from jaxorbit.cli._options import ignored
 from jaxorbit.cli._report import write_table
 from jaxorbit.conjunctions import Found, Screening, Search, joined, lost_notice
-from jaxorbit.io import Source, States
+from jaxorbit.ephemeris import by_object
+from jaxorbit.io import Source, States, digests_of_reads
 from jaxorbit.time import Epoch
 
+_Span = tuple[str, Epoch, Epoch]
+_MOST_NAMED = 5
 _SPANS = 2  # in a saved chunk, of an hour each
 _STEP = 120.0  # s between the states of an integrated orbit, which are then good to a millimetre
 
@@ -28,13 +31,56 @@ def _read(source: Source, checksums: bool) -> Any:
     return _orbits.read(source, None, checksums or source.kind != "tle")
 
 
-def _latest_start(held: Any) -> Epoch:
-    if not isinstance(held, list):
-        return _orbits.earth_start(held, None)
-    firsts: dict[tuple[str, str], Epoch] = {}
-    for segment in held:
-        firsts.setdefault((segment.name, segment.designator), segment.epoch + segment.useable[0])
-    return max(firsts.values())
+def _labels(held: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The id and the name of each track."""
+    if isinstance(held, list):
+        return np.array([x.designator for x in held]), np.array([x.name for x in held])
+    return _orbits.labels(held)
+
+
+def _protected(held: list[Any], primaries: Sequence[str] | None) -> list[Any]:
+    """Those parts of the files that hold the primaries; all of them if there are none."""
+    if not primaries:
+        return held
+    ids, names = zip(*map(_labels, held), strict=True)
+    wanted = np.zeros(sum(map(len, ids)), bool)
+    wanted[_orbits.matching(np.concatenate(ids), np.concatenate(names), primaries)] = True
+    each = map(np.flatnonzero, np.split(wanted, np.cumsum(list(map(len, ids)))[:-1]))
+    return [
+        [own[row] for row in rows] if isinstance(own, list) else _orbits.part(own, rows)
+        for own, rows in zip(held, each, strict=True)
+        if len(rows)
+    ]
+
+
+def _spans(held: list[Any]) -> list[_Span]:
+    """The name, the start and the end of each object that has an ephemeris."""
+    found = []
+    for segments in by_object([x for own in held if isinstance(own, list) for x in own]):
+        ends = [segment.epoch + end for segment in segments for end in segment.useable]
+        found.append((segments[0].name or segments[0].designator, min(ends), max(ends)))
+    return found
+
+
+def _start(held: list[Any], spans: list[_Span]) -> Epoch:
+    """The latest start of an ephemeris, since other orbits can go to any date; else of those."""
+    starts = [first for _, first, _ in spans]
+    return max(starts or [_orbits.earth_start(own, None) for own in held])
+
+
+def _warn_of_unscreened(spans: list[_Span], start: Epoch, duration: float) -> None:
+    notices = []
+    for name, first, last in spans:
+        whole = last - first
+        outside = {"before": start - first, "after": last - start - duration}
+        parts = [f"{min(t, whole) / 3600:.2f} h {side}" for side, t in outside.items() if t > 1]
+        notices += [f"{name or 'an object'} has {' and '.join(parts)} it"] if parts else []
+    if notices:
+        more = f", and so do {len(notices) - _MOST_NAMED} more" * (len(notices) > _MOST_NAMED)
+        warn(
+            f"The window from {start.iso(digits=0)} leaves part of an ephemeris unscreened: "
+            f"{'; '.join(notices[:_MOST_NAMED])}{more}. Change --epoch or --duration to cover it."
+        )
 
 
 def _flown(orbits: States, epoch: Epoch, duration: float) -> jo.Trajectory:
@@ -58,11 +104,15 @@ class Job:
     ) -> None:
         self._files = files
         self._options = duration, epoch, threshold, primaries, skip_bad, checksums
-        sources = [Source(file, skip_bad=skip_bad) for file in files]
+        with digests_of_reads() as self._texts:
+            sources = [Source(file, skip_bad=skip_bad) for file in files]
         if not checksums and all(source.kind != "tle" for source in sources):
             ignored(["no_checksums"], "on a file that is not of TLEs")
         held = [_read(source, checksums) for source in sources]
-        self.epoch = Epoch(epoch) if epoch else max(map(_latest_start, held))
+        protected = _protected(held, primaries)
+        spans = _spans(protected)
+        self.epoch = Epoch(epoch) if epoch else _start(protected, spans)
+        _warn_of_unscreened(spans, self.epoch, duration)
         for orbits in held:
             _orbits.warn_of_age(orbits, self.epoch, duration)
         catalog = [_flown(x, self.epoch, duration) if isinstance(x, States) else x for x in held]
@@ -73,13 +123,7 @@ class Job:
 
     def _labels(self, held: list[Any]) -> tuple[np.ndarray, np.ndarray]:
         """Each object's id and name, which are those of its first track."""
-        each = [
-            ([s.designator for s in x], [s.name for s in x])
-            if isinstance(x, list)
-            else _orbits.labels(x)
-            for x in held
-        ]
-        ids, names = map(np.concatenate, zip(*each, strict=True))
+        ids, names = map(np.concatenate, zip(*map(_labels, held), strict=True))
         firsts = np.unique(self._search.tracks.owners, return_index=True)[1]
         return ids[firsts], names[firsts]
 
@@ -101,7 +145,9 @@ class Job:
         return joined(chunks)
 
     def run(self, output: Path | None) -> Screening:
-        with resumable(output, lambda: fingerprint(self._options, self._files)) as store:
+        with resumable(
+            output, lambda: fingerprint(self._options, self._texts, self._files)
+        ) as store:
             found = self._search.result(self._found(store))
             if store:
                 write_table(store.output, self.ranked(found))

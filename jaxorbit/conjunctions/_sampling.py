@@ -20,6 +20,7 @@ from jaxorbit.conjunctions._orbits import Orbits, half_window, orbits_of, window
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.status import Status
 
+_MOST_SAMPLES = 10**11  # which take about a day
 _LOT = 4096  # pairs flown together
 _PIECES = 8  # of a circular orbit; in one of them the distance has at most one minimum
 _ITERATIONS = 5
@@ -109,6 +110,11 @@ def monte_carlo(
     given, batch = checked(state1, covariance1, state2, covariance2, radius, mu)
     seconds, batch = window_of(window, batch)
     samples, seed = validate.count(samples, "samples", 1), validate.count(seed, "seed")
+    if samples > _MOST_SAMPLES:
+        raise ValueError(
+            f"samples is {samples:,}, over the limit of {_MOST_SAMPLES:,}. For a probability this "
+            "small, use probability_3d."
+        )
     orbits, numbers = _posed(*without_slopes((given, seconds)), batch=batch)
     lots = -(-samples // _LOT)
 
@@ -120,7 +126,7 @@ def monte_carlo(
     else:
         total = np.zeros(len(orbits.mu), int)
         with progress_bar("Sampling", progress) as bar:
-            for lot in np.arange(lots):
+            for lot in map(np.int64, range(lots)):
                 total += np.asarray(hits_in(lot))
                 bar.show((lot + 1) / lots)
         hits = jnp.asarray(total)

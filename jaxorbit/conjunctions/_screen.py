@@ -18,6 +18,7 @@ from jaxorbit._core.typing import Km, Listed, Seconds
 from jaxorbit.conjunctions._approach import described, indices, passages
 from jaxorbit.conjunctions._sieve import PARTS, Pairs, candidates
 from jaxorbit.conjunctions._tracks import TIMES, Sources, Tracks
+from jaxorbit.constants import YEAR
 from jaxorbit.status import Status
 from jaxorbit.time import Epoch, EpochLike, single_epoch
 
@@ -31,6 +32,7 @@ _DOCKED = 1e-3  # km
 _STEADY = 1e-6  # km; a distance that changes by less in a span has only rounding for minima
 _STEADY_FOR = 450.0  # s
 _REFINED_TOGETHER = 4096  # pairs
+_LONGEST = 100 * YEAR
 _LARGEST_THRESHOLD = 1000.0  # km
 
 
@@ -142,6 +144,11 @@ class Search:
                 "or vmap. Screen first, and call conjunctions.closest_approach there."
             )
         self.duration = _number(duration, "duration")
+        if self.duration > _LONGEST:
+            raise ValueError(
+                f"duration is {self.duration / YEAR:.3g} years, and a screening covers at most "
+                f"{_LONGEST / YEAR:g}. Shorten it; in Python it is in seconds."
+            )
         self.threshold = _number(threshold, "threshold", _LARGEST_THRESHOLD)
         self.tracks = Tracks(*_plain((catalog, epoch)) if traced else (catalog, epoch))
         self._differentiable = Tracks(catalog, epoch) if traced else self.tracks
@@ -297,7 +304,7 @@ def screen(
     Args:
         catalog: element sets, the result of ``jo.propagate``, ``ephemeris.Samples``, or a list of
             any of them. Objects are numbered in that order. Segments that have the same name and
-            designator are one object.
+            designator are one object, unless they are in different places at one time.
         duration: of the window, s.
         epoch: its start, from which a trajectory's times must count too.
         threshold: km.

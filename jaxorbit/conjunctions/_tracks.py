@@ -14,7 +14,7 @@ from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math.interpolation import hermite
 from jaxorbit.constants import EARTH_MU, EARTH_RADIUS
-from jaxorbit.ephemeris import Samples
+from jaxorbit.ephemeris import Samples, objects_of
 from jaxorbit.propagation import Trajectory
 from jaxorbit.status import Status
 from jaxorbit.time import Epoch
@@ -206,20 +206,16 @@ class Tracks:
         self.frame = "TEME" if all(isinstance(x, sgp4.Catalog) for x in given) else "GCRF"
         self._parts = [self._part(source) for source in given]
         self._starts = np.cumsum([0, *(len(part.names) for part in self._parts)])
-        self.names: list[str] = []
-        self.ids: list[str] = []
-        owners: list[int] = []
-        named: dict[tuple[str, str], int] = {}
-        for part in self._parts:
-            count = len(self.names)
-            label = part.names[0], part.ids[0]
-            if isinstance(part, _Segment) and any(label) and named.setdefault(label, count) < count:
-                owners.append(named[label])
-                continue
-            owners += range(count, count + len(part.names))
-            self.names += part.names
-            self.ids += part.ids
-        self.owners = np.array(owners, int)
+        owners = np.arange(self._starts[-1])
+        places = [k for k, source in enumerate(given) if isinstance(source, Samples)]
+        for members in objects_of([given[k] for k in places]):  # type: ignore[misc]
+            tracks = self._starts[np.array(places)[members]]
+            owners[tracks] = tracks[0]
+        firsts, self.owners = np.unique(owners, return_inverse=True)
+        names = [name for part in self._parts for name in part.names]
+        ids = [key for part in self._parts for key in part.ids]
+        self.names = [names[track] for track in firsts]
+        self.ids = [ids[track] for track in firsts]
 
     def _part(self, source: Source) -> _ElementSets | _Flights | _Segment:
         if isinstance(source, sgp4.Catalog):

@@ -1,5 +1,10 @@
 """Positions of the Sun, the Moon and the planets, and tabulated trajectories."""
 
+from jaxorbit.ephemeris._objects import (
+    LARGEST_JUMP as LARGEST_JUMP,
+    by_object as by_object,
+    objects_of as objects_of,
+)
 from jaxorbit.ephemeris._samples import Samples, interpolate
 from jaxorbit.ephemeris._sources import (
     JPL,

@@ -40,6 +40,7 @@ class Samples(Model):
         degree: of that polynomial; by default 7, or 10 if there are only positions.
         useable: the first and last second at which it may be used. Rows outside them only serve the
             interpolation.
+        mean: whether these are the mean states of an averaged flight. The writers label them so.
     """
 
     epoch: Epoch = shared()
@@ -52,6 +53,7 @@ class Samples(Model):
     designator: str = static()
     interpolation: str = static()
     degree: int = static()
+    mean: bool = static()
     _known: int = static()  # how many components were given
 
     def __init__(
@@ -67,6 +69,7 @@ class Samples(Model):
         interpolation: str | None = None,
         degree: int | None = None,
         useable: tuple[Instant, Instant] | None = None,
+        mean: bool = False,
     ) -> None:
         epoch = Epoch(epoch)
         times = seconds_from(epoch, times, "times")
@@ -95,6 +98,7 @@ class Samples(Model):
             center=center.lower(),
             name=name,
             designator=designator,
+            mean=bool(mean),
             _known=known,
             **_method(interpolation, degree, known),
         )

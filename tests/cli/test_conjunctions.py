@@ -45,3 +45,20 @@ def test_assess(run):
     assert found["trusted"] and found["miss_in_RTN_m"] == pytest.approx([100, 0, 0], abs=1e-6)
     assert found["probability"] == pytest.approx(1e-6 / 0.02 * np.exp(-0.5), rel=1e-4)
     assert "3.033e-05" in run("assess warning.cdm --radius 1") and Path("plane.png").exists()
+
+
+def test_nameless_ephemerides_in_different_places_are_two_objects(run):
+    states = jo.kepler.propagate(jo.elements.to_state(ORBITS)[:, None], TIMES - 100.0)
+    for name, own in zip("AB", states, strict=True):
+        jo.io.write_oem(f"{name}.oem", jo.ephemeris.Samples(EPOCH, TIMES, own))
+    (closest,) = run("screen A.oem B.oem --duration 10m --json")["closest"]
+    assert closest["distance_km"] == pytest.approx(0.1, abs=1e-6)
+
+
+def test_the_window_starts_with_the_primaries_and_names_what_it_leaves_out(run):
+    states = jo.kepler.propagate(jo.elements.to_state(ORBITS)[:, None], TIMES - 100.0)
+    for name, own, first in zip("AB", states, (0, 60), strict=True):
+        samples = jo.ephemeris.Samples(EPOCH, TIMES[first:], own[first:], name=name)
+        jo.io.write_oem(f"{name}.oem", samples)
+    run("screen A.oem B.oem --duration 2h --primary A")
+    assert "from 2024-03-01T00:00:00" in run.told and "A has 2.17 h after it" in run.told

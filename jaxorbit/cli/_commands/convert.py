@@ -20,6 +20,11 @@ from jaxorbit.cli._options import (
 from jaxorbit.cli._report import report, rows_of
 
 _STATE = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
+_DATED = "on a file with dates; `jaxorbit propagate` goes to another date"
+_OUTPUTS = (
+    "Write states as .csv or .opm; ephemerides as .oem or .czml; element sets as .tle, or as an "
+    "OMM in .omm, .kvn, .xml or .json; or a conjunction message as .cdm."
+)
 
 
 def _typed(state: str | None, elements: str | None, source: str, date: Any, center: str) -> Any:
@@ -72,7 +77,7 @@ def convert(
     center: Annotated[str, Option(help="The central body, where the input names none.")] = "earth",
     output: Annotated[
         Path | None,
-        Option("--output", "-o", help="Write a .csv of the states, or a .tle of element sets."),
+        Option("--output", "-o", help=_OUTPUTS),
     ] = None,
     objects: Objects = None,
     skip_bad: SkipBad = False,
@@ -85,40 +90,48 @@ def convert(
     """
     import numpy as np
 
-    from jaxorbit.cli import _orbits
+    from jaxorbit.cli import _converting, _orbits
 
     if sum(x is not None for x in (file, state, elements)) != 1:
         raise ValueError("Give exactly one of FILE, --state and --elements.")
     writable(output, file)
     frame = frame.upper()
     date = None if epoch is None else jo.Epoch([epoch])
+    suffix = output.suffix.lower() if output else ""
+    if output and suffix not in _converting.SUFFIXES:
+        raise ValueError(f"The output must end in one of {', '.join(_converting.SUFFIXES)}.")
+    if file and source.upper() != "GCRF":
+        ignored(["from"], "on a file, which names its own frame or is taken as GCRF")
+    if output and suffix == ".cdm":
+        if not file:
+            raise ValueError("A .cdm is made from another conjunction message; give that as FILE.")
+        flags = {"frame": frame != "GCRF", "epoch": epoch, "object": objects}
+        ignored([name for name, given in flags.items() if given], "on a conjunction message")
+        return report(_converting.conjunctions(output, file), as_json)
     if file:
         opened = jo.io.Source(file, center=center, skip_bad=skip_bad)
-        orbits = _orbits.read(opened, objects, checksums)
-        _orbits.warn_of_first_states(opened)
-        if source.upper() != "GCRF":
-            ignored(["from"], "on a file, which names its own frame or is taken as GCRF")
-        if date and orbits.epoch:
-            ignored(["epoch"], "on a file with dates; `jaxorbit propagate` goes to another date")
+        is_flight = suffix in (".opm", *_converting.EPHEMERIDES) and opened.holds_ephemerides
+        whole = None
+        if suffix == ".opm" and opened.kind == "opm":
+            whole = _converting.messages
+        elif is_flight and suffix != ".opm":
+            whole = _converting.ephemerides
+        if whole and output:
+            ignored(["epoch"] if date else [], _DATED)
+            return report(whole(output, opened, objects, frame), as_json)
+        orbits = _orbits.read(opened, objects, checksums, first=is_flight)
+        _orbits.warn_of_first_states(opened, first=is_flight)
+        ignored(["epoch"] if date and orbits.epoch else [], _DATED)
     else:
         orbits = _typed(state, elements, source, date, center)
         flags = {"object": objects, "skip_bad": skip_bad, "no_checksums": not checksums}
         ignored([name for name, given in flags.items() if given], "without a file")
-    suffix = output.suffix.lower() if output else ""
-    if output and suffix == ".tle" and isinstance(orbits, jo.sgp4.Catalog):
-        ignored([] if frame in ("GCRF", "TEME") else ["frame"], "on TLEs, which are in TEME")
-        jo.io.write_tle(output, orbits)
-        return report({"element_sets": len(orbits), "output": str(output)}, as_json)
-    if output and suffix != ".csv":
-        raise ValueError(
-            "The output must be a .csv, or a .tle for element sets; "
-            "for states use `jaxorbit fit-tle`."
-        )
+    if output and suffix in _converting.ELEMENT_SETS:
+        return report(_converting.element_sets(output, orbits, frame), as_json)
     found = _orbits.as_states(orbits)
     jo.frames.check_center(frame, found.center)
     if date and not found.epoch:
         found = found._replace(epoch=date + np.zeros(len(found.ids)))
     if output is None:
         return _show(found, frame, as_json)
-    jo.io.write_states(output, found, frame)
-    report({"states": len(found.ids), "output": str(output)}, as_json)
+    report(_converting.states(output, found, frame), as_json)

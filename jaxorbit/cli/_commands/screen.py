@@ -13,7 +13,8 @@ def screen(
     files: Annotated[list[Path], Argument(help=f"One or more. {FORMATS}.")],
     duration: Annotated[str, Option(help="How far ahead to look.")] = "1d",
     epoch: Annotated[
-        str | None, Option(help="UTC start; by default the files' latest epoch.")
+        str | None,
+        Option(help="UTC start; by default that of the primaries, or of the ephemerides."),
     ] = None,
     threshold: Annotated[float, Option(help="Report approaches under this, km.")] = 5.0,
     primary: Annotated[

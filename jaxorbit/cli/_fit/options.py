@@ -91,6 +91,10 @@ class Options:
         bool | None,
         Option("--round-trip/--half-trip", help="What a TDM's two-way ranges and speeds are of."),
     ] = None
+    astrometric: Annotated[
+        bool | None,
+        Option(help="Whether RA and declination were read off stars; by default as the file says."),
+    ] = None
     eop: Annotated[Path | None, Option(help="A newer IERS finals2000A file.")] = None
     output: Annotated[
         Path | None, Option("--output", "-o", help="Write the state and covariance as an OPM.")

@@ -62,10 +62,13 @@ def _measurements(options: Options) -> list[estimation.Measurements]:
         wavelength=None if options.wavelength is None else 1e-9 * options.wavelength,
         offset=None if options.offset is None else 1e-3 * options.offset,
         round_trip=options.round_trip,
+        astrometric=options.astrometric,
         skip_bad=options.skip_bad,
     )
     for kind in set(sigmas) - {type(m).__name__ for m in sets}:
         ignored(["sigma"], f"on {kind}, of which the files have none")
+    if options.astrometric is not None and not any(isinstance(m, estimation.RaDec) for m in sets):
+        ignored(["astrometric"], "without right ascensions")
     return sets
 
 

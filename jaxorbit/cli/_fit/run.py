@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from jaxorbit import elements, estimation, forces, frames, io
-from jaxorbit._core.validate import warn
 from jaxorbit.cli._fit.options import Options
 from jaxorbit.cli._fit.problem import Problem, problem_of
 from jaxorbit.cli._options import writable
@@ -16,12 +15,12 @@ from jaxorbit.estimation import COMPONENTS, Fit, Series
 from jaxorbit.status import Status
 from jaxorbit.time import Epoch
 
-_POOR_FIT = 3.0  # weighted RMS
 _CURES = {
     Status.SINGULAR: "The observations do not fix every unknown. Estimate fewer, or add data.",
     Status.NO_CONVERGENCE: (
         "The fit did not converge. Give a nearer --guess, and check the stations and the forces."
     ),
+    Status.POOR_FIT: "No orbit near the observations was found. Give a nearer --guess.",
 }
 _STATE = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 _SIGMAS = [f"{axis}_{unit}" for unit in ("m", "m_s") for axis in ("radial", "along", "across")]
@@ -164,9 +163,4 @@ def run(options: Options) -> None:
     figures = dict.fromkeys(("sigma", "weighted_rms", *(f"sigma_{key}" for key in _SIGMAS)), ".3g")
     figures |= {"value": ".6g", "mean": "z.5f", "deviation": ".5f"}
     report(summary | _orbit(state, covariance) | tables, options.as_json, figures)
-    if fit.weighted_rms > _POOR_FIT:
-        warn(
-            f"The residuals are {fit.weighted_rms:,.1f} times their sigmas, so the uncertainty is "
-            "too small, and the orbit may be wrong. Add forces or biases, or raise --sigma."
-        )
     picture(options.plot, lambda plot: plot.residuals(fit, problem.measurements))

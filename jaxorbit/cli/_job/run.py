@@ -1,6 +1,7 @@
 """Run ``jaxorbit propagate``."""
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from jaxorbit.cli._job.store import Store, fingerprint, resumable
 from jaxorbit.cli._options import ignored, seconds, writable
 from jaxorbit.cli._report import picture, report
 from jaxorbit.cli._waiting import CompilerClock, device_summary
-from jaxorbit.io import BYTES_A_STATE, Layout, Source
+from jaxorbit.io import BYTES_A_STATE, Layout, Source, digests_of_reads
 from jaxorbit.status import Status
 
 _CHUNK_STATES, _CHUNK_ORBITS = 1_000_000, 8192
@@ -28,10 +29,9 @@ _LISTED, _DRAWN = 10, 6
 _COSMETIC = ("plot", "as_json", "coordinator")
 
 
-def _fingerprint(options: Options, share: tuple[int, int]) -> str:
+def _fingerprint(options: Options, share: tuple[int, int], texts: Sequence[bytes] = ()) -> str:
     deciding = {name: value for name, value in vars(options).items() if name not in _COSMETIC}
-    files = options.file, options.field, options.space_weather, options.eop, options.ephemeris
-    return fingerprint((deciding, share), files)
+    return fingerprint((deciding, share), texts, [options.file, options.ephemeris])
 
 
 def _read(options: Options) -> _orbits.Orbits:
@@ -110,6 +110,11 @@ def _draw(plot: Any, model: Model, orbits: _orbits.Orbits, duration: float) -> A
 
 
 def run(options: Options) -> None:
+    with digests_of_reads() as texts:
+        _run(options, texts)
+
+
+def _run(options: Options, texts: list[bytes]) -> None:
     duration = seconds(options.duration, "--duration")
     times = _orbits.grid(duration, seconds(options.step, "--step"))
     output = writable(options.output, options.file)
@@ -134,7 +139,9 @@ def run(options: Options) -> None:
     if epoch:
         _orbits.warn_of_age(orbits, epoch, 0.0 if model.numerical else duration)
     jumps = model.jumps_within(times)
-    layout = Layout(*_orbits.labels(orbits), epoch, times, model.frame, model.center, jumps)
+    is_mean = model.numerical and options.formulation.lower() == "averaged"
+    labels = _orbits.labels(orbits)
+    layout = Layout(*labels, epoch, times, model.frame, model.center, jumps, is_mean)
     total = len(layout.ids)
     most = int(np.clip(_CHUNK_STATES // len(times), 1, _CHUNK_ORBITS))
     most *= 1 if on_cpu() else _GPU_CHUNKS
@@ -142,7 +149,7 @@ def run(options: Options) -> None:
     size = -(-total // chunks)
 
     clock = CompilerClock()
-    with resumable(output, lambda: _fingerprint(options, (index, processes))) as store:
+    with resumable(output, lambda: _fingerprint(options, (index, processes), texts)) as store:
         if store:
             store.check_room(total * len(times))
         with watching(clock):
@@ -156,6 +163,7 @@ def run(options: Options) -> None:
         "model": model.name,
         "epoch_utc": epoch and epoch.iso(),
         "frame": model.frame,
+        "states": "mean, not osculating" if is_mean else None,
         "device": device_summary(),
         "compile_time_s": clock.seconds,
         "run_time_s": elapsed - clock.seconds,

@@ -5,15 +5,19 @@ import hashlib
 import re
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxorbit._core.backend.identity import installation
-from jaxorbit._core.validate import warn
+from jaxorbit._core.validate import readable_size, warn
 from jaxorbit.io import BYTES_A_STATE, Layout, replacing, write_flights
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
 
 
 class Store:
@@ -40,7 +44,14 @@ class Store:
         return self.folder / f"{self.job}-{index}.npz"
 
     def has(self, index: int) -> bool:
-        return self._path(index).exists()
+        """Whether the chunk is there and sound. A crash of the machine can leave one cut short."""
+        if not self._path(index).exists():
+            return False
+        with contextlib.suppress(*_DAMAGE), zipfile.ZipFile(self._path(index)) as archive:
+            if archive.namelist() and archive.testzip() is None:
+                return True
+        warn(f"{self._path(index)} is damaged, so that part is done again.")
+        return False
 
     def save(self, index: int, arrays: dict[str, Any]) -> None:
         with replacing(self._path(index), "wb") as file:
@@ -57,8 +68,8 @@ class Store:
         )
         if needed > free:
             raise OSError(
-                f"The output needs about {needed / 1e9:,.1f} GB of disk and {free / 1e9:,.1f} "
-                "GB is free; raise --step."
+                f"The output needs about {readable_size(needed)} of disk and "
+                f"{readable_size(free)} is free; make room, or raise --step."
             )
 
     def clear(self) -> None:
@@ -81,9 +92,12 @@ class Store:
         return str(written)
 
 
-def fingerprint(options: Any, files: Iterable[str | Path | None]) -> str:
-    """What decides a job's results: the code, the options and the content of the files named."""
-    digest = hashlib.sha256(repr((installation(), options)).encode())
+def fingerprint(options: Any, texts: Sequence[bytes], files: Iterable[str | Path | None]) -> str:
+    """What decides a job's results: the code, the options and the inputs.
+
+    ``texts`` are the digests of what was read, and ``files`` may be binary ones.
+    """
+    digest = hashlib.sha256(repr((installation(), options, texts)).encode())
     for name in files:
         if name and Path(name).is_file():
             with open(name, "rb") as file:

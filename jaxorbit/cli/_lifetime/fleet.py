@@ -9,18 +9,18 @@ import numpy as np
 
 import jaxorbit as jo
 from jaxorbit import atmosphere, forces
-from jaxorbit._core.validate import positive, warn
+from jaxorbit._core.validate import count, positive, warn
 from jaxorbit.cli import _orbits
 from jaxorbit.cli._job.model import column_or
 from jaxorbit.cli._options import fields, radians
-from jaxorbit.constants import DAY, EARTH_RADIUS
+from jaxorbit.constants import EARTH_RADIUS, YEAR
 from jaxorbit.io import Source
 from jaxorbit.status import Status
 from jaxorbit.time import Epoch
 
-YEAR = 365.25 * DAY
 ENTRY = 120.0  # km
 _PER_BSTAR = 12.741621  # cd × area / mass in m²/kg, for each B* in inverse Earth radii
+_BYTES_A_FUTURE = 10_000  # its cycles and its flight
 _FEW = 8  # spacecraft, for which a progress bar would only jump to its end
 
 
@@ -60,6 +60,7 @@ class Fleet(NamedTuple):
 
     def fly(self, times: Any, members: int = 0, seed: int = 0) -> jo.Trajectory:
         """A batch ``(N, 1 + members)``: under the expected Sun, then under drawn futures."""
+        count(members, "--members", bytes_each=_BYTES_A_FUTURE)
         expected = np.arange(1 + members) == 0
         futures = atmosphere.SolarCycles(1 + members, seed, expected=expected)
         grid = self.rows(np.arange(len(self.ids))[:, None])

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxorbit as jo
-from jaxorbit.cli._lifetime.fleet import ENTRY, YEAR, Fleet, years_of
-from jaxorbit.constants import EARTH_MU, EARTH_RADIUS
+from jaxorbit.cli._lifetime.fleet import ENTRY, Fleet, years_of
+from jaxorbit.constants import EARTH_MU, EARTH_RADIUS, YEAR
 
 _AIM = 0.995  # of the limit
 _CLOSE = 0.005  # relative, to that aim

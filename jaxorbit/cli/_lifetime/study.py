@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxorbit.cli._lifetime.fleet import YEAR, Fleet, years_of
+from jaxorbit.cli._lifetime.fleet import Fleet, years_of
 from jaxorbit.cli._lifetime.remedy import remedies
 from jaxorbit.cli._report import rows_of
+from jaxorbit.constants import YEAR
 from jaxorbit.status import Status
 
 MEMBERS = 39  # so that the 5th and the 95th percentile are each the second from an end
