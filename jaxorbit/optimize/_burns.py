@@ -20,7 +20,7 @@ from jaxorbit._core.typing import Instant, Kg, Seconds, StateVector
 from jaxorbit.events import Event
 from jaxorbit.optimize._free import Free
 from jaxorbit.optimize._mission import Mission
-from jaxorbit.optimize._plan import Burn, Plan, burn_span
+from jaxorbit.optimize._plan import BYTES_A_SAMPLE, Burn, Plan, burn_span
 from jaxorbit.optimize._problem import Shape, as_batch, flattened, over_batch
 from jaxorbit.optimize._solve import DEFAULT_ITERATIONS, Settings, settings_for, solve
 from jaxorbit.optimize._sqp import DEFAULT_TOLERANCE
@@ -128,13 +128,13 @@ def optimise(
         fixed_options=fixed,
         cost="own" if callable(cost) else cost,
         free_end=bool(free_end),
-        samples=validate.count(samples, "samples", 2),
+        samples=validate.count(samples, "samples", 2, bytes_each=BYTES_A_SAMPLE),
     )
     batch = validate.common_shape(batch_shapes(mission))
     mission, varies = as_batch(_frozen(mission, cost), batch)
     lead = (math.prod(batch),) if batch else ()
     if segments > 1:
-        places, joints = _split(mission, segments=segments, varies=varies)
+        places, joints = _split(mission.relaxed(), segments=segments, varies=varies)
         mission, varies = as_batch(mission._with(places=places), lead)
     x, low, high, zero, nonpositive = _layout(mission, varies=varies)
     if segments > 1:  # the joints come last
@@ -226,7 +226,7 @@ def burns(
         cost = validate.choice(cost, ("delta_v", "propellant", "time"), "cost")
     spends = any(free.burn.isp is not None for free in frees)
     validate.require(cost != "propellant" or spends, "No burn spends propellant; give them an isp")
-    segments = validate.count(segments, "segments", 1)
+    segments = validate.count(segments, "segments", 1, bytes_each=BYTES_A_SAMPLE)
     validate.require(segments == 1 or not options.get("events"), "Events need segments=1")
     with progress_bar("Optimising", progress) as bar:
         settings = settings_for(max_iterations, tolerance, time_limit, bar, optimizer)

@@ -1,5 +1,6 @@
 """The cheapest dates for a sequence of gravity assists."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from jax import Array
 from jaxorbit import constants, ephemeris as ephemerides
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.workers import OutOfTime, compiling_until
 from jaxorbit._core.math.interpolation import Table, tabulate
 from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.results import Outcome
@@ -19,7 +21,7 @@ from jaxorbit._core.typing import KmPerSecond, Mu, Seconds
 from jaxorbit.optimize._evolution import ISLANDS, MEMBERS, evolve
 from jaxorbit.optimize._plan import require_known
 from jaxorbit.optimize._problem import Shape
-from jaxorbit.optimize._route import Route, at_bodies, penalised
+from jaxorbit.optimize._route import Legs, Route, at_bodies, penalised
 from jaxorbit.optimize._solve import Settings, settings_for, solve
 from jaxorbit.optimize._sqp import DEFAULT_TOLERANCE, FEASIBLE
 from jaxorbit.status import Status
@@ -28,6 +30,9 @@ from jaxorbit.time import Epoch, EpochLike, single_epoch
 _ROWS, _DEGREE = 512, 9  # of a planet's table
 _GENERATIONS_A_LEG = 150
 _POLISHED, _POLISH_STEPS = 32, 300
+# Of the time that is left: for the search without deep-space burns if one with them follows, and
+# for the search before the polish.
+_PLAIN_SHARE, _LAST_SHARE = 0.3, 0.85
 _CLEARANCE = 1.05  # of a planet's radius, for the lowest flyby
 _BURN_SHARES = 0.02, 0.95  # of a leg, between which its deep-space burn lies
 _WIDEST_CHANGE = 5.0  # km/s in each component, from the Lambert arc's first velocity
@@ -85,12 +90,18 @@ class _Search:
         self.box = box  # (2, variables)
         self.settings = settings
         self.seed = seed
+        self.is_cut_short = False
 
-    def _evolved(self, known: np.ndarray, generations: int) -> np.ndarray:
+    def _evolved(self, known: np.ndarray, generations: int, share: float) -> np.ndarray:
+        """It takes no more than ``share`` of the time that is left."""
+
         def cost(x: np.ndarray) -> np.ndarray:
             return np.asarray(penalised(self.route, x)[0])
 
-        return evolve(cost, self.box, known, generations, _POLISHED, self.settings, self.seed)
+        settings = self.settings.with_share(share)
+        found = evolve(cost, self.box, known, generations, _POLISHED, settings, self.seed)
+        self.is_cut_short |= settings.is_late
+        return found
 
     def _with_burns(self, plain: np.ndarray, generations: int) -> np.ndarray:
         """The search goes on from the best routes with no burn."""
@@ -100,17 +111,18 @@ class _Search:
         sizes = np.append(self.route.sizes, np.ones(4 * legs))
         self.route = self.route._with(deep_space=True, sizes=sizes)
         known = np.hstack([plain, np.tile([0.5, 0.0, 0.0, 0.0], (len(plain), legs))])
-        return np.vstack([known[: _POLISHED // 4], self._evolved(known, generations)])
+        return np.vstack([known[: _POLISHED // 4], self._evolved(known, generations, _LAST_SHARE)])
 
-    def run(self, generations: int, deep_space: bool) -> Any:
-        """The best point's optimum."""
-        x = self._evolved(self.box[:0], generations)
-        if deep_space:
-            x = self._with_burns(x, generations)
+    def _flown(self, x: np.ndarray) -> tuple[np.ndarray, Legs, Legs]:
+        """The points to polish, their legs, and the legs of the best."""
         x = np.resize(x[:_POLISHED], (ISLANDS * MEMBERS, x.shape[1]))
-        parts = np.asarray(penalised(self.route, x)[1])
-        x = np.hstack([x, parts])[:_POLISHED]
-        bodies = parts.shape[1]
+        costs, legs = jax.tree.map(lambda a: np.asarray(a)[:_POLISHED], penalised(self.route, x))
+        best = np.nan_to_num(costs, nan=np.inf).argmin()
+        return x[:_POLISHED], legs, Legs(*(part[best] for part in legs))
+
+    def _polished(self, x: np.ndarray, legs: Legs) -> tuple[Legs, Any]:
+        x = np.hstack([x, at_bodies(legs.signed)])
+        bodies = legs.signed.shape[1]
         box = np.hstack([self.box, np.repeat([[0.0], [np.inf]], bodies, axis=1)])
         low, high = np.broadcast_to(box[:, None], (2, *x.shape))
         shape = Shape(0, 3 * bodies - 3, False, (False,) * len(jax.tree.leaves(self.route)))
@@ -120,7 +132,20 @@ class _Search:
         # A minimum is preferred to an unfinished search that is no lower to speak of.
         costs = found.values[:, 0] * np.where(found.status == Status.OK, 1, 1 + 1e-5)
         best = np.lexsort((costs, missing))[0]
-        return jax.tree.map(lambda leaf: leaf[best], found)
+        return Legs(*(part[best] for part in found.extra)), found.status[best]
+
+    def run(self, generations: int, deep_space: bool) -> tuple[Legs, Any]:
+        """The best route, and its status. Only the first stage must be compiled to give one."""
+        x = self._evolved(self.box[:0], generations, _PLAIN_SHARE if deep_space else _LAST_SHARE)
+        points, legs, best = self._flown(x)
+        with contextlib.suppress(OutOfTime), compiling_until(self.settings.deadline):
+            if deep_space:
+                points, legs, best = self._flown(self._with_burns(x, generations))
+            if not self.settings.is_late:
+                best, status = self._polished(points, legs)
+                if not self.is_cut_short:
+                    return best, status
+        return best, np.int32(Status.TIME_LIMIT)
 
 
 @public
@@ -163,7 +188,8 @@ def flybys(
         mus: by body, any that differ from ``constants``.
         generations: of the search; by default 150 for each leg.
         seed: of the search.
-        time_limit: as for ``minimize``, s.
+        time_limit: as for ``minimize``, s. It is shared among the stages, and the tour is
+            TIME_LIMIT if any of them is cut short.
         progress: whether to show a progress bar on stderr.
 
     Returns:
@@ -216,10 +242,9 @@ def flybys(
     with progress_bar("Searching", progress) as bar:
         settings = settings_for(_POLISH_STEPS, DEFAULT_TOLERANCE, time_limit, bar)
         search = _Search(route, box, settings, seed)
-        best = search.run(validate.count(generations, "generations", 1), deep_space)
-    legs = best.extra
+        legs, status = search.run(validate.count(generations, "generations", 1), deep_space)
     parts = at_bodies(legs.signed)
     total = parts.sum() + np.linalg.norm(legs.deep_space, axis=1).sum()
     waits = legs.deep_times - legs.times[:-1]
-    arrays = total, parts, legs.periapses, legs.departures, legs.deep_space, waits, best.status
+    arrays = total, parts, legs.periapses, legs.departures, legs.deep_space, waits, status
     return Tour(origin + legs.times, *map(jnp.asarray, arrays))

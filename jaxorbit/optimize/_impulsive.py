@@ -20,6 +20,7 @@ from jaxorbit.optimize._burns import check_options, optimise
 from jaxorbit.optimize._chain import Chain
 from jaxorbit.optimize._free import Free
 from jaxorbit.optimize._plan import (
+    BYTES_A_SAMPLE,
     ImpulsivePlan,
     Plan,
     flown_plan,
@@ -45,6 +46,7 @@ from jaxorbit.propagation import Dynamics, propagate
 from jaxorbit.status import Status
 from jaxorbit.time import seconds_from
 
+_BYTES_A_START = 1e5
 _STARTS_AN_IMPULSE = 48
 _POLISHED = 4  # two-body solutions that are optimised again under the whole force model
 _CLEARANCE = 1.002  # of the floor's radius, that two-body arcs keep for the perturbations' sake
@@ -280,8 +282,12 @@ def impulsive(
         Lawden, *Optimal Trajectories for Space Navigation* (1963), for the primer vector.
     """
     check_options(options)
-    count = validate.count(count, "count", 1)
-    starts = _STARTS_AN_IMPULSE * count if starts is None else validate.count(starts, "starts", 1)
+    count = validate.count(count, "count", 1, bytes_each=_STARTS_AN_IMPULSE * _BYTES_A_START)
+    starts = (
+        _STARTS_AN_IMPULSE * count
+        if starts is None
+        else validate.count(starts, "starts", 1, bytes_each=_BYTES_A_START)
+    )
     start = validate.real(seconds_from(dynamics.epoch, start, "start"))
     if end is not None:
         end = validate.real(seconds_from(dynamics.epoch, end, "end"))
@@ -294,7 +300,7 @@ def impulsive(
     request = _Request(dynamics, validate.vectors(state, 6, "state"), goals, mass, isp, start, end)
     require_known(request, "optimize.impulsive")
     batch = validate.common_shape(batch_shapes(request))
-    samples = validate.count(samples, "samples", 2)
+    samples = validate.count(samples, "samples", 2, bytes_each=BYTES_A_SAMPLE)
     with progress_bar("Searching", progress) as bar, exact_blocks():
         settings = settings_for(max_iterations, tolerance, time_limit, bar)
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
+from jaxorbit._core.backend.closure import behaviour
 from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import traced
 from jaxorbit._core.math import safe
@@ -58,6 +59,16 @@ class Method(NamedTuple):
     limit: int
     tolerance: float
     restarts: bool  # whether a minimum must survive a fresh search
+    behaviour: bytes = b""  # of the optimiser, whose schedule may read a variable that changes
+
+
+def _behaviour(optimizer: optax.GradientTransformation, size: int) -> bytes:
+    general = optax.with_extra_args_support(optimizer)
+
+    def first_update(x: Array) -> optax.Updates:
+        return general.update(x, general.init(x), x, value=x.sum(), grad=x, value_fn=jnp.sum)
+
+    return behaviour(first_update, jax.ShapeDtypeStruct((size,), float))
 
 
 def _bounded(
@@ -320,6 +331,8 @@ def descend(
     problem: Problem, shape: Shape, guess: Array, bounds: Any, method: Method, settings: Any
 ) -> tuple[Array, Array, Array, Array]:
     """The last point, the iterations used, the status and the history."""
+    if method.optimizer is not None:
+        method = method._replace(behaviour=_behaviour(method.optimizer, guess.shape[-1]))
     s = _begin(problem, guess, bounds, shape=shape, method=method)
     turns = method.limit if traced(problem, guess, bounds) else _TURNS
     for until in range(turns, method.limit + turns, turns):

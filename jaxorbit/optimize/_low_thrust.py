@@ -19,6 +19,7 @@ from jaxorbit.optimize import _quickest, _rendezvous
 from jaxorbit.optimize._burns import FLIGHT_OPTIONS, check_options
 from jaxorbit.optimize._craft import Craft, Units
 from jaxorbit.optimize._plan import (
+    BYTES_A_SAMPLE,
     Plan,
     flown_plan,
     for_each_member,
@@ -306,7 +307,12 @@ def low_thrust(
     options.pop("optimizer", None)
     with progress_bar("Shooting", progress) as bar, exact_blocks():
         settings = settings_for(max_iterations, DEFAULT_TOLERANCE, time_limit, bar)
-        return _by_shooting(request, settings, validate.count(samples, "samples", 2), options)
+        return _by_shooting(
+            request,
+            settings,
+            validate.count(samples, "samples", 2, bytes_each=BYTES_A_SAMPLE),
+            options,
+        )
 
 
 def _ellipse_request(craft: Craft, goal: Elements, end: Any) -> _Request:

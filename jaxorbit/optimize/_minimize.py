@@ -118,7 +118,8 @@ def minimize(
         max_iterations: evaluations of the function and its derivatives.
         tolerance: on the gradient along the constraints relative to the whole gradient, or on
             Newton's step relative to ``scale``. The constraints are met to 1e-7 of ``scale``.
-        time_limit: seconds, compilation included. It and ``progress``, which shows a bar, have no
+        time_limit: seconds, compilation included; but the result, which may be the guess, is
+            evaluated however long that takes. It and ``progress``, which shows a bar, have no
             effect under ``jit`` and ``vmap``.
         progress: whether to show a progress bar on stderr.
 

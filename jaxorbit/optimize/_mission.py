@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import per_orbit, shared, static
-from jaxorbit.forces import Impulse, Thrust
+from jaxorbit.forces import Impulse, ThirdBody, Thrust
 from jaxorbit.optimize._free import Free, arc_after
 from jaxorbit.optimize._minimize import Objective
 from jaxorbit.optimize._plan import Burn, Residuals, burn_span
@@ -61,6 +61,14 @@ class Mission(Problem):
     @property
     def _carried(self) -> Array:
         return self.state if self.mass is None else jnp.append(self.state, self.mass)
+
+    def relaxed(self) -> "Mission":
+        """A first guess is often aimed at a body's centre, so the search may pass through it."""
+        forces = tuple(
+            force._with(impact=0 * force.impact) if isinstance(force, ThirdBody) else force
+            for force in self.dynamics.forces
+        )
+        return self._with(dynamics=self.dynamics._with(forces=forces))
 
     def guess(self) -> Variables:
         """With zeros for the joints."""

@@ -22,6 +22,7 @@ from jaxorbit.steering import Vectors
 
 Burn = Impulse | Thrust
 Labels = tuple[tuple[tuple[str, int], ...], ...]
+BYTES_A_SAMPLE = 1000  # of a plan's path, with its derivatives
 _MOST_ROWS = 12
 
 

@@ -14,6 +14,7 @@ from jaxorbit.optimize._plan import Plan, Primer, burn_span
 from jaxorbit.optimize._problem import flattened
 from jaxorbit.optimize._targets import Flight, Target
 from jaxorbit.propagation import Dynamics, propagate, stm
+from jaxorbit.status import Status
 
 POINTS = 2000  # evenly spaced, among which the impulses' times are put
 
@@ -74,7 +75,8 @@ def primer(
     instants = [burn_span(burn)[0] for burn in plan.burns]
     even = np.linspace(options["start"], plan.end, POINTS - len(instants))
     times = np.sort(np.append(even, instants))
-    if not (plan.trajectory.ok and np.isfinite(times).all()):
+    is_late = plan.status == Status.TIME_LIMIT
+    if is_late or not (plan.trajectory.ok and np.isfinite(times).all()):
         return Primer(times, np.full((POINTS, 3), np.nan))  # type: ignore[arg-type]
     flight = Flight(plan.trajectory, plan.burns, dynamics.mu, dynamics._world.radius)
     final = np.asarray(_final_costate(targets, flight, multipliers, equalities=equalities))

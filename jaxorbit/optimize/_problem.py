@@ -19,6 +19,10 @@ class Problem(Model):
         """The cost, the equalities and the inequalities as one vector; and any by-products."""
         raise NotImplementedError
 
+    def relaxed(self) -> "Problem":
+        """The problem as the search sees it. The optimum is reported for the problem itself."""
+        return self
+
     def scale(self, x: Array, extra: Any) -> Array:
         """A sizeable change of each variable, at this point."""
         raise NotImplementedError

@@ -127,9 +127,9 @@ def at_bodies(signed: Any) -> Any:
 
 
 @jit(level="tuned")
-def penalised(route: Route, x: Array) -> tuple[Array, Array]:
-    """The cost of many routes, with a penalty on low flybys; and its part at each body."""
+def penalised(route: Route, x: Array) -> tuple[Array, Legs]:
+    """The cost of many routes, with a penalty on low flybys; and their legs."""
     legs = route.legs(x)
     parts = at_bodies(legs.signed)
     penalty = _TURN_PENALTY * jnp.maximum(legs.lacking, 0.0).sum(axis=-1)
-    return parts.sum(axis=-1) + safe.norm(legs.deep_space).sum(axis=-1) + penalty, parts
+    return parts.sum(axis=-1) + safe.norm(legs.deep_space).sum(axis=-1) + penalty, legs

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from jaxorbit._core.backend.workers import OutOfTime, compiling_until
 from jaxorbit.optimize import _extremal
 from jaxorbit.optimize._extremal import MASS, SEGMENTS, SIZE, STATES, TIME, WAVES, Flow, Points, Sky
 from jaxorbit.optimize._solve import Settings
@@ -101,7 +102,11 @@ class Shooter:
         if self.settings.is_late:
             raise Stopped(Status.TIME_LIMIT)
         given = at.nodes, np.float64(at.stretch), np.array(task.flow, float), self.sun
-        ends, slopes = map(np.asarray, _extremal.segments(*given, sky=self.sky))
+        try:
+            with compiling_until(self.settings.deadline):
+                ends, slopes = map(np.asarray, _extremal.segments(*given, sky=self.sky))
+        except OutOfTime:
+            raise Stopped(Status.TIME_LIMIT) from None
         linear = _Linear(at, task, ends, slopes)
         self.history.append((np.nan, linear.size))
         return linear

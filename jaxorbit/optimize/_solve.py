@@ -8,7 +8,7 @@ import functools
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +19,7 @@ from jax import Array, lax
 from jaxorbit._core import validate
 from jaxorbit._core.backend.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace, traced
+from jaxorbit._core.backend.workers import OutOfTime, compiling_until
 from jaxorbit._core.progress import Bar
 from jaxorbit._core.results import Result
 from jaxorbit.optimize import _lagrangian, _sqp
@@ -29,6 +30,7 @@ from jaxorbit.status import Status
 
 DEFAULT_ITERATIONS = 2000
 LARGEST_DENSE = 600  # variables; each step factors a matrix of that size some twenty times
+_BYTES_AN_ITERATION = 100  # of its row in the history, with the copies of that
 _FINISH = 100  # iterations that another optimiser leaves for SQP
 _DESCENT_TOLERANCE = 1e-4  # a first-order method is asked for no more
 
@@ -43,6 +45,7 @@ class History(Result):
 
     cost: Array
     violation: Array
+    _padded = "cost"
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,11 @@ class Settings:
     def is_late(self) -> bool:
         return time.monotonic() > self.deadline
 
+    def with_share(self, share: float) -> "Settings":
+        """The same, for a stage that may take this share of the time that is left."""
+        now = time.monotonic()
+        return replace(self, deadline=now + share * (self.deadline - now))
+
 
 def settings_for(
     max_iterations: int, tolerance: float, time_limit: Any, bar: Bar, optimizer: Any = None
@@ -66,7 +74,9 @@ def settings_for(
     """From a public call's arguments. The clock starts now."""
     seconds = math.inf if time_limit is None else validate.non_negative(time_limit, "time_limit")
     return Settings(
-        max_iterations=validate.count(max_iterations, "max_iterations", 1),
+        max_iterations=validate.count(
+            max_iterations, "max_iterations", 1, bytes_each=_BYTES_AN_ITERATION
+        ),
         tolerance=float(validate.positive(tolerance, "tolerance")),
         deadline=time.monotonic() + float(seconds),
         optimizer=optimizer,
@@ -145,11 +155,21 @@ def _recorded(xp: Any, run: _Run, turn: Callable[..., Any]) -> _Run:
     return _Run(x, state, xp.where(due, row, run.history))
 
 
+def _out_of_time(run: _Run) -> _Run:
+    done, status = np.asarray(run.state.done), np.asarray(run.state.status)
+    late: Any = np.where(~done & (status != Status.OK), np.int32(Status.TIME_LIMIT), status)
+    return run._replace(state=run.state._replace(status=late))
+
+
 def _on_host(turn: Callable[..., Any], run: _Run, settings: Settings) -> _Run:
     while True:
-        run = _recorded(np, run, turn)
+        try:
+            with compiling_until(settings.deadline):
+                run = _recorded(np, run, turn)
+        except OutOfTime:
+            return _out_of_time(run)
         state = run.state
-        done, status = np.asarray(state.done), np.asarray(state.status)
+        done = np.asarray(state.done)
         if done.mean() >= settings.quorum:
             return run
         cost = np.asarray(state.base.values)[..., 0].min()
@@ -157,8 +177,7 @@ def _on_host(turn: Callable[..., Any], run: _Run, settings: Settings) -> _Run:
             done.mean(), f"step {np.asarray(state.iterations).max()}, cost {cost:.6g}"
         )
         if settings.is_late:
-            late: Any = np.where(~done & (status != Status.OK), np.int32(Status.TIME_LIMIT), status)
-            return run._replace(state=state._replace(status=late))
+            return _out_of_time(run)
 
 
 def _search(problem: Problem, shape: Shape, run: _Run, bounds: Any, settings: Settings) -> _Run:
@@ -190,7 +209,7 @@ def solve(
     problem: Problem, shape: Shape, x: Any, bounds: tuple[Any, Any], settings: Settings
 ) -> Optimum:
     """From the guess ``x``. It and the bounds have the batch's axis, if there is one."""
-    fixed, x, box = without_derivatives((problem, x, bounds))
+    fixed, x, box = without_derivatives((problem.relaxed(), x, bounds))
     xp = namespace(x, box)
     x = xp.clip(x, *box)
     limit = settings.max_iterations
@@ -218,7 +237,12 @@ def solve(
         x = over_batch(differentiable, shape.varies)(problem, bounds, best)
         values, extra = _values(problem, x, varies=shape.varies)
     else:
-        (x, values, *_), _, extra = _evaluate(problem, best.x, best.multipliers, shape=shape)
+        x = best.x
+        try:
+            with compiling_until(settings.deadline):
+                (_, values, *_), _, extra = _evaluate(problem, x, best.multipliers, shape=shape)
+        except OutOfTime:  # the values alone compile in a fraction of the time
+            values, extra = _values(problem, x, varies=shape.varies)
     record = History(history[..., 0], history[..., 1])
     return Optimum(
         x, values, extra, best.violation, best.multipliers, state.iterations, record, state.status

@@ -18,6 +18,8 @@ from jaxorbit.optimize._plan import Plan
 from jaxorbit.optimize._targets import Elements, nearest
 from jaxorbit.propagation import Dynamics
 
+_BYTES_A_HARMONIC = 1e6  # six variables, each with its derivatives along the flight
+
 
 def spiral_by_controls(
     dynamics: Dynamics,
@@ -40,7 +42,7 @@ def spiral_by_controls(
     spiral = maneuvers.edelbaum(
         now.a, a, abs(change), force=force, mass=mass, isp=isp, mu=dynamics.mu
     )
-    shares = np.linspace(0, 1, validate.count(nodes, "nodes", 2)).reshape(
+    shares = np.linspace(0, 1, validate.count(nodes, "nodes", 2, bytes_each=1000)).reshape(
         (-1,) + (1,) * spiral.duration.ndim
     )
     yaw = jnp.moveaxis(spiral.at(shares * spiral.duration).yaw, 0, -1)
@@ -51,7 +53,8 @@ def spiral_by_controls(
     terms += [
         safe.stack(0.0, 0.0, swing * wave(now.raan)[..., None]) for wave in (jnp.cos, jnp.sin)
     ]
-    terms += [0 * terms[0]] * (2 * validate.count(harmonics, "harmonics", 1) - 2)
+    harmonics = validate.count(harmonics, "harmonics", 1, bytes_each=_BYTES_A_HARMONIC)
+    terms += [0 * terms[0]] * (2 * harmonics - 2)
     law = steering.Fourier(jnp.stack(jnp.broadcast_arrays(*terms), axis=-2))
     duration = spiral.duration * (1.0 if shadow in (None, "none") else 1.3)
     burn = Thrust(force=force, isp=isp, start=start, duration=duration, steering=law, shadow=shadow)

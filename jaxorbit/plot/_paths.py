@@ -27,8 +27,9 @@ def _paths(states: Convertible) -> np.ndarray:
     return array.reshape(-1, *array.shape[-2:])
 
 
-def _key_for_starts(ax: Any) -> None:
-    if "Start" not in ax.get_legend_handles_labels()[1]:
+def _key_for_starts(ax: Any, count: int) -> None:
+    """Among many paths, no start is marked."""
+    if count <= MOST_NAMED and "Start" not in ax.get_legend_handles_labels()[1]:
         ax.scatter([], [], edgecolors="black", label="Start", **_START)
 
 
@@ -64,7 +65,7 @@ def orbit(
         if len(paths) <= MOST_NAMED:
             arrow(ax, path[:, 0], path[:, 1], line.get_color())
             ax.scatter(*path[0], edgecolors=line.get_color(), **_START)
-    _key_for_starts(ax)
+    _key_for_starts(ax, len(paths))
     ax.set(xlabel=f"{plane[0]} (km)", ylabel=f"{plane[1]} (km)", title=f"On the {plane} plane")
     ax.set_aspect("equal", adjustable="datalim")
     legend(ax)
@@ -109,17 +110,20 @@ def orbit_3d(
     length = 0.25 * np.nanmax(abs(paths), initial=float(radius))
     for path, label in zip(paths, labels_for(names, len(paths), "Orbit"), strict=True):
         (line,) = ax.plot(*path.T, **{"linewidth": 1.2, "label": label} | style)
-        if len(paths) <= MOST_NAMED and len(path) > 1:
-            colour = line.get_color()
+        colour = line.get_color()
+        if len(paths) <= MOST_NAMED:
             ax.scatter(*path[0], edgecolors=colour, depthshade=False, **_START)
+        if len(paths) <= MOST_NAMED and len(path) > 1:
             ax.quiver(*path[0], *path[1] - path[0], length=length, normalize=True, color=colour)
-    _key_for_starts(ax)
+    _key_for_starts(ax, len(paths))
     for name in "xyz":
         getattr(ax, f"set_{name}label")(f"{name} (km)", labelpad=16)
-    ax.set_title("In space; each arrow leaves its start")
+    has_arrows = len(paths) <= MOST_NAMED and paths.shape[1] > 1
+    ax.set_title("In space; each arrow leaves its start" if has_arrows else "In space")
     ax.locator_params(nbins=4)
     _make_cubic(ax)
-    ax.legend(loc="upper left", fontsize="small")
+    if ax.get_legend_handles_labels()[1]:
+        ax.legend(loc="upper left", fontsize="small")
     return ax
 
 
@@ -172,7 +176,7 @@ def ground_track(
         if len(labels) <= MOST_NAMED:
             arrow(ax, np.where(abs(x) < 180, x, np.nan), y, line.get_color())
             ax.scatter(x[0], y[0], edgecolors=line.get_color(), **_START)
-    _key_for_starts(ax)
+    _key_for_starts(ax, len(labels))
     ax.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
     ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)", aspect="equal")
     ax.set_title(f"Ground tracks, {_span(Epoch(epoch))}")

@@ -209,7 +209,7 @@ def singular_times(mean_motion: RadPerSecond, count: int = 6) -> Array:
     Returns:
         The first of them ``(..., count)``, s.
     """
-    turns = np.pi * np.arange(1, validate.count(count, "count", 1) + 1)
+    turns = np.pi * np.arange(1, validate.count(count, "count", 1, bytes_each=100) + 1)
     sign = np.cos(turns)
     between = bracketed(
         lambda x, s: s * (4 * jnp.sin(x) - 3 * x * jnp.cos(x)), turns, turns + np.pi / 2, sign

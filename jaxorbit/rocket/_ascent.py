@@ -8,6 +8,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.closure import captured
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import per_orbit
 from jaxorbit._core.ode.pointwise import Pointwise
@@ -186,7 +187,7 @@ def ascent(
         validate.positive(kick_time, "kick_time"),
         validate.angle(kick_angle, "kick_angle", 0, np.pi / 2),
     )
-    air = atmosphere or US76()
+    air = captured(atmosphere or US76())
     model = _GravityTurn(
         force,
         flow,
@@ -198,7 +199,9 @@ def ascent(
         mu,
         radius,
     )
-    times = times[..., -1:] * np.linspace(0, 1, validate.count(samples, "samples", 2))
+    times = times[..., -1:] * np.linspace(
+        0, 1, validate.count(samples, "samples", 2, bytes_each=300)
+    )
     run = integrate(model, safe.stack(0.0, np.pi / 2, 0.0, 0.0, mass, 0.0, 0.0), times, rtol=rtol)
     rows = jnp.moveaxis(run.states, -1, 0)
     pressure = (

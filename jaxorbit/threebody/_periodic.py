@@ -17,6 +17,7 @@ from jaxorbit.threebody._potential import jacobi, lagrange_points, ratio_of
 
 _STRIDE = 0.025  # of the point's distance from the smaller body, between continuation steps
 _MOST_STRIDES = 200
+_ON_FAMILY = 1e-6  # the most by which a stride's orbit may fail to close
 
 
 class PeriodicOrbit(Outcome):
@@ -123,11 +124,17 @@ def _family(mass_ratio: Numeric, point: int, size: Array, planar: bool) -> Perio
             _start(*fixed[2:], now, side, planar),
             jnp.where((k <= steps)[..., None], 2 * x - last, x),
         )
-        return k + 1, gauss_newton(skew, guess, now, *fixed[1:3], tolerance=1e-9, limit=12).x, x
+        guess = nan_unless(guess, jnp.isfinite(x[..., 0]))
+        fit = gauss_newton(skew, guess, now, *fixed[1:3], tolerance=1e-9, limit=12)
+        # A member that has left its family becomes NaN, which costs the later strides nothing.
+        return k + 1, nan_unless(fit.x, safe.norm(fit.residuals) < _ON_FAMILY), x
+
+    def goes_on(carry: tuple[Array, ...]) -> Array:
+        k, x, _ = carry
+        return ((k <= jnp.minimum(steps, _MOST_STRIDES)) & jnp.isfinite(x[..., 0])).any()
 
     empty = jnp.zeros((*m.shape, 3))
-    last = jnp.minimum(jnp.nan_to_num(steps).max(), _MOST_STRIDES)
-    guess = repeat(lambda carry: carry[0] <= last, grow, (jnp.array(1), empty, empty), fixed)[1]
+    guess = repeat(goes_on, grow, (jnp.array(1), empty, empty), fixed)[1]
     fit = gauss_newton(skew, guess, size, center, m, tolerance=1e-12)
     closed = (safe.norm(fit.residuals) < 1e-10) & (fit.x[..., 2] > 0.1)
     start = nan_unless(state(fit.x, size, center), closed)

@@ -27,6 +27,7 @@ def test_potential_matches_scipy_and_its_gradient_is_the_acceleration(name, degr
     )
 
 
+@pytest.mark.slow
 def test_the_pole_at_degree_200():
     field, points = gravity.load().truncate(200), np.array([[0, 0, 7000.0], [1e-6, 0, 7000.0]])
     pull, slopes = field.acceleration(points), jax.vmap(jax.jacrev(field.acceleration))(points)

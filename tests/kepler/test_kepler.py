@@ -61,7 +61,8 @@ def test_derivatives(state):
         return kepler.propagate(x[:6], x[6], x[7])
 
     x = np.r_[state, 5e4, EARTH_MU]
-    expected = central_difference(fly, x, [0.01] * 3 + [1e-5] * 3 + [0.1, 0.1])
+    # One program makes both sides of each difference, so that their rounding cancels.
+    expected = central_difference(jax.jit(fly), x, [0.01] * 3 + [1e-5] * 3 + [0.1, 0.1])
     np.testing.assert_allclose(jax.jacrev(fly)(x), expected, rtol=1e-5, atol=1e-8)
     np.testing.assert_allclose(kepler.stm(state, 5e4), expected[:, :6], rtol=1e-5, atol=1e-8)
 

@@ -14,6 +14,7 @@ from jaxorbit.constants import EARTH_MU
 R1, R2 = [22592.145603, -1599.915239, -19783.950506], [1922.067697, 4054.157051, -8925.727465]
 
 
+@pytest.mark.slow
 def test_10000_problems_match_lamberthub():
     rng, n = np.random.default_rng(0), 10000
     r1, r2 = rng.normal(size=(2, n, 3)) * 1e4

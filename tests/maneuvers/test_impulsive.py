@@ -29,6 +29,7 @@ def test_a_hohmann_transfer_arrives_and_no_other_split_is_cheaper(r1, r2, turn):
     )
 
 
+@pytest.mark.slow
 def test_other_designs_arrive():
     plan = maneuvers.bielliptic(7000, 1e5, 2e5, 0.3)
     end = elements.from_state(flown(Classical(7000.0), plan, plan.duration))

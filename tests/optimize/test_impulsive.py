@@ -5,6 +5,7 @@ from optimal_cases import CASES, DAY, flown_again, rendezvous, two_body
 
 import jaxorbit as jo
 from jaxorbit import Status, forces, optimize
+from jaxorbit._core.backend.executable import Executable
 from jaxorbit.elements import Classical, to_state
 
 KEPLER = jo.Dynamics(forces.PointMass())
@@ -71,3 +72,18 @@ def test_mistakes():
         optimize.flybys(["earth", "mars"], window, [(100, 400)])
     with pytest.raises(ValueError, match="each of the 2 legs"):
         optimize.flybys(["earth", "venus", "mars"], window, [(100 * DAY, 400 * DAY)])
+
+
+@pytest.mark.slow
+def test_a_tour_that_is_out_of_time_waits_for_no_further_program(monkeypatch):
+    built, original = [], Executable._build
+
+    def noted(self, *args):
+        built.append(self._program.name)
+        return original(self, *args)
+
+    monkeypatch.setattr(Executable, "_build", noted)
+    window, legs = ("2026-09-01", "2027-01-01"), [(200 * DAY, 349 * DAY)]
+    tour = optimize.flybys(["earth", "mars"], window, legs, deep_space=True, time_limit=0)
+    assert tour.status == Status.TIME_LIMIT and 5 < tour.dv < 7
+    assert built.count("penalised") <= 1 and not {"_evaluate", "_advance"} & set(built)

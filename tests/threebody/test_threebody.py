@@ -99,3 +99,11 @@ def test_into_the_turning_frame(x):
         "v_rel_nd": abs(state[4]),
     }
     return found | {"jacobi": threebody.jacobi(state, x.mass_ratio)}
+
+
+@pytest.mark.slow
+def test_a_halo_beyond_its_family_fails_alone():
+    sizes = np.array([0.01, 5.0])
+    both, sound = threebody.halo(MOON, 1, sizes), threebody.halo(MOON, 1, sizes[[0, 0]])
+    assert both.ok.tolist() == [True, False]
+    assert float(both.period[0]) == pytest.approx(float(sound.period[0]), rel=1e-9)
