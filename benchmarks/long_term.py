@@ -9,7 +9,7 @@ from common import DAY, EPOCH, best, once, peak_gigabytes, show
 
 import jaxorbit as jo
 from jaxorbit import atmosphere, forces
-from jaxorbit._core.backend.blocks import exact_blocks
+from jaxorbit._core.backend.batching.blocks import exact_blocks
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from long_term_cases import LONG_TERM, dynamics_of, flown  # noqa: E402

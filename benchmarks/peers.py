@@ -28,7 +28,7 @@ from common import (
 )
 
 import jaxorbit as jo
-from jaxorbit._core.backend import tuning
+from jaxorbit._core.backend.xla import tuning
 from jaxorbit.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS
 
 STATES = low_orbits(1024)

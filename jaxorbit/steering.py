@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.closure import Closure, capture
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.compile.closure import Closure, capture
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.model import per_orbit, shared, static
 from jaxorbit._core.typing import Arrays, KmPerSecond, Listed, Numeric, Radians, Radius, Unit

@@ -29,7 +29,10 @@ if "JAXORBIT_CACHE" not in os.environ:
 
 import jaxorbit  # noqa: E402, F401  (turns on float64 before any test imports JAX)
 from jaxorbit._core import edits  # noqa: E402
-from jaxorbit._core.backend import blocks, gpu  # noqa: E402
+from jaxorbit._core.backend.batching import (
+    blocks,
+    gpu,  # noqa: E402
+)
 
 gc.set_threshold(50_000)  # the suite keeps millions of JAX's objects alive
 

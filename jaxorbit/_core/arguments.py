@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from jaxorbit._core import slips, units
-from jaxorbit._core.backend import host
+from jaxorbit._core.backend.compile import host
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.typing import Role, Unit
 from jaxorbit._core.validate import warn

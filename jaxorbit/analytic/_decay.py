@@ -8,8 +8,8 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.closure import captured
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.closure import captured
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.ode.pointwise import Pointwise

@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.closure import Closure, call_elementwise, capture_method
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.closure import Closure, call_elementwise, capture_method
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.model import Model, batch_shapes, shared
 from jaxorbit._core.typing import KgPerCubicMetre, Km, Numeric, Radians

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from jaxorbit import data
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.fusion import concatenate, fold, materialize
+from jaxorbit._core.backend.xla.fusion import concatenate, fold, materialize
 from jaxorbit._core.math import elementary
 from jaxorbit._core.math.elementary import log
 from jaxorbit._core.results import Result

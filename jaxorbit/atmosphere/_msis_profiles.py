@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import data
-from jaxorbit._core.backend.fusion import concatenate, materialize
+from jaxorbit._core.backend.xla.fusion import concatenate, materialize
 from jaxorbit._core.math import elementary
 from jaxorbit._core.math.elementary import log
 

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import legendre
 
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import elementary
 from jaxorbit.atmosphere._base import Place
 

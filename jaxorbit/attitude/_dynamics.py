@@ -10,7 +10,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.closure import Closure, capture, capture_method, captured
+from jaxorbit._core.backend.compile.closure import Closure, capture, capture_method, captured
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, per_orbit, shared
 from jaxorbit._core.ode.pointwise import Pointwise

@@ -12,8 +12,8 @@ import numpy as np
 
 import jaxorbit as jo
 from jaxorbit import atmosphere, forces
-from jaxorbit._core.backend import cache
-from jaxorbit._core.backend.tuning import SMALL
+from jaxorbit._core.backend.compile import cache
+from jaxorbit._core.backend.xla.tuning import SMALL
 from jaxorbit._core.validate import count as checked_count, warn
 from jaxorbit.cli._waiting import device_summary
 from jaxorbit.constants import DAY

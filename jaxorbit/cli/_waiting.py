@@ -8,8 +8,9 @@ from collections.abc import Iterator
 
 import jax
 
-from jaxorbit._core.backend import cache, workers
-from jaxorbit._core.backend.blocks import exact_blocks
+from jaxorbit._core.backend import workers
+from jaxorbit._core.backend.batching.blocks import exact_blocks
+from jaxorbit._core.backend.compile import cache
 from jaxorbit.config import threads
 
 _NOTICEABLE = 0.5  # s

@@ -13,9 +13,9 @@ from jax import Array, lax
 from jaxorbit import frames
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.elementary import horner
 from jaxorbit._core.math.roots import implicit, slope

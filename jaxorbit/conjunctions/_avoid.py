@@ -14,7 +14,7 @@ from jax import Array
 from jaxorbit import frames, optimize
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, batch_shapes, flatten_batch, per_orbit
 from jaxorbit._core.results import Outcome, nan_unless

@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.scipy.special import erfc
 
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.model import flatten_batch
 from jaxorbit._core.results import Outcome, nan_unless

@@ -10,8 +10,8 @@ from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
-from jaxorbit._core.backend.tiles import in_pieces
+from jaxorbit._core.backend.batching.tiles import in_pieces
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.results import Outcome, nan_unless
 from jaxorbit._core.typing import Km, Listed, Mu, Numeric, StateVector

@@ -17,11 +17,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit._core.backend.compiler import jit
-from jaxorbit._core.backend.executable import aligned
-from jaxorbit._core.backend.fusion import fold, materialize
-from jaxorbit._core.backend.platform import on_cpu
-from jaxorbit._core.backend.tiles import in_pieces
+from jaxorbit._core.backend.batching.tiles import in_pieces
+from jaxorbit._core.backend.compile.compiler import jit
+from jaxorbit._core.backend.compile.executable import aligned
+from jaxorbit._core.backend.xla.fusion import fold, materialize
+from jaxorbit._core.backend.xla.platform import on_cpu
 from jaxorbit._core.math import elementary
 from jaxorbit.constants import EARTH_MU, EARTH_RADIUS
 

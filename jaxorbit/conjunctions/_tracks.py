@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import frames, sgp4
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math.interpolation import hermite
 from jaxorbit.constants import EARTH_MU, EARTH_RADIUS

@@ -13,8 +13,8 @@ from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import also_spelled, public
-from jaxorbit._core.backend.closure import captured
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.closure import captured
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.model import batch_shapes, in_lanes, static
 from jaxorbit._core.ode.damping import Damping

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxorbit import constants
 from jaxorbit._core import validate
-from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.backend.compile.closure import Closure, capture
 from jaxorbit._core.model import Model, per_orbit, shared, static
 from jaxorbit._core.typing import Kg, Km, Metres, Mu, Numeric, RadPerSecond, Seconds, SquareMetres
 from jaxorbit.atmosphere import US76, Exponential, Layered

@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit, repeat
+from jaxorbit._core.backend.compile.compiler import jit, repeat
 from jaxorbit._core.backend.tracing import has_tracer, is_tracer
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import batch_shapes

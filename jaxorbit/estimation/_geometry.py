@@ -8,7 +8,7 @@ from jax import Array
 from jaxorbit import frames
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Anomaly, Km, KmPerSecond, Radians, RadPerSecond, StateVector

@@ -9,7 +9,7 @@ from jax import Array
 from jaxorbit import kepler
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import gauss_newton
 from jaxorbit._core.results import Outcome, nan_unless, statuses

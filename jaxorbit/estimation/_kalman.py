@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace, traced
 from jaxorbit._core.math import safe
 from jaxorbit._core.results import Outcome, by_member, nan_unless, statuses

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.closure import is_users
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.closure import is_users
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit.estimation._measurements import Measurements, Modelled, wrapped

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.closure import Closure, capture
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.compile.closure import Closure, capture
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import lanes
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.ode.system import Root

@@ -9,8 +9,8 @@ from jax import Array, lax
 
 from jaxorbit import gravity
 from jaxorbit._core import validate
-from jaxorbit._core.backend.fusion import fold, materialize
 from jaxorbit._core.backend.tracing import is_tracer, namespace
+from jaxorbit._core.backend.xla.fusion import fold, materialize
 from jaxorbit._core.display import described
 from jaxorbit._core.math import elementary, lanes
 from jaxorbit._core.model import per_orbit, shared, static

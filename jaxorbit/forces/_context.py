@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.math.interpolation import Table
 from jaxorbit._core.model import Model, shared, static

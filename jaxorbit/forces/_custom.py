@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import constants
-from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.backend.compile.closure import Closure, capture
 from jaxorbit._core.math import lanes
 from jaxorbit._core.model import member_shapes, ranks, shared, static
 from jaxorbit._core.ode.system import Root

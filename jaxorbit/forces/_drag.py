@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.closure import Closure, capture_method, is_users
+from jaxorbit._core.backend.compile.closure import Closure, capture_method, is_users
 from jaxorbit._core.math import lanes
 from jaxorbit._core.model import ranks, shared
 from jaxorbit._core.typing import Numeric, SquareMetres

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxorbit import constants
 from jaxorbit._core import validate
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.typing import Numeric, Pascals, SquareMetres
 from jaxorbit.forces._context import NEEDS_SUN, Z_AXIS, Context, Needs

@@ -9,9 +9,9 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.closure import Closure, capture
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.compile.closure import Closure, capture
 from jaxorbit._core.backend.tracing import namespace
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import lanes
 from jaxorbit._core.model import Model, per_orbit, shared, static
 from jaxorbit._core.typing import Listed, Metres, Numeric, SquareMetres

@@ -9,8 +9,8 @@ from jax import Array
 from jaxorbit import constants
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.compile.compiler import jit
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.model import static
 from jaxorbit._core.ode.system import Root

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import constants
-from jaxorbit._core.backend.fusion import concatenate, materialize
+from jaxorbit._core.backend.xla.fusion import concatenate, materialize
 from jaxorbit._core.math import elementary, lanes
 from jaxorbit._core.model import shared, static
 from jaxorbit.forces._context import Context, Needs

@@ -8,7 +8,7 @@ import erfa
 import numpy as np
 from jax import Array, numpy as jnp
 
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import elementary, lanes
 from jaxorbit._core.math.interpolation import Table, tabulate
 from jaxorbit._core.typing import Numeric

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.compile.compiler import jit
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import safe
 from jaxorbit._core.typing import StateVector
 from jaxorbit._core.validate import choice, common_shape, real

@@ -10,7 +10,7 @@ from jax import Array
 from jaxorbit import data
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.model import Model, shared
 from jaxorbit._core.typing import Arrays, Km, Mu, Numeric, Position, Unit

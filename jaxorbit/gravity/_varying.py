@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.fusion import materialize
-from jaxorbit._core.backend.platform import rsqrt
 from jaxorbit._core.backend.tracing import namespace
+from jaxorbit._core.backend.xla.fusion import materialize
+from jaxorbit._core.backend.xla.platform import rsqrt
 from jaxorbit._core.display import described
 from jaxorbit._core.model import Model, shared
 from jaxorbit._core.typing import Numeric

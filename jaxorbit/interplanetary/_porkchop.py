@@ -8,7 +8,7 @@ from jax import Array
 from jaxorbit import lambert
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import also_spelled, public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.results import Outcome
 from jaxorbit._core.typing import Mu, Numeric, Seconds, StateVector

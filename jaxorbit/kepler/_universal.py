@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed, danby_step
 from jaxorbit._core.math.stumpff import series, stumpff

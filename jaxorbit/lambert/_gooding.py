@@ -11,8 +11,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import materialize
-from jaxorbit._core.backend.platform import rsqrt
+from jaxorbit._core.backend.xla.fusion import materialize
+from jaxorbit._core.backend.xla.platform import rsqrt
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.math.roots import implicit, slope
 

@@ -8,10 +8,10 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import also_spelled, public
-from jaxorbit._core.backend.compiler import jit
-from jaxorbit._core.backend.fusion import materialize
-from jaxorbit._core.backend.tiles import tiled
+from jaxorbit._core.backend.batching.tiles import tiled
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import lanes
 from jaxorbit._core.results import Outcome
 from jaxorbit._core.typing import Listed, Mu, Numeric, Position, Seconds

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.results import Outcome, Result, nan_unless, statuses
 from jaxorbit._core.typing import Instant, Km, KmPerSecond, Mu, Numeric, Radians, Radius, Seconds

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit.optimize._extremal import MASS, SIZE, STATES, TIME
 

@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.model import Model, batch_shapes, member_shapes
 from jaxorbit._core.progress import progress_bar

@@ -16,8 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.backend.compiler import jit
-from jaxorbit._core.backend.fusion import concatenate, materialize
+from jaxorbit._core.backend.compile.compiler import jit
+from jaxorbit._core.backend.xla.fusion import concatenate, materialize
 from jaxorbit._core.math import elementary
 from jaxorbit._core.math.runge_kutta import rk4_step
 from jaxorbit.elements import Equinoctial, axes, gauss_rates

@@ -10,7 +10,7 @@ import numpy as np
 from jaxorbit import kepler
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.blocks import exact_blocks
+from jaxorbit._core.backend.batching.blocks import exact_blocks
 from jaxorbit._core.backend.tracing import has_tracer, namespace
 from jaxorbit._core.model import Model, batch_shapes, per_orbit
 from jaxorbit._core.progress import progress_bar

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
-from jaxorbit._core.backend.closure import behaviour
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.closure import behaviour
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import traced
 from jaxorbit._core.math import safe
 from jaxorbit.optimize._problem import Problem, Shape, over_batch

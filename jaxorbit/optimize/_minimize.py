@@ -10,7 +10,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.backend.compile.closure import Closure, capture
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.model import shared
 from jaxorbit._core.progress import progress_bar

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import kepler
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit.forces import Impulse, PointMass
 from jaxorbit.optimize._plan import Plan, Primer, burn_span
 from jaxorbit.optimize._problem import flattened

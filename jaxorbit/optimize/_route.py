@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit import kepler, lambert
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.math.interpolation import Table
 from jaxorbit._core.math.roots import implicit, slope

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit.optimize._chain import Chain
 from jaxorbit.optimize._problem import Shape
 from jaxorbit.optimize._solve import Optimum, Settings, solve

@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace, traced
 from jaxorbit._core.backend.workers import OutOfTime, compiling_until
 from jaxorbit._core.progress import Bar

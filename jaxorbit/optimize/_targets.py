@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.closure import Closure, capture
+from jaxorbit._core.backend.compile.closure import Closure, capture
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, per_orbit, shared, static

@@ -11,7 +11,7 @@ from jax import Array
 from jaxorbit import constants
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.display import described
 from jaxorbit._core.model import Model, batch_shapes, flatten_batch, in_lanes, shared, static

@@ -7,8 +7,8 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import concatenate, fold, materialize
-from jaxorbit._core.backend.platform import only_if
+from jaxorbit._core.backend.xla.fusion import concatenate, fold, materialize
+from jaxorbit._core.backend.xla.platform import only_if
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.model import static
 from jaxorbit._core.ode.damping import Damping

@@ -8,7 +8,7 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.closure import captured
+from jaxorbit._core.backend.compile.closure import captured
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import per_orbit
 from jaxorbit._core.ode.pointwise import Pointwise

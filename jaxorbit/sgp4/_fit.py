@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxorbit import elements, frames
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, has_tracer
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.least_squares import Fit as LeastSquares, gauss_newton

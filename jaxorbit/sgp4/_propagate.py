@@ -12,12 +12,12 @@ from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend import primitive
-from jaxorbit._core.backend.compiler import jit
-from jaxorbit._core.backend.fusion import materialize
-from jaxorbit._core.backend.kernels import Mask, Shape, Signature, select
-from jaxorbit._core.backend.tiles import in_pieces
+from jaxorbit._core.backend.autodiff.kernels import Mask, Shape, Signature, select
+from jaxorbit._core.backend.batching import primitive
+from jaxorbit._core.backend.batching.tiles import in_pieces
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math.elementary import sincos
 from jaxorbit._core.model import flatten_batch
 from jaxorbit._core.ode.solve import check_memory, time_axis

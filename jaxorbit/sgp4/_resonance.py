@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.elementary import horner, sincos
 from jaxorbit.sgp4._near import Mean, Secular

@@ -117,7 +117,7 @@ def test_a_resumed_run_is_of_the_same_code_and_files(tmp_path, monkeypatch):
     first = job._fingerprint(options, (0, 1))
     shutil.copy(FILES / "cut_short.bsp", options.ephemeris)
     second = job._fingerprint(options, (0, 1))
-    monkeypatch.setattr("jaxorbit._core.backend.identity.source_digest", lambda: "newer")
+    monkeypatch.setattr("jaxorbit._core.backend.compile.identity.source_digest", lambda: "newer")
     assert len({first, second, job._fingerprint(options, (0, 1))}) == 3
 
 

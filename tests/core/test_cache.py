@@ -14,8 +14,8 @@ import pytest
 
 import jaxorbit as jo
 from jaxorbit._core import edits
-from jaxorbit._core.backend import cache, executable, identity
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile import cache, executable, identity
+from jaxorbit._core.backend.compile.compiler import jit
 
 GAIN = 2.0
 
@@ -161,7 +161,7 @@ def test_a_stored_program_gives_ordinary_arrays(home, monkeypatch):
 
 SCRIPT = """
 import jax, jaxorbit as jo
-from jaxorbit._core.backend.executable import Executable
+from jaxorbit._core.backend.compile.executable import Executable
 if {again}:
     del Executable._traced
 state = jo.elements.to_state(jo.elements.Classical(7000.0, 0.01, 1.0))

@@ -14,8 +14,11 @@ from jax import lax
 from reference import LEO
 
 import jaxorbit as jo
-from jaxorbit._core.backend import blocks, fusion, interpreter, tuning, workers
-from jaxorbit._core.backend.executable import Executable
+from jaxorbit._core.backend import workers
+from jaxorbit._core.backend.batching import blocks
+from jaxorbit._core.backend.compile import interpreter
+from jaxorbit._core.backend.compile.executable import Executable
+from jaxorbit._core.backend.xla import fusion, tuning
 
 KEPLER = jo.Dynamics(jo.forces.PointMass())
 
@@ -150,7 +153,8 @@ def test_an_option_that_xla_refuses_is_left_out(monkeypatch):
 
 UNTUNED = """
 import numpy as np, jaxorbit as jo
-from jaxorbit._core.backend import fusion, tuning
+from jaxorbit._core.backend.xla import fusion
+from jaxorbit._core.backend.xla import tuning
 assert not tuning.options("small") and not fusion.hints_work()
 state = jo.elements.to_state(jo.elements.Classical(7000.0, 0.01, 1.0))
 path = jo.propagate(jo.Dynamics(jo.forces.PointMass()), state, [6000.0])

@@ -13,7 +13,7 @@ from reference import EPOCH, LEO
 
 import jaxorbit as jo
 from jaxorbit import atmosphere, attitude, entry, estimation, events, forces, optimize, steering
-from jaxorbit._core.backend import closure
+from jaxorbit._core.backend.compile import closure
 from jaxorbit._core.model import Model
 
 MODELS = {

@@ -5,7 +5,7 @@ from optimal_cases import CASES, DAY, flown_again, rendezvous, two_body
 
 import jaxorbit as jo
 from jaxorbit import Status, forces, optimize
-from jaxorbit._core.backend.executable import Executable
+from jaxorbit._core.backend.compile.executable import Executable
 from jaxorbit.elements import Classical, to_state
 
 KEPLER = jo.Dynamics(forces.PointMass())

@@ -7,8 +7,8 @@ from reference import central_difference
 from standard_problems import PROBLEMS, rosenbrock
 
 from jaxorbit import Status, optimize
-from jaxorbit._core.backend.closure import Closure
-from jaxorbit._core.backend.executable import Executable
+from jaxorbit._core.backend.compile.closure import Closure
+from jaxorbit._core.backend.compile.executable import Executable
 
 FAR = np.array([10.0, 10.0])
 

@@ -7,7 +7,8 @@ from reference import LEO
 
 import jaxorbit as jo
 from jaxorbit import events, forces
-from jaxorbit._core.backend import blocks, gpu, platform
+from jaxorbit._core.backend.batching import blocks, gpu
+from jaxorbit._core.backend.xla import platform
 
 KEPLER = jo.Dynamics(forces.PointMass())
 COUNT = 200

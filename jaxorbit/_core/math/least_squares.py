@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit._core.backend.compiler import jit, repeat
+from jaxorbit._core.backend.compile.compiler import jit, repeat
 from jaxorbit._core.backend.tracing import is_tracer, namespace
 from jaxorbit._core.math import safe
 from jaxorbit._core.typing import Numeric

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit._core.backend.implicit import Residual, implicit as implicit
+from jaxorbit._core.backend.autodiff.implicit import Residual, implicit as implicit
 
 
 def slope(function: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:

@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import legendre
 
-from jaxorbit._core.backend.fusion import concatenate, materialize
-from jaxorbit._core.backend.product import product
+from jaxorbit._core.backend.xla.fusion import concatenate, materialize
+from jaxorbit._core.backend.xla.product import product
 from jaxorbit._core.math.elementary import horner
 
 NODES = 16

@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import concatenate, materialize
-from jaxorbit._core.backend.product import product
+from jaxorbit._core.backend.xla.fusion import concatenate, materialize
+from jaxorbit._core.backend.xla.product import product
 from jaxorbit._core.math import lanes
 from jaxorbit._core.ode.collocation import INTEGRAL, NODES
 

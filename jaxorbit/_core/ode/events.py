@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import concatenate, fold, materialize
-from jaxorbit._core.backend.product import product
+from jaxorbit._core.backend.xla.fusion import concatenate, fold, materialize
+from jaxorbit._core.backend.xla.product import product
 from jaxorbit._core.math.roots import implicit
 from jaxorbit._core.ode.collocation import TAU, Segment
 from jaxorbit._core.ode.system import Mode, System

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.ode.collocation import Segment
 from jaxorbit._core.ode.control import Leg, break_times
 from jaxorbit._core.ode.step import RUNNING, Plan, Settings, SolverState, begin, commit, plan

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit._core.backend.kernels import Mask, Shape, Signature, select, substitute
+from jaxorbit._core.backend.autodiff.kernels import Mask, Shape, Signature, select, substitute
 from jaxorbit._core.ode.adjoint import TAPE, backward
 from jaxorbit._core.ode.control import Leg
 from jaxorbit._core.ode.forward import Inputs, Outputs, Window, forward, report

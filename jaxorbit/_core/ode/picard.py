@@ -16,8 +16,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import concatenate, fold, hints_work
-from jaxorbit._core.backend.platform import by_platform
+from jaxorbit._core.backend.xla.fusion import concatenate, fold, hints_work
+from jaxorbit._core.backend.xla.platform import by_platform
 from jaxorbit._core.ode import seidel
 from jaxorbit._core.ode.collocation import NODES, TAU, node_states, tail
 from jaxorbit._core.ode.damping import corrected

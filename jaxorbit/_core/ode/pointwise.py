@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import lanes
 from jaxorbit._core.model import ranks
 from jaxorbit._core.ode.system import Mode, System

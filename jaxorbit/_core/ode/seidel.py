@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import fold, materialize, one_kernel
+from jaxorbit._core.backend.xla.fusion import fold, materialize, one_kernel
 from jaxorbit._core.ode.collocation import DOUBLE_INTEGRAL, NODES, TAU
 
 

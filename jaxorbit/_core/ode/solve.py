@@ -13,10 +13,10 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend import primitive
-from jaxorbit._core.backend.compiler import jit
-from jaxorbit._core.backend.gpu import device_memory
-from jaxorbit._core.backend.kernels import Shape, substitute
+from jaxorbit._core.backend.autodiff.kernels import Shape, substitute
+from jaxorbit._core.backend.batching import primitive
+from jaxorbit._core.backend.batching.gpu import device_memory
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.machine import host_memory
 from jaxorbit._core.backend.tracing import concrete, namespace, staged
 from jaxorbit._core.math.interpolation import table_leaves

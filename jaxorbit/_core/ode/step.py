@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.ode import control, events, picard, tangent
 from jaxorbit._core.ode.collocation import NODES, Segment, node_states, segment
 from jaxorbit._core.ode.control import Error, Leg, Target, break_times

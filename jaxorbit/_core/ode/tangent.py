@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from jaxorbit._core.backend.fusion import fold
+from jaxorbit._core.backend.xla.fusion import fold
 from jaxorbit._core.ode.collocation import TAU, node_increments, node_states
 from jaxorbit._core.ode.damping import corrected
 from jaxorbit._core.ode.picard import MAX_SWEEPS, largest, relax

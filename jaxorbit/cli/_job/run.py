@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 import jaxorbit
-from jaxorbit._core.backend.platform import on_cpu
 from jaxorbit._core.backend.workers import watching
+from jaxorbit._core.backend.xla.platform import on_cpu
 from jaxorbit._core.validate import count
 from jaxorbit.cli import _orbits
 from jaxorbit.cli._job import cluster

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxorbit._core.backend.identity import installation
+from jaxorbit._core.backend.compile.identity import installation
 from jaxorbit._core.validate import readable_size, warn
 from jaxorbit.io import BYTES_A_STATE, Layout, replacing, write_flights
 

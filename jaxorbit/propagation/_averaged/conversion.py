@@ -9,7 +9,7 @@ from jax import Array
 from jaxorbit import atmosphere
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.typing import Instant, Kg, StateVector

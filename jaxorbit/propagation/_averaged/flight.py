@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxorbit import atmosphere
 from jaxorbit._core import validate
-from jaxorbit._core.backend.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import batch_shapes

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit._core.backend.fusion import materialize
-from jaxorbit._core.backend.product import product
+from jaxorbit._core.backend.xla.fusion import materialize
+from jaxorbit._core.backend.xla.product import product
 from jaxorbit._core.math import elementary, lanes
 from jaxorbit.elements import (
     InPlane,

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit.atmosphere import Place

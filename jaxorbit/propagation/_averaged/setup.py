@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit import atmosphere, constants
-from jaxorbit._core.backend.kernels import substitute
-from jaxorbit._core.backend.tiles import in_pieces
+from jaxorbit._core.backend.autodiff.kernels import substitute
+from jaxorbit._core.backend.batching.tiles import in_pieces
 from jaxorbit._core.backend.tracing import concrete, is_tracer, staged
 from jaxorbit._core.math import lanes
 from jaxorbit._core.model import flatten_batch, ranks

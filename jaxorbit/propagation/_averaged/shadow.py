@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import safe
 
 _FINE = 192

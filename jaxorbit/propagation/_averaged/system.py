@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.backend.fusion import concatenate, fold, materialize
+from jaxorbit._core.backend.xla.fusion import concatenate, fold, materialize
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import ranks, shared, static
 from jaxorbit._core.ode.system import Forcing, Mode, Root

@@ -14,7 +14,7 @@ import jax
 import numpy as np
 from jax.extend import core
 
-from jaxorbit._core.backend.rules import ELEMENTWISE, IDENTITIES, RULES
+from jaxorbit._core.backend.compile.rules import ELEMENTWISE, IDENTITIES, RULES
 from jaxorbit._core.backend.tracing import is_tracer
 
 _ELEMENTS_A_UNIT = 2000  # a unit of cost is one small NumPy call, about 3 µs

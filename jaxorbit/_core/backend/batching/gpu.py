@@ -7,10 +7,10 @@ from typing import Any
 import jax
 from jax import Array
 
-from jaxorbit._core.backend import rounds
-from jaxorbit._core.backend.blocks import block_program, nested
-from jaxorbit._core.backend.kernels import Kernel, Resumable, Shape
-from jaxorbit._core.backend.rounds import Stage
+from jaxorbit._core.backend.autodiff.kernels import Kernel, Resumable, Shape
+from jaxorbit._core.backend.batching import rounds
+from jaxorbit._core.backend.batching.blocks import block_program, nested
+from jaxorbit._core.backend.batching.rounds import Stage
 
 _ASSUMED_MEMORY = 24e9  # bytes, of a device that does not say
 _SHARE = 0.25  # of the memory for one block; the rest is for results and for the user

@@ -13,8 +13,8 @@ from jax import Array
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from jaxorbit._core.backend import platform
-from jaxorbit._core.backend.fusion import materialize
+from jaxorbit._core.backend.xla import platform
+from jaxorbit._core.backend.xla.fusion import materialize
 
 Rows = tuple[tuple[float, ...], ...]
 _product_p = Primitive("jaxorbit_product")

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxorbit._core.backend.platform import by_platform
+from jaxorbit._core.backend.xla.platform import by_platform
 from jaxorbit._core.model import flatten_batch
 
 

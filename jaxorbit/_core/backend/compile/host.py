@@ -13,11 +13,12 @@ import jax
 import numpy as np
 from jax.extend import core
 
-from jaxorbit._core.backend import interpreter, tuning
-from jaxorbit._core.backend.executable import ALLOWANCE, LONGEST_FORECAST, adopted, at_home
-from jaxorbit._core.backend.interpreter import Allowance, Tape, TooLong, Unsupported
-from jaxorbit._core.backend.rules import ELEMENTWISE, RULES
+from jaxorbit._core.backend.compile import interpreter
+from jaxorbit._core.backend.compile.executable import ALLOWANCE, LONGEST_FORECAST, adopted, at_home
+from jaxorbit._core.backend.compile.interpreter import Allowance, Tape, TooLong, Unsupported
+from jaxorbit._core.backend.compile.rules import ELEMENTWISE, RULES
 from jaxorbit._core.backend.tracing import trace_names
+from jaxorbit._core.backend.xla import tuning
 
 _LARGEST = 100_000  # elements of an operand
 _DISPATCH = 100  # units of the interpreter's cost that JAX's Python adds to an operation

@@ -13,7 +13,7 @@ from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from jaxorbit._core.backend.kernels import select, substitute
+from jaxorbit._core.backend.autodiff.kernels import select, substitute
 
 Residual = Callable[..., Array]
 

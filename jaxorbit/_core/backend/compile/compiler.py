@@ -17,10 +17,10 @@ from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from jaxorbit._core.backend import tuning
-from jaxorbit._core.backend.executable import Outline, Program, at_home, executable, outline
-from jaxorbit._core.backend.kernels import Mask, select, substitute
+from jaxorbit._core.backend.autodiff.kernels import Mask, select, substitute
+from jaxorbit._core.backend.compile.executable import Outline, Program, at_home, executable, outline
 from jaxorbit._core.backend.tracing import has_tracer, staged, traced, transformed
+from jaxorbit._core.backend.xla import tuning
 
 F = TypeVar("F", bound=Callable[..., Any])
 

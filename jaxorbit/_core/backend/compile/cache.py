@@ -21,7 +21,7 @@ from typing import Any
 import platformdirs
 
 from jaxorbit._core import edits
-from jaxorbit._core.backend.tuning import switched_off
+from jaxorbit._core.backend.xla.tuning import switched_off
 
 MOST_BYTES = 2**30
 _VARIABLE = "JAXORBIT_CACHE"

@@ -14,7 +14,7 @@ from jax import lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from jaxorbit._core.backend import platform, tuning
+from jaxorbit._core.backend.xla import platform, tuning
 
 T = TypeVar("T")
 

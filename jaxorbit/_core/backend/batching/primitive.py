@@ -14,9 +14,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxorbit._core.backend import blocks, gpu, platform
-from jaxorbit._core.backend.executable import at_home, is_debugging
-from jaxorbit._core.backend.kernels import (
+from jaxorbit._core.backend.autodiff.kernels import (
     Adjoint,
     Kernel,
     Mapped,
@@ -25,7 +23,10 @@ from jaxorbit._core.backend.kernels import (
     select,
     substitute,
 )
+from jaxorbit._core.backend.batching import blocks, gpu
+from jaxorbit._core.backend.compile.executable import at_home, is_debugging
 from jaxorbit._core.backend.tracing import has_tracer
+from jaxorbit._core.backend.xla import platform
 
 _run_p = Primitive("jaxorbit_blocks")
 _run_p.multiple_results = True

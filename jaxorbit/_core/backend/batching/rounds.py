@@ -15,8 +15,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core.backend import workers
-from jaxorbit._core.backend.compiler import repeat
-from jaxorbit._core.backend.kernels import PATIENCE, Kernel, Resumable, Shape, carried
+from jaxorbit._core.backend.autodiff.kernels import PATIENCE, Kernel, Resumable, Shape, carried
+from jaxorbit._core.backend.compile.compiler import repeat
 from jaxorbit._core.backend.tracing import traced
 
 Call = Callable[..., list[Array]]

@@ -17,10 +17,12 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import numpy as np
 
-from jaxorbit._core.backend import cache, interpreter, tuning, workers
-from jaxorbit._core.backend.footprint import footprint
-from jaxorbit._core.backend.identity import Description, Foreign, key_for
-from jaxorbit._core.backend.interpreter import Allowance, Tape, TooLong, Unsupported
+from jaxorbit._core.backend import workers
+from jaxorbit._core.backend.compile import cache, interpreter
+from jaxorbit._core.backend.compile.footprint import footprint
+from jaxorbit._core.backend.compile.identity import Description, Foreign, key_for
+from jaxorbit._core.backend.compile.interpreter import Allowance, Tape, TooLong, Unsupported
+from jaxorbit._core.backend.xla import tuning
 
 ALLOWANCE = 150_000  # units of the interpreter's cost, about half a second
 LONGEST_FORECAST = 40_000  # a program that would cost more in one call is compiled at once

@@ -16,9 +16,8 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxorbit._core.backend import rounds, workers
-from jaxorbit._core.backend.executable import Executable, Outline, aligned, executable
-from jaxorbit._core.backend.kernels import (
+from jaxorbit._core.backend import workers
+from jaxorbit._core.backend.autodiff.kernels import (
     Kernel,
     Resumable,
     Shape,
@@ -26,8 +25,10 @@ from jaxorbit._core.backend.kernels import (
     select,
     substitute,
 )
+from jaxorbit._core.backend.batching import rounds
+from jaxorbit._core.backend.compile.executable import Executable, Outline, aligned, executable
 from jaxorbit._core.backend.machine import threads
-from jaxorbit._core.backend.tuning import SMALL
+from jaxorbit._core.backend.xla.tuning import SMALL
 
 _NARROW_BLOCKS = (1, 8, 32)  # few sizes, so that most batches share a compilation
 _RENT = 1.5  # s that small batches may spend in a full block before theirs is compiled

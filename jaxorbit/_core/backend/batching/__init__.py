@@ -1,0 +1,1 @@
+"""Run a kernel over a batch, in blocks that suit the device."""

@@ -1,0 +1,1 @@
+"""From a function to a stored program: tracing, compiling and the cache."""
