@@ -173,7 +173,7 @@ def test_a_writer_keeps_links_and_the_mode(tmp_path, saved):
 
 
 def test_an_npz_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.setattr("jaxorbit.io._flights.MAX_BYTES", 2**20)
+    monkeypatch.setattr("jaxorbit.io._ephemeris.flights.MAX_BYTES", 2**20)
     np.savez_compressed(tmp_path / "big.npz", states=np.zeros((30, 1000, 6)))
     with pytest.raises(io.FormatError, match="unpacks to 1.44 MB"):
         io.read_states(tmp_path / "big.npz")

@@ -1,0 +1,1 @@
+"""The CCSDS messages: OEM, OPM, OMM, CDM and TDM."""

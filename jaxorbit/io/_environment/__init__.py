@@ -1,0 +1,1 @@
+"""Gravity fields, tides, space weather and Earth orientation."""

@@ -1,0 +1,1 @@
+"""Delimited tables, their headings and their remarks."""

@@ -1,0 +1,1 @@
+"""What every reader and writer shares: opening files, errors, units and labels."""
