@@ -29,7 +29,7 @@ if "JAXORBIT_CACHE" not in os.environ:
 
 import jaxorbit  # noqa: E402, F401  (turns on float64 before any test imports JAX)
 from jaxorbit._core import edits  # noqa: E402
-from jaxorbit._core.backend.batching import (
+from jaxorbit._core.backend.batching import (  # noqa: E402
     blocks,
     gpu,  # noqa: E402
 )

@@ -14,7 +14,7 @@ from jaxorbit._core.display import brief, described
 from jaxorbit._core.model import ranks
 from jaxorbit._core.results import Outcome, Result
 from jaxorbit.forces import Impulse, Thrust
-from jaxorbit.optimize._solve import History, without_derivatives
+from jaxorbit.optimize._nlp.solve import History, without_derivatives
 from jaxorbit.optimize._targets import Flight, Miss, Target, frozen
 from jaxorbit.propagation import Dynamics, Trajectory, propagate
 from jaxorbit.status import Status

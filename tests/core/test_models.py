@@ -300,7 +300,7 @@ def test_a_measurement_follows_its_changed_function(gain):
 
 def test_an_optimiser_is_known_by_what_its_schedule_does(gain):
     optimizer = optax.sgd(lambda count: GAIN[0])
-    first = optimize._lagrangian._behaviour(optimizer, 2)
-    assert first == optimize._lagrangian._behaviour(optimizer, 2)
+    first = optimize._nlp.lagrangian._behaviour(optimizer, 2)
+    assert first == optimize._nlp.lagrangian._behaviour(optimizer, 2)
     gain[0] = 2.0
-    assert first != optimize._lagrangian._behaviour(optimizer, 2)
+    assert first != optimize._nlp.lagrangian._behaviour(optimizer, 2)

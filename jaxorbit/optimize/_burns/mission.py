@@ -10,10 +10,10 @@ from jax import Array
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import per_orbit, shared, static
 from jaxorbit.forces import Impulse, ThirdBody, Thrust
-from jaxorbit.optimize._free import Free, arc_after
-from jaxorbit.optimize._minimize import Objective
+from jaxorbit.optimize._burns.free import Free, arc_after
+from jaxorbit.optimize._nlp.minimize import Objective
+from jaxorbit.optimize._nlp.problem import Problem, flattened, unflattened
 from jaxorbit.optimize._plan import Burn, Residuals, burn_span
-from jaxorbit.optimize._problem import Problem, flattened, unflattened
 from jaxorbit.optimize._targets import Flight, FlightFunction, Target
 from jaxorbit.propagation import Dynamics, Trajectory, flown
 

@@ -18,12 +18,12 @@ from jaxorbit._core.model import Model, batch_shapes, member_shapes
 from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.typing import Instant, Kg, Seconds, StateVector
 from jaxorbit.events import Event
-from jaxorbit.optimize._free import Free
-from jaxorbit.optimize._mission import Mission
+from jaxorbit.optimize._burns.free import Free
+from jaxorbit.optimize._burns.mission import Mission
+from jaxorbit.optimize._nlp.problem import Shape, as_batch, flattened, over_batch
+from jaxorbit.optimize._nlp.solve import DEFAULT_ITERATIONS, Settings, settings_for, solve
+from jaxorbit.optimize._nlp.sqp import DEFAULT_TOLERANCE
 from jaxorbit.optimize._plan import BYTES_A_SAMPLE, Burn, Plan, burn_span
-from jaxorbit.optimize._problem import Shape, as_batch, flattened, over_batch
-from jaxorbit.optimize._solve import DEFAULT_ITERATIONS, Settings, settings_for, solve
-from jaxorbit.optimize._sqp import DEFAULT_TOLERANCE
 from jaxorbit.optimize._targets import Flight, FlightFunction, Target, as_targets, frozen
 from jaxorbit.propagation import Dynamics
 from jaxorbit.time import anchored, seconds_from

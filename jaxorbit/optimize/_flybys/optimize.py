@@ -18,12 +18,12 @@ from jaxorbit._core.math.interpolation import Table, tabulate
 from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.results import Outcome
 from jaxorbit._core.typing import KmPerSecond, Mu, Seconds
-from jaxorbit.optimize._evolution import ISLANDS, MEMBERS, evolve
+from jaxorbit.optimize._flybys.route import Legs, Route, at_bodies, penalised
+from jaxorbit.optimize._nlp.evolution import ISLANDS, MEMBERS, evolve
+from jaxorbit.optimize._nlp.problem import Shape
+from jaxorbit.optimize._nlp.solve import Settings, settings_for, solve
+from jaxorbit.optimize._nlp.sqp import DEFAULT_TOLERANCE, FEASIBLE
 from jaxorbit.optimize._plan import require_known
-from jaxorbit.optimize._problem import Shape
-from jaxorbit.optimize._route import Legs, Route, at_bodies, penalised
-from jaxorbit.optimize._solve import Settings, settings_for, solve
-from jaxorbit.optimize._sqp import DEFAULT_TOLERANCE, FEASIBLE
 from jaxorbit.status import Status
 from jaxorbit.time import Epoch, EpochLike, single_epoch
 

@@ -12,7 +12,7 @@ from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.math.interpolation import Table
 from jaxorbit._core.math.roots import implicit, slope
 from jaxorbit._core.model import shared, static
-from jaxorbit.optimize._problem import Problem
+from jaxorbit.optimize._nlp.problem import Problem
 
 _NEWTON_STEPS = 6
 _TURN_PENALTY = 3.0  # on a turn that a planet cannot give, over what an impulse would cost

@@ -11,9 +11,9 @@ from jaxorbit._core.math import safe
 from jaxorbit._core.model import per_orbit, static
 from jaxorbit.elements import Conic
 from jaxorbit.forces import Impulse
-from jaxorbit.optimize._free import arc_after
-from jaxorbit.optimize._minimize import Objective
-from jaxorbit.optimize._problem import Problem, flattened
+from jaxorbit.optimize._burns.free import arc_after
+from jaxorbit.optimize._nlp.minimize import Objective
+from jaxorbit.optimize._nlp.problem import Problem, flattened
 from jaxorbit.optimize._targets import Custom, Flight, Target
 from jaxorbit.propagation import Trajectory
 

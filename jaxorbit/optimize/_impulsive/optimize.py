@@ -16,9 +16,26 @@ from jaxorbit._core.model import Model, batch_shapes, per_orbit
 from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.typing import Instant, Kg, Seconds, StateVector
 from jaxorbit.forces import Impulse
-from jaxorbit.optimize._burns import check_options, optimise
-from jaxorbit.optimize._chain import Chain
-from jaxorbit.optimize._free import Free
+from jaxorbit.optimize._burns.free import Free
+from jaxorbit.optimize._burns.optimize import check_options, optimise
+from jaxorbit.optimize._impulsive.chain import Chain
+from jaxorbit.optimize._impulsive.primer import is_keplerian, primer
+from jaxorbit.optimize._impulsive.search import (
+    FINEST_ROUNDING,
+    LAST_ITERATIONS,
+    Found,
+    Search,
+    shape_of,
+)
+from jaxorbit.optimize._nlp.solve import (
+    DEFAULT_ITERATIONS,
+    Settings,
+    record_of,
+    settings_for,
+    solve,
+    without_derivatives,
+)
+from jaxorbit.optimize._nlp.sqp import DEFAULT_TOLERANCE, FEASIBLE
 from jaxorbit.optimize._plan import (
     BYTES_A_SAMPLE,
     ImpulsivePlan,
@@ -30,17 +47,6 @@ from jaxorbit.optimize._plan import (
     stacked,
     without_nan,
 )
-from jaxorbit.optimize._primer import is_keplerian, primer
-from jaxorbit.optimize._search import FINEST_ROUNDING, LAST_ITERATIONS, Found, Search, shape_of
-from jaxorbit.optimize._solve import (
-    DEFAULT_ITERATIONS,
-    Settings,
-    record_of,
-    settings_for,
-    solve,
-    without_derivatives,
-)
-from jaxorbit.optimize._sqp import DEFAULT_TOLERANCE, FEASIBLE
 from jaxorbit.optimize._targets import Flight, State, Target, as_targets, frozen
 from jaxorbit.propagation import Dynamics, propagate
 from jaxorbit.status import Status

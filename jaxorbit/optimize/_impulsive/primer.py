@@ -10,8 +10,8 @@ from jax import Array
 from jaxorbit import kepler
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit.forces import Impulse, PointMass
+from jaxorbit.optimize._nlp.problem import flattened
 from jaxorbit.optimize._plan import Plan, Primer, burn_span
-from jaxorbit.optimize._problem import flattened
 from jaxorbit.optimize._targets import Flight, Target
 from jaxorbit.propagation import Dynamics, propagate, stm
 from jaxorbit.status import Status

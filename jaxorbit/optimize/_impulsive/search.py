@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxorbit._core.backend.compile.compiler import jit
-from jaxorbit.optimize._chain import Chain
-from jaxorbit.optimize._problem import Shape
-from jaxorbit.optimize._solve import Optimum, Settings, solve
-from jaxorbit.optimize._starts import starts_for
+from jaxorbit.optimize._impulsive.chain import Chain
+from jaxorbit.optimize._impulsive.starts import starts_for
+from jaxorbit.optimize._nlp.problem import Shape
+from jaxorbit.optimize._nlp.solve import Optimum, Settings, solve
 from jaxorbit.status import Status
 
 _WIDTH = 32  # starts in a batch

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxorbit import elements, kepler, lambert
-from jaxorbit.optimize._chain import Chain, rtn_axes
+from jaxorbit.optimize._impulsive.chain import Chain, rtn_axes
 from jaxorbit.optimize._targets import State
 
 _GROUP = 64  # guesses, of which the best is a start

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
-from jaxorbit.optimize._extremal import MASS, SIZE, STATES, TIME
+from jaxorbit.optimize._low_thrust.extremal import MASS, SIZE, STATES, TIME
 
 FREE, ZERO, GIVEN = 0.0, 1.0, 2.0  # what the length of the vector (f, g) or (h, k) must be
 

@@ -7,9 +7,9 @@ import numpy as np
 from jaxorbit import constants, elements, ephemeris
 from jaxorbit._core.model import Model, per_orbit, static
 from jaxorbit.forces import Steering, Thrust
-from jaxorbit.optimize._extremal import SEGMENTS, SUN_ROWS, Flow, Sky
-from jaxorbit.optimize._shooting import Shooter
-from jaxorbit.optimize._solve import Settings
+from jaxorbit.optimize._low_thrust.extremal import SEGMENTS, SUN_ROWS, Flow, Sky
+from jaxorbit.optimize._low_thrust.shooting import Shooter
+from jaxorbit.optimize._nlp.solve import Settings
 from jaxorbit.propagation import Dynamics, propagate
 
 _STEPS_A_TURN = 24  # on a circular orbit

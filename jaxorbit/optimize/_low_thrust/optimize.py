@@ -15,9 +15,18 @@ from jaxorbit._core.model import Model, batch_shapes, per_orbit
 from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.typing import Instant, Kg, Newtons, Radians, Radius, Seconds, StateVector
 from jaxorbit.forces import Thrust
-from jaxorbit.optimize import _quickest, _rendezvous
-from jaxorbit.optimize._burns import FLIGHT_OPTIONS, check_options
-from jaxorbit.optimize._craft import Craft, Units
+from jaxorbit.optimize._burns.optimize import FLIGHT_OPTIONS, check_options
+from jaxorbit.optimize._low_thrust import quickest, rendezvous
+from jaxorbit.optimize._low_thrust.craft import Craft, Units
+from jaxorbit.optimize._low_thrust.spiral import spiral_by_controls
+from jaxorbit.optimize._nlp.solve import (
+    DEFAULT_ITERATIONS,
+    Settings,
+    record_of,
+    settings_for,
+    without_derivatives,
+)
+from jaxorbit.optimize._nlp.sqp import DEFAULT_TOLERANCE
 from jaxorbit.optimize._plan import (
     BYTES_A_SAMPLE,
     Plan,
@@ -28,15 +37,6 @@ from jaxorbit.optimize._plan import (
     stacked,
     without_nan,
 )
-from jaxorbit.optimize._solve import (
-    DEFAULT_ITERATIONS,
-    Settings,
-    record_of,
-    settings_for,
-    without_derivatives,
-)
-from jaxorbit.optimize._spiral import spiral_by_controls
-from jaxorbit.optimize._sqp import DEFAULT_TOLERANCE
 from jaxorbit.optimize._targets import Between, Elements, State
 from jaxorbit.propagation import Dynamics
 from jaxorbit.status import Status
@@ -84,7 +84,7 @@ def _to_state(request: _Request, settings: Settings, options: Any) -> _Answer:
     length = np.sqrt(np.prod([_semi_latus(x, craft.dynamics.mu) for x in (craft.state, target)]))
     if not 0 < length < np.inf:
         return _Answer(
-            craft.burn(duration, _rendezvous.coasting()),
+            craft.burn(duration, rendezvous.coasting()),
             Status.INVALID_INPUT,
             [],
             np.zeros(6),
@@ -93,7 +93,7 @@ def _to_state(request: _Request, settings: Settings, options: Any) -> _Answer:
     poles = [np.cross(x[:3], x[3:]) for x in (craft.state, target)]
     retrograde = sum(pole[2] / np.linalg.norm(pole) for pole in poles) < 0
     units = Units(craft, length, -1.0 if retrograde else 1.0, options)
-    planner = _rendezvous.Planner(units, target, duration, settings)
+    planner = rendezvous.Planner(units, target, duration, settings)
     burn, costates, status = planner.plan()
     prices = craft.mass * units.flow * costates / [length, 1, 1, 1, 1, 1]
     return _Answer(burn, status, planner.shooter.history, prices, retrograde)
@@ -102,7 +102,7 @@ def _to_state(request: _Request, settings: Settings, options: Any) -> _Answer:
 def _to_ellipse(request: _Request, settings: Settings, options: Any) -> _Answer:
     craft, mu = request.craft, float(request.craft.dynamics.mu)
     radius, speed = np.linalg.norm(np.reshape(craft.state, (2, 3)), axis=1)
-    idle = craft.burn(0.0, _quickest.plain_law())
+    idle = craft.burn(0.0, quickest.plain_law())
     if not (speed**2 * radius < 2 * mu and _semi_latus(craft.state, mu) > 0):
         return _Answer(idle, Status.INVALID_INPUT, [])
     size = 1 / (2 / radius - speed**2 / mu)
@@ -113,9 +113,9 @@ def _to_ellipse(request: _Request, settings: Settings, options: Any) -> _Answer:
         a = size / max(1 - slowing / 2, 0.4) ** 2
     units = Units(craft, np.sqrt(size * a), 1.0, options)
     shape = (None if x is None else float(x) for x in (request.e, request.i))
-    goal = _quickest.Ellipse(a / units.length, *shape, duration and duration / units.seconds(1.0))  # type: ignore[call-arg]
-    planner = _quickest.Planner(units, goal, settings)
-    if duration is None and planner.miss(units.first) < _quickest.MET:
+    goal = quickest.Ellipse(a / units.length, *shape, duration and duration / units.seconds(1.0))  # type: ignore[call-arg]
+    planner = quickest.Planner(units, goal, settings)
+    if duration is None and planner.miss(units.first) < quickest.MET:
         return _Answer(idle, Status.OK, [])
     return _Answer(*planner.plan(), planner.shooter.history)
 
@@ -181,7 +181,7 @@ def _by_shooting(request: _Request, settings: Settings, samples: int, options: A
     answers = [solve(without_derivatives(member), settings, options) for member in members]
     if request.target is not None:
         longest = max(len(answer.burn.steering.at) for answer in answers)  # type: ignore[attr-defined]
-        laws = (_rendezvous.padded(answer.burn.steering, longest) for answer in answers)  # type: ignore[arg-type]
+        laws = (rendezvous.padded(answer.burn.steering, longest) for answer in answers)  # type: ignore[arg-type]
         answers = [
             a._with(burn=a.burn._with(steering=law)) for a, law in zip(answers, laws, strict=True)
         ]

@@ -12,11 +12,20 @@ import numpy as np
 
 from jaxorbit._core.math import safe
 from jaxorbit.forces import Thrust
-from jaxorbit.optimize._arrival import FREE, GIVEN, ZERO, Arrival
-from jaxorbit.optimize._craft import Units
-from jaxorbit.optimize._extremal import MASS, SEGMENTS, SIZE, STATES, TIME, WAVES, Flow, Points
-from jaxorbit.optimize._shooting import ROUGH, Anderson, Extremal, Stopped, Task, between
-from jaxorbit.optimize._solve import Settings
+from jaxorbit.optimize._low_thrust.arrival import FREE, GIVEN, ZERO, Arrival
+from jaxorbit.optimize._low_thrust.craft import Units
+from jaxorbit.optimize._low_thrust.extremal import (
+    MASS,
+    SEGMENTS,
+    SIZE,
+    STATES,
+    TIME,
+    WAVES,
+    Flow,
+    Points,
+)
+from jaxorbit.optimize._low_thrust.shooting import ROUGH, Anderson, Extremal, Stopped, Task, between
+from jaxorbit.optimize._nlp.solve import Settings
 from jaxorbit.status import Status
 from jaxorbit.steering import Fourier
 

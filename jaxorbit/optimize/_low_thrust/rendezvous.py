@@ -13,10 +13,19 @@ import numpy as np
 
 from jaxorbit._core.math import safe
 from jaxorbit.forces import Thrust
-from jaxorbit.optimize._craft import Units
-from jaxorbit.optimize._extremal import MASS, SEGMENTS, SIZE, STATES, TIME, Flow, Points, wave_terms
-from jaxorbit.optimize._shooting import ROUGH, Anderson, Extremal, Stopped, Task, between
-from jaxorbit.optimize._solve import Settings
+from jaxorbit.optimize._low_thrust.craft import Units
+from jaxorbit.optimize._low_thrust.extremal import (
+    MASS,
+    SEGMENTS,
+    SIZE,
+    STATES,
+    TIME,
+    Flow,
+    Points,
+    wave_terms,
+)
+from jaxorbit.optimize._low_thrust.shooting import ROUGH, Anderson, Extremal, Stopped, Task, between
+from jaxorbit.optimize._nlp.solve import Settings
 from jaxorbit.status import Status
 from jaxorbit.steering import Vectors
 

@@ -11,9 +11,19 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from jaxorbit._core.backend.workers import OutOfTime, compiling_until
-from jaxorbit.optimize import _extremal
-from jaxorbit.optimize._extremal import MASS, SEGMENTS, SIZE, STATES, TIME, WAVES, Flow, Points, Sky
-from jaxorbit.optimize._solve import Settings
+from jaxorbit.optimize._low_thrust import extremal
+from jaxorbit.optimize._low_thrust.extremal import (
+    MASS,
+    SEGMENTS,
+    SIZE,
+    STATES,
+    TIME,
+    WAVES,
+    Flow,
+    Points,
+    Sky,
+)
+from jaxorbit.optimize._nlp.solve import Settings
 from jaxorbit.status import Status
 
 ROUGH, FINE = 1e-3, 1e-7  # the last Newton step, which leaves about its square
@@ -104,7 +114,7 @@ class Shooter:
         given = at.nodes, np.float64(at.stretch), np.array(task.flow, float), self.sun
         try:
             with compiling_until(self.settings.deadline):
-                ends, slopes = map(np.asarray, _extremal.segments(*given, sky=self.sky))
+                ends, slopes = map(np.asarray, extremal.segments(*given, sky=self.sky))
         except OutOfTime:
             raise Stopped(Status.TIME_LIMIT) from None
         linear = _Linear(at, task, ends, slopes)
@@ -167,7 +177,7 @@ class Shooter:
         nodes, numbers, rows = at.nodes, np.array(flow, float), []
         for index in range(int(flow.steps) + 1):
             given = np.float64(at.stretch), numbers, np.float64(index), self.sun
-            nodes, row = _extremal.one_step(nodes, *given, sky=self.sky)
+            nodes, row = extremal.one_step(nodes, *given, sky=self.sky)
             rows.append(np.asarray(row))
         inner = np.stack(rows[:-1], axis=-1).reshape(len(rows[0]), -1)
         table = np.hstack([inner, rows[-1][:, -1:]])

@@ -12,8 +12,8 @@ from jaxorbit import elements, maneuvers, steering
 from jaxorbit._core import validate
 from jaxorbit._core.math import safe
 from jaxorbit.forces import Thrust
-from jaxorbit.optimize._burns import burns
-from jaxorbit.optimize._free import Free
+from jaxorbit.optimize._burns.free import Free
+from jaxorbit.optimize._burns.optimize import burns
 from jaxorbit.optimize._plan import Plan
 from jaxorbit.optimize._targets import Elements, nearest
 from jaxorbit.propagation import Dynamics

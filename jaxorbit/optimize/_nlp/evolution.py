@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxorbit.optimize._solve import Settings
+from jaxorbit.optimize._nlp.solve import Settings
 
 ISLANDS, MEMBERS = 192, 16
 _CROSSOVER = 0.9

@@ -16,9 +16,9 @@ from jaxorbit._core.backend.compile.closure import behaviour
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import traced
 from jaxorbit._core.math import safe
-from jaxorbit.optimize._problem import Problem, Shape, over_batch
-from jaxorbit.optimize._sqp import FEASIBLE, choose
-from jaxorbit.optimize._step import excess
+from jaxorbit.optimize._nlp.problem import Problem, Shape, over_batch
+from jaxorbit.optimize._nlp.sqp import FEASIBLE, choose
+from jaxorbit.optimize._nlp.step import excess
 from jaxorbit.status import Status
 
 _LONGEST_STEP = 0.5

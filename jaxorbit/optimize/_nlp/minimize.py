@@ -16,15 +16,15 @@ from jaxorbit._core.model import shared
 from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.results import Outcome, Result
 from jaxorbit._core.typing import Seconds
-from jaxorbit.optimize._problem import Problem, Shape, flattened, unflattened
-from jaxorbit.optimize._solve import (
+from jaxorbit.optimize._nlp.problem import Problem, Shape, flattened, unflattened
+from jaxorbit.optimize._nlp.solve import (
     DEFAULT_ITERATIONS,
     History,
     settings_for,
     solve,
     without_derivatives,
 )
-from jaxorbit.optimize._sqp import DEFAULT_TOLERANCE
+from jaxorbit.optimize._nlp.sqp import DEFAULT_TOLERANCE
 
 _MOST_GROWTH = 1e6  # of a scale, so that a step far out on an endless slope is not taken for short
 

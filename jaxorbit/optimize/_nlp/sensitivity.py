@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core.math import safe
-from jaxorbit.optimize._problem import Problem
-from jaxorbit.optimize._sqp import Best
+from jaxorbit.optimize._nlp.problem import Problem
+from jaxorbit.optimize._nlp.sqp import Best
 
 _SINGULAR = 1e-11  # an optimum that is not unique moves as little as it can
 

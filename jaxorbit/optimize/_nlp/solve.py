@@ -22,10 +22,10 @@ from jaxorbit._core.backend.tracing import concrete, namespace, traced
 from jaxorbit._core.backend.workers import OutOfTime, compiling_until
 from jaxorbit._core.progress import Bar
 from jaxorbit._core.results import Result
-from jaxorbit.optimize import _lagrangian, _sqp
-from jaxorbit.optimize._problem import Problem, Shape, over_batch
-from jaxorbit.optimize._sensitivity import differentiable, refusing_derivatives
-from jaxorbit.optimize._sqp import DEFAULT_TOLERANCE, PUSHES, Point
+from jaxorbit.optimize._nlp import lagrangian, sqp
+from jaxorbit.optimize._nlp.problem import Problem, Shape, over_batch
+from jaxorbit.optimize._nlp.sensitivity import differentiable, refusing_derivatives
+from jaxorbit.optimize._nlp.sqp import DEFAULT_TOLERANCE, PUSHES, Point
 from jaxorbit.status import Status
 
 DEFAULT_ITERATIONS = 2000
@@ -128,13 +128,13 @@ def _evaluate(problem: Problem, x: Array, multipliers: Array, shape: Shape) -> A
 
 @jit(static=["equalities"], level="small")
 def _advance(
-    state: _sqp.State, trial: Point, hessian: Any, bounds: Any, limits: Array, equalities: int
-) -> tuple[Array, _sqp.State, Array]:
+    state: sqp.State, trial: Point, hessian: Any, bounds: Any, limits: Array, equalities: int
+) -> tuple[Array, sqp.State, Array]:
     """The next point, the new state, and a row of the history."""
     tolerance, most = limits
 
-    def one(state: _sqp.State, trial: Point, hessian: Any, bounds: Any) -> Any:
-        x, new = _sqp.advance(state, trial, hessian, bounds, tolerance, equalities)
+    def one(state: sqp.State, trial: Point, hessian: Any, bounds: Any) -> Any:
+        x, new = sqp.advance(state, trial, hessian, bounds, tolerance, equalities)
         row = jnp.stack([new.base.values[0], new.base.violation(new.base.values[1:], equalities)])
         row = jnp.where(state.done | (new.status == Status.INVALID_INPUT), jnp.nan, row)
         return x, new._replace(done=new.done | (new.iterations >= most)), row
@@ -144,7 +144,7 @@ def _advance(
 
 class _Run(NamedTuple):
     x: Array
-    state: _sqp.State
+    state: sqp.State
     history: Array  # (..., iterations, 2)
 
 
@@ -183,7 +183,7 @@ def _on_host(turn: Callable[..., Any], run: _Run, settings: Settings) -> _Run:
 def _search(problem: Problem, shape: Shape, run: _Run, bounds: Any, settings: Settings) -> _Run:
     limits = np.array([settings.tolerance, settings.max_iterations], float)
 
-    def turn(x: Array, state: _sqp.State) -> Any:
+    def turn(x: Array, state: sqp.State) -> Any:
         trial, hessian, _ = _evaluate(problem, x, state.multipliers, shape=shape)
         return _advance(state, trial, hessian, bounds, limits, equalities=shape.equalities)
 
@@ -220,8 +220,8 @@ def solve(
         # Unless the problem is too large for it, SQP finishes the work and judges the point.
         share = limit if alone else limit - min(limit // 2, _FINISH)
         tolerance = max(settings.tolerance, _DESCENT_TOLERANCE)
-        method = _lagrangian.Method(settings.optimizer, share, tolerance, alone)
-        x, used, status, rows = _lagrangian.descend(fixed, shape, x, box, method, settings)
+        method = lagrangian.Method(settings.optimizer, share, tolerance, alone)
+        x, used, status, rows = lagrangian.descend(fixed, shape, x, box, method, settings)
         history = namespace(rows).concatenate([rows, history[..., share:, :]], axis=-2)
         if alone:
             x = refusing_derivatives(x, (problem, bounds))
@@ -230,7 +230,7 @@ def solve(
             return Optimum(
                 x, values, extra, np.nan * used, np.nan * values[..., 1:], used, record, status
             )
-    state = _sqp.initial(x, shape.constraints, settings.pushes)._replace(iterations=used)
+    state = sqp.initial(x, shape.constraints, settings.pushes)._replace(iterations=used)
     _, state, history = _search(fixed, shape, _Run(x, state, history), box, settings)
     best = state.best
     if traced(problem, bounds):

@@ -18,7 +18,7 @@ from jax.flatten_util import ravel_pytree
 from jaxorbit._core import validate
 from jaxorbit._core.math import safe
 from jaxorbit._core.typing import Listed, Numeric
-from jaxorbit.optimize._step import Active, Model, Step, excess, step
+from jaxorbit.optimize._nlp.step import Active, Model, Step, excess, step
 from jaxorbit.status import Status
 
 DEFAULT_TOLERANCE = 1e-6

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit.optimize import _quadratic
-from jaxorbit.optimize._quadratic import Quadratic
+from jaxorbit.optimize._nlp import quadratic
+from jaxorbit.optimize._nlp.quadratic import Quadratic
 
 _NORMAL_SHARE = 0.8  # of the radius, so that some is left for lowering the cost
 _FIRMEST = 1e-14  # the least softness of a constraint
@@ -112,8 +112,8 @@ def step(model: Model, active: Active, radius: Array, equalities: int) -> Step:
             high=jnp.minimum(high, 1.0),
         )
 
-    def stage(problem: Quadratic, _: None) -> tuple[Quadratic, tuple[Array, _quadratic.Solution]]:
-        found = _quadratic.solve(problem, equalities)
+    def stage(problem: Quadratic, _: None) -> tuple[Quadratic, tuple[Array, quadratic.Solution]]:
+        found = quadratic.solve(problem, equalities)
         normal = size * found.step
         normal *= (violation > 0) / jnp.maximum(abs(normal).max() / _NORMAL_SHARE, 1.0)
         return onward(normal), (normal, found)

@@ -1,0 +1,1 @@
+"""Optimal burns from a guess."""

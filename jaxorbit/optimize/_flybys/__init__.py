@@ -1,0 +1,1 @@
+"""Optimal dates for gravity assists."""

@@ -1,0 +1,1 @@
+"""Optimal impulses with no guess."""

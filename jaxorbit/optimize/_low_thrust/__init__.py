@@ -1,0 +1,1 @@
+"""Optimal low thrust with no guess."""

@@ -1,0 +1,1 @@
+"""Nonlinear programming: SQP, other optax optimisers, and the derivatives of an optimum."""
