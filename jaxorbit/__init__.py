@@ -22,6 +22,7 @@ if "JAX_ENABLE_X64" not in _os.environ:
 
 if _typing.TYPE_CHECKING:
     from jaxorbit import (
+        accelerations,
         analytic,
         atmosphere,
         attitude,
@@ -69,6 +70,7 @@ __all__ = [
     "SlipWarning",
     "Status",
     "Trajectory",
+    "accelerations",
     "analytic",
     "atmosphere",
     "attitude",

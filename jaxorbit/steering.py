@@ -15,12 +15,23 @@ from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.backend.compile.closure import Closure, capture
-from jaxorbit._core.backend.xla.fusion import materialize
-from jaxorbit._core.math import elementary, lanes, safe
+from jaxorbit._core.math import elementary, safe
+from jaxorbit._core.math.vectors import (
+    combine,
+    cross,
+    dot,
+    inverse_norm,
+    join,
+    norm,
+    rtn_axes,
+    split,
+    unit,
+    vnb_axes,
+)
 from jaxorbit._core.model import per_orbit, shared, static
 from jaxorbit._core.typing import Arrays, KmPerSecond, Listed, Numeric, Radians, Radius, Unit
 from jaxorbit.elements import axes
-from jaxorbit.forces import AlongVelocity, Context, Progress, Steering
+from jaxorbit.forces import AlongVelocity, BurnPoint, Steering, even_knots, two_rows
 
 __all__ = [
     "RTN",
@@ -35,14 +46,14 @@ __all__ = [
     "Vectors",
 ]
 
-_AT_KNOT = 1e-11  # of the burn
 _TILT = 1e-9  # rad, so that an equatorial orbit has a node to turn about
 
 
-def _from_angles(context: Context, pitch: Numeric, yaw: Numeric) -> Array:
+def _from_angles(point: BurnPoint, pitch: Numeric, yaw: Numeric) -> Array:
     up, level = elementary.sincos(pitch)
     side, ahead = elementary.sincos(yaw)
-    return context.from_rtn(*materialize((up, level * ahead, level * side)))
+    radial, transverse, normal = rtn_axes(point.r, point.v)
+    return up * radial + level * ahead * transverse + level * side * normal
 
 
 class Inertial(Steering):
@@ -60,15 +71,15 @@ class Inertial(Steering):
             abs(validate.real(self.direction)).max(axis=-1), "The length of direction"
         )
 
-    def _direction(self, context: Context, progress: Progress) -> Array:
-        return lanes.unit(jnp.asarray(self.direction))
+    def _direction(self, point: BurnPoint) -> Array:
+        return jnp.asarray(self.direction)
 
 
 class LocalHorizontal(Steering):
     """Forwards, in the orbit's plane and at right angles to the radius."""
 
-    def _direction(self, context: Context, progress: Progress) -> Array:
-        return context.rtn[1]
+    def _direction(self, point: BurnPoint) -> Array:
+        return rtn_axes(point.r, point.v)[1]
 
 
 class RTN(Steering):
@@ -85,8 +96,8 @@ class RTN(Steering):
     def __post_init__(self) -> None:
         self._set(pitch=validate.real(self.pitch, "pitch"), yaw=validate.real(self.yaw, "yaw"))
 
-    def _direction(self, context: Context, progress: Progress) -> Array:
-        return _from_angles(context, self.pitch, self.yaw)
+    def _direction(self, point: BurnPoint) -> Array:
+        return _from_angles(point, self.pitch, self.yaw)
 
 
 class LinearPitch(Steering):
@@ -105,10 +116,9 @@ class LinearPitch(Steering):
     def __post_init__(self) -> None:
         self._set(**{name: validate.real(value, name) for name, value in vars(self).items()})
 
-    def _direction(self, context: Context, progress: Progress) -> Array:
-        return _from_angles(
-            context, self.initial + (self.final - self.initial) * progress.now, self.yaw
-        )
+    def _direction(self, point: BurnPoint) -> Array:
+        pitch = self.initial + (self.final - self.initial) * point.progress
+        return _from_angles(point, pitch, self.yaw)
 
 
 class Nodes(Steering):
@@ -138,16 +148,15 @@ class Nodes(Steering):
             )
 
     @property
-    def _intervals(self) -> int:
-        return max(2, *map(len, jax.tree.leaves(self))) - 1
+    def _knots(self) -> Arrays:
+        return even_knots(max(map(len, jax.tree.leaves(self))))
 
-    def _direction(self, context: Context, progress: Progress) -> Array:
-        return _from_angles(
-            context, *(progress.interpolate(jnp.asarray(x)) for x in (self.pitch, self.yaw))
-        )
+    def _direction(self, point: BurnPoint) -> Array:
+        pitch, yaw = (point.interpolate(jnp.asarray(x)) for x in (self.pitch, self.yaw))
+        return _from_angles(point, pitch, yaw)
 
-    def _throttle(self, context: Context, progress: Progress) -> Numeric:
-        return progress.interpolate(jnp.asarray(self.throttle))
+    def _throttle(self, point: BurnPoint) -> Numeric:
+        return point.interpolate(jnp.asarray(self.throttle))
 
 
 class Vectors(Steering):
@@ -163,9 +172,9 @@ class Vectors(Steering):
         frame: "RTN", "VNB" or "inertial", as for ``forces.Impulse``.
     """
 
-    direction: Any = per_orbit(2)
-    throttle: Any = per_orbit(1)
-    at: Any = per_orbit(1)
+    direction: Array = per_orbit(2)
+    throttle: Array = per_orbit(1)
+    at: Array = per_orbit(1)
     frame: str = static()
 
     def __init__(
@@ -194,27 +203,23 @@ class Vectors(Steering):
         self._set(direction=direction, throttle=throttle, at=at, frame=frame)
 
     @property
-    def _intervals(self) -> int:
-        return len(self.at) - 1
+    def _knots(self) -> Arrays:
+        return self.at[1:-1]
 
-    def _to_knot(self, share: Array, direction: Array) -> Numeric:
-        ahead = direction * (self.at[1:-1] - share)
-        return jnp.min(jnp.where(ahead > _AT_KNOT, ahead, jnp.inf), axis=0)
+    def _interpolate(self, table: Array, point: BurnPoint) -> Array:
+        row = jnp.sum(self._knots <= lax.stop_gradient(point.step_progress), dtype=jnp.int32)
+        first, last = two_rows(self.at, row)
+        low, high = two_rows(table, row)
+        return low + (high - low) * safe.divide(point.progress - first, last - first)
 
-    def _interpolate(self, table: Array, progress: Progress) -> Array:
-        row = jnp.sum(self.at[1:-1] <= lax.stop_gradient(progress.mid), axis=0, dtype=jnp.int32)
-        first, last = (lanes.pick(self.at, row + k) for k in (0, 1))
-        low, high = (lanes.pick(table, row + k) for k in (0, 1))
-        return low + (high - low) * safe.divide(progress.now - first, last - first)
-
-    def _direction(self, context: Context, progress: Progress) -> Array:
-        unit = lanes.unit(materialize(self._interpolate(self.direction, progress)))
+    def _direction(self, point: BurnPoint) -> Array:
+        parts = self._interpolate(self.direction, point)
         if self.frame == "inertial":
-            return unit
-        return (context.from_rtn if self.frame == "RTN" else context.from_vnb)(*lanes.split(unit))
+            return parts
+        return combine(parts, (rtn_axes if self.frame == "RTN" else vnb_axes)(point.r, point.v))
 
-    def _throttle(self, context: Context, progress: Progress) -> Numeric:
-        return self._interpolate(self.throttle, progress)
+    def _throttle(self, point: BurnPoint) -> Numeric:
+        return self._interpolate(self.throttle, point)
 
 
 class QLaw(Steering):
@@ -232,11 +237,11 @@ class QLaw(Steering):
             the goal instead of chattering.
     """
 
-    a: Any
-    e: Any
-    i: Any
-    weights: Any = per_orbit(1)
-    fade: Any
+    a: Array | None
+    e: Array | None
+    i: Array | None
+    weights: Array = per_orbit(1)
+    fade: Array
 
     def __init__(
         self,
@@ -257,35 +262,30 @@ class QLaw(Steering):
             fade=validate.positive(fade, "fade"),
         )
 
-    def _descent(self, context: Context) -> Array:
+    def _direction(self, point: BurnPoint) -> Array:
         """Down the slope of Q/2 by the velocity, in km/s."""
-        r, mu = context.r, context.mu
+        r, mu = point.r, point.mu
 
-        def shape(v: Array) -> tuple[Array, Array, Array]:
-            h = lanes.cross(r, v)
-            vector = lanes.cross(v, h) / mu - lanes.unit(r)
-            x, y, z = lanes.split(lanes.unit(h))
-            a = 1 / (2 * lanes.inverse_norm(r) - lanes.dot(v, v) / mu)
-            e = safe.sqrt(lanes.dot(vector, vector))
-            return materialize((a, e, elementary.atan2(safe.hypot(x, y - _TILT), z)))
+        def elements(v: Array) -> tuple[Array, Array, Array]:
+            h = cross(r, v)
+            x, y, z = split(unit(h))
+            a = 1 / (2 * inverse_norm(r) - dot(v, v) / mu)
+            e = norm(cross(v, h) / mu - unit(r))
+            return a, e, elementary.atan2(safe.hypot(x, y - _TILT), z)
 
-        (a, e, i), pull = jax.vjp(shape, context.v)
-        slow = jnp.sqrt(a * (1 - e * e) / mu)
-        best = 2 * a * slow / (1 - e), 2 * slow, slow / (1 - e)
-        rows = zip((self.a, self.e, self.i), (a, e, i), best, self.weights, strict=True)
-        seeds = [
-            jnp.zeros_like(now) if goal is None else weight * (goal - now) / most**2
-            for goal, now, most, weight in rows
-        ]
-        return materialize(pull(tuple(materialize(seeds)))[0])
+        (a, e, i), vjp = jax.vjp(elements, point.v)
+        h_over_mu = jnp.sqrt(a * (1 - e * e) / mu)
+        greatest_rates = 2 * a * h_over_mu / (1 - e), 2 * h_over_mu, h_over_mu / (1 - e)
+        rows = zip((self.a, self.e, self.i), (a, e, i), greatest_rates, self.weights, strict=True)
+        seeds = tuple(
+            jnp.zeros_like(now) if goal is None else weight * (goal - now) / rate**2
+            for goal, now, rate, weight in rows
+        )
+        return vjp(seeds)[0]
 
-    def _direction(self, context: Context, progress: Progress) -> Array:
-        descent = self._descent(context)
-        return safe.divide(descent, safe.sqrt(lanes.dot(descent, descent)))
-
-    def _throttle(self, context: Context, progress: Progress) -> Numeric:
-        descent = self._descent(context)
-        square = lanes.dot(descent, descent)
+    def _throttle(self, point: BurnPoint) -> Numeric:
+        descent = self._direction(point)
+        square = dot(descent, descent)[0]
         return safe.sqrt(square / (square + self.fade**2))
 
 
@@ -311,20 +311,21 @@ class Fourier(Steering):
             )
 
     @property
-    def _intervals(self) -> int:
-        return max(len(self.coefficients), 2) - 1
+    def _knots(self) -> Arrays:
+        return even_knots(len(self.coefficients))
 
-    def _direction(self, context: Context, progress: Progress) -> Array:
-        x, y, z = lanes.split(context.rtn[2])
+    def _direction(self, point: BurnPoint) -> Array:
+        rtn = rtn_axes(point.r, point.v)
+        x, y, z = split(rtn[2])
         first, second, _ = axes(-y / (1 + z), x / (1 + z), 1.0)
-        turn = [lanes.dot(context.rtn[0], lanes.join(*axis)) for axis in (first, second)]
-        terms = [progress.interpolate(table) for table in self.coefficients.swapaxes(0, 1)]
+        cos_l, sin_l = (dot(rtn[0], join(*axis)) for axis in (first, second))
+        terms = point.interpolate(self.coefficients)
         total = terms[0]
-        cosine, sine = turn
+        cosine, sine = cos_l, sin_l
         for k in range(1, len(terms), 2):
             total = total + terms[k] * cosine + terms[k + 1] * sine
-            cosine, sine = cosine * turn[0] - sine * turn[1], sine * turn[0] + cosine * turn[1]
-        return context.from_rtn(*lanes.split(lanes.unit(materialize(total))))
+            cosine, sine = cosine * cos_l - sine * sin_l, sine * cos_l + cosine * sin_l
+        return combine(total, rtn)
 
 
 class Custom(Steering):
@@ -343,5 +344,8 @@ class Custom(Steering):
         usage = "steering(t, state, mass[, params])"
         self._set(_function=capture(function, params, [(), (6,), ()], (3,), usage))
 
-    def _direction(self, context: Context, progress: Progress) -> Array:
-        return lanes.unit(context.call(self._function))
+    def _arguments(self) -> dict[str, Any]:
+        return self._function.given
+
+    def _direction(self, point: BurnPoint) -> Array:
+        return self._function(point.t, point.state, point.mass)

@@ -48,13 +48,20 @@ def wanted(thing):
     return [name for name in inspect.signature(thing).parameters if name not in known]
 
 
-def omissions(thing):
+def filler(doc):
+    """Entries that give neither a meaning nor a unit of their own."""
+    entries = re.findall(r"(?mi)^    (\w+): (?:the same|likewise|as above)\b", doc)
+    returns = re.findall(r"(?m)^Returns:\n    ((?:The|A|An|Its|Their) [a-z]+(?: [a-z]+)?\.)$", doc)
+    return [f"filler: {text}" for text in entries + returns]
+
+
+def omissions(thing, owner=None):
+    """A method may leave to its class the parameters that the class's docstring explains."""
     doc = inspect.cleandoc(thing.__doc__) if thing.__doc__ else inspect.getdoc(thing) or ""
     if not doc or doc.startswith(f"{getattr(thing, '__name__', '')}("):
         return ["a docstring", *wanted(thing)]
-    missing = [name for name in wanted(thing) if name not in entries(doc)]
+    shared = re.findall(r"``(\w+)``", inspect.getdoc(owner) or "") if owner else []
+    missing = [name for name in wanted(thing) if name not in (*entries(doc), *shared)]
     if re.search(r"(?m)^    \w+, \w+[\w, ]*: ", doc):
         missing.append("one name to a line")
-    if inspect.isfunction(thing) and "\nReturns:\n" not in doc:
-        missing += ["Returns"] if inspect.signature(thing).return_annotation is not None else []
-    return missing
+    return missing + filler(doc)

@@ -14,6 +14,7 @@ from reference import EPOCH, ISS_TLE, LEO
 
 import jaxorbit as jo
 from jaxorbit import (
+    accelerations,
     analytic,
     atmosphere,
     attitude,
@@ -51,6 +52,11 @@ CR3BP = np.array([0.8, 0.05, 0.02, 0.01, 0.2, 0.0])
 ISS = jo.io.parse_elements(ISS_TLE)
 CAPSULE = entry.Vehicle(5000.0, 12.0, 1.3, 0.3)
 EARTH_STATE = np.array([1.5e8, 1e6, 1e5, -0.2, 29.7, 0.1])
+SUN, MOON = EARTH_STATE[:3], np.array([-2e5, 3e5, 1e5])
+FIELD = jo.gravity.load().truncate(3)
+WAVES = jo.gravity.TidalWaves([255555], np.ones((1, 2, 3, 3)), np.ones((1, 2, 3, 3)))
+TURNED = {"ut1": 60000.3, "rotation_angle": 2.0}
+SPHERE = {"area": 4.0, "mass": 9.0}
 MARS_STATE = np.array([-1.7e8, 1.5e8, 6e6, -15.0, -16.0, 0.1])
 ORBIT = {"a": 7200.0, "e": 0.05, "i": 0.9}
 ANGLES = {"raan": 0.4, "argp": 1.1, "nu": 2.0}
@@ -426,6 +432,47 @@ CALLS = {
         azimuth=1.0,
         elevation=0.5,
         range_rate=2.0,
+    ),
+    "accelerations.point_mass": call(accelerations.point_mass, r=R, mu=MU),
+    "accelerations.zonal": call(accelerations.zonal, r=R, mu=MU, radius=6378.0, j=[1e-3, 1e-6]),
+    "accelerations.harmonics": call(
+        partial(accelerations.harmonics, c=FIELD.c, s=FIELD.s), r=R, mu=MU
+    ),
+    "accelerations.third_body": call(accelerations.third_body, r=R, body=MOON, mu=4902.8),
+    "accelerations.relativity": call(accelerations.relativity, r=R, v=V, mu=MU),
+    "accelerations.solid_tides": call(accelerations.solid_tides, r=R, sun=SUN, moon=MOON, k2=0.3),
+    "accelerations.earth_tides": call(
+        accelerations.earth_tides, r=R, sun=SUN, moon=MOON, **TURNED, polar_motion=[1e-6, 2e-6]
+    ),
+    "accelerations.ocean_tides": call(
+        partial(accelerations.ocean_tides, waves=WAVES), r=R, **TURNED
+    ),
+    "accelerations.drag": call(accelerations.drag, air_velocity=V, density=1e-3, cd=2.2, **SPHERE),
+    "accelerations.shadow": call(accelerations.shadow, r=R, sun=SUN, radius=6378.0),
+    "accelerations.shadow_edge": call(accelerations.shadow_edge, r=R, sun=SUN, radius=6378.0),
+    "accelerations.solar_pressure": call(
+        accelerations.solar_pressure, r=R, sun=SUN, cr=1.3, **SPHERE, pressure=4e-3, light=0.5
+    ),
+    "accelerations.earth_radiation": call(
+        accelerations.earth_radiation, r=R, sun=SUN, mjd=6e4, cr=1.3, **SPHERE, pressure=4e-3
+    ),
+    "accelerations.light_on_plates": call(
+        accelerations.light_on_plates,
+        source=[0.6, 0.8, 0],
+        normals=np.eye(3),
+        areas=[1, 2, 3],
+        specular=[0.1, 0.2, 0.3],
+        diffuse=[0.3, 0.2, 0.1],
+        pressure=4e-3,
+        mass=9.0,
+    ),
+    "accelerations.thrust": call(accelerations.thrust, direction=V, force=20.0, mass=9.0),
+    "accelerations.mass_flow": call(accelerations.mass_flow, force=20.0, isp=300.0),
+    "accelerations.empirical": call(accelerations.empirical, r=R, v=V, constant=AXIS, sine=AXIS),
+    "elements.equinoctial_rates": call(
+        partial(elements.equinoctial_rates, elements.Equinoctial(7e3, 0.1, 0.0, 0.2, 0.3, 1.0)),
+        perturbation=1e-3 * AXIS,
+        mu=MU,
     ),
     "forces.sunlight": call(forces.sunlight, positions=R, sun=EARTH_STATE[:3], radius=6378.0),
     "frames.axis_rotation": call(partial(frames.axis_rotation, "x"), angle=0.4),

@@ -14,20 +14,30 @@ THINGS = public_things()
 EXAMPLES = [name for name, thing in THINGS.items() if ">>>" in (thing.__doc__ or "")]
 
 
-def test_every_parameter_and_result_is_described():
-    lacking = {name: missing for name, thing in THINGS.items() if (missing := omissions(thing))}
+def owner_of(name):
+    kind = THINGS.get(name.rpartition(".")[0])
+    return jo.forces.Force if kind and issubclass(kind, jo.forces.Force) else None
+
+
+def test_every_parameter_is_described_and_nothing_is_filler():
+    found = {name: omissions(thing, owner_of(name)) for name, thing in THINGS.items()}
+    lacking = {name: missing for name, missing in found.items() if missing}
     assert len(THINGS) > 450 and not lacking
 
 
 def test_an_omission_is_noticed():
-    def function(a, b) -> float:
+    def function(a, b, c) -> float:
         """Words.
 
         Args:
             a: km.
+            c: the same.
+
+        Returns:
+            The result.
         """
 
-    assert omissions(function) == ["b", "Returns"]
+    assert omissions(function) == ["b", "filler: c", "filler: The result."]
 
 
 @pytest.mark.slow

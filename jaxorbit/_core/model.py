@@ -10,8 +10,8 @@ import dataclasses
 import functools
 import inspect
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, Self, TypeVar, dataclass_transform
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -77,12 +77,46 @@ def owned(tree: T) -> T:
     return jax.tree.unflatten(structure, copies)
 
 
-def _copying_arguments(initialize: Callable[..., None]) -> Callable[..., None]:
-    @functools.wraps(initialize)
-    def with_copies(self: object, /, *args: object, **kwargs: object) -> None:
-        initialize(self, *map(owned, args), **{name: owned(x) for name, x in kwargs.items()})
+# ``dataclasses.replace`` calls a constructor with every field, and with the value of every InitVar.
+# A model whose constructor does not take its fields declares this InitVar, which is the model
+# itself. So it can tell which fields are to change.
+_ORIGINAL = "_original"
+_ORIGINAL_FIELD = vars(
+    dataclasses.make_dataclass("Template", [(_ORIGINAL, dataclasses.InitVar, None)])
+)["__dataclass_fields__"][_ORIGINAL]
 
-    return with_copies
+
+def _constructor(initialize: Callable[..., None]) -> Callable[..., None]:
+    """``__init__``, made to copy its arrays and to serve ``dataclasses.replace``."""
+
+    @functools.wraps(initialize)
+    def construct(self: "Model", /, *args: object, **kwargs: Any) -> None:
+        if (original := kwargs.pop(_ORIGINAL, None)) is None:
+            initialize(self, *map(owned, args), **{name: owned(x) for name, x in kwargs.items()})
+            return
+        old = vars(original)
+        given = {name: x for name, x in kwargs.items() if not name.startswith("_")}
+        changes = {name: x for name, x in given.items() if name not in old or x is not old[name]}
+        vars(self).update(vars(original._rebuilt(changes) if changes else original))
+
+    return public(construct)
+
+
+def _make_dataclass(cls: Any) -> None:
+    annotations = inspect.get_annotations(cls)
+    generate = "__init__" not in vars(cls) and bool(annotations)
+    for name in annotations.keys() - vars(cls).keys():
+        if inspect.isfunction(getattr(cls, name, None)):  # an inherited method is no default
+            setattr(cls, name, dataclasses.field())
+    # As a ClassVar, a parent's InitVar stays out of the constructor that is generated.
+    cls.__annotations__ = annotations | {_ORIGINAL: ClassVar}
+    dataclasses.dataclass(frozen=True, eq=False, repr=False, init=generate)(cls)
+    cls.__annotations__ = annotations
+    if "__init__" in vars(cls):
+        cls.__init__ = _constructor(cls.__init__)
+    fields = {field.name for field in dataclasses.fields(cls) if field.init}
+    if fields - inspect.signature(cls.__init__).parameters.keys():
+        cls.__dataclass_fields__[_ORIGINAL] = _ORIGINAL_FIELD
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(per_orbit, shared, static))
@@ -94,10 +128,7 @@ class Model:
     """
 
     def __init_subclass__(cls) -> None:
-        generate = "__init__" not in vars(cls) and bool(inspect.get_annotations(cls))
-        dataclasses.dataclass(frozen=True, eq=False, repr=False, init=generate)(cls)
-        if "__init__" in vars(cls):
-            cls.__init__ = public(_copying_arguments(cls.__init__))  # type: ignore[method-assign]
+        _make_dataclass(cls)
         fields = dataclasses.fields(cls)  # type: ignore[arg-type]
         fixed = tuple(f.name for f in fields if f.metadata.get("static"))
         data = tuple(f.name for f in fields if f.name not in fixed)
@@ -117,17 +148,30 @@ class Model:
         names = (field.name for field in dataclasses.fields(self))  # type: ignore[arg-type]
         return described(type(self).__name__, {name: getattr(self, name) for name in names})
 
-    def _rebuilt(self, name: str, value: Any) -> Self:
-        """A copy with one field changed, through the constructor and its checks if it can be."""
+    @property
+    def _original(self) -> Self:
+        return self
+
+    def _arguments(self) -> dict[str, Any]:
+        """The constructor's arguments that give this model, as far as it has kept them."""
         wanted = inspect.signature(type(self)).parameters
-        if name in wanted and set(wanted) <= set(vars(self)):
-            return type(self)(**{key: vars(self)[key] for key in wanted} | {name: value})
-        old = vars(self)[name]
+        return {name: value for name, value in vars(self).items() if name in wanted}
+
+    def _rebuilt(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with these changes, through the constructor and its checks if it can be."""
+        arguments = self._arguments() | dict(changes)
+        if arguments.keys() == inspect.signature(type(self)).parameters.keys():
+            return type(self)(**arguments)
+        return self._with(**{name: self._admitted(name, new) for name, new in changes.items()})
+
+    def _admitted(self, name: str, value: Any) -> Any:
+        """A new value for one field, which must be of the same kind as the old."""
+        old = vars(self).get(name)
         if hasattr(old, "dtype"):
-            value = real(magnitude(owned(value), name, Unit()), name)
-        elif type(value) is not type(old) or not isinstance(old, Model):
+            return real(magnitude(owned(value), name, Unit()), name)
+        if type(value) is not type(old) or not isinstance(old, Model):
             raise ValueError(f"{name} cannot be replaced; make a new {type(self).__name__}.")
-        return self._with(**{name: value})
+        return value
 
     def _set(self, **values: Any) -> None:
         """Fill fields while constructing."""

@@ -53,7 +53,7 @@ def _changed(node: Any, route: Route, value: Any) -> Any:
     step, *rest = route
     if isinstance(step, int):
         return (*node[:step], _changed(node[step], tuple(rest), value), *node[step + 1 :])
-    return node._rebuilt(step, _changed(getattr(node, step), tuple(rest), value))
+    return node._rebuilt({step: _changed(getattr(node, step), tuple(rest), value)})
 
 
 def replace(model: M, changes: Mapping[str, Any] | None = None, /, **named: Any) -> M:

@@ -22,6 +22,7 @@ from jaxorbit.elements._equinoctial import (
     cartesian as cartesian,
     equinoctial_from_state,
     equinoctial_parts as equinoctial_parts,
+    equinoctial_rates,
     gauss_rates as gauss_rates,
 )
 from jaxorbit.elements._regular import (
@@ -45,6 +46,7 @@ __all__ = [
     "eccentric_to_mean",
     "eccentric_to_true",
     "equinoctial_from_state",
+    "equinoctial_rates",
     "escape_speed",
     "from_state",
     "mean_to_eccentric",

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit._core.backend.xla.platform import rsqrt
 from jaxorbit._core.math import elementary, safe
+from jaxorbit._core.math.elementary import rsqrt
 from jaxorbit._core.math.roots import implicit
 from jaxorbit.elements._equinoctial import axes, equinoctial_parts
 

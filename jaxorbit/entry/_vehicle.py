@@ -153,6 +153,9 @@ class Feedback(Model):
 
     _function: Closure = shared()
 
+    def _arguments(self) -> dict[str, Any]:
+        return self._function.given
+
     def __init__(self, function: Callable[..., Any], params: Any = None) -> None:
         self._set(
             _function=capture(

@@ -16,10 +16,10 @@ from jaxorbit._core.math import safe
 from jaxorbit._core.math.runge_kutta import rk4_step
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.typing import Numeric
-from jaxorbit.constants import EARTH_J2, EARTH_MU, EARTH_RADIUS, LIGHT_SPEED
+from jaxorbit.accelerations import zonal
+from jaxorbit.constants import EARTH_MU, LIGHT_SPEED
 from jaxorbit.estimation._geometry import spherical
 from jaxorbit.estimation._troposphere import Air
-from jaxorbit.forces import oblate_gravity
 
 # For each leg, whether the signal is at the station after (1) or before (-1) the satellite.
 LEGS = {"geometric": (0,), "one-way": (1,), "uplink": (-1,), "two-way": (-1, 1)}
@@ -31,9 +31,7 @@ def _length(vectors: Array) -> Array:
 
 
 def _rates(states: Array) -> Array:
-    r = states[..., :3]
-    pull = oblate_gravity(r.reshape(-1, 3).T[None], EARTH_MU, 1.5 * EARTH_J2 * EARTH_RADIUS**2)
-    return safe.join(states[..., 3:], pull[0].T.reshape(r.shape))
+    return safe.join(states[..., 3:], zonal(states[..., :3]))
 
 
 def _shapiro(site: Array, satellite: Array, distance: Array) -> Array:

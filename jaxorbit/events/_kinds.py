@@ -8,31 +8,41 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.backend.compile.closure import Closure, capture
-from jaxorbit._core.backend.xla.fusion import materialize
-from jaxorbit._core.math import lanes
+from jaxorbit._core.math.vectors import dot, norm
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.ode.system import Root
 from jaxorbit._core.typing import Km, Radians
-from jaxorbit.forces import NEEDS_SUN, Context, Needs, shadow_edge
+from jaxorbit.accelerations import shadow_edge
+from jaxorbit.forces import NEEDS_SUN, Needs, Surroundings
 from jaxorbit.frames import Station
 from jaxorbit.status import Status
 
 
 class Event(Model):
-    _root: Root = static()
+    """Base of the events. Each is a root of ``_value``, which is written for one point."""
+
+    direction: int = static()
+    terminal: bool = static()
+    max_count: int = static()
 
     def __init__(self, *, direction: int = 0, terminal: bool = False, max_count: int = 64) -> None:
         if direction not in (-1, 0, 1):
             raise ValueError(f"direction must be 1 (rising), -1 (falling) or 0; got {direction!r}.")
-        # A terminal event can be met once in each direction of time.
-        capacity = 2 if terminal else validate.count(max_count, "max_count", 1)
-        self._set(_root=Root(direction, Status.EVENT if terminal else Status.OK, capacity))
+        if not terminal:
+            max_count = validate.count(max_count, "max_count", 1)
+        self._set(direction=direction, terminal=bool(terminal), max_count=max_count)
+
+    @property
+    def _root(self) -> Root:
+        if self.terminal:  # it can be met once in each direction of time
+            return Root(self.direction, Status.EVENT, capacity=2)
+        return Root(self.direction, Status.OK, self.max_count)
 
     @property
     def _needs(self) -> Needs:
         return Needs()
 
-    def _value(self, context: Context) -> Array:
+    def _value(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
         raise NotImplementedError
 
 
@@ -47,8 +57,8 @@ class Altitude(Event):
         max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
     """
 
-    altitude: Any
-    radius: Any
+    altitude: Array
+    radius: Array | None
 
     def __init__(
         self,
@@ -67,8 +77,8 @@ class Altitude(Event):
     def _needs(self) -> Needs:
         return Needs(surface=self.radius is None)
 
-    def _value(self, context: Context) -> Array:
-        height = context.altitude if self.radius is None else lanes.norm(context.r) - self.radius
+    def _value(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
+        height = around.altitude if self.radius is None else norm(state[:3])[0] - self.radius
         return height - self.altitude
 
 
@@ -80,8 +90,8 @@ class _Apsis(Event):
     def _needs(self) -> Needs:
         return Needs(velocity=True)
 
-    def _value(self, context: Context) -> Array:
-        return lanes.dot(context.r, context.v)
+    def _value(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
+        return dot(state[:3], state[3:])[0]
 
 
 class Periapsis(_Apsis):
@@ -120,8 +130,8 @@ class Node(Event):
     def __init__(self, *, direction: int = 0, terminal: bool = False, max_count: int = 64) -> None:
         super().__init__(direction=direction, terminal=terminal, max_count=max_count)
 
-    def _value(self, context: Context) -> Array:
-        return context.r[:, 2:]
+    def _value(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
+        return state[2]
 
 
 class Eclipse(Event):
@@ -151,10 +161,10 @@ class Eclipse(Event):
     def _needs(self) -> Needs:
         return Needs(bodies=NEEDS_SUN)
 
-    def _value(self, context: Context) -> Array:
-        if context.world.center == "sun":
+    def _value(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
+        if around.center == "sun":
             raise ValueError("An orbit about the Sun has no central shadow; leave Eclipse out.")
-        return shadow_edge(context.r, context.position("sun"), context.world.radius, self.edge)
+        return shadow_edge(state[:3], around.sun, around.radius, self.edge)
 
 
 class Elevation(Event):
@@ -169,7 +179,7 @@ class Elevation(Event):
     """
 
     station: Station
-    minimum: Any
+    minimum: Array
 
     def __init__(
         self,
@@ -191,10 +201,10 @@ class Elevation(Event):
     def _needs(self) -> Needs:
         return Needs(rotation=True)
 
-    def _value(self, context: Context) -> Array:
-        site, up = materialize((self.station.position.T, self.station.axes[:, 2].T))
-        sight = context.fixed - site
-        return lanes.dot(sight, up) - jnp.sin(self.minimum) * lanes.norm(sight)
+    def _value(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
+        sight = around.fixed - self.station.position
+        up = self.station.axes[2]
+        return (dot(sight, up) - jnp.sin(self.minimum) * norm(sight))[0]
 
 
 class Custom(Event):
@@ -228,9 +238,12 @@ class Custom(Event):
             )
         )
 
+    def _arguments(self) -> dict[str, Any]:
+        return super()._arguments() | self._function.given
+
     @property
     def _needs(self) -> Needs:
         return Needs(velocity=True)
 
-    def _value(self, context: Context) -> Array:
-        return context.call(self._function)
+    def _value(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
+        return self._function(t, state, mass)

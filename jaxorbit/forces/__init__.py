@@ -1,37 +1,22 @@
 """Forces, to be combined in a ``jo.Dynamics``. Every number may be an array over the batch."""
 
-from jaxorbit.forces._bodies import Relativity, SolidTides, ThirdBody
-from jaxorbit.forces._central import (
-    Central as Central,
-    Gravity,
-    PointMass,
-    Zonal,
-    oblate_gravity as oblate_gravity,
-)
-from jaxorbit.forces._context import (
-    NEEDS_SUN as NEEDS_SUN,
-    Context as Context,
-    Needs as Needs,
-    World as World,
-)
-from jaxorbit.forces._custom import Custom, Force, Surroundings
+from jaxorbit.forces._base import NEEDS_SUN as NEEDS_SUN, Custom, Force, Needs
+from jaxorbit.forces._bodies import Relativity, ThirdBody
+from jaxorbit.forces._central import Central as Central, Gravity, PointMass, Zonal
 from jaxorbit.forces._drag import Drag
-from jaxorbit.forces._earthlight import EarthRadiation
 from jaxorbit.forces._empirical import Empirical, PiecewiseEmpirical
+from jaxorbit.forces._radiation import EarthRadiation, SolarPressure, sunlight
 from jaxorbit.forces._shape import Plates
 from jaxorbit.forces._steering import (
     AlongVelocity as AlongVelocity,
-    Progress as Progress,
+    BurnPoint as BurnPoint,
     Steering as Steering,
+    even_knots as even_knots,
+    two_rows as two_rows,
 )
-from jaxorbit.forces._sunlight import (
-    SolarPressure,
-    shadow_edge as shadow_edge,
-    sunlight,
-)
-from jaxorbit.forces._term import Switches as Switches, Term as Term
+from jaxorbit.forces._surroundings import UNKNOWN as UNKNOWN, Surroundings
 from jaxorbit.forces._thrust import Impulse, Thrust
-from jaxorbit.forces._tides import EarthTides, OceanTides
+from jaxorbit.forces._tides import EarthTides, OceanTides, SolidTides
 
 __all__ = [
     "Custom",
@@ -42,6 +27,7 @@ __all__ = [
     "Force",
     "Gravity",
     "Impulse",
+    "Needs",
     "OceanTides",
     "PiecewiseEmpirical",
     "Plates",

@@ -1,25 +1,27 @@
 """Atmospheric drag."""
 
-from typing import Any, Self
+from typing import cast
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from jaxorbit import accelerations
 from jaxorbit._core import validate
-from jaxorbit._core.backend.compile.closure import Closure, capture_method, is_users
-from jaxorbit._core.math import lanes
-from jaxorbit._core.model import ranks, shared
-from jaxorbit._core.typing import Numeric, SquareMetres
-from jaxorbit.atmosphere import DRAG_FACTOR, US76, Atmosphere, Layered, Place, Thermosphere
+from jaxorbit._core.math import vectors
+from jaxorbit._core.typing import Numbers, Numeric, SquareMetres
+from jaxorbit.atmosphere import US76, Atmosphere, Layered, Thermosphere
 from jaxorbit.constants import DAY
-from jaxorbit.forces._context import Context, Needs, World
+from jaxorbit.forces._base import Force, Needs
 from jaxorbit.forces._shape import Plates, surface
-from jaxorbit.forces._term import Switches, Term
-from jaxorbit.time import Epoch
+from jaxorbit.forces._surroundings import UNKNOWN, Surroundings
+
+_NEARBY_DAYS = np.array([-1.0, 0.0, 1.0])
+_AT_MIDNIGHT = 1e-2  # s; UT1 drifts against the clock of a step by less than this
+_CLOCK_MARGIN = 1.0  # s, for that drift over a whole flight
 
 
-class Drag(Term):
+class Drag(Force):
     """Drag in an atmosphere that turns with the central body, above its ellipsoid.
 
     Args:
@@ -32,11 +34,10 @@ class Drag(Term):
         Kluever, *Space Flight Dynamics* (2018), section 5.5.3.
     """
 
-    cd: Any
-    area: Any
+    cd: Numeric
+    area: SquareMetres | None
     shape: Plates | None
     atmosphere: Atmosphere
-    _density: Closure | None = shared(default=None)  # a user's atmosphere, as it behaves now
 
     def __init__(
         self,
@@ -51,66 +52,40 @@ class Drag(Term):
                 f"atmosphere must be a model such as atmosphere.US76(); got {atmosphere!r}."
             )
         self._set(cd=validate.non_negative(cd, "cd"), **surface(area, shape))
-        self._set(atmosphere=atmosphere or US76(), _density=None)
+        self._set(atmosphere=atmosphere or US76())
 
-    def _bound(self, epoch: Epoch | None) -> Self:
-        bound = super()._bound(epoch)
-        if not is_users(bound.atmosphere):
-            return bound
-        place = Place._make([()] * len(Place._fields))
-        density = capture_method(bound.atmosphere, "local_density", [place], (), "local_density")
-        return bound._with(_density=density)
-
-    def _air_density(self, context: Context, per_density: Array) -> Array:
-        """``per_density`` is the acceleration that a unit of it would give."""
-        if (density := self._density) is None:
-            if context.slack is None:
-                return self.atmosphere.local_density(context.place)
-            pull = context.mu / lanes.dot(context.r, context.r)
-            return self.atmosphere._density_within(
-                context.place, context.slack * pull / per_density
-            )
-
-        def one(leaves: list[Array], place: Place) -> Array:
-            return density(leaves, Place(*(part[0] for part in place)))[None]
-
-        own = jax.tree.leaves(self.atmosphere), ranks(self.atmosphere)
-        return lanes.pointwise(one, *own, context.place)
-
-    @property
-    def _needs(self) -> Needs:
+    def declared_needs(self) -> Needs:
         dated = not isinstance(self.atmosphere, Layered)
-        needs = Needs(velocity=True, mass=True, rotation=dated, surface=True)
+        needs = Needs(velocity=True, mass=True, rotation=dated, surface=True, drag=True)
         return needs if self.shape is None else self.shape._extended(needs)
 
-    def _acceleration(self, context: Context, switches: Switches) -> Array:
-        return -self._damping_rate(context) * context.air_velocity
+    def acceleration(
+        self, t: Array, state: Array, mass: Array, around: Surroundings = UNKNOWN
+    ) -> Array:
+        density = self.atmosphere.local_density(around.place)
+        return density * self._drag_per_density(t, state, mass, around)
 
-    def _damping_rate(self, context: Context) -> Array:
-        if context.world.center != "earth" and isinstance(self.atmosphere, US76 | Thermosphere):
+    def _drag_per_density(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
+        if isinstance(self.atmosphere, US76 | Thermosphere) and around.center != "earth":
             raise ValueError(
                 f"{type(self.atmosphere).__name__} is the Earth's atmosphere; about another body "
                 "use atmosphere.Exponential, or your own."
             )
-        area = self.area
-        if self.shape is not None:
-            area = self.shape._cross_section(context, lanes.unit(context.air_velocity))
-        per_km = DRAG_FACTOR * self.cd * area / context.mass
-        speed = lanes.norm(context.air_velocity)
-        density = context.remembered(self, lambda: self._air_density(context, per_km * speed**2))
-        return per_km * density * speed
+        if self.shape is None:
+            area = cast(Numbers, self.area)
+        else:
+            area = self.shape._at(t, state, mass, around).area(vectors.unit(around.air_velocity))
+        return accelerations.drag(around.air_velocity, 1.0, cd=self.cd, area=area, mass=mass)
 
-    def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:
-        return world.to_midnight(t, direction) if self._needs.rotation else jnp.inf
+    def knot_times(self, t: Array, around: Surroundings = UNKNOWN) -> Array | None:
+        """The midnights around ``t``, at which the space weather changes."""
+        if isinstance(self.atmosphere, Layered):
+            return None
+        waits = DAY * (jnp.round(around.ut1) + _NEARBY_DAYS - around.ut1)
+        return t + jnp.where(abs(waits) < _AT_MIDNIGHT, 0.0, waits)
 
-    def _window(self, world: World) -> tuple[Numeric, Numeric]:
-        if not isinstance(self.atmosphere, Thermosphere) or world.orientation is None:
-            return super()._window(world)
-        first, end = self.atmosphere.weather._days()
-        lead = world.orientation.along(jnp.zeros((1, 1, 1)), jnp.zeros(1))[0, 5]
-        # UT1 drifts against the epoch's clock, by far less than this margin.
-        return (first - world.day) * DAY - lead - 1, (end - world.day) * DAY - lead + 1
-
-    def _review(self, mjd: Any) -> None:
-        if isinstance(self.atmosphere, Thermosphere):
-            self.atmosphere.weather._review(mjd)
+    def time_span(self, around: Surroundings = UNKNOWN) -> tuple[Numbers, Numbers] | None:
+        if not isinstance(self.atmosphere, Thermosphere):
+            return None
+        first, end = (DAY * (day - around.ut1) for day in self.atmosphere.weather._days())
+        return first - _CLOCK_MARGIN, end + _CLOCK_MARGIN

@@ -1,50 +1,41 @@
 """Accelerations with no physical model, which a fit estimates."""
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit import accelerations
 from jaxorbit._core import validate
-from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import per_orbit, shared, static
 from jaxorbit._core.typing import Instant, KmPerSecond2, Listed, Numeric
-from jaxorbit.forces._context import NEEDS_SUN, Context, Needs
-from jaxorbit.forces._term import Switches, Term
+from jaxorbit.forces._base import NEEDS_SUN, Force, Needs
+from jaxorbit.forces._surroundings import UNKNOWN, Surroundings
 from jaxorbit.time import elapsed, instant
 
 _NONE = (0.0, 0.0, 0.0)
 
 
-class _OnceARevolution(Term):
+class _OnceARevolution(Force):
     frame: str = static()
 
     def _set_frame(self, frame: str) -> None:
-        self._set(frame=validate.choice(frame, ("RTN", "inertial", "DYB"), "frame"))
+        self._set(frame=validate.choice(frame, accelerations.EMPIRICAL_FRAMES, "frame"))
 
-    @property
-    def _needs(self) -> Needs:
+    def declared_needs(self) -> Needs:
         return Needs(velocity=True, bodies=NEEDS_SUN if self.frame == "DYB" else ())
 
     def _parts(self, t: Array) -> list[Array]:
         """The constant, and the factors of the cosine and the sine."""
         raise NotImplementedError
 
-    def _acceleration(self, context: Context, switches: Switches) -> Array:
-        radial, transverse, _ = context.rtn
-        tilt = safe.hypot(radial[:, 2:], transverse[:, 2:])
-        cosine = safe.divide(transverse[:, 2:], tilt, radial[:, :1])
-        sine = safe.divide(radial[:, 2:], tilt, -transverse[:, :1])
-        constant, by_cosine, by_sine = self._parts(context.t)
-        vector = constant + by_cosine * cosine + by_sine * sine
-        if self.frame == "inertial":
-            return vector
-        if self.frame == "RTN":
-            return context.from_rtn(*lanes.split(vector))
-        y_axis = lanes.unit(lanes.cross(context.sunward, radial))
-        d, y, b = lanes.split(vector)
-        return d * context.sunward + y * y_axis + b * lanes.cross(context.sunward, y_axis)
+    def acceleration(
+        self, t: Array, state: Array, mass: Array, around: Surroundings = UNKNOWN
+    ) -> Array:
+        constant, cosine, sine = self._parts(t)
+        sun = around.sun if self.frame == "DYB" else None
+        return accelerations.empirical(
+            state[:3], state[3:], constant, cosine=cosine, sine=sine, frame=self.frame, sun=sun
+        )
 
 
 class Empirical(_OnceARevolution):
@@ -55,17 +46,18 @@ class Empirical(_OnceARevolution):
 
     Args:
         constant: ``(..., 3)``, km/s².
-        cosine: ``(..., 3)`` of the part that comes once a revolution, km/s².
-        sine: the same.
+        cosine: ``(..., 3)``, km/s².
+        sine: ``(..., 3)``, km/s².
         rate: ``(..., 3)``, km/s³.
         frame: the axes of these vectors: "RTN", "inertial", or "DYB". In the last, which suits
-            navigation satellites, D points to the Sun and Y is square to it and to the radius.
+            navigation satellites, D points to the Sun, and Y is at right angles to it and to the
+            radius.
     """
 
-    constant: Any = per_orbit(1)
-    cosine: Any = per_orbit(1)
-    sine: Any = per_orbit(1)
-    rate: Any = per_orbit(1)
+    constant: Array = per_orbit(1)
+    cosine: Array = per_orbit(1)
+    sine: Array = per_orbit(1)
+    rate: Array = per_orbit(1)
 
     def __init__(
         self,
@@ -92,15 +84,15 @@ class PiecewiseEmpirical(_OnceARevolution):
     Args:
         times: ``(K,)`` ascending, in seconds from the epoch or as dates.
         constant: ``(..., K, 3)`` at those times, or ``(3,)`` for all of them, km/s².
-        cosine: the same, for the part that comes once a revolution.
-        sine: the same.
+        cosine: ``(..., K, 3)`` or ``(3,)``, km/s².
+        sine: ``(..., K, 3)`` or ``(3,)``, km/s².
         frame: "RTN", "inertial" or "DYB".
     """
 
-    times: Any = shared()
-    constant: Any = per_orbit(2)
-    cosine: Any = per_orbit(2)
-    sine: Any = per_orbit(2)
+    times: Array = shared()
+    constant: Array = per_orbit(2)
+    cosine: Array = per_orbit(2)
+    sine: Array = per_orbit(2)
 
     def __init__(
         self,
@@ -124,7 +116,6 @@ class PiecewiseEmpirical(_OnceARevolution):
         self._set_frame(frame)
 
     def _parts(self, t: Array) -> list[Array]:
-        times = self.times[:, None, None, None]
-        shares = jnp.clip((t - times[:-1]) / jnp.diff(times, axis=0), 0.0, 1.0)
+        shares = jnp.clip((t - self.times[:-1]) / jnp.diff(self.times), 0.0, 1.0)[:, None]
         tables = self.constant, self.cosine, self.sine
-        return [x[0] + (shares * jnp.diff(x, axis=0)[:, None]).sum(axis=0) for x in tables]
+        return [x[0] + (shares * jnp.diff(x, axis=0)).sum(axis=0) for x in tables]

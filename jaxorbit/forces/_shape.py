@@ -1,24 +1,26 @@
 """A spacecraft of flat plates, and how it is turned."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit import accelerations
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compile.closure import Closure, capture
 from jaxorbit._core.backend.tracing import namespace
-from jaxorbit._core.backend.xla.fusion import materialize
-from jaxorbit._core.math import lanes
+from jaxorbit._core.math.vectors import combine, cross, dot, rtn_axes, unit
 from jaxorbit._core.model import Model, per_orbit, shared, static
-from jaxorbit._core.typing import Listed, Metres, Numeric, SquareMetres
-from jaxorbit.forces._context import NEEDS_SUN, Context, Needs
+from jaxorbit._core.typing import Listed, Metres, Numbers, Numeric, SquareMetres
+from jaxorbit.forces._base import NEEDS_SUN, Needs
+from jaxorbit.forces._surroundings import Surroundings
 
 _LAWS = ("nadir", "yaw-steering", "sun", "inertial")
 _FACES = np.concatenate([np.eye(3), -np.eye(3)])
+_FRONT_AND_BACK = np.array([[1.0], [-1.0]])
 
 
 def _directions(vectors: Numeric | Listed, name: str) -> Any:
@@ -62,15 +64,15 @@ class Plates(Model):
         >>> terms = jo.forces.Drag(shape=craft), jo.forces.SolarPressure(shape=craft)
     """
 
-    normals: Any = per_orbit(2)
-    areas: Any = per_orbit(1)
-    specular: Any = per_orbit(1)
-    diffuse: Any = per_orbit(1)
+    normals: Array = per_orbit(2)
+    areas: Array = per_orbit(1)
+    specular: Array = per_orbit(1)
+    diffuse: Array = per_orbit(1)
     attitude: str | None = static()
-    array_area: Any
-    array_axis: Any = per_orbit(1)
-    array_specular: Any
-    array_diffuse: Any
+    array_area: Array | None
+    array_axis: Array = per_orbit(1)
+    array_specular: Array
+    array_diffuse: Array
     _law: Closure | None = shared()
 
     def __init__(
@@ -126,10 +128,10 @@ class Plates(Model):
         xp = namespace(size)
         return cls(_FACES, xp.tile(size.prod(axis=-1, keepdims=True) / size, 2), **options)
 
-    def _rebuilt(self, name: str, value: Any) -> "Plates":
-        if self._law is None or name == "attitude":
-            return super()._rebuilt(name, value)
-        checked = self._with(attitude=_LAWS[0], _law=None)._rebuilt(name, value)
+    def _rebuilt(self, changes: Mapping[str, Any]) -> "Plates":
+        if self._law is None or "attitude" in changes:
+            return super()._rebuilt(changes)
+        checked = self._with(attitude=_LAWS[0], _law=None)._rebuilt(changes)
         return checked._with(attitude=None, _law=self._law)
 
     def _extended(self, needs: Needs) -> Needs:
@@ -141,60 +143,57 @@ class Plates(Model):
             bodies=NEEDS_SUN if sunward else needs.bodies,
         )
 
-    def _axes(self, context: Context) -> list[Array]:
-        if self._law is not None:
-            return list(context.call(self._law).swapaxes(0, 1))
-        if self.attitude == "inertial":
-            return list(jnp.eye(3)[:, None, :, None])
-        if self.attitude == "nadir":
-            radial, transverse, normal = context.rtn
-            return [transverse, -normal, -radial]
-        if self.attitude == "sun":
-            x = lanes.unit(lanes.cross(context.rtn[2], context.sunward))
-            return [x, lanes.cross(context.sunward, x), context.sunward]
-        z = -lanes.unit(context.r)
-        y = lanes.unit(lanes.cross(z, context.sunward))
-        return [lanes.cross(y, z), y, z]
+    def _axes(
+        self, t: Array, state: Array, mass: Array, around: Surroundings
+    ) -> tuple[Array, Array, Array]:
+        """The body's x, y and z."""
+        r, v = state[:3], state[3:]
+        if self._law is not None or self.attitude == "inertial":
+            x, y, z = jnp.eye(3) if self._law is None else self._law(t, state, mass)
+        elif self.attitude == "nadir":
+            radial, x, normal = rtn_axes(r, v)
+            y, z = -normal, -radial
+        elif self.attitude == "sun":
+            z = unit(around.sun - r)
+            x = unit(cross(cross(r, v), z))
+            y = cross(z, x)
+        else:
+            z = -unit(r)
+            y = unit(cross(z, around.sun - r))
+            x = cross(y, z)
+        return x, y, z
 
-    def _turned(self, context: Context) -> tuple[Array, Array | None]:
-        """The normals ``(plates, nodes, 3, lanes)`` and the array's, on inertial axes."""
-        axes = materialize(self._axes(context))
-
-        def inertial(vectors: Array) -> Array:
-            x, y, z = lanes.split(vectors)
-            return x * axes[0] + y * axes[1] + z * axes[2]
-
-        normals = inertial(self.normals[:, None])
+    def _at(self, t: Array, state: Array, mass: Array, around: Surroundings) -> "Faces":
+        """The plates on inertial axes. The array adds two: its front and its back."""
+        axes = self._axes(t, state, mass, around)
+        faces = Faces(combine(self.normals, axes), self.areas, self.specular, self.diffuse)
         if self.array_area is None:
-            return normals, None
-        axis = inertial(self.array_axis)
-        return normals, lanes.unit(context.sunward - lanes.dot(context.sunward, axis) * axis)
-
-    def _cross_section(self, context: Context, direction: Array) -> Array:
-        """The area in m² that is seen from a unit ``direction``."""
-        normals, array = self._turned(context)
-        facing = jnp.maximum(lanes.dot(normals, direction), 0.0)
-        area = (self.areas[:, None, None] * facing).sum(axis=0)
-        return area if array is None else area + self.array_area * abs(lanes.dot(array, direction))
-
-    def _push(self, context: Context, sources: Array) -> Array:
-        """The force over the pressure, in m², of light from each unit vector of ``sources``."""
-        normals, array = self._turned(context)
-        plates = (slice(None),) + (None,) * (sources.ndim - 1)
-        normals = normals.reshape(len(normals), *(1,) * (sources.ndim - 3), *normals.shape[1:])
-        optics = self.specular[plates], self.diffuse[plates]
-        push = (self.areas[plates] * _reflected(normals, sources, *optics)).sum(axis=0)
-        if array is None:
-            return push
-        lit_side = jnp.sign(lanes.dot(array, sources)) * array
-        optics = self.array_specular, self.array_diffuse
-        return push + self.array_area * _reflected(lit_side, sources, *optics)
+            return faces
+        hinge = combine(self.array_axis, axes)
+        sunward = unit(around.sun - state[:3])
+        front = unit(sunward - dot(sunward, hinge) * hinge)
+        sides = (jnp.full(2, x) for x in (self.array_area, self.array_specular, self.array_diffuse))
+        array = Faces(_FRONT_AND_BACK * front, *sides)
+        return Faces._make(jnp.concatenate(pair) for pair in zip(faces, array, strict=True))
 
 
-def _reflected(normal: Array, source: Array, specular: Array, diffuse: Array) -> Array:
-    """The push of light on a plate of unit area."""
-    cosine = jnp.maximum(lanes.dot(normal, source), 0.0)
-    return -cosine * ((1 - specular) * source + 2 * (specular * cosine + diffuse / 3) * normal)
+class Faces(NamedTuple):
+    """One spacecraft's plates, at one point of its orbit."""
+
+    normals: Array
+    areas: Array
+    specular: Array
+    diffuse: Array
+
+    def area(self, direction: Array) -> Array:
+        """The m² that are seen from a unit ``direction``."""
+        return (self.areas * jnp.maximum(dot(self.normals, direction)[:, 0], 0.0)).sum()
+
+    def in_light(self, source: Array, pressure: Numbers, mass: Array) -> Array:
+        optics = {"specular": self.specular, "diffuse": self.diffuse}
+        return accelerations.light_on_plates(
+            source, self.normals, self.areas, **optics, pressure=pressure, mass=mass
+        )
 
 
 def surface(area: Numeric | None, shape: Plates | None) -> dict[str, Any]:

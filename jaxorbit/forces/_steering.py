@@ -3,47 +3,62 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core import validate
-from jaxorbit._core.math import lanes
 from jaxorbit._core.model import Model
-from jaxorbit._core.typing import Numeric
-from jaxorbit.forces._context import Context
+from jaxorbit._core.typing import Arrays, Numbers, Numeric
 
 
-class Progress(NamedTuple):
-    """How far through the burn, from 0 to 1, the nodes and the middle of the step are."""
+class BurnPoint(NamedTuple):
+    """One point of a burn."""
 
-    now: Array
-    mid: Array
+    t: Array
+    state: Array
+    mass: Array
+    mu: Array
+    progress: Array  # from 0 at the burn's start to 1 at its end
+    step_progress: Array  # the same for a time inside the step, which chooses a table's row
 
-    def interpolate(self, table: Array) -> Array:
-        """Linear interpolation in values ``(n, ..., lanes)`` spread evenly over the burn."""
+    @property
+    def r(self) -> Array:
+        return self.state[:3]
+
+    @property
+    def v(self) -> Array:
+        return self.state[3:]
+
+    def interpolate(self, table: Arrays) -> Array:
+        """Linear interpolation between rows that are spread evenly over the burn."""
         gaps = len(table) - 1
-        row = jnp.clip(jnp.floor(lax.stop_gradient(self.mid) * gaps), 0, max(gaps - 1, 0))
-        low, high = (lanes.pick(table, row.astype(jnp.int32) + k) for k in (0, 1))
-        return low + (high - low) * (self.now * gaps - row)
+        row = jnp.clip(jnp.floor(lax.stop_gradient(self.step_progress) * gaps), 0, max(gaps - 1, 0))
+        low, high = two_rows(table, row)
+        return low + (high - low) * (self.progress * gaps - row)
+
+
+def two_rows(table: Arrays, row: Array) -> list[Array]:
+    """A row and the next, or the last in place of one beyond it."""
+    return [jnp.take(table, row.astype(jnp.int32) + k, axis=0, mode="clip") for k in (0, 1)]
+
+
+def even_knots(rows: int) -> np.ndarray:
+    return np.linspace(0.0, 1.0, rows)[1:-1]
 
 
 class Steering(Model):
+    """Base of the steering laws. Their methods are for one point of one orbit."""
+
     @property
-    def _intervals(self) -> int:
-        """Equal parts of the burn, between which the law has kinks."""
-        return 1
+    def _knots(self) -> Arrays:
+        """The shares of the burn, inside it, at which the law has kinks."""
+        return np.zeros(0)
 
-    def _to_knot(self, share: Array, direction: Array) -> Numeric:
-        """The share of the burn from here to the law's next kink."""
-        count = self._intervals
-        place = direction * share * count
-        knot = jnp.floor(place + 1e-9) + 1
-        inner = (direction * knot > 0) & (direction * knot < count)
-        return jnp.where(inner, (knot - place) / count, jnp.inf)
-
-    def _direction(self, context: Context, progress: Progress) -> Array:
+    def _direction(self, point: BurnPoint) -> Array:
+        """Of any length, on the axes of the state."""
         raise NotImplementedError
 
-    def _throttle(self, context: Context, progress: Progress) -> Numeric:
+    def _throttle(self, point: BurnPoint) -> Numbers:
         return 1.0
 
 
@@ -59,5 +74,5 @@ class AlongVelocity(Steering):
     def __post_init__(self) -> None:
         self._set(sense=validate.checked(self.sense, "sense", lambda x: abs(x) == 1, "1 or -1"))
 
-    def _direction(self, context: Context, progress: Progress) -> Array:
-        return jnp.sign(self.sense) * lanes.unit(context.v)
+    def _direction(self, point: BurnPoint) -> Array:
+        return jnp.sign(self.sense) * point.v

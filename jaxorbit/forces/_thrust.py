@@ -1,33 +1,34 @@
 """Finite burns and impulses."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit import accelerations
 from jaxorbit._core import validate
 from jaxorbit._core.backend.tracing import concrete
-from jaxorbit._core.math import lanes, safe
+from jaxorbit._core.math import safe
+from jaxorbit._core.math.vectors import combine, dot, norm, rtn_axes, vnb_axes
 from jaxorbit._core.model import per_orbit, static
-from jaxorbit._core.ode.system import Root
 from jaxorbit._core.typing import Instant, Kg, KmPerSecond, Listed, Newtons, Numeric, Seconds
+from jaxorbit.accelerations import shadow_model
 from jaxorbit.constants import G0
-from jaxorbit.forces._context import NEEDS_SUN, Context, Needs, World
-from jaxorbit.forces._steering import AlongVelocity, Progress, Steering
-from jaxorbit.forces._sunlight import shadow_edge, shadow_edges, shadow_model
-from jaxorbit.forces._term import OUT_OF_PROPELLANT, Switches, Term, propellant
+from jaxorbit.forces._base import NEEDS_SUN, Force, Needs
+from jaxorbit.forces._radiation import shadow_edges
+from jaxorbit.forces._steering import AlongVelocity, BurnPoint, Steering
+from jaxorbit.forces._surroundings import UNKNOWN, Surroundings
 from jaxorbit.status import Status
 from jaxorbit.time import instant
 
+_M_PER_KM = 1e3
 _ROUNDING = 1e-9  # relative, of a state that has been integrated
 
 
-def _warn_of_unused_dry_mass(isp: Any, dry_mass: Any) -> None:
+def _warn_of_unused_dry_mass(isp: Seconds | None, dry_mass: Kg) -> None:
     if isp is None and (known := concrete(dry_mass)) is not None and known.any():
         validate.warn("dry_mass has no effect on a burn that spends no propellant; give an isp.")
 
 
-class Thrust(Term):
+class Thrust(Force):
     """One finite burn. Its start and end are step boundaries and may be differentiated.
 
     Args:
@@ -41,13 +42,13 @@ class Thrust(Term):
         shadow: "conical" or "cylindrical" turns the engine off in any part of that shadow.
     """
 
-    force: Any
-    isp: Any
-    start: Any
-    duration: Any
+    force: Array
+    isp: Array | None
+    start: Array  # an Epoch, if it is a date and the force is not yet in a Dynamics
+    duration: Array
     steering: Steering
-    throttle: Any
-    dry_mass: Any
+    throttle: Array
+    dry_mass: Array
     shadow: str = static()
 
     def __init__(
@@ -79,56 +80,53 @@ class Thrust(Term):
         )
         _warn_of_unused_dry_mass(isp, self.dry_mass)
 
-    @property
-    def _needs(self) -> Needs:
+    def declared_needs(self) -> Needs:
         bodies = () if self.shadow == "none" else NEEDS_SUN
         return Needs(velocity=True, mass=True, spends_mass=self.isp is not None, bodies=bodies)
 
-    def _breaks(self) -> list[Array]:
+    def switch_times(self) -> list[Array]:
         return [self.start, self.start + self.duration]
 
-    def _roots(self, world: World) -> tuple[Root, ...]:
-        return (Root(),) * len(shadow_edges(self.shadow, world)[:1]) + (
-            (OUT_OF_PROPELLANT,) if self.isp is not None else ()
-        )
+    def switch_functions(
+        self, t: Array, state: Array, mass: Array, around: Surroundings = UNKNOWN
+    ) -> list[Array]:
+        edges = shadow_edges(self.shadow, around)[:1]
+        return [accelerations.shadow_edge(state[:3], around.sun, around.radius, e) for e in edges]
 
-    def _root_values(self, context: Context) -> list[Array]:
-        values = [
-            shadow_edge(context.r, context.position("sun"), context.world.radius, edge)
-            for edge in shadow_edges(self.shadow, context.world)[:1]
-        ]
-        return values + ([propellant(context, self.dry_mass)] if self.isp is not None else [])
+    def knot_times(self, t: Array, around: Surroundings = UNKNOWN) -> Array | None:
+        knots = self.steering._knots
+        return self.start + self.duration * knots if len(knots) else None
 
-    def _next_knot(self, world: World, t: Array, direction: Array) -> Numeric:
-        if self.steering._intervals == 1:
-            return jnp.inf
-        share = self.steering._to_knot(safe.divide(t - self.start, self.duration), direction)
-        return jnp.where(self.duration > 0, share * self.duration, jnp.inf)
+    def _point(self, t: Array, state: Array, mass: Array, around: Surroundings) -> BurnPoint:
+        shares = (safe.divide(time - self.start, self.duration) for time in (t, around.step_time))
+        return BurnPoint(t, state, mass, around.mu, *shares)
 
-    def _progress(self, context: Context) -> Progress:
-        return Progress(
-            *(safe.divide(t - self.start, self.duration) for t in (context.t, context.mid))
-        )
+    def _newtons(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
+        is_on = around.passed(0) & ~around.passed(1)
+        if shadow_edges(self.shadow, around):
+            is_on &= around.positive(0)
+        throttle = self.throttle * self.steering._throttle(self._point(t, state, mass, around))
+        return jnp.where(is_on, self.force * throttle, 0.0)
 
-    def _newtons(self, context: Context, switches: Switches) -> Array:
-        on = switches.passed[0] & ~switches.passed[1]
-        if shadow_edges(self.shadow, context.world):
-            on &= switches.sides[0]
-        share = self.throttle * self.steering._throttle(context, self._progress(context))
-        return jnp.where(on, self.force * share, 0.0)
+    def _delta_v_rate(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
+        """The size of the acceleration. Unlike its norm, this has a slope at zero throttle."""
+        return self._newtons(t, state, mass, around) / (_M_PER_KM * mass)
 
-    def _push(self, context: Context, switches: Switches) -> Array:
-        return 1e-3 * self._newtons(context, switches) / context.mass
+    def acceleration(
+        self, t: Array, state: Array, mass: Array, around: Surroundings = UNKNOWN
+    ) -> Array:
+        direction = self.steering._direction(self._point(t, state, mass, around))
+        return accelerations.thrust(direction, self._newtons(t, state, mass, around), mass)
 
-    def _acceleration(self, context: Context, switches: Switches) -> Array:
-        direction = self.steering._direction(context, self._progress(context))
-        return self._push(context, switches) * direction
-
-    def _mass_rate(self, context: Context, switches: Switches) -> Array | None:
-        return None if self.isp is None else -self._newtons(context, switches) / (G0 * self.isp)
+    def mass_flow(
+        self, t: Array, state: Array, mass: Array, around: Surroundings = UNKNOWN
+    ) -> Array | None:
+        if self.isp is None:
+            return None
+        return accelerations.mass_flow(self._newtons(t, state, mass, around), self.isp)
 
 
-class Impulse(Term):
+class Impulse(Force):
     """An instant change of velocity. A state asked for at its time includes it.
 
     Args:
@@ -142,11 +140,11 @@ class Impulse(Term):
         dry_mass: kg. An orbit that falls under it stops, OUT_OF_PROPELLANT.
     """
 
-    dv: Any = per_orbit(1)
-    time: Any
+    dv: Array = per_orbit(1)
+    time: Array  # an Epoch, if it is a date and the force is not yet in a Dynamics
     frame: str = static()
-    isp: Any
-    dry_mass: Any
+    isp: Array | None
+    dry_mass: Array
 
     def __init__(
         self,
@@ -166,68 +164,55 @@ class Impulse(Term):
         )
         _warn_of_unused_dry_mass(isp, self.dry_mass)
 
-    @property
-    def _needs(self) -> Needs:
+    def declared_needs(self) -> Needs:
         return Needs(mass=self.isp is not None, spends_mass=self.isp is not None)
 
-    def _acceleration(self, context: Context, switches: Switches) -> None:
-        return None
-
-    def _breaks(self) -> list[Array]:
+    def switch_times(self) -> list[Array]:
         return [self.time]
 
-    def _roots(self, world: World) -> tuple[Root, ...]:
-        return (OUT_OF_PROPELLANT,) if self.isp is not None else ()
+    def _mass_after(self, mass: Array, direction: int) -> Array:
+        """The rocket equation, forwards or backwards in time."""
+        if self.isp is None:
+            return mass
+        return mass * jnp.exp(-direction * _M_PER_KM * norm(self.dv)[0] / (G0 * self.isp))
 
-    def _root_values(self, context: Context) -> list[Array]:
-        return [propellant(context, self.dry_mass)] if self.isp is not None else []
-
-    def _speed_along(self, context: Context, dv: Array) -> Array:
-        """Going back through a VNB impulse: the square of the speed along the old velocity."""
-        return lanes.dot(context.v, context.v)[0, 0] - dv[1] ** 2 - dv[2] ** 2
-
-    def _in_rtn(self, context: Context, dv: Array, direction: Array) -> Array:
-        if self.frame == "RTN":
-            return dv
-        along, normal, binormal = dv
-        climb, level = (lanes.dot(context.v, axis)[0, 0] for axis in context.rtn[:2])
-        # The flight-path angle before the impulse, from the velocity after it if need be.
-        back = direction < 0
-        level = jnp.where(back, safe.sqrt(level**2 - normal**2), level)
-        turn = safe.atan2(binormal, safe.sqrt(self._speed_along(context, dv)))
-        angle = safe.atan2(climb, level) - jnp.where(back, turn, 0.0)
-        sine, cosine = jnp.sin(angle), jnp.cos(angle)
-        return jnp.stack(
-            [along * sine + binormal * cosine, along * cosine - binormal * sine, normal]
-        )
-
-    def _jump(self, context: Context, crossed: Array, direction: Array) -> tuple[Array, Any]:
-        dv = jnp.where(crossed[0], self.dv, 0.0)
-        mass = context.mass
-        if self.isp is not None:
-            mass = mass * jnp.exp(-direction * 1e3 * lanes.norm(dv) / (G0 * self.isp))
+    def jump_forward(
+        self, switch: int, state: Array, mass: Array, around: Surroundings = UNKNOWN
+    ) -> tuple[Array, Array]:
+        r, v, dv = state[:3], state[3:], self.dv
         if self.frame != "inertial":
-            dv = self._in_rtn(context, dv, direction)
-            # Going back, the frame at hand is the one that the impulse turned about the radius.
-            sine = jnp.where(
-                direction < 0, safe.divide(dv[2], lanes.dot(context.v, context.rtn[1])), 0.0
-            )
-            cosine = safe.sqrt(1 - sine**2)
-            dv = context.from_rtn(
-                dv[0], cosine * dv[1] + sine * dv[2], cosine * dv[2] - sine * dv[1]
-            )
-        return context.v + direction * dv, mass
+            dv = combine(dv, (rtn_axes if self.frame == "RTN" else vnb_axes)(r, v))
+        return v + dv, self._mass_after(mass, 1)
 
-    def _jump_status(self, context: Context, crossed: Array, direction: Array) -> Array | None:
+    def jump_back(
+        self, switch: int, state: Array, mass: Array, around: Surroundings = UNKNOWN
+    ) -> tuple[Array, Array, Array | Status]:
+        r, v = state[:3], state[3:]
         if self.frame == "inertial":
-            return None
-        _, forward, normal = self._in_rtn(context, self.dv, direction)
-        level = lanes.dot(context.v, context.rtn[1])[0, 0]
-        status = _undoing(level**2 - normal**2, forward, normal)
-        if self.frame == "VNB":
-            along = _undoing(self._speed_along(context, self.dv), self.dv[0], normal)
-            status = jnp.maximum(status, along)
-        return jnp.where(crossed[0] & (direction < 0), status, Status.OK)
+            return v - self.dv, self._mass_after(mass, -1), Status.OK
+        axes = rtn_axes(r, v)
+        climb, horizontal = (dot(v, axis)[0] for axis in axes[:2])
+        normal = self.dv[self.frame.index("N")]
+        in_old_plane = horizontal**2 - normal**2  # the square of the horizontal speed there
+        if self.frame == "RTN":
+            radial, transverse, _ = self.dv
+            status = jnp.asarray(Status.OK)
+        else:
+            along, _, binormal = self.dv
+            along_old_velocity = dot(v, v)[0] - normal**2 - binormal**2
+            status = _undoing(along_old_velocity, along, normal)
+            # The old flight-path angle is the new one, less the turn that the impulse gave it.
+            turn = safe.atan2(binormal, safe.sqrt(along_old_velocity))
+            angle = safe.atan2(climb, safe.sqrt(in_old_plane)) - turn
+            radial = along * jnp.sin(angle) + binormal * jnp.cos(angle)
+            transverse = along * jnp.cos(angle) - binormal * jnp.sin(angle)
+        # The impulse turned the orbit's plane about the radius, so its parts are turned back.
+        sine = safe.divide(normal, horizontal)
+        cosine = safe.sqrt(1 - sine**2)
+        dv = radial * axes[0] + (cosine * transverse + sine * normal) * axes[1]
+        dv += (cosine * normal - sine * transverse) * axes[2]
+        status = jnp.maximum(status, _undoing(in_old_plane, transverse, normal))
+        return v - dv, self._mass_after(mass, -1), status
 
 
 def _undoing(square: Array, added: Array, size: Array) -> Array:

@@ -2,7 +2,6 @@
 
 from jaxorbit.frames._body import (
     SPIN as SPIN,
-    BodyFrame as BodyFrame,
     orientation_table as orientation_table,
 )
 from jaxorbit.frames._displacement import tidal_displacement as tidal_displacement

@@ -1,17 +1,9 @@
 """The central body's rotation, as a small table for the integrator."""
 
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
-
 import erfa
 import numpy as np
-from jax import Array, numpy as jnp
 
-from jaxorbit._core.backend.xla.fusion import materialize
-from jaxorbit._core.math import elementary, lanes
 from jaxorbit._core.math.interpolation import Table, tabulate
-from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY, EARTH_ROTATION
 from jaxorbit.frames._earth import angles, sources
 from jaxorbit.time import J2000_MJD, EarthOrientation, Epoch
@@ -95,50 +87,3 @@ def orientation_table(
         return np.stack(channels, axis=-1)
 
     return tabulate(sample, window, spacing, 5)
-
-
-class BodyFrame:
-    """Turns the integrator's vectors to and from body-fixed axes."""
-
-    def __init__(self, channels: Sequence[Any], spin: Numeric, t: Array) -> None:
-        self._x, self._y, lag, self._xp, self._yp, lead = channels
-        self.angle = lag + spin * t
-        self.ut1 = t + lead  # seconds since the start of the epoch's day
-
-    @cached_property
-    def _shared(self) -> list[Array]:
-        z = jnp.sqrt(1 - self._x**2 - self._y**2)
-        sine, cosine = elementary.sincos(self.angle)
-        return list(materialize((z, 1 / (1 + z), sine, cosine)))
-
-    @property
-    def polar_motion(self) -> tuple[Any, Any]:
-        return self._xp, self._yp
-
-    @property
-    def spin_axis(self) -> Array:
-        return lanes.join(self._x, self._y, self._shared[0])
-
-    def _tilt(self, x: Array, y: Array, z: Array, sign: float) -> tuple[Array, Array, Array]:
-        pole_z, a = self._shared[:2]
-        along = self._x * x + self._y * y
-        slide = a * along + sign * z
-        return x - self._x * slide, y - self._y * slide, pole_z * z + sign * along
-
-    def _wobble(self, x: Array, y: Array, z: Array, sign: float) -> tuple[Array, Array, Array]:
-        """Polar motion to first order, which is right to 1e-11."""
-        xp, yp = sign * self._xp, sign * self._yp
-        return x + xp * z, y - yp * z, z - xp * x + yp * y
-
-    def _spin(self, x: Array, y: Array, z: Array, sign: float) -> tuple[Array, Array, Array]:
-        sine = sign * self._shared[2]
-        cosine = self._shared[3]
-        return cosine * x + sine * y, cosine * y - sine * x, z
-
-    def to_fixed(self, vector: Array) -> Array:
-        x, y, z = lanes.split(vector)
-        return lanes.join(*self._wobble(*self._spin(*self._tilt(x, y, z, 1), 1), 1))
-
-    def from_fixed(self, vector: Array) -> Array:
-        x, y, z = lanes.split(vector)
-        return lanes.join(*self._tilt(*self._spin(*self._wobble(x, y, z, -1), -1), -1))

@@ -5,8 +5,8 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.xla.platform import rsqrt
 from jaxorbit._core.math import safe
+from jaxorbit._core.math.elementary import rsqrt
 from jaxorbit._core.model import Model
 from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Km, Numeric, Position, Radians

@@ -5,10 +5,6 @@ from jaxorbit.gravity._harmonics import (
     harmonic_series as harmonic_series,
     harmonic_sums as harmonic_sums,
 )
-from jaxorbit.gravity._varying import (
-    TidalWaves,
-    solid_harmonics as solid_harmonics,
-    varying_pull as varying_pull,
-)
+from jaxorbit.gravity._waves import TidalWaves
 
 __all__ = ["Field", "TidalWaves", "load", "normalize", "unnormalize"]

@@ -23,7 +23,8 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxorbit._core.backend.xla.fusion import materialize, one_kernel
-from jaxorbit._core.backend.xla.platform import by_platform, rsqrt
+from jaxorbit._core.backend.xla.platform import by_platform
+from jaxorbit._core.math.elementary import rsqrt
 from jaxorbit._core.typing import Arrays
 
 _UNROLLED = 26  # longest recursion that is compiled as one kernel

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxorbit._core.backend.xla.fusion import materialize
-from jaxorbit._core.backend.xla.platform import rsqrt
 from jaxorbit._core.math import elementary, safe
+from jaxorbit._core.math.elementary import rsqrt
 from jaxorbit._core.math.roots import implicit, slope
 
 _ARCSINE = [math.comb(2 * k, k) / (4**k * (2 * k + 1)) for k in range(1, 13)]

@@ -1,6 +1,7 @@
 """A force model."""
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
 import jax
@@ -9,16 +10,21 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import constants
-from jaxorbit._core import validate
+from jaxorbit._core import slips, validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.display import described
 from jaxorbit._core.model import Model, batch_shapes, flatten_batch, in_lanes, shared, static
-from jaxorbit._core.typing import Instant, Kg, Numeric, StateVector
+from jaxorbit._core.typing import Instant, Kg, Km, Numeric, StateVector
+from jaxorbit.atmosphere import Thermosphere
 from jaxorbit.events import Event
-from jaxorbit.forces import Central, Custom, Drag, Needs, Term, ThirdBody, World
+from jaxorbit.forces import Central, Custom, Force, Needs, ThirdBody
 from jaxorbit.propagation import _center, _world
+from jaxorbit.propagation._adapter import adapt
+from jaxorbit.propagation._adapter.context import World
+from jaxorbit.propagation._adapter.methods import UserMethods
+from jaxorbit.propagation._adapter.term import Term
 from jaxorbit.propagation._center import Center
 from jaxorbit.propagation._motion import Cartesian, Motion
 from jaxorbit.propagation._world import User, Window
@@ -26,6 +32,7 @@ from jaxorbit.time import (
     EarthOrientation,
     Epoch,
     EpochLike,
+    anchored,
     default_eop,
     seconds_from,
     single_epoch,
@@ -34,9 +41,10 @@ from jaxorbit.time import (
 _LONGEST_REACH = 400 * 365 * constants.DAY
 
 
-def _as_force(force: Any) -> Term:
-    if isinstance(force, Term):
-        return force
+def _as_force(force: Force | Callable[..., Array], epoch: Epoch | None) -> Force:
+    """With any dates in it as seconds from the epoch."""
+    if isinstance(force, Force):
+        return anchored(force, epoch)
     if isinstance(force, type) or not callable(force):
         raise TypeError(
             "Dynamics takes forces as separate arguments, each made like forces.PointMass(), or "
@@ -50,6 +58,11 @@ def _window_around(window: Any, epoch: Epoch | None) -> Window:
     if ends is None or ends.shape != (2,) or not np.isfinite(ends).all():
         raise ValueError(f"window must be (first, last) in seconds from the epoch; got {window!r}.")
     return _world.covering(ends.min(), ends.max())
+
+
+def _users(terms: Sequence[Term], events: Sequence[Event]) -> list[User]:
+    users = [User(type(term.force).__name__, term.needs) for term in terms]
+    return users + [User(type(event).__name__, event._needs) for event in events]
 
 
 class Dynamics(Model):
@@ -76,8 +89,9 @@ class Dynamics(Model):
         -8.13 m/s²
     """
 
-    forces: tuple[Term, ...]
+    forces: tuple[Force, ...]
     epoch: Epoch | None = shared()
+    _traced: tuple[UserMethods | None, ...] = shared()  # for each force with a user's code in it
     _world: World
     _body: Center = static()
     _window: Window = static()
@@ -85,14 +99,14 @@ class Dynamics(Model):
 
     def __init__(
         self,
-        *forces: Term | Callable[..., Any],
+        *forces: Force | Callable[..., Array],
         epoch: EpochLike = None,
         center: str | None = None,
         window: tuple[Instant, Instant] | None = None,
         eop: EarthOrientation | None = None,
     ) -> None:
         date = None if epoch is None else single_epoch(epoch, "Dynamics")
-        terms = [_as_force(force)._bound(date) for force in forces]
+        terms = [_as_force(force, date) for force in forces]
         places = [k for k, term in enumerate(terms) if isinstance(term, Central)]
         if len(places) != 1:
             raise ValueError(
@@ -108,8 +122,9 @@ class Dynamics(Model):
                 "pass center=."
             )
         self._set(forces=tuple(terms), epoch=date, _body=body, _eop=eop)
+        self._set(_traced=tuple(UserMethods.of(force, body.name) for force in terms))
         self._set(_window=_window_around(window, date))
-        self._set(_world=self._build(date, (), self._window))
+        self._set(_world=self._build(date, _users(self._terms(), ()), self._window))
         validate.common_shape(batch_shapes(self))
 
     @property
@@ -126,45 +141,79 @@ class Dynamics(Model):
     def _central(self) -> Central:
         return next(term for term in self.forces if isinstance(term, Central))
 
-    def with_forces(self, *forces: Term | Callable[..., Any]) -> "Dynamics":
-        """This model with more forces, such as burns.
+    def with_forces(self, *forces: Force | Callable[..., Array]) -> "Dynamics":
+        """A copy of this model with more forces, such as burns.
 
         Args:
             *forces: as ``Dynamics`` takes them.
-
-        Returns:
-            A new model. This one is unchanged.
         """
-        added = tuple(_as_force(force)._bound(self.epoch) for force in forces)
-        if not any(isinstance(t, Central) or t._needs.bodies or t._needs.rotation for t in added):
-            return self._with(forces=self.forces + added)
-        return self._rebuilt("forces", self.forces + added)
+        added = tuple(_as_force(force, self.epoch) for force in forces)
+        terms = [adapt(force, self.center) for force in added]
+        needs_tables = any(t.needs.bodies or t.needs.rotation or t.needs.date for t in terms)
+        if needs_tables or any(isinstance(force, Central) for force in added):
+            return self._rebuilt({"forces": self.forces + added})
+        traced = tuple(term.traced for term in (*self._terms(), *terms))
+        return self._with(forces=self.forces + added, _traced=traced)
 
-    def _rebuilt(self, name: str, value: Any) -> "Dynamics":
-        new: dict[str, Any] = {"forces": self.forces, "epoch": self.epoch} | {name: value}
-        same_tables = [force._needs for force in new["forces"]] == [f._needs for f in self.forces]
-        if name == "forces" and same_tables and any(force is self._central for force in value):
-            return self._with(forces=tuple(force._bound(self.epoch) for force in value))
+    def _rebuilt(self, changes: Mapping[str, Any]) -> "Dynamics":
         center = None if self._body.is_guess else self.center
-        options: Any = {"center": center, "window": self._window, "eop": self._eop}
-        return Dynamics(*new["forces"], epoch=new["epoch"], **options)
+        options = {"epoch": self.epoch, "center": center, "window": self._window, "eop": self._eop}
+        options |= changes
+        forces = cast(Sequence[Force], options.pop("forces", self.forces))
+        if changes.keys() == {"forces"} and any(force is self._central for force in forces):
+            # The tables may be all that is left of an epoch that jit hides, so they are kept.
+            terms = [adapt(_as_force(force, self.epoch), self.center) for force in forces]
+            if [term.needs for term in terms] == [term.needs for term in self._terms()]:
+                traced = tuple(term.traced for term in terms)
+                return self._with(forces=tuple(term.force for term in terms), _traced=traced)
+        return Dynamics(*forces, **options)  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
         return described("Dynamics", {"epoch": self.epoch, "center": self.center}, *self.forces)
 
+    def _terms(self) -> tuple[Term, ...]:
+        """The forces for the integrator. One that was put in by ``tree_at`` is traced now."""
+        pairs = zip(
+            self.forces, itertools.chain(self._traced, itertools.repeat(None)), strict=False
+        )
+        return tuple(adapt(_as_force(f, self.epoch), self.center, traced) for f, traced in pairs)
+
+    def _motion(
+        self,
+        *times: Numeric,
+        mass: Kg | None,
+        events: tuple[Event, ...] = (),
+        min_altitude: Km | None = None,
+        long: bool = False,
+    ) -> Cartesian:
+        """The equations, with tables that cover these times as far as they are known."""
+        if (body := slips.body_with(self.mu)) and self.center not in (None, body.name):
+            raise ValueError(
+                f"This Dynamics was made about {self.center}, but its mu is now that of "
+                f"{body.name}. Make a new one, or change it with jo.models.replace."
+            )
+        terms = self._terms()
+        world = self._world_for(_users(terms, events), times, long)
+        solid = self._central._reference_radius is not None
+        if min_altitude is None and (solid or any(term.needs.drag for term in terms)):
+            min_altitude = 0.0
+        floor = None if min_altitude is None else validate.real(min_altitude, "min_altitude")
+        motion = Cartesian(terms, events, world, _checked_mass(terms, mass), floor)
+        return jax.tree.map(validate.real, motion)
+
+    def _mass(self, mass: Kg | None) -> Any:
+        return _checked_mass(self._terms(), mass)
+
     def _build(
-        self, epoch: Epoch | None, events: Sequence[Event], window: Window, long: bool = False
+        self, epoch: Epoch | None, users: Sequence[User], window: Window, long: bool = False
     ) -> World:
-        users = [User(type(force).__name__, force._needs) for force in self.forces]
-        users += [User(type(event).__name__, event._needs) for event in events]
         return _world.build(self._central, users, self._body, epoch, window, self._eop, long)
 
-    def _world_for(self, events: Sequence[Event], *times: Numeric, long: bool = False) -> World:
-        """The world that covers these times, as far as they are known, and serves these events."""
-        needs = [force._needs for force in self.forces] + [event._needs for event in events]
+    def _world_for(self, users: Sequence[User], times: Sequence[Numeric], long: bool) -> World:
+        needs = [user.needs for user in users]
         turning = any(need.rotation or need.surface for need in needs)
         if self.epoch is None:
-            world = self._build(None, events, self._window)
+            world = self._build(None, users, self._window)
         elif any(concrete(part) is None for part in jax.tree.leaves(self.epoch)):
             world = self._stored_world(needs)
         else:
@@ -177,20 +226,20 @@ class Dynamics(Model):
                 if max(-first, last) > _LONGEST_REACH:
                     raise ValueError("times reach over 400 years; they are seconds from the epoch.")
                 window = _world.covering(min(first, window[0]), max(last, window[1]), long)
-            world = self._build(epoch, events, window, long)
+            world = self._build(epoch, users, window, long)
             if len(known) == len(times) and not long:
                 self._review(epoch.mjd("TAI") + np.array([first, last]) / constants.DAY, turning)
         return world if turning else world._with(orientation=None)
 
     def _reaching(self, first: float, last: float, events: Sequence[Event]) -> "Dynamics":
         """With tables for these times and events, so that it can be passed through ``jit``."""
-        if any(concrete(part) is None for part in jax.tree.leaves(self.epoch)):
+        if self.epoch is None or any(concrete(x) is None for x in jax.tree.leaves(self.epoch)):
             return self
-        needs = [force._needs for force in self.forces] + [event._needs for event in events]
-        if self.epoch is None or not any(n.rotation or n.surface or n.bodies for n in needs):
+        users = _users(self._terms(), events)
+        if not any(needs.rotation or needs.surface or needs.bodies for _, needs in users):
             return self
         window = _world.covering(min(first, self._window[0]), max(last, self._window[1]))
-        world = self._build(jax.tree.map(concrete, self.epoch), events, window)
+        world = self._build(jax.tree.map(concrete, self.epoch), users, window)
         return self._with(_window=window, _world=world)
 
     def _stored_world(self, needs: Sequence[Needs]) -> World:
@@ -205,8 +254,9 @@ class Dynamics(Model):
 
     def _review(self, mjd: np.ndarray, turning: bool) -> None:
         """Warn if the data do not reach the dates that are about to be flown."""
-        for force in self.forces:
-            force._review(mjd)
+        for node in jax.tree.leaves(self.forces, is_leaf=lambda x: isinstance(x, Thermosphere)):
+            if isinstance(node, Thermosphere):
+                node.weather._review(mjd)
         if turning and self.center == "earth":
             (self._eop or default_eop())._warn_outside(mjd)
 
@@ -225,8 +275,8 @@ class Dynamics(Model):
         """
         t = seconds_from(self.epoch, t, "t")
         states = validate.vectors(states, 6, "states")
-        motion = Cartesian(self.forces, (), self._world_for((), t), self._mass(mass), None)
-        shapes = {"t": t.shape, "states": states.shape[:-1]} | batch_shapes(motion)
+        motion = self._motion(t, mass=mass)
+        shapes = {"t": t.shape, "states": states.shape[:-1]} | motion.batch_shapes()
         return _accelerations(motion, t, states, validate.common_shape(shapes))
 
     @public
@@ -243,23 +293,16 @@ class Dynamics(Model):
         """
         return self.accelerations(t, states, mass).sum(axis=-2)
 
-    def _floor(self, min_altitude: Numeric | None) -> Any:
-        """The altitude of impact; None if there is no surface."""
-        solid = self._central._reference_radius is not None
-        if min_altitude is None and (solid or any(isinstance(f, Drag) for f in self.forces)):
-            min_altitude = 0.0
-        return None if min_altitude is None else validate.real(min_altitude, "min_altitude")
 
-    def _mass(self, mass: Numeric | None) -> Any:
-        if mass is not None:
-            array = validate.real(mass, "mass")
-            return array if array.ndim else validate.positive(array, "mass")
-        for force in self.forces:
-            if force._needs.mass:
-                raise ValueError(
-                    f"{type(force).__name__} needs the spacecraft's mass; pass mass= in kg."
-                )
-        return None
+def _checked_mass(terms: Sequence[Term], mass: Kg | None) -> Array | None:
+    if mass is not None:
+        array = validate.real(mass, "mass")
+        return array if array.ndim else validate.positive(array, "mass")
+    for term in terms:
+        if term.needs.mass:
+            name = type(term.force).__name__
+            raise ValueError(f"{name} needs the spacecraft's mass; pass mass= in kg.")
+    return None
 
 
 @jit(static=["batch"])

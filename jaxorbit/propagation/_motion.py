@@ -1,43 +1,60 @@
 """Orbital equations of motion, as systems for the integrator."""
 
 import functools
-from collections.abc import Iterator
-from typing import Any, Self
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, Self, cast
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxorbit import constants
 from jaxorbit._core.backend.xla.fusion import concatenate, fold, materialize
 from jaxorbit._core.backend.xla.platform import only_if
 from jaxorbit._core.math import elementary, lanes, safe
-from jaxorbit._core.model import static
+from jaxorbit._core.model import batch_shapes, static
 from jaxorbit._core.ode.damping import Damping
 from jaxorbit._core.ode.seidel import Field
 from jaxorbit._core.ode.system import Forcing, Mode, Root, System
 from jaxorbit._core.typing import Numeric
 from jaxorbit.elements import Equinoctial as Elements, cartesian, equinoctial_parts, gauss_rates
 from jaxorbit.events import Event
-from jaxorbit.forces import (
-    Central,
-    Context,
-    Drag,
-    Impulse,
-    Switches,
-    Term,
-    ThirdBody,
-    World,
-    Zonal,
-    oblate_gravity,
-)
+from jaxorbit.forces import Central, Force, ThirdBody
+from jaxorbit.propagation._adapter.context import Context, World
+from jaxorbit.propagation._adapter.term import Switches, Term, damping_rate, event_value
+from jaxorbit.propagation._adapter.tuned import CentralTerm, oblate_gravity
 from jaxorbit.status import Status
 
 _NEAR_FLOOR = 1.03  # of its radius; no path dips this far under its chords
 _NEAR_BODY = 0.7  # of a third body's least distance, beyond which an orbit might hit it
+_NEAREST_SHARE = 0.7  # of its mean distance from its parent, for any body
+_BETWEEN_PLANETS = 0.2 * constants.AU
+OUT_OF_PROPELLANT = Root(status=Status.OUT_OF_PROPELLANT, guard=True)
 
 
-def _total(terms: list[Any]) -> Any:
-    present = [term for term in terms if term is not None]
+def _total(parts: Iterable[Array | None]) -> Array | None:
+    present = [part for part in parts if part is not None]
     return sum(present[1:], present[0]) if present else None
+
+
+def _least_distance(name: str, center: str | None) -> float:
+    """km that a body's surface is always beyond, from the centre."""
+    body, own = constants.body(name), constants.body(center or "earth")
+    if body.parent == own.name:
+        return _NEAREST_SHARE * body.distance
+    return _NEAREST_SHARE * own.distance if own.parent == body.name else _BETWEEN_PLANETS
+
+
+def is_solid_body(term: Term) -> bool:
+    """Whether its one stop is a third body's surface. Those share a root with the centre's."""
+    return isinstance(term.force, ThirdBody) and term.traced is None
+
+
+class _Sums(NamedTuple):
+    central: Array
+    others: Array | None
+    drag: Array | None  # which is one of the others
+    further: list[Array]  # the rates of the mass and the delta-v
 
 
 class Motion(System):
@@ -47,68 +64,116 @@ class Motion(System):
     followed by their delta-v.
     """
 
-    forces: tuple[Term, ...]
+    terms: tuple[Term, ...]
     events: tuple[Event, ...]
     world: World
     mass: Any  # at the start; None if not given
     floor: Any  # the altitude of impact; None for no surface
-    metered: tuple[int, ...] = static(default=(), kw_only=True)  # places in ``forces``
+    metered: tuple[int, ...] = static(default=(), kw_only=True)  # places in ``terms``
 
     def prepared(self) -> Self:
-        return self._with(forces=tuple(force._prepare() for force in self.forces))
+        return self._with(terms=tuple(term.prepared() for term in self.terms))
+
+    @property
+    def forces(self) -> list[Force]:
+        return [term.force for term in self.terms]
+
+    def batch_shapes(self) -> dict[str, tuple[int, ...]]:
+        """By the names that the user knows."""
+        shapes = batch_shapes(self).items()
+        return {re.sub(r"^terms(\[\d+\])\.force", r"forces\1", k): shape for k, shape in shapes}
+
+    @property
+    def central_term(self) -> CentralTerm:
+        return next(term for term in self.terms if isinstance(term, CentralTerm))
 
     @property
     def central(self) -> Central:
-        return next(force for force in self.forces if isinstance(force, Central))
+        return self.central_term.force
 
     @property
     def spends_mass(self) -> bool:
-        return bool(self.metered) or any(force._needs.spends_mass for force in self.forces)
+        return bool(self.metered) or any(term.needs.spends_mass for term in self.terms)
 
-    def cartesian(self, y: Array) -> tuple[Array, Any]:
+    @property
+    def has_drag(self) -> bool:
+        return any(term.needs.drag for term in self.terms)
+
+    def cartesian(self, y: Array) -> Array:
+        """Position and velocity; or the position alone, if ``y`` is no more."""
         raise NotImplementedError
 
     def with_velocity(self, y: Array, v: Array) -> Array:
         """The six coordinates of a point whose velocity has changed."""
         raise NotImplementedError
 
+    def mass_at(self, y: Array) -> Array:
+        if self.spends_mass and y.shape[1] > 6:
+            return y[:, 6:7]
+        return jnp.asarray(jnp.nan) if self.mass is None else self.mass
+
     def context(self, t: Array, y: Array, mid: Array, slack: Array | None = None) -> Context:
-        mass = y[:, 6:7] if y.shape[1] > 6 else jnp.nan if self.mass is None else self.mass
-        return Context(self.world, self.central._gm, t, mid, *self.cartesian(y), mass, slack)
+        state = self.cartesian(y)
+        return Context(self.world, self.central._gm, t, mid, state, self.mass_at(y), slack)
 
-    def _switched(self, passed: Array, sides: Array) -> Iterator[tuple[Term, Switches]]:
-        for force in self.forces:
-            breaks = len(force._breaks())
-            roots = len(force._roots(self.world))
-            yield force, Switches(passed[:breaks], sides[:roots])
-            passed, sides = passed[breaks:], sides[roots:]
+    def context_at(self, t: Array) -> Context:
+        """For what depends on the time ``(lanes,)`` alone."""
+        nowhere = jnp.zeros((1, 6, len(t)))
+        return Context(self.world, self.central._gm, t[None, None], t, nowhere, nowhere[:, :1])
 
-    def _sums(self, context: Context, mode: Mode) -> tuple[Array, Any, list[Array]]:
-        """The central acceleration, the sum of the others or None, and any further rates."""
-        pairs = list(self._switched(mode.passed, mode.sides))
-        each = [(isinstance(f, Central), f._acceleration(context, s)) for f, s in pairs]
-        flow = _total([force._mass_rate(context, switches) for force, switches in pairs])
-        central, others = (
-            _total([a for is_central, a in each if is_central == k]) for k in (True, False)
-        )
-        rest = [jnp.zeros_like(context.t) if flow is None else flow] if self.spends_mass else []
+    def switched(self, passed: Array, sides: Array) -> Iterator[tuple[Term, Switches]]:
+        """Each term with its own switches. Those of all the terms come first among the roots."""
+        for term in self.terms:
+            times, functions = term.outline.switch_times, term.outline.switch_functions
+            yield term, Switches(passed[:times], sides[:functions])
+            passed, sides = passed[times:], sides[functions:]
+
+    def passed_at(self, t: Array) -> Array:
+        """``(switch times, lanes)`` whether each is at or before ``t``."""
+        return jnp.array([time <= t for time in self.breaks()], bool).reshape(-1, len(t))
+
+    def _sums(self, context: Context, mode: Mode) -> _Sums:
+        pairs = list(self.switched(mode.passed, mode.sides))
+        each = []
+        for term, switches in pairs:
+            if term.accelerates:
+                each.append((term, term.acceleration(context, switches)))
+        further = []
+        if self.spends_mass:
+            flow = _total(term.mass_rate(context, switches) for term, switches in pairs)
+            further.append(jnp.zeros_like(context.t) if flow is None else flow)
         if self.metered:
             burns = [pairs[k] for k in self.metered]
-            rest.append(_total([burn._push(context, switches) for burn, switches in burns]))
-        return central, others, rest
+            rates = [burn.delta_v_rate(context, switches) for burn, switches in burns]
+            further.append(functools.reduce(jnp.add, rates))
+        return _Sums(
+            central=next(a for term, a in each if isinstance(term, CentralTerm)),
+            others=_total(a for term, a in each if not isinstance(term, CentralTerm)),
+            drag=_total(a for term, a in each if term.needs.drag),
+            further=further,
+        )
 
     def each_acceleration(self, t: Array, y: Array) -> Array:
         """``(forces, 3, lanes)`` at one Cartesian point, with the switches as they stand there."""
         context = self.context(t[None, None], y[None], t)
-        passed = jnp.array([time <= t for time in self.breaks()], bool).reshape(-1, len(t))
-        values = [value for force in self.forces for value in force._root_values(context)]
+        values = [value for term in self.terms for value in term.switch_functions(context)]
         sides = lanes.join(t, *values)[0, 1:] >= 0
-        each = [force._acceleration(context, s) for force, s in self._switched(passed, sides)]
-        return concatenate([0 * context.r + (0.0 if a is None else a) for a in each])
+        zero = 0 * context.r
+        pairs = self.switched(self.passed_at(t), sides)
+        return concatenate(
+            [
+                zero + term.acceleration(context, s) if term.accelerates else zero
+                for term, s in pairs
+            ]
+        )
 
     @property
-    def _solid_bodies(self) -> list[ThirdBody]:
-        return [force for force in self.forces if isinstance(force, ThirdBody)]
+    def _solid_bodies(self) -> list[Term]:
+        return list(filter(is_solid_body, self.terms))
+
+    @property
+    def _with_own_stops(self) -> list[Term]:
+        return [term for term in self.terms if not is_solid_body(term)]
 
     @property
     def _has_surface(self) -> bool:
@@ -116,24 +181,32 @@ class Motion(System):
 
     @property
     def roots(self) -> tuple[Root, ...]:
-        own = [root for force in self.forces for root in force._roots(self.world)]
-        impact = [Root(status=Status.IMPACT, guard=True)] if self._has_surface else []
-        return (*own, *(event._root for event in self.events), *impact)
+        roots = [Root()] * sum(term.outline.switch_functions for term in self.terms)
+        stops = [status for term in self._with_own_stops for status in term.outline.stops]
+        roots += [Root(status=status, guard=True) for status in stops]
+        roots += [OUT_OF_PROPELLANT for term in self.terms if term.needs.spends_mass]
+        roots += [event._root for event in self.events]
+        roots += [Root(status=Status.IMPACT, guard=True)] if self._has_surface else []
+        return tuple(roots)
 
     def root_values(self, t: Array, y: Array, mode: Mode) -> Array:
         context = self.context(t, y, mode.mid)
-        values = [value for force in self.forces for value in force._root_values(context)]
-        values += [event._value(context) for event in self.events]
+        values = [value for term in self.terms for value in term.switch_functions(context)]
+        values += [
+            value for term in self._with_own_stops for value in term.stop_conditions(context)
+        ]
+        values += [value for term in self.terms for value in term.propellant(context.mass)]
+        values += [event_value(event, context) for event in self.events]
         values += [self._clearance(t, y, mode)] if self._has_surface else []
         return lanes.join(*(value + 0 * t for value in values))
 
     def _is_near_surface(self, y: Array) -> Array:
         """Whether each lane may reach a surface at these points, or on a chord between them."""
-        r = lax.stop_gradient(self.cartesian(y)[0])
+        r = lax.stop_gradient(self.cartesian(y)[:, :3])
         squares = lanes.dot(r, r)
         is_near = jnp.zeros(y.shape[-1], bool)
-        if self._solid_bodies:
-            nearest = min(body._least_distance(self.world.center) for body in self._solid_bodies)
+        if names := [cast(ThirdBody, term.force).body for term in self._solid_bodies]:
+            nearest = min(_least_distance(name, self.world.center) for name in names)
             is_near = fold(jnp.maximum, squares) > (_NEAR_BODY * nearest) ** 2
         if self.floor is None:
             return is_near
@@ -149,7 +222,7 @@ class Motion(System):
 
         def height() -> Array:
             context = self.context(t, y, mode.mid)
-            heights = [body._height_over(context) for body in self._solid_bodies]
+            heights = [body.stop_conditions(context)[0] for body in self._solid_bodies]
             if self.floor is not None:
                 heights = [jnp.where(self.floor > -jnp.inf, own, jnp.inf) for own in heights]
                 heights.append(context.altitude - self.floor)
@@ -167,57 +240,65 @@ class Motion(System):
         return self._is_near_surface(y)
 
     def breaks(self) -> list[Array]:
-        return [time for force in self.forces for time in force._breaks()]
+        context = self.context_at(jnp.zeros(1))
+        return [time for term in self.terms for time in term.switch_times(context)]
+
+    def _jumps(
+        self, y: Array, crossed: Array, direction: Array
+    ) -> Iterator[tuple[Array, tuple[Array, ...]]]:
+        """For each switch time with a jump: the lanes that cross it, and what ``Term.jump`` gives.
+
+        A lane crosses one at a time, so all of them start from the same point.
+        """
+        if not any(term.jumps for term in self.terms):
+            return
+        state, mass = self.cartesian(y[None]), self.mass_at(y[None])
+        switches = [(term, k) for term in self.terms for k in range(term.outline.switch_times)]
+        for (term, k), time, crosses in zip(switches, self.breaks(), crossed, strict=True):
+            t = jnp.where(crosses, time, 0.0)
+            context = Context(self.world, self.central._gm, t[None, None], t, state, mass)
+            if (after := term.jump(k, context, direction)) is not None:
+                yield crosses, after
 
     def jump(self, y: Array, crossed: Array, direction: Array) -> Array:
-        for force, switches in self._switched(crossed, crossed[:0]):
-            context = self._timeless_context(y)
-            if (after := force._jump(context, switches.passed, direction)) is not None:
-                parts = [
-                    self.with_velocity(y[None], after[0]),
-                    *([after[1]] if self.spends_mass else []),
-                    *([y[None, 7:]] if self.metered else []),
-                ]
-                y = jnp.where(switches.passed[0], lanes.join(*parts)[0], y)
-        return y
+        if not (jumps := list(self._jumps(y, crossed, direction))):
+            return y
+        v, mass = self.cartesian(y[None])[:, 3:], self.mass_at(y[None])
+        for crosses, (v_after, mass_after, _) in jumps:
+            v, mass = jnp.where(crosses, v_after, v), jnp.where(crosses, mass_after, mass)
+        parts = [self.with_velocity(y[None], v), mass, y[None, 7:]]
+        after = lanes.join(*parts[: 1 + self.spends_mass + bool(self.metered)])[0]
+        return jnp.where(functools.reduce(jnp.logical_or, [own for own, _ in jumps]), after, y)
 
     def jump_status(self, y: Array, crossed: Array, direction: Array) -> Array:
         status = super().jump_status(y, crossed, direction)
-        context = self._timeless_context(y)
-        for force, switches in self._switched(crossed, crossed[:0]):
-            if (own := force._jump_status(context, switches.passed, direction)) is not None:
-                status = jnp.maximum(status, own)
+        for crosses, (_, _, own) in self._jumps(y, crossed, direction):
+            status = jnp.where(crosses, own.reshape(-1).astype(status.dtype), status)
         return status
 
-    def _timeless_context(self, y: Array) -> Context:
-        """For a jump, which does not depend on the time."""
-        zero = jnp.zeros(y.shape[-1])
-        return self.context(zero[None, None], y[None], zero)
-
     def next_knot(self, t: Array, direction: Array) -> Numeric:
-        return functools.reduce(
-            jnp.minimum, [f._next_knot(self.world, t, direction) for f in self.forces]
-        )
+        context = self.context_at(t)
+        knots = [term.next_knot(context, direction) for term in self.terms]
+        return functools.reduce(jnp.minimum, knots)
 
     def window(self) -> tuple[Numeric, Numeric]:
-        spans = [force._window(self.world) for force in self.forces]
-        firsts, lasts = zip(
-            *spans, *(tuple(table.span) for table in self.world.tables), strict=True
-        )
+        at_epoch = self.context_at(jnp.zeros(1))
+        spans = [term.time_span(at_epoch) for term in self.terms]
+        firsts, lasts = zip(*spans, *(table.span for table in self.world.tables), strict=True)
         return functools.reduce(jnp.maximum, firsts), functools.reduce(jnp.minimum, lasts)
 
     def longest_step(self, y: Array, rtol: Array) -> Numeric:
-        limit = self.central._longest_step(*self.cartesian(y), self.world.spin, rtol)
+        limit = self.central_term.longest_step(self.cartesian(y), self.world.spin, rtol)
         return functools.reduce(jnp.minimum, [0.9 * t.spacing for t in self.world.tables], limit)
 
     def timescale(self, y: Array) -> Array:
-        r = self.cartesian(y[None])[0]
+        r = self.cartesian(y[None])[:, :3]
         inverse = lanes.inverse_norm(r)[0, 0]
         mu = self.central._gm
         return jnp.where(mu > 0, lax.rsqrt(mu * inverse**3), 1e3)
 
     def sort_key(self, y: Array) -> tuple[Array, Array]:
-        r, v = self.cartesian(y[None])
+        r, v = jnp.split(self.cartesian(y[None]), 2, axis=1)
         mu = self.central._gm
         radius = lanes.norm(r)[0, 0]
         h = lanes.norm(lanes.cross(r, v))[0, 0]
@@ -238,18 +319,26 @@ class Cartesian(Motion):
 
     @property
     def _plain(self) -> bool:
-        """Whether only a point mass or zonals pull, and nothing interrupts them."""
-        pulling = [force for force in self.forces if not isinstance(force, Impulse)]
-        watched = self.events or self.spends_mass
-        return len(pulling) == 1 and self.central._is_about_z and not watched
+        """Whether only a point mass or zonals act, and nothing interrupts them."""
+        accelerating = [term for term in self.terms if term.accelerates]
+        watched = self.events or self.spends_mass or self._has_users_roots
+        return len(accelerating) == 1 and self.central_term.is_zonal and not watched
+
+    @property
+    def _has_users_roots(self) -> bool:
+        outlines = [term.outline for term in self.terms if term.traced is not None]
+        return any(outline.switch_functions or outline.stops for outline in outlines)
 
     @property
     def coupled(self) -> int | None:
-        return None if self.spends_mass else 6 if any(f._needs.velocity for f in self.forces) else 3
+        if self.spends_mass:
+            return None
+        return 6 if any(term.needs.velocity for term in self.terms if term.accelerates) else 3
 
     @property
     def root_rows(self) -> int | None:
-        return None if self.spends_mass or any(e._needs.velocity for e in self.events) else 3
+        needs_velocity = self._has_users_roots or any(e._needs.velocity for e in self.events)
+        return None if self.spends_mass or needs_velocity else 3
 
     @property
     def has_approximation(self) -> bool:
@@ -257,10 +346,10 @@ class Cartesian(Motion):
 
     @property
     def is_damped(self) -> bool:
-        return any(isinstance(force, Drag) for force in self.forces)
+        return self.has_drag
 
-    def cartesian(self, y: Array) -> tuple[Array, Any]:
-        return y[:, :3], y[:, 3:6]
+    def cartesian(self, y: Array) -> Array:
+        return y[:, :6]
 
     def with_velocity(self, y: Array, v: Array) -> Array:
         return lanes.join(y[:, :3], v)
@@ -270,13 +359,14 @@ class Cartesian(Motion):
 
     def forcing(self, t: Array, y: Array, mode: Mode) -> Forcing:
         context = self.context(t, y, mode.mid, mode.slack)
-        central, others, flow = self._sums(context, mode)
+        central, others, drag, further = self._sums(context, mode)
         if others is None:
-            return Forcing(lanes.join(central, *flow), None)
-        rough = materialize(lanes.join(others + 0 * central, *flow))
-        rate = _total([force._damping_rate(context) for force in self.forces])
-        damping = None if rate is None else Damping(rate, context.air_velocity)
-        return Forcing(lanes.join(central + rough[:, :3], *flow), rough, damping)
+            return Forcing(lanes.join(central, *further), None)
+        rough = materialize(lanes.join(others + 0 * central, *further))
+        damping = None
+        if drag is not None:
+            damping = Damping(damping_rate(drag, context), context.air_velocity)
+        return Forcing(lanes.join(central + rough[:, :3], *further), rough, damping)
 
     def steady_guess(self, y: Array, dt: Array) -> Array:
         # The velocity turns with the air. It matters little that the true pole is not quite z.
@@ -290,13 +380,12 @@ class Cartesian(Motion):
         return lanes.join(acceleration, *[0.0] * (self.spends_mass + bool(self.metered)))
 
     def approximation(self, y: Array) -> Array:
-        return self._with_flow(oblate_gravity(y[:, :3], self.central._gm, self.central._bulge))
+        return self._with_flow(oblate_gravity(y[:, :3], self.central._gm, self.central._j2_factor))
 
     def field(self) -> Field | None:
-        central = self.central
-        if self._plain and isinstance(central, Zonal) and len(central.j) > 1:
+        if self._plain and not self.central_term.is_oblate:
             return None
-        return Field(oblate_gravity, (central._gm, central._bulge))
+        return Field(oblate_gravity, (self.central._gm, self.central._j2_factor))
 
     def first_guess(self, y: Array, dt: Array) -> Array:
         # Harmonic motion at the local circular rate: exact for a circular orbit.
@@ -325,13 +414,11 @@ class Equinoctial(Motion):
     def _elements(self, y: Array) -> Elements:
         return Elements._make([*lanes.split(y[:, :6]), self.sense])
 
-    def cartesian(self, y: Array) -> tuple[Array, Any]:
-        state = lanes.join(*cartesian(self._elements(y), self.central._gm))
-        state = materialize(state)
-        return state[:, :3], state[:, 3:]
+    def cartesian(self, y: Array) -> Array:
+        return lanes.join(*cartesian(self._elements(y), self.central._gm))
 
     def with_velocity(self, y: Array, v: Array) -> Array:
-        state = lanes.join(self.cartesian(y)[0], v)[0].T
+        state = lanes.join(self.cartesian(y)[:, :3], v)[0].T
         return lanes.join(*equinoctial_parts(state, self.central._gm, self.sense < 0)[:6])
 
     def rates(self, t: Array, y: Array, mode: Mode) -> Array:
@@ -339,11 +426,14 @@ class Equinoctial(Motion):
 
     def forcing(self, t: Array, y: Array, mode: Mode) -> Forcing:
         context = self.context(t, y, mode.mid, mode.slack)
-        central, others, flow = self._sums(context, mode)
+        central, others, _, further = self._sums(context, mode)
+        normal = lanes.unit(lanes.cross(context.r, context.v))
+        radial, normal = materialize((lanes.unit(context.r), normal))
+        rtn = radial, lanes.cross(normal, radial), normal
 
-        def gauss(push: Array) -> Array:
-            parts = materialize([lanes.dot(push, axis) for axis in context.rtn])
-            return lanes.join(*gauss_rates(self._elements(y), parts, context.mu), *flow)
+        def gauss(acceleration: Array) -> Array:
+            parts = materialize([lanes.dot(acceleration, axis) for axis in rtn])
+            return lanes.join(*gauss_rates(self._elements(y), parts, context.mu), *further)
 
         figure = central - oblate_gravity(context.r, context.mu, None)
         if others is None:

@@ -9,14 +9,12 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, time_axis
 from jaxorbit._core.typing import Instant, Kg, Km, Numeric, Seconds, StateVector
 from jaxorbit.elements import Classical, Equinoctial, to_state
 from jaxorbit.events import Event
 from jaxorbit.propagation._averaged.flight import averaged_flight
 from jaxorbit.propagation._dynamics import Dynamics
-from jaxorbit.propagation._motion import Cartesian
 from jaxorbit.propagation._trajectory import Trajectory, fly
 from jaxorbit.time import seconds_from
 
@@ -134,14 +132,11 @@ def flown(
     events = (events,) if isinstance(events, Event) else tuple(events)
     if not all(isinstance(event, Event) for event in events):
         raise TypeError("events must come from jo.events; wrap a function in jo.events.Custom.")
-    floor = dynamics._floor(min_altitude)
     formulation = validate.choice(formulation, FORMULATIONS, "formulation")
-    world = dynamics._world_for(events, times, start, long=formulation == "averaged")
-    motion = jax.tree.map(
-        validate.real,
-        Cartesian(dynamics.forces, events, world, dynamics._mass(mass), floor, metered=metered),
-    )
-    validate.common_shape({"states": states.shape[:-1]} | batch_shapes(motion))
+    long = formulation == "averaged"
+    options = {"mass": mass, "events": events, "min_altitude": min_altitude, "long": long}
+    motion = dynamics._motion(times, start, **options)._with(metered=metered)
+    validate.common_shape({"states": states.shape[:-1]} | motion.batch_shapes())
     if formulation == "averaged":
         path = averaged_flight(dynamics.epoch, motion, states, times, start, **settings)
         return path, path.end_state

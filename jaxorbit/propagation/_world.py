@@ -12,9 +12,10 @@ from jaxorbit import constants
 from jaxorbit._core.math.interpolation import Table
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris import FINE, JPL, Analytic, Continued, Source, body_table
-from jaxorbit.forces import Central, Needs, World, Zonal
+from jaxorbit.forces import Central, Needs, Zonal
 from jaxorbit.frames import SPIN, orientation_table
 from jaxorbit.propagation import _center
+from jaxorbit.propagation._adapter.context import World
 from jaxorbit.propagation._center import Center
 from jaxorbit.time import EarthOrientation, Epoch, default_eop
 
@@ -81,7 +82,7 @@ def _check(users: Sequence[User], central: Central, center: str | None, dated: b
                 f"{name} needs to know the central body, and mu matches none; "
                 "pass center= to Dynamics."
             )
-        if needs_date and not dated:
+        if (needs_date or need.date) and not dated:
             raise ValueError(f'{name} depends on the date; pass Dynamics(..., epoch="2024-03-01").')
 
 
@@ -136,7 +137,8 @@ def build(
         bodies=(),
         positions=(),
         orientation=None,
-        day=0.0,
+        day=0.0 if epoch is None else float(epoch._day),
+        seconds=0.0 if epoch is None else float(epoch._seconds),
         radius=np.float64(0.0) if radius is None else radius,
         flattening=constants.EARTH_FLATTENING if name == "earth" else 0.0,
     )
@@ -152,6 +154,5 @@ def build(
             orientation=_orientation(name, eop or default_eop(), epoch, window, spacing)
             if turning
             else None,
-            day=float(epoch._day),
         )
     return _for_any_center(world, central, needs, epoch, window) if center.is_guess else world

@@ -7,8 +7,8 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.backend.xla.platform import rsqrt
 from jaxorbit._core.math import safe
+from jaxorbit._core.math.elementary import rsqrt
 from jaxorbit._core.ode.pointwise import Pointwise
 from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, integrate
 from jaxorbit._core.ode.system import Mode, Root

@@ -2,7 +2,10 @@
 
 import dataclasses
 import inspect
+import operator
+import pickle
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -32,6 +35,14 @@ def push(t, state, mass):
     return 1e-6 * GAIN * state[3:]
 
 
+def first_argument(t, *_):
+    return t
+
+
+def end_time(path, burns):
+    return path.end_time
+
+
 # What each model needs. Numbers and lists are given as arrays.
 ARGUMENTS = {
     "Dynamics": [forces.PointMass(), push],
@@ -46,7 +57,7 @@ ARGUMENTS = {
     "elements.Classical": [7000, 0.1],
     "elements.Conic": [7000, 0.1],
     "entry.Ballistic": [7.5, -0.1, 300],
-    "entry.Feedback": [lambda t, state: state.speed],
+    "entry.Feedback": [first_argument],
     "entry.Glide": [1, 300],
     "entry.Planet": [4e4, 3400, 7e-5, atmosphere.US76()],
     "entry.Schedule": [[0, 1], [0, 1]],
@@ -62,7 +73,7 @@ ARGUMENTS = {
     "estimation.StateFixes": [[0], [LEO]],
     "estimation.TrackingStation": ["Hill", 0.8, 0.2],
     "events.Altitude": [300],
-    "events.Custom": [lambda t, state, mass: t],
+    "events.Custom": [first_argument],
     "events.Elevation": [STATION],
     "forces.Custom": [push],
     "forces.Drag": {"area": 4},
@@ -79,7 +90,7 @@ ARGUMENTS = {
     "gravity.Field": [np.eye(3), np.zeros((3, 3)), 4e5, 6400],
     "gravity.TidalWaves": WAVES,
     "optimize.Apoapsis": [900],
-    "optimize.Custom": [lambda path, burns: path.end_time],
+    "optimize.Custom": [end_time],
     "optimize.Elements": {"a": 7000},
     "optimize.Entry": [120, -0.1],
     "optimize.Free": [forces.Impulse([0, 0.01, 0]), "dv"],
@@ -134,6 +145,65 @@ def test_a_model_survives_flattening_and_owns_its_arrays(name):
         array[...] = np.nan
     for old, new in zip(before, jax.tree.leaves(model), strict=True):
         np.testing.assert_array_equal(old, new)
+
+
+def assert_equal(one, other):
+    assert str(jax.tree.structure(one)) == str(jax.tree.structure(other))
+    for pair in zip(jax.tree.leaves(one), jax.tree.leaves(other), strict=True):
+        np.testing.assert_array_equal(*pair)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_model_can_be_replaced_pickled_and_edited_by_equinox(name):
+    model, _ = made(name)
+    assert_equal(model, dataclasses.replace(model))
+    assert_equal(model, pickle.loads(pickle.dumps(model)))
+    assert_equal(model, eqx.combine(*eqx.partition(model, eqx.is_array)))
+    assert jax.tree.structure(eqx.filter_eval_shape(lambda x: x, model)) == jax.tree.structure(
+        model
+    )
+    for key, old in vars(model).items():
+        if isinstance(old, np.ndarray) and old.dtype == float and not key.startswith("_"):
+            new = np.nextafter(old, 0)
+            assert getattr(eqx.tree_at(operator.attrgetter(key), model, new), key) is new
+            np.testing.assert_allclose(getattr(dataclasses.replace(model, **{key: +old}), key), old)
+
+
+def test_replace_goes_through_the_constructor():
+    drag = dataclasses.replace(forces.Drag(area=4.0), cd=2.4)
+    assert (drag.cd, drag.area) == (2.4, 4.0)
+    with pytest.raises(ValueError, match="cd must be zero or more"):
+        dataclasses.replace(drag, cd=-1.0)
+    assert dataclasses.replace(forces.Gravity(8), degree=4).field.c.shape == (5, 5)
+    assert dataclasses.replace(events.Periapsis(), terminal=True)._root.status == jo.Status.EVENT
+    mars = jo.constants.body("mars")
+    zonal = dataclasses.replace(forces.Zonal([2e-3], axis=[0, 0, 1]), mu=mars.mu)
+    assert jo.Dynamics(zonal).forces[0].radius == mars.radius  # which is still a default
+    dynamics = jo.Dynamics(forces.PointMass(), forces.ThirdBody("sun"), epoch=EPOCH)
+    assert dataclasses.replace(dynamics, epoch="2025-01-01").epoch == jo.Epoch("2025-01-01")
+    scaled = forces.Custom(lambda t, state, mass, k: k["gain"] * state[3:], {"gain": 1.0})
+    doubled = dataclasses.replace(scaled, params={"gain": 2.0})
+    np.testing.assert_array_equal(doubled.acceleration(0.0, LEO, 1.0), 2 * LEO[3:])
+    with pytest.raises(ValueError, match="make a new Epoch"):
+        dataclasses.replace(jo.Epoch(EPOCH), scale="TT")
+
+
+def test_dynamics_serve_after_equinox_and_pickle_have_had_them():
+    @eqx.filter_jit
+    def last(dynamics):
+        return dynamics.accelerations(0.0, LEO, 100.0)[-1]
+
+    dynamics = jo.Dynamics(forces.Zonal(), forces.Drag(area=4.0, atmosphere=Air()), epoch=EPOCH)
+    first = last(dynamics)
+    np.testing.assert_array_equal(last(pickle.loads(pickle.dumps(dynamics))), first)
+    np.testing.assert_allclose(
+        last(eqx.tree_at(lambda d: d.forces[1].area, dynamics, 8)), 2 * first
+    )
+    other = eqx.tree_at(lambda d: d.forces[1], dynamics, Sail())
+    np.testing.assert_allclose(last(other), push(0.0, LEO, 100.0))
+    mars = eqx.tree_at(lambda d: d.forces[0].mu, dynamics, jo.constants.body("mars").mu)
+    with pytest.raises(ValueError, match="its mu is now that of mars"):
+        mars.accelerations(0.0, LEO, 100.0)
 
 
 def test_the_centres_values_reach_a_force_that_was_flattened():

@@ -64,7 +64,7 @@ STATES = np.array(
 
 
 def test_every_public_force_is_covered():
-    assert set(forces.__all__) - set(FORCES) == {"Impulse", "Surroundings", "sunlight"}
+    assert set(forces.__all__) - set(FORCES) == {"Impulse", "Needs", "Surroundings", "sunlight"}
 
 
 COSTLY = {name: pytest.mark.slow for name in FORCES if name.startswith("Drag-")}

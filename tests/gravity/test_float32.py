@@ -1,12 +1,17 @@
 """Harmonics past J2 are summed in float32 only where that is within the tolerance."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from reference import EPOCH, LEO, distance
 
 import jaxorbit as jo
 from jaxorbit import forces
+from jaxorbit._core.model import in_lanes
+from jaxorbit._core.ode.system import Mode
+from jaxorbit.gravity import harmonic_sums
+from jaxorbit.propagation._adapter.tuned import Harmonics
 
 
 @pytest.mark.parametrize("degree", [6, 20, 80])
@@ -14,13 +19,27 @@ def test_the_rounding_is_as_estimated_from_the_poles_to_far_away(degree):
     points = np.random.default_rng(0).normal(size=(3, 512))
     points[:, :3] = np.eye(3)
     points /= np.linalg.norm(points, axis=0)
-    force = forces.Gravity(degree)._prepare()
-    pull = jax.jit(force._harmonics)
+    tuned = Harmonics.of(jo.gravity.load().truncate(degree))
+    total = jax.jit(harmonic_sums, static_argnums=0)
     for radius in (1.05, 6.6, 200.0):
-        exact = pull(radius * points, 0.0)
-        np.testing.assert_array_equal(pull(radius * points, 0.9 * force._rounding), exact)
-        errors = radius**2 * (pull(radius * points, force._rounding) - exact)
-        assert 0 < errors.std() < force._rounding
+        exact, rounded = (total(1, tuned.past_j2.astype(t), radius * points) for t in ("d", "f"))
+        assert 0 < radius**2 * (rounded - exact).std() < tuned.rounding
+
+
+def test_float32_is_used_only_within_the_slack():
+    motion = jo.Dynamics(forces.Gravity(8), epoch=EPOCH)._motion(mass=None).prepared()
+    y = np.broadcast_to(LEO[:, None], (16, 6, 32))
+    nothing = np.zeros((0, 32), bool)
+
+    @jax.jit
+    def gravity(motion, slack):
+        mode = Mode(np.zeros(32), nothing, nothing, slack)
+        return in_lanes(motion, (32,)).rates(jnp.zeros((16, 1, 32)), jnp.asarray(y), mode)[0, :, 0]
+
+    rounding = motion.central_term.harmonics.rounding
+    exact, near, rounded = (gravity(motion, share * rounding) for share in (0.0, 0.9, 1.0))
+    np.testing.assert_array_equal(near, exact)
+    assert 0 < np.linalg.norm(rounded - exact) < rounding * np.linalg.norm(exact)
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 from numpy.polynomial import Chebyshev, Polynomial
 
+from jaxorbit._core.backend.xla.platform import has_vector_rsqrt
 from jaxorbit._core.typing import Numeric
 
 # π in three parts; the first two have few enough bits that multiples up to 2**28 are exact.
@@ -40,6 +41,11 @@ def horner(coefficients: Sequence[Numeric] | Array, x: Numeric) -> Array:
     for k in range(len(coefficients) - 2, -1, -1):
         total = total * x + coefficients[k]
     return total
+
+
+def rsqrt(x: Numeric) -> Array:
+    """One over the square root."""
+    return jax.lax.rsqrt(x) if has_vector_rsqrt() else jax.lax.sqrt(1 / x)
 
 
 @jax.custom_jvp

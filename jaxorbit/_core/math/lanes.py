@@ -12,8 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core.backend.xla.fusion import concatenate
-from jaxorbit._core.backend.xla.platform import rsqrt
 from jaxorbit._core.math import safe
+from jaxorbit._core.math.elementary import rsqrt
 from jaxorbit._core.typing import Numeric
 
 

@@ -139,7 +139,8 @@ class Model:
             return
         _warn_of_unused(options, states)
         self._choose_forces()
-        needs_date = any(force._needs.rotation or force._needs.bodies for force in self.forces)
+        needs = [force.declared_needs() for force in self.forces]
+        needs_date = any(need.rotation or need.bodies for need in needs)
         needs_date = needs_date or bool(options.drag or options.solar_pressure)
         if epoch is None and needs_date:
             raise ValueError(

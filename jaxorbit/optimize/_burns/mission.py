@@ -105,7 +105,7 @@ class Mission(Problem):
         others = self.dynamics.forces
         metered = tuple(len(others) + k for k, b in enumerate(burns) if isinstance(b, Thrust))
         path, last = flown(
-            self.dynamics._with(forces=others + tuple(b._bound(None) for b in burns)),
+            self.dynamics._with(forces=(*others, *burns)),
             carried[..., :6],
             times,
             mass=None if self.mass is None else carried[..., 6],

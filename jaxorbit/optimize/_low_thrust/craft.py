@@ -44,7 +44,7 @@ class Units:
         self.thrust = float(1e-3 * craft.force / craft.mass * self.time / self.speed)
         exhaust = 1e-3 * constants.G0 * craft.isp
         self.flow = float(self.speed / exhaust)
-        bulge = craft.dynamics._central._bulge
+        bulge = craft.dynamics._central._j2_factor
         self.bulge = 0.0 if bulge is None else float(bulge) / length**2
         self.sky = Sky(oblate=bulge is not None, shadowed=craft.shadow != "none")
         self.first = self.elements(craft.state)

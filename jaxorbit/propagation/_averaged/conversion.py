@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -11,13 +10,12 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import lanes, safe
-from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.typing import Instant, Kg, StateVector
 from jaxorbit.elements import regular_from_state, regular_state
 from jaxorbit.propagation._averaged import setup
 from jaxorbit.propagation._averaged.system import Averaged, elements_of
 from jaxorbit.propagation._dynamics import Dynamics
-from jaxorbit.propagation._motion import Cartesian, Motion
+from jaxorbit.propagation._motion import Motion
 from jaxorbit.time import seconds_from
 
 
@@ -48,11 +46,9 @@ def _convert(dynamics: Dynamics, states: Any, t: Any, mass: Any, to_mean: bool) 
         )
     states = validate.vectors(states, 6, "states")
     t = seconds_from(dynamics.epoch, t, "t")
-    world = dynamics._world_for((), t, long=True)
-    motion: Motion = Cartesian(dynamics.forces, (), world, dynamics._mass(mass), None)
-    motion = setup.with_weather(jax.tree.map(validate.real, motion), atmosphere.continued)
+    motion = setup.with_weather(dynamics._motion(t, mass=mass, long=True), atmosphere.continued)
     batch = validate.common_shape(
-        {"states": states.shape[:-1], "t": t.shape} | batch_shapes(motion)
+        {"states": states.shape[:-1], "t": t.shape} | motion.batch_shapes()
     )
     points = setup.grading(motion, int(setup.first_grades(motion, states, t).max()))[0]
     return _converted(

@@ -10,8 +10,7 @@ from jaxorbit import atmosphere
 from jaxorbit._core import validate
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
-from jaxorbit._core.math import lanes, safe
-from jaxorbit._core.model import batch_shapes
+from jaxorbit._core.math import safe
 from jaxorbit._core.ode.solve import DEFAULT_RTOL, Solution, integrate
 from jaxorbit._core.results import by_member, nan_unless
 from jaxorbit.elements import Regular, regular_state
@@ -138,7 +137,7 @@ def _handover(
     t = jnp.where(decays, lax.stop_gradient(run.end_time), run.end_time)
 
     def osculating(system: Averaged, t: Array, y: Array) -> Array:
-        return lanes.join(*system.cartesian(y))
+        return system.cartesian(y)
 
     later = setup.each_member(osculating, system, t.shape, t, y)
     delay = run.end_time - t
@@ -220,7 +219,7 @@ def averaged_flight(
             "events. Use min_altitude, or read the mean elements at closer times."
         )
     shapes = {"states": states.shape[:-1], "times": times.shape[:-1], "start": start.shape}
-    batch = validate.common_shape(shapes | batch_shapes(motion))
+    batch = validate.common_shape(shapes | motion.batch_shapes())
     full = setup.with_weather(motion, atmosphere.continued)
     begun, run = _by_grades(full, states, times, start, batch, _loosened(settings, _LOOSER))
     status, steps = concrete(run.status), concrete(run.steps)

@@ -15,6 +15,8 @@ from jax import Array
 from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.backend.xla.product import product
 from jaxorbit._core.math import elementary, lanes
+from jaxorbit._core.typing import Numbers
+from jaxorbit.accelerations import j2_acceleration
 from jaxorbit.elements import (
     InPlane,
     Regular,
@@ -47,28 +49,28 @@ class Points(NamedTuple):
     sense: Any
 
     @property
-    def state(self) -> tuple[Array, Array]:
-        parts = in_space(self.plane, *self.axes[:2])
-        return lanes.join(*parts[:3]), lanes.join(*parts[3:])
+    def state(self) -> Array:
+        return lanes.join(*in_space(self.plane, *self.axes[:2]))
 
     def onto_axes(self, vector: Any) -> list[Array]:
         """From a vector in lane layout, or its three components."""
         x, y, z = vector if isinstance(vector, list) else lanes.split(vector)
         return materialize([x * axis[0] + y * axis[1] + z * axis[2] for axis in self.axes])
 
-    def oblateness(self, bulge: Any, pole: list[Any]) -> list[Array]:
-        """J2's pull on the equinoctial axes; ``bulge`` is 1.5 J2 R²."""
+    def oblateness(self, j2_factor: Numbers, pole: list[Any]) -> list[Array]:
+        """J2's acceleration on the equinoctial axes; ``j2_factor`` is 1.5 J2 R²."""
         x, y, *_ = self.plane
-        first, second, normal = self.onto_axes(pole)
-        square = 1 / (x * x + y * y)
-        height = x * first + y * second
-        size = materialize(-self.mu * bulge * square * square * jnp.sqrt(square))
-        outward, up = size * (1 - 5 * height**2 * square), 2 * size * height
-        return materialize([outward * x + up * first, outward * y + up * second, up * normal])
+        poles = self.onto_axes(pole)
+        inverse = materialize(elementary.rsqrt(x * x + y * y))
+        height = x * poles[0] + y * poles[1]
+        position: list[Numbers] = [x, y, 0.0]
+        pairs = zip(position, poles, strict=True)
+        mu_j2 = self.mu * j2_factor
+        return materialize([j2_acceleration(*pair, height, inverse, mu_j2) for pair in pairs])
 
-    def rates(self, push: list[Array]) -> Array:
+    def rates(self, acceleration: list[Array]) -> Array:
         """``(K, 6, lanes)``."""
-        return lanes.join(*regular_rates(self.orbit, self.plane, push, self.mu, self.sense))
+        return lanes.join(*regular_rates(self.orbit, self.plane, acceleration, self.mu, self.sense))
 
 
 class Revolution:

@@ -2,24 +2,24 @@
 
 Over many revolutions the body's angle is independent of the orbit's, so the tesserals average to
 nothing. The exception is an orbit that makes p revolutions in q turns of the body. The orders that
-are multiples of p then keep a pull, which repeats every revolution.
+are multiples of p then keep an acceleration, which repeats every revolution.
 """
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.model import Model, shared, static
+from jaxorbit._core.typing import Numbers
 from jaxorbit.atmosphere import Place
 from jaxorbit.constants import DAY
-from jaxorbit.forces import Context
-from jaxorbit.frames import BodyFrame
-from jaxorbit.gravity import Field, harmonic_series, harmonic_sums
+from jaxorbit.gravity import Field, harmonic_series
+from jaxorbit.propagation._adapter.context import BodyFrame, Context
+from jaxorbit.propagation._adapter.tuned import series_gravity
 from jaxorbit.propagation._averaged.revolution import Points, Revolution
 
 _RESONANCES = ((1, 1), (2, 1), (3, 1), (4, 1), (1, 2), (3, 2))  # p, q
@@ -52,8 +52,8 @@ class Turned(Context):
     """The same points, with the body turned further by an angle that may differ among them."""
 
     def __init__(self, context: Context, ahead: Array) -> None:
-        given = context.world, context.mu, context.t, context.mid
-        super().__init__(*given, context.r, context.v, context.mass)
+        given = context.world, context.mu, context.t, context.step_time
+        super().__init__(*given, context.state, context.mass)
         self._positions = dict(context._positions)
         self._channels = context.channels
         self._ahead = ahead
@@ -89,8 +89,8 @@ class Tesserals(Model):
     """A field's low tesseral harmonics, as a series for each p that keeps its multiples."""
 
     series: Array = shared()
-    mu: Any = shared()
-    radius: Any = shared()
+    mu: Numbers = shared()
+    radius: Numbers = shared()
     order: int = static()
 
     @classmethod
@@ -101,11 +101,9 @@ class Tesserals(Model):
         series = [harmonic_series(low.c * k, low.s * k, 1) for k in kept if k.any()]
         return cls(jnp.stack(series), field.mu, field.radius, low.order)
 
-    def _pull(self, series: Array, context: Context) -> Array:
-        fixed = context.fixed.swapaxes(0, 1)
-        sums = harmonic_sums(1, series, fixed.reshape(3, -1) / self.radius)
-        pull = context.frame.from_fixed(sums.reshape(fixed.shape).swapaxes(0, 1))
-        return self.mu / self.radius**2 * pull
+    def _gravity(self, series: Array, context: Context) -> Array:
+        fixed = series_gravity(series, self.radius, context)
+        return context.frame.from_fixed(fixed) * (self.mu / self.radius**2)
 
     def resonant(self, context: Context, revolution: Revolution, resonance: Resonance) -> Array:
         def add(total: Array, each: tuple[Array, Array]) -> tuple[Array, None]:
@@ -113,8 +111,8 @@ class Tesserals(Model):
             wanted = resonance.revolutions == p
 
             def added() -> Array:
-                pull = self._pull(series, Turned(context, resonance.ahead(revolution)))
-                return total + jnp.where(wanted, pull, 0.0)
+                gravity = self._gravity(series, Turned(context, resonance.ahead(revolution)))
+                return total + jnp.where(wanted, gravity, 0.0)
 
             return lax.cond(wanted.any(), added, lambda: total), None
 
@@ -136,10 +134,10 @@ class Tesserals(Model):
 
         def add(total: Array, ahead: Array) -> tuple[Array, None]:
             rates = points.rates(
-                points.onto_axes(self._pull(self.series[0], Turned(context, ahead)))
+                points.onto_axes(self._gravity(self.series[0], Turned(context, ahead)))
             )
             kernel = jnp.sum(sines * jnp.cos(m * ahead) + cosines * jnp.sin(m * ahead), axis=0)
-            return total - 2 / count * revolution.mean(materialize(kernel)[:, None] * rates), None
+            return total - 2 / count * revolution.mean(kernel[:, None] * rates), None
 
         zero = jnp.zeros((1, 6, context.r.shape[-1]))
         return lax.scan(add, zero, jnp.asarray(safe.TWO_PI * np.arange(count) / count))[0]

@@ -15,10 +15,12 @@ from jaxorbit._core.backend.tracing import concrete, is_tracer, staged
 from jaxorbit._core.math import lanes
 from jaxorbit._core.model import flatten_batch, ranks
 from jaxorbit.elements import regular_from_state, sense_of
-from jaxorbit.forces import Drag, Gravity, Term, ThirdBody, Zonal
+from jaxorbit.forces import Gravity, SolarPressure, ThirdBody, Thrust, Zonal
+from jaxorbit.propagation._adapter import adapt
+from jaxorbit.propagation._adapter.term import Term
 from jaxorbit.propagation._averaged.rotation import Tesserals
 from jaxorbit.propagation._averaged.system import Averaged
-from jaxorbit.propagation._motion import Motion
+from jaxorbit.propagation._motion import Motion, is_solid_body
 
 # Points of a revolution, and the eccentricity up to which they serve. The last serves any.
 GRADES = ((16, 0.25), (32, 0.5), (64, 2.0))
@@ -34,12 +36,17 @@ _FAR = 1e12  # km
 
 
 def with_weather(motion: Motion, change: Callable[[Any], Any]) -> Motion:
-    def changed(force: Term) -> Term:
-        if isinstance(force, Drag) and isinstance(air := force.atmosphere, atmosphere.Thermosphere):
-            return force._with(atmosphere=air._with(weather=change(air.weather)))
-        return force
+    def is_air(node: object) -> bool:
+        return isinstance(node, atmosphere.Thermosphere)
 
-    return motion._with(forces=tuple(map(changed, motion.forces)))
+    def changed(node: Any) -> Any:
+        return node._with(weather=change(node.weather)) if is_air(node) else node
+
+    def adapted(term: Term) -> Term:
+        force = jax.tree.map(changed, term.force, is_leaf=is_air)
+        return adapt(force, motion.world.center, term.traced)
+
+    return motion._with(terms=tuple(map(adapted, motion.terms)))
 
 
 def grading(motion: Motion, grade: int) -> tuple[int, float]:
@@ -48,7 +55,7 @@ def grading(motion: Motion, grade: int) -> tuple[int, float]:
     central = motion.central
     degree = central.field.degree if isinstance(central, Gravity) else 0
     degree = central.j.shape[-1] + 1 if isinstance(central, Zonal) else degree
-    if any(isinstance(force, Drag) for force in motion.forces) and limit < 1:
+    if motion.has_drag and limit < 1:
         limit = _IN_AIR * (points / GRADES[0][0]) ** 2
     return max(points, -(-(degree + _SPARE_POINTS) // 8) * 8), limit
 
@@ -91,15 +98,28 @@ def _reach(motion: Motion) -> Array:
     return lax.stop_gradient(reach)
 
 
+def _check_can_average(term: Term) -> None:
+    has_shadow = isinstance(term.force, SolarPressure | Thrust)
+    if (term.outline.stops and not is_solid_body(term)) or (
+        term.outline.switch_functions > 1 and not has_shadow
+    ):
+        raise ValueError(
+            f"{type(term.force).__name__} has stop conditions or several switch functions, and an "
+            'averaged flight cannot follow those. Use formulation="cartesian".'
+        )
+
+
 def averaged(motion: Motion, states: Array, points: int, limit: float) -> Averaged:
     """Its weather must have been smoothed for so many points."""
     central, tesserals = motion.central, None
-    forces = motion.forces
+    terms = list(motion.terms)
+    for term in terms:
+        _check_can_average(term)
     if isinstance(central, Gravity) and central.field.order:
         tesserals = Tesserals.of(central.field)
         zonal = central._with(field=central.field.truncate(central.field.degree, 0))
-        forces = tuple(zonal if force is central else force for force in forces)
-    fields: dict[str, Any] = vars(motion) | {"forces": forces}
+        terms = [adapt(zonal, motion.world.center) if t.force is central else t for t in terms]
+    fields: dict[str, Any] = vars(motion) | {"terms": tuple(terms)}
     fields |= {"sense": sense_of(states), "reach": _reach(motion), "tesserals": tesserals}
     return Averaged(**fields, points=points, most_eccentric=limit).prepared()
 

@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import safe
 
 _FINE = 192
@@ -32,7 +31,7 @@ def _matrices(count: int) -> tuple[np.ndarray, np.ndarray]:
 def light(edge: Array) -> Array:
     """From ``(K, 1, lanes)`` values that are negative in the shadow."""
     borders, back = _matrices(len(edge))
-    before = materialize(jnp.tensordot(borders, edge, 1))
+    before = jnp.tensordot(borders, edge, 1)
     after = jnp.roll(before, -1, axis=0)
     lit = safe.divide(jnp.maximum(before, 0) + jnp.maximum(after, 0), abs(before) + abs(after), 1.0)
-    return materialize(1 - jnp.tensordot(back, 1 - lit, 1))
+    return 1 - jnp.tensordot(back, 1 - lit, 1)

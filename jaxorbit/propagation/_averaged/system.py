@@ -21,20 +21,14 @@ from jaxorbit._core.ode.system import Forcing, Mode, Root
 from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY
 from jaxorbit.elements import Regular, axes, regular_from_state, regular_state
-from jaxorbit.forces import (
-    Central,
-    Context,
-    Drag,
-    Gravity,
-    Switches,
-    Term,
-    ThirdBody,
-    oblate_gravity,
-)
+from jaxorbit.forces import Gravity, SolarPressure, ThirdBody, Thrust
+from jaxorbit.propagation._adapter.context import Context
+from jaxorbit.propagation._adapter.term import Switches, Term
+from jaxorbit.propagation._adapter.tuned import CentralTerm, oblate_gravity
 from jaxorbit.propagation._averaged.revolution import Points, Revolution
 from jaxorbit.propagation._averaged.rotation import AllDay, Resonance, Tesserals, Turned
 from jaxorbit.propagation._averaged.shadow import light
-from jaxorbit.propagation._motion import Motion
+from jaxorbit.propagation._motion import OUT_OF_PROPELLANT, Motion
 from jaxorbit.status import Status
 
 HANDED_OVER = Status.EVENT
@@ -66,6 +60,16 @@ def _tiled(tree: Any, count: int) -> Any:
 
 def elements_of(y: Array) -> Regular:
     return Regular._make(lanes.split(y[:, :6]))
+
+
+def _shares(term: Term, context: Context, on: Switches) -> list[tuple[Numeric, Switches]]:
+    """The weights of the points for each setting of the term's switch functions."""
+    if not (edges := term.switch_functions(context)):
+        return [(1.0, on)]
+    share = light(sum(edges[1:], edges[0]) + 0 * context.r[:, :1])
+    if isinstance(term.force, SolarPressure | Thrust):  # which are off in the shadow
+        return [(share, on)]
+    return [(share, on), (1 - share, on._replace(positive=~on.positive))]
 
 
 class _Forced(NamedTuple):
@@ -109,8 +113,8 @@ class Averaged(Motion):
         return Revolution(elements_of(y), self.central._gm, self.sense, self.points, from_here)
 
     def _oblate(self, points: Points, pole: list[Any]) -> list[Array]:
-        bulge = self.central._bulge
-        return points.oblateness(0.0 if bulge is None else bulge, pole)
+        j2_factor = self.central._j2_factor
+        return points.oblateness(0.0 if j2_factor is None else j2_factor, pole)
 
     def _oblate_shift(self, revolution: Revolution, pole: list[Any]) -> Array:
         points = revolution.points()
@@ -119,8 +123,7 @@ class Averaged(Motion):
     def _pole(self, t: Array) -> list[Any]:
         if self.central._is_about_z:
             return _Z_AXIS
-        nowhere = jnp.zeros((1, 3, t.shape[-1]))
-        return lanes.split(self.central._pole(self._at(t, nowhere, None, None)))
+        return lanes.split(self.central_term.pole(self.context_at(t[0, 0])))
 
     def _steady_pole(self, y: Array) -> list[Any]:
         """The pole at the epoch, for short-period terms. The Earth's is near enough to z."""
@@ -128,29 +131,29 @@ class Averaged(Motion):
             return _Z_AXIS
         return self._pole(jnp.zeros((1, 1, y.shape[-1])))
 
-    def _at(self, t: Array, r: Array, v: Any, mass: Any) -> Context:
-        context = Context(self.world, self.central._gm, t, t[0, 0], r, v, mass)
+    def _at(self, t: Array, state: Array, mass: Array) -> Context:
+        context = Context(self.world, self.central._gm, t, t[0, 0], state, mass)
         if self.world.orientation is not None:
             context.channels  # noqa: B018  (now, since a value cached in a loop cannot leave it)
         return context
 
-    def _pull(
-        self, force: Term, context: Context, switches: Switches, revolution: Revolution
-    ) -> Any:
-        if isinstance(force, Central):
-            whole: Any = force._acceleration(context, switches)
+    def _acceleration(
+        self, term: Term, context: Context, revolution: Revolution, switches: Switches
+    ) -> Array:
+        """Averaged over the turning of the body, and without the central point mass."""
+        if isinstance(term, CentralTerm):
+            whole = term.acceleration(context, switches)
             return whole - oblate_gravity(context.r, context.mu, None)
-        if not force._needs.rotation:
-            return force._acceleration(context, switches)
-        if isinstance(force, Drag):
-            return force._acceleration(AllDay(context), switches)
+        if not term.needs.rotation:
+            return term.acceleration(context, switches)
+        if term.needs.drag:
+            return term.acceleration(AllDay(context), switches)
         resonance = Resonance.of(revolution.motion, self.world.spin)
         sides = jnp.where(resonance.revolutions > 0, resonance.revolutions, _TURNS)
         along = resonance.ahead(revolution)
 
-        def turned(index: Array) -> Any:
-            own = Turned(context, along + safe.TWO_PI * index / sides)
-            return force._acceleration(own, switches)
+        def turned(index: Array) -> Array:
+            return term.acceleration(Turned(context, along + safe.TWO_PI * index / sides), switches)
 
         return lax.map(turned, np.arange(float(_TURNS))).mean(axis=0)
 
@@ -160,21 +163,18 @@ class Averaged(Motion):
         pole = self._pole(t)
         shift = self._oblate_shift(revolution, pole)
         points = revolution.points(shift)
-        mass = y[:, 6:7] if self.spends_mass else jnp.nan if self.mass is None else self.mass
-        context = self._at(t, *points.state, mass)
+        context = self._at(t, points.state, self.mass_at(y))
         total, flow = jnp.zeros_like(context.r), None
         if self.tesserals is not None:
             total = self.tesserals.resonant(context, revolution, resonance)
-        lit = jnp.ones((len(super().roots), 1), bool)
-        for force, switches in self._switched(passed, lit):
-            roots = zip(force._roots(self.world), force._root_values(context), strict=True)
-            edges = [value for root, value in roots if not root.guard]
-            share = light(sum(edges[1:], edges[0])) if edges else 1.0
-            if (pull := self._pull(force, context, switches, revolution)) is not None:
-                total += share * pull
-            if (rate := force._mass_rate(context, switches)) is not None:
-                spent = revolution.mean(share * rate + 0 * revolution.pace)
-                flow = spent if flow is None else flow + spent
+        positive = jnp.ones((sum(term.outline.switch_functions for term in self.terms), 1), bool)
+        for term, on in self.switched(passed, positive):
+            for share, switches in _shares(term, context, on):
+                if term.accelerates:
+                    total += share * self._acceleration(term, context, revolution, switches)
+                if (rate := term.mass_rate(context, switches)) is not None:
+                    spent = revolution.mean(share * rate + 0 * revolution.pace)
+                    flow = spent if flow is None else flow + spent
         pairs = zip(points.onto_axes(materialize(total)), self._oblate(points, pole), strict=True)
         rates = points.rates([whole - oblate for whole, oblate in pairs])
         return _Forced(context, points, rates, shift + revolution.short_period(rates), flow)
@@ -213,8 +213,8 @@ class Averaged(Motion):
         a, f, g, h, k, _ = elements_of(y)
         motion = jnp.sqrt(self.central._gm / a**3)
         square, tangent = 1 - f * f - g * g, h * h + k * k
-        bulge = self.central._bulge
-        size = motion * (0.0 if bulge is None else bulge) / (a * square) ** 2
+        j2_factor = self.central._j2_factor
+        size = motion * (0.0 if j2_factor is None else j2_factor) / (a * square) ** 2
         cosine = (1 - tangent) / (1 + tangent)  # times the sense
         node = -size * cosine
         apse, node = materialize((size * (2.5 * cosine**2 - 0.5) + node, self.sense * node))
@@ -241,9 +241,10 @@ class Averaged(Motion):
         return _LONGEST_STEP
 
     def next_knot(self, t: Array, direction: Array) -> Numeric:
-        knots = [
-            f._next_knot(self.world, t, direction) for f in self.forces if not isinstance(f, Drag)
-        ]
+        # The weather has been smoothed, so its days end no step.
+        context = self.context_at(t)
+        terms = [term for term in self.terms if not term.needs.drag]
+        knots = [term.next_knot(context, direction) for term in terms]
         return fold(jnp.minimum, jnp.stack([knot + 0 * t for knot in knots]))
 
     def sort_key(self, y: Array) -> tuple[Array, Array]:
@@ -251,18 +252,11 @@ class Averaged(Motion):
         return y[0] * (1 - safe.hypot(y[1], y[2])), (y[0] > 0) & usable
 
     @property
-    def _has_air(self) -> bool:
-        return any(isinstance(force, Drag) for force in self.forces)
-
-    @property
     def roots(self) -> tuple[Root, ...]:
-        own = [root for root in super().roots if root.guard]
-        handovers = [Root(status=HANDED_OVER, guard=True)] * (2 + self._has_air)
+        own = [OUT_OF_PROPELLANT for term in self.terms if term.needs.spends_mass]
+        own += [] if self.floor is None else [Root(status=Status.IMPACT, guard=True)]
+        handovers = [Root(status=HANDED_OVER, guard=True)] * (2 + self.has_drag)
         return (*own, *handovers, Root(status=TOO_ECCENTRIC, guard=True))
-
-    @property
-    def _solid_bodies(self) -> list[ThirdBody]:
-        return []  # ``reach`` keeps the orbit far from them
 
     def _lowest_altitude(self, y: Array) -> Array:
         """Over the ellipsoid, on the osculating orbit under J2 (Brouwer, Astron. J. 64, 1959)."""
@@ -281,8 +275,8 @@ class Averaged(Motion):
         p, root = a * (1 - e * e), safe.sqrt(1 - e * e)
         r = p / (1 + e * cosine)
         even = (2 - 3 * tilt_squared) * (1 + e * cosine / (1 + root) + 2 * r / (a * root))
-        bulge = 0.0 if self.central._bulge is None else self.central._bulge
-        shift = bulge / (6 * p) * (tilt_squared - 2 * latitude_squared - even)
+        j2_factor = 0.0 if self.central._j2_factor is None else self.central._j2_factor
+        shift = j2_factor / (6 * p) * (tilt_squared - 2 * latitude_squared - even)
         surface = self.world.radius * (1 - self.world.flattening * latitude_squared)
         return (r + shift - surface).min(axis=0)
 
@@ -301,19 +295,11 @@ class Averaged(Motion):
     def root_values(self, t: Array, y: Array, mode: Mode) -> Array:
         a, f, g, *_ = elements_of(y)
         e = safe.hypot(f, g)
-        context = Context(self.world, self.central._gm, t, mode.mid, y[:, :3], None, y[:, 6:7])
-        values = [
-            value
-            for force in self.forces
-            for root, value in zip(
-                force._roots(self.world), force._root_values(context), strict=True
-            )
-            if root.guard
-        ]
+        values = [value for term in self.terms for value in term.propellant(y[:, 6:7])]
         if self.floor is not None:
             values.append(self._lowest_altitude(y) - self.floor)
         values += [self.reach - a * (1 + e), 1 - y[:, -1:]]
-        values += [self.above_handover(y)] if self._has_air else []
+        values += [self.above_handover(y)] if self.has_drag else []
         return lanes.join(*(value + 0 * t for value in (*values, self.most_eccentric - e)))
 
     def near_root(self, y: Array) -> Array:
@@ -322,14 +308,13 @@ class Averaged(Motion):
     def _short_of_j2(self, y: Array) -> Array:
         return self._oblate_shift(self.revolution(y, from_here=True), self._steady_pole(y))[:1]
 
-    def cartesian(self, y: Array) -> tuple[Array, Any]:
+    def cartesian(self, y: Array) -> Array:
         """Osculating under J2 alone. It serves an impulse and a handover, which need no more."""
         orbit = elements_of(y[:, :6] + self._short_of_j2(y))
-        state = materialize(lanes.join(*regular_state(orbit, self.central._gm, self.sense)))
-        return state[:, :3], state[:, 3:]
+        return lanes.join(*regular_state(orbit, self.central._gm, self.sense))
 
     def with_velocity(self, y: Array, v: Array) -> Array:
-        state = lanes.join(self.cartesian(y)[0], v)[0].T
+        state = lanes.join(self.cartesian(y)[:, :3], v)[0].T
         osculating = lanes.join(*regular_from_state(state, self.central._gm, self.sense))
 
         def improve(mean: Array, _: None) -> tuple[Array, None]:
@@ -347,17 +332,17 @@ class Averaged(Motion):
         """The osculating elements less the mean ones ``(1, size, lanes)``, under all the forces."""
         revolution = self.revolution(y, from_here=True)
         resonance = Resonance.of(revolution.motion[0, 0], self.world.spin)
-        passed = jnp.array([time <= t[0, 0] for time in self.breaks()], bool).reshape(-1, t.size)
+        passed = self.passed_at(t[0, 0])
         forced = self.forced(revolution, t, y, passed, Resonance(*jnp.zeros((2, t.size))))
         context, points = forced.context, forced.points
         shift = forced.shift
-        if bodies := [force for force in self.forces if isinstance(force, ThirdBody)]:
+        if bodies := [term for term in self.terms if isinstance(term.force, ThirdBody)]:
 
             def rates_at(t: Array) -> Array:
-                moved = self._at(t, context.r, None, None)
+                moved = self._at(t, context.state, context.mass)
                 nothing = Switches(passed[:0], passed[:0])
                 return points.rates(
-                    points.onto_axes(sum(f._acceleration(moved, nothing) for f in bodies))
+                    points.onto_axes(sum(body.acceleration(moved, nothing) for body in bodies))
                 )
 
             # The bodies move on during the revolution.

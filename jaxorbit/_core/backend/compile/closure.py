@@ -7,10 +7,12 @@ arrays are copied. Every function and method that a user supplies passes through
 """
 
 import contextlib
+import functools
 import hashlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from types import EllipsisType
 from typing import Any, TypeVar
 
 import jax
@@ -123,6 +125,26 @@ def behaviour(function: Callable[..., object], *examples: object) -> bytes:
 
 
 @dataclass(frozen=True)
+class _Source:
+    """What ``capture`` was given, so that a pickled closure can be traced again."""
+
+    function: Callable[..., Any]
+    tree: Any  # of the params
+    frozen: tuple[Any, ...]  # their leaves, with None for each floating-point one
+    numbers: tuple[tuple[int, ...], ...]  # the shapes of those
+    options: tuple[Any, ...]  # the rest of the arguments
+
+    def params(self, numbers: Sequence[Any]) -> Any:
+        rest = iter(numbers)
+        return jax.tree.unflatten(self.tree, [next(rest) if x is None else x for x in self.frozen])
+
+
+def _traced_again(source: _Source) -> "_Trace":
+    params = source.params([np.ones(shape) for shape in source.numbers])
+    return capture(source.function, params, *source.options)._trace
+
+
+@dataclass(frozen=True)
 class _Trace:
     """Equal to another that does the same."""
 
@@ -130,6 +152,15 @@ class _Trace:
     fingerprint: bytes
     jaxpr: Any = field(compare=False, repr=False)
     constants: tuple[Any, ...] = field(compare=False, repr=False)  # None for each traced one
+    source: _Source | None = field(compare=False, repr=False)  # None if it would hold a tracer
+
+    def __reduce__(self) -> tuple[Callable[..., "_Trace"], tuple[_Source]]:
+        if self.source is None:
+            raise TypeError("A function that closes over traced values cannot be pickled.")
+        return _traced_again, (self.source,)
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "_Trace":
+        return self
 
 
 class Closure(Model):
@@ -146,14 +177,25 @@ class Closure(Model):
         heavy = ("jaxorbit_blocks", "custom_vjp", "callback", "while[")
         return text.count("\n") < _LIGHT_LINES and not any(name in text for name in heavy)
 
-    def __call__(self, *arguments: Any) -> jax.Array:
+    @property
+    def given(self) -> dict[str, Any]:
+        """The ``function`` and the ``params`` that it was made from, if they were kept."""
+        if (source := self._trace.source) is None:
+            return {}
+        return {"function": source.function, "params": source.params(self.params)}
+
+    @property
+    def program(self) -> tuple[Any, list[Any]]:
+        """Its jaxpr, whose last arguments are the ``params``, and that jaxpr's constants."""
         jaxpr = self._trace.jaxpr
         captured = iter(self.captured)
-        constants = [
+        return jaxpr, [
             jnp.asarray(next(captured), variable.aval.dtype) if value is None else value
             for value, variable in zip(self._trace.constants, jaxpr.constvars, strict=True)
         ]
-        return jax.core.eval_jaxpr(jaxpr, constants, *jax.tree.leaves(arguments), *self.params)[0]
+
+    def __call__(self, *arguments: Any) -> jax.Array:
+        return jax.core.eval_jaxpr(*self.program, *jax.tree.leaves(arguments), *self.params)[0]
 
 
 def _is_differentiable(leaf: Any) -> bool:
@@ -169,11 +211,16 @@ def _hashable(function: Any) -> Any:
     return function
 
 
+def _examples_of(inputs: Sequence[Any]) -> list[Any]:
+    """Arrays to trace with, from shapes that may be in named tuples, lists and dictionaries."""
+    return jax.tree.map(np.ones, list(inputs), is_leaf=lambda node: type(node) is tuple)
+
+
 def capture(
     function: Callable[..., Any],
     params: Any,
     inputs: Sequence[Any],
-    output: tuple[int, ...] | None,
+    output: tuple[int, ...] | EllipsisType | None,
     usage: str,
     identity: Any = None,
 ) -> Closure:
@@ -182,7 +229,7 @@ def capture(
     Args:
         params: any pytree. Its floats stay data; integers, functions and text are frozen.
         inputs: the shape of each argument, or a named tuple, list or dictionary of shapes.
-        output: the shape that the result must have, if any.
+        output: the shape that the result must have, if any; or ``...`` for a list of arrays.
         usage: the call, for error messages.
         identity: what to know its callbacks by, if it is a wrapper that is made anew each time.
     """
@@ -191,36 +238,48 @@ def capture(
     leaves, tree = jax.tree.flatten(owned(params))
     numbers = {k: real(leaf, "params") for k, leaf in enumerate(leaves) if _is_differentiable(leaf)}
 
-    def call(arguments: list[Any], given: dict[int, Any]) -> jax.Array:
+    def call(arguments: list[Any], given: dict[int, Any]) -> Any:
         whole = jax.tree.unflatten(
             tree, [given.get(k, _frozen(leaf)) for k, leaf in enumerate(leaves)]
         )
         extra = () if params is None else (whole,)
-        return jnp.asarray(function(*arguments, *extra), float)
+        result = function(*arguments, *extra)
+        return result if output is ... else jnp.asarray(result, float)
 
-    examples = jax.tree.map(np.ones, list(inputs), is_leaf=lambda node: type(node) is tuple)
-    closed = _snapshot(jax.make_jaxpr(call)(examples, numbers))
-    if output is not None and closed.out_avals[0].shape != output:
+    closed = _snapshot(jax.make_jaxpr(call)(_examples_of(inputs), numbers))
+    if isinstance(output, tuple) and closed.out_avals[0].shape != output:
         raise ValueError(
             f"The function {usage} is called for one point and must return shape {output}; "
             f"it returned {closed.out_avals[0].shape}."
         )
     constants = tuple(None if is_tracer(value) else value for value in closed.consts)
     owner = (identity or _hashable(function)) if "callback" in str(closed.jaxpr) else None
-    trace = _Trace(owner, _fingerprint(closed), closed.jaxpr, constants)
     captured = tuple(real(value) for value in closed.consts if is_tracer(value))
+    frozen = tuple(None if k in numbers else leaf for k, leaf in enumerate(leaves))
+    shapes = tuple(number.shape for number in numbers.values())
+    source = _Source(function, tree, frozen, shapes, (inputs, output, usage, identity))
+    is_traced = captured or any(map(is_tracer, frozen))
+    trace = _Trace(
+        owner, _fingerprint(closed), closed.jaxpr, constants, None if is_traced else source
+    )
     return Closure(trace, tuple(numbers.values()), captured)
+
+
+def trace_own(function: Callable[..., list[jax.Array]], inputs: Sequence[Any]) -> Closure:
+    """Like ``capture``, but quicker, for the library's own code. Its traces all compare equal."""
+    closed = jax.make_jaxpr(function)(*_examples_of(inputs))
+    return Closure(_Trace(None, b"", closed.jaxpr, tuple(closed.consts), None), (), ())
+
+
+def _call_method(tree: Any, name: str, leaves: list[jax.Array], *arguments: Any) -> jax.Array:
+    return getattr(jax.tree.unflatten(tree, leaves), name)(*arguments)
 
 
 def capture_method(
     model: Model, name: str, inputs: Sequence[Any], output: tuple[int, ...], usage: str
 ) -> Closure:
     """A method for one member of the batch. Its closure takes the model's leaves first."""
-    tree = jax.tree.structure(model)
-
-    def method(leaves: list[jax.Array], *arguments: Any) -> jax.Array:
-        return getattr(jax.tree.unflatten(tree, leaves), name)(*arguments)
-
+    method = functools.partial(_call_method, jax.tree.structure(model), name)
     return capture(method, None, [member_shapes(model), *inputs], output, usage, type(model))
 
 

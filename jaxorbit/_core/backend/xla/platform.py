@@ -43,9 +43,9 @@ def only_if(needed: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
     return by_platform(cpu=lambda: lax.cond(needed, compute, lambda: otherwise), gpu=compute)
 
 
-def rsqrt(x: Any) -> jax.Array:
-    """One over the square root. Without AVX-512, XLA's own takes one float64 at a time."""
-    return lax.sqrt(1 / x) if on_cpu() and "avx512f" not in processor() else lax.rsqrt(x)
+def has_vector_rsqrt() -> bool:
+    """Without AVX-512, XLA's reciprocal square root takes one float64 at a time."""
+    return not on_cpu() or "avx512f" in processor()
 
 
 def register(primitive: Primitive, *, cpu: Any, gpu: Any) -> None:
