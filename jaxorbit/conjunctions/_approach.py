@@ -8,17 +8,16 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxorbit import frames
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
-from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.elementary import horner
-from jaxorbit._core.math.roots import implicit, slope
+from jaxorbit._core.math.roots import bracketed, slope
 from jaxorbit._core.results import Outcome, nan_unless, statuses
 from jaxorbit._core.typing import Instant, Listed, Seconds
 from jaxorbit.conjunctions._tracks import TIMES, Sources, Tracks, padded
@@ -28,7 +27,7 @@ from jaxorbit.time import Epoch, EpochLike, seconds_from, single_epoch
 _DEGREE = 7  # good to a millimetre over 8 minutes of a low orbit; more would follow the rounding
 _NODES = -np.cos(np.pi * np.arange(TIMES) / (TIMES - 1))
 _FIT = np.linalg.pinv(np.vander(_NODES, _DEGREE + 1, increasing=True))
-_ITERATIONS = 12
+_SETTLED = 1e-9  # of the half interval; the step after one so small is far under the rounding
 _WIDEST = 240.0  # s either side of a guess
 
 
@@ -71,21 +70,6 @@ def _closing(x: Array, separation: Array) -> Array:
     return slope(lambda x: _square(x, separation), x)[1]
 
 
-def _turning_point(separation: Array) -> Array:
-    """Newton's method, with bisection wherever it would leave the bracket."""
-
-    def improve(_: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        x, low, high = carry
-        value, rate = materialize(slope(lambda x: _closing(x, separation), x))
-        low = jnp.where(value < 0, x, low)
-        high = jnp.where(value > 0, x, high)
-        newton = x - value / rate
-        return jnp.where((newton >= low) & (newton <= high), newton, (low + high) / 2), low, high
-
-    one = jnp.ones(separation.shape[-1])
-    return lax.fori_loop(0, _ITERATIONS, improve, (0 * one, -one, one))[0]
-
-
 @jit(static=["with_states"], level="tuned")
 def _passage(states: Array, begin: Array, end: Array, with_states: bool) -> Passage:
     states = states.reshape(len(begin), 2, TIMES, 6)
@@ -93,12 +77,13 @@ def _passage(states: Array, begin: Array, end: Array, with_states: bool) -> Pass
     if is_known is not None:  # so that no NaN reaches a derivative that the pairs share
         states = jnp.where(is_known[:, None, None, None], states, 0.0)
     apart = states[:, 1, :, :3] - states[:, 0, :, :3]
-    separation = materialize(jnp.einsum("kt,nta->kan", _FIT, apart))
+    separation = jnp.einsum("kt,nta->kan", _FIT, apart)
     one = jnp.ones_like(begin)
     turns = (_closing(-one, separation) < 0) & (_closing(one, separation) > 0)
     ends = safe.norm(apart[:, [0, -1]])
-    x = implicit(_closing, _turning_point(lax.stop_gradient(separation)), separation)
-    x = materialize(jnp.where(turns, x, jnp.where(ends[:, 0] < ends[:, 1], -1.0, 1.0)))
+    reach = jnp.where(turns, one, 0.0)  # with no turning point there is nothing to search
+    x = bracketed(_closing, -reach, reach, separation, absolute=_SETTLED)
+    x = jnp.where(turns, x, jnp.where(ends[:, 0] < ends[:, 1], -1.0, 1.0))
     time = begin + (end - begin) * (1 + x) / 2
     found = Passage(time, safe.sqrt(_square(x, separation)), turns, ends, None)
     if is_known is None:

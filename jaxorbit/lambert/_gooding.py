@@ -6,15 +6,13 @@ digits. The unknown x is under 1 for an ellipse, and the scaled time is T = sqrt
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.math.elementary import rsqrt
-from jaxorbit._core.math.roots import implicit, slope
+from jaxorbit._core.math.roots import implicit, search, slope
 
 _ARCSINE = [math.comb(2 * k, k) / (4**k * (2 * k + 1)) for k in range(1, 13)]
 
@@ -50,20 +48,16 @@ def _halley(
 ) -> tuple[Array, Array]:
     """A root between ``low`` and ``high``, and whether it was found. Derivatives are autodiff's."""
 
-    def step(carry: Any) -> Any:
-        x, moving, count = carry
+    def step(x: Array) -> tuple[Array, Array]:
         (f, first), (_, second) = slope(lambda x: slope(function, x), x)  # type: ignore[arg-type,return-value]
-        new = materialize(
-            x - f * first / jnp.maximum(first * first - 0.5 * f * second, 0.2 * first * first)
-        )
-        new = jnp.where(new <= low, 0.5 * (x + low), jnp.where(new >= high, 0.5 * (x + high), new))
-        # The error is now about the cube of this step over the square of the room around x.
-        room = jnp.minimum(jnp.minimum(x - low, high - x), 0.02 + abs(x))
-        return jnp.where(moving, new, x), moving & (abs(new - x) > 1e-5 * room), count + 1
+        move = -f * first / jnp.maximum(first * first - 0.5 * f * second, 0.2 * first * first)
+        return -move, move
 
-    start = (x, jnp.isfinite(x), jnp.array(0))
-    x, moving, _ = lax.while_loop(lambda c: c[1].any() & (c[2] < 40), step, start)
-    return x, ~moving & jnp.isfinite(x)
+    def tolerance(x: Array) -> Array:
+        # The error after a step is about its cube over the square of the room around x.
+        return 1e-5 * jnp.minimum(jnp.minimum(x - low, high - x), 0.02 + abs(x))
+
+    return search(step, x, low, high, tolerance)
 
 
 def _eighth_root(x: Array) -> Array:
@@ -76,16 +70,15 @@ def _long_start(late: Array, t0: Array, turn: Array, weight: Array | float) -> A
     w = jnp.minimum(x + 1.7 * jnp.sqrt(2 * (1 - turn)), 0.0)
     x -= jnp.sqrt(_eighth_root(-w)) * (x + jnp.sqrt(late / (late + 1.5 * t0)))
     w = 4 / (4 + late)
-    return materialize(x * (1 + weight * x * (0.5 * w - 0.03 * x * jnp.sqrt(w))))
+    return x * (1 + weight * x * (0.5 * w - 0.03 * x * jnp.sqrt(w)))
 
 
 def _search(
     time: Array, q: Array, gap: Array, revs: Array | None, right: Array
 ) -> tuple[Array, ...]:
     root = jnp.sqrt(gap)
-    t0, turn = materialize(
-        (2 * (elementary.atan2(root, q) + q * root), elementary.atan2(gap, 2 * q) / jnp.pi)
-    )
+    t0 = 2 * (elementary.atan2(root, q) + q * root)
+    turn = elementary.atan2(gap, 2 * q) / jnp.pi
     x = jnp.where(
         time <= t0, t0 * (t0 - time) / (4 * time), _long_start(abs(time - t0), t0, turn, 1.0)
     )
@@ -101,7 +94,7 @@ def _search(
         lean = jnp.where(turn < 0.5, _eighth_root(2 * turn), 2 - _eighth_root(2 - 2 * turn))
         fastest = lean / (1.5 * jnp.pi * (many + 0.5))
         fastest = _halley(lambda x: slope(whole, x)[1], fastest, low, -low)[0]
-        (least, _), (_, bend) = materialize(slope(lambda x: slope(whole, x), fastest))  # type: ignore[arg-type,return-value]
+        (least, _), (_, bend) = slope(lambda x: slope(whole, x), fastest)  # type: ignore[arg-type,return-value]
         spare = time - least
         t0 = t0 + safe.TWO_PI * many
 
