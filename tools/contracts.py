@@ -1,4 +1,4 @@
-"""Two rules for import-linter, which pyproject.toml switches on."""
+"""Three rules for import-linter, which pyproject.toml switches on."""
 
 import ast
 from pathlib import Path
@@ -28,6 +28,24 @@ class Privacy(_Rule):
                 own = importer.split(".")[1:2] == [package]
                 if any(inside) and not own and package not in self.shared:
                     yield f"{importer} imports {imported}"
+
+
+class OnlyImportedBy(_Rule):
+    """Outside one package, exactly these modules import from some others."""
+
+    imported = fields.ListField(subfield=fields.StringField())
+    outside = fields.StringField()
+    modules = fields.ListField(subfield=fields.StringField())
+    most = fields.StringField()
+
+    def breaches(self, graph):
+        targets = [name for name in graph.modules if name.startswith(tuple(self.imported))]
+        importers = {x for name in targets for x in graph.find_modules_that_directly_import(name)}
+        importers = {name for name in importers if not name.startswith(self.outside)}
+        yield from (f"{name} is not on the list" for name in importers - set(self.modules))
+        yield from (f"{name} need not be on the list" for name in set(self.modules) - importers)
+        if len(self.modules) > int(self.most):
+            yield f"the list has over {self.most} modules"
 
 
 class Confined(_Rule):

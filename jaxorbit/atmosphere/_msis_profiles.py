@@ -9,7 +9,6 @@ import numpy as np
 from jax import Array
 
 from jaxorbit import data
-from jaxorbit._core.backend.xla.fusion import concatenate, materialize
 from jaxorbit._core.math import elementary
 from jaxorbit._core.math.elementary import log
 
@@ -56,7 +55,7 @@ class Layer:
         self.bends: list[Any] = [0.0]
         for factor, value in sweep[:0:-1]:
             self.bends.insert(0, value - factor * self.bends[0])
-        self.x, self.y, self.bends = materialize((self.x, self.y, self.bends[:-1]))
+        self.bends.pop()
 
     def at(self, z: Array) -> tuple[Array, Array]:
         """1/T, and the integral of g/RT from the top, at altitudes held inside the layer."""
@@ -129,7 +128,7 @@ def corrections(z: Array, ground: Array, flux: Array) -> Array:
         mixing(5, b[17], b[10], b[11]) + chemistry(5, b[20], b[18], b[19]),
         mixing(6, a[2], a[0], a[1]) + chemistry(6, a[5], a[3], a[4]),
     ]
-    return concatenate([gas[None] for gas in low])
+    return jnp.stack(low)
 
 
 def middle_atmosphere(

@@ -13,7 +13,6 @@ import numpy as np
 import jaxorbit as jo
 from jaxorbit import atmosphere, forces
 from jaxorbit._core.backend.compile import cache
-from jaxorbit._core.backend.xla.tuning import SMALL
 from jaxorbit._core.validate import count as checked_count, warn
 from jaxorbit.cli._waiting import device_summary
 from jaxorbit.constants import DAY
@@ -124,10 +123,9 @@ def checks(count: int | None, derivatives: bool) -> list[dict[str, Any]]:
         gaps = np.linalg.norm(row.reshape(2, 3) - _GRADIENT, axis=1)
         return np.max(gaps / np.linalg.norm(_GRADIENT, axis=1))
 
-    precision = "in mixed precision" if count > SMALL else "at a looser tolerance"
     rows = [
         flight("20x20 gravity (m)", gravity, _GRAVITY, 1e-12, 0.05),
-        flight(f"The same {precision} (m)", gravity, _GRAVITY, 1e-11, 0.5),
+        flight("The same at a looser tolerance (m)", gravity, _GRAVITY, 1e-11, 0.5),
         flight("With Sun, Moon, air and light (m)", _full_model(), _FULL, 1e-12, 0.05),
     ]
     if derivatives:

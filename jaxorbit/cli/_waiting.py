@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import jax
 
 from jaxorbit._core.backend import workers
-from jaxorbit._core.backend.batching.blocks import exact_blocks
 from jaxorbit._core.backend.compile import cache
 from jaxorbit.config import threads
 
@@ -59,5 +58,5 @@ class _Notice(workers.Watcher):
 @contextlib.contextmanager
 def one_answer() -> Iterator[None]:
     """Compile as suits a process that answers one question and ends."""
-    with exact_blocks(), workers.watching(_Notice()):
+    with workers.small_batches(), workers.watching(_Notice()):
         yield

@@ -10,7 +10,6 @@ from jax import Array
 
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compile.compiler import jit
-from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import safe
 from jaxorbit._core.typing import StateVector
 from jaxorbit._core.validate import choice, common_shape, real
@@ -117,8 +116,6 @@ def _turn(
     matrix, turning = jax.jvp(
         lambda dt: _matrix(source, target, epoch and epoch + dt, data, tides), (0.0,), (1.0,)
     )
-    # Kept from fusing, which would redo the matrices for every state.
-    matrix, turning = materialize((matrix, turning))
     position = safe.apply(matrix, states[..., :3])
     if states.shape[-1] == 3:
         return position

@@ -4,13 +4,13 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import numpy as np
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 import jaxorbit
 from jaxorbit._core.backend.workers import watching
-from jaxorbit._core.backend.xla.platform import on_cpu
 from jaxorbit._core.validate import count
 from jaxorbit.cli import _orbits
 from jaxorbit.cli._job import cluster
@@ -144,7 +144,7 @@ def _run(options: Options, texts: list[bytes]) -> None:
     layout = Layout(*labels, epoch, times, model.frame, model.center, jumps, is_mean)
     total = len(layout.ids)
     most = int(np.clip(_CHUNK_STATES // len(times), 1, _CHUNK_ORBITS))
-    most *= 1 if on_cpu() else _GPU_CHUNKS
+    most *= 1 if jax.default_backend() == "cpu" else _GPU_CHUNKS
     chunks = -(-total // (most if options.chunk is None else count(options.chunk, "--chunk", 1)))
     size = -(-total // chunks)
 

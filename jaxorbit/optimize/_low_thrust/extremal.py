@@ -20,6 +20,8 @@ from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.xla.fusion import concatenate, materialize
 from jaxorbit._core.math import elementary
 from jaxorbit._core.math.runge_kutta import rk4_step
+from jaxorbit._core.typing import Numbers
+from jaxorbit.accelerations import j2_acceleration
 from jaxorbit.elements import Equinoctial, axes, gauss_rates
 
 SEGMENTS = 32
@@ -70,8 +72,10 @@ def _oblateness(orbit: Equinoctial, turn: Any, radius: Array, bulge: Array) -> l
     sine, cosine = turn
     first, second, normal = (axis[2] for axis in axes(orbit.h, orbit.k, orbit.sense))
     up, ahead = materialize((cosine * first + sine * second, cosine * second - sine * first))
-    size = materialize(-bulge / radius**4)
-    return materialize([size * (1 - 3 * up * up), 2 * size * up * ahead, 2 * size * up * normal])
+    inverse = materialize(1 / radius)
+    position: list[Numbers] = [radius, 0.0, 0.0]
+    pairs = zip(position, (up, ahead, normal), strict=True)
+    return materialize([j2_acceleration(*pair, radius * up, inverse, bulge) for pair in pairs])
 
 
 def _sunlit(

@@ -10,6 +10,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import lanes, safe
+from jaxorbit._core.ode.members import each_member
 from jaxorbit._core.typing import Instant, Kg, StateVector
 from jaxorbit.elements import regular_from_state, regular_state
 from jaxorbit.propagation._averaged import setup
@@ -36,7 +37,7 @@ def _converted(
 
     system = setup.averaged(motion, states, points, 1.0)
     given = safe.join(states, motion.mass[..., None]) if motion.spends_mass else states
-    return setup.each_member(convert, system, batch, t, given)
+    return each_member(convert, system, batch, t, given)
 
 
 def _convert(dynamics: Dynamics, states: Any, t: Any, mass: Any, to_mean: bool) -> Array:

@@ -11,6 +11,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math import safe
+from jaxorbit._core.ode.members import each_member
 from jaxorbit._core.ode.solve import DEFAULT_RTOL, Solution, integrate
 from jaxorbit._core.results import by_member, nan_unless
 from jaxorbit.elements import Regular, regular_state
@@ -19,7 +20,7 @@ from jaxorbit.propagation._averaged import setup
 from jaxorbit.propagation._averaged.notice import say_what_ran_out
 from jaxorbit.propagation._averaged.system import HANDED_OVER, TOO_ECCENTRIC, Averaged
 from jaxorbit.propagation._motion import Motion
-from jaxorbit.propagation._trajectory import Trajectory, fly
+from jaxorbit.propagation._trajectory import Trajectory, initial_values, trajectory_of
 from jaxorbit.status import Status
 from jaxorbit.time import Epoch
 
@@ -54,7 +55,7 @@ def _started(
     circle = lax.stop_gradient(safe.stack(size, 0.0, 0.0, 0.0, jnp.sqrt(mu / size), 0.0))
     usable = jnp.where(is_closed[..., None], states, circle)
     system = setup.averaged(motion, usable, points, limit)
-    y = setup.each_member(setup.mean_elements, system, batch, start, _with_mass(system, usable))
+    y = each_member(setup.mean_elements, system, batch, start, _with_mass(system, usable))
     refused = ~is_closed | (y[..., 0] * (1 + safe.hypot(y[..., 1], y[..., 2])) > system.reach)
     period = safe.TWO_PI * jnp.sqrt(y[..., 0] ** 3 / mu)
     for force in system.forces:
@@ -131,7 +132,7 @@ def _handover(
 ) -> _Handover:
     wanted = _goes_on(run.status, run.steps)
     y = run.end_state
-    height = setup.each_member(_above_handover, system, run.steps.shape, run.end_time, y)[..., 0]
+    height = each_member(_above_handover, system, run.steps.shape, run.end_time, y)[..., 0]
     decays = (run.steps > 0) & (height < _AT_THE_AIR)
     y = y.at[..., 5].set(jnp.where(decays, 0.0, y[..., 5]))
     t = jnp.where(decays, lax.stop_gradient(run.end_time), run.end_time)
@@ -139,7 +140,7 @@ def _handover(
     def osculating(system: Averaged, t: Array, y: Array) -> Array:
         return system.cartesian(y)
 
-    later = setup.each_member(osculating, system, t.shape, t, y)
+    later = each_member(osculating, system, t.shape, t, y)
     delay = run.end_time - t
     side = jnp.sign(run.end_time - start)[..., None]
     beyond = wanted[..., None] & ~run.reached & (side * (times - t[..., None]) >= 0)
@@ -213,7 +214,7 @@ def averaged_flight(
     start: Any,
     **settings: Any,
 ) -> Trajectory:
-    if motion.events or motion.metered:
+    if motion.events:
         raise ValueError(
             'formulation="averaged" does not follow the place along the orbit, so it takes no '
             "events. Use min_altitude, or read the mean elements at closer times."
@@ -227,8 +228,8 @@ def averaged_flight(
     if status is None or _goes_on(status, steps).any():
         handover = _handover(begun.system, run, states, times, start)
         settings = _loosened(settings, _LOOSER_AFTER_HANDOVER) | {"step": None}
-        given = handover.states, handover.times
-        rest = fly(full._with(mass=handover.mass), *given, start=handover.start, **settings)[0]
-        path = _joined(path, rest, handover)
+        system, y = initial_values(full._with(mass=handover.mass), handover.states, False)
+        rest = integrate(system, y, handover.times, start=handover.start, **settings)
+        path = _joined(path, trajectory_of(system, rest, handover.times), handover)
     say_what_ran_out(epoch, motion, path.end_time)
     return path

@@ -17,9 +17,8 @@ from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.typing import Numbers
 from jaxorbit.atmosphere import Place
 from jaxorbit.constants import DAY
-from jaxorbit.gravity import Field, harmonic_series
+from jaxorbit.gravity import Field, harmonic_series, harmonic_sums
 from jaxorbit.propagation._adapter.context import BodyFrame, Context
-from jaxorbit.propagation._adapter.tuned import series_gravity
 from jaxorbit.propagation._averaged.revolution import Points, Revolution
 
 _RESONANCES = ((1, 1), (2, 1), (3, 1), (4, 1), (1, 2), (3, 2))  # p, q
@@ -102,7 +101,8 @@ class Tesserals(Model):
         return cls(jnp.stack(series), field.mu, field.radius, low.order)
 
     def _gravity(self, series: Array, context: Context) -> Array:
-        fixed = series_gravity(series, self.radius, context)
+        sums = harmonic_sums(1, series, lanes.as_points(context.fixed) / self.radius)
+        fixed = lanes.from_points(sums, context.fixed.shape)
         return context.frame.from_fixed(fixed) * (self.mu / self.radius**2)
 
     def resonant(self, context: Context, revolution: Revolution, resonance: Resonance) -> Array:

@@ -9,11 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit import atmosphere, constants
-from jaxorbit._core.backend.autodiff.kernels import substitute
-from jaxorbit._core.backend.batching.tiles import in_pieces
 from jaxorbit._core.backend.tracing import concrete, is_tracer, staged
 from jaxorbit._core.math import lanes
-from jaxorbit._core.model import flatten_batch, ranks
 from jaxorbit.elements import regular_from_state, sense_of
 from jaxorbit.forces import Gravity, SolarPressure, ThirdBody, Thrust, Zonal
 from jaxorbit.propagation._adapter import adapt
@@ -29,7 +26,6 @@ _ROOM_TO_GROW = 0.8
 _WORTH_SPLITTING = 64  # orbits, since each grade has its own program to compile
 _SPARE_POINTS = 8  # over the degree of the zonals
 _ITERATIONS = 4  # each gains three digits
-_PIECE = 32  # orbits converted together
 _NEAR_BODY = 0.5  # of the distance to a third body
 _NEAR_HILL = 0.3  # of Hill's radius
 _FAR = 1e12  # km
@@ -122,24 +118,6 @@ def averaged(motion: Motion, states: Array, points: int, limit: float) -> Averag
     fields: dict[str, Any] = vars(motion) | {"terms": tuple(terms)}
     fields |= {"sense": sense_of(states), "reach": _reach(motion), "tesserals": tesserals}
     return Averaged(**fields, points=points, most_eccentric=limit).prepared()
-
-
-def each_member(
-    function: Callable[..., Array], system: Averaged, batch: tuple[int, ...], t: Array, y: Array
-) -> Array:
-    """``function(system, t, y)`` in lane layout, over a batch with ``y`` on its last axis."""
-    leaves, tree = jax.tree.flatten(system)
-    pairs = list(zip(leaves, ranks(system), strict=True))
-    own = [flatten_batch(leaf, rank, batch) for leaf, rank in pairs if rank is not None]
-
-    def piece(own: list[Array], t: Array, y: Array) -> Array:
-        in_lanes = [jnp.moveaxis(leaf, 0, -1) for leaf in own]
-        is_own = [rank is not None for _, rank in pairs]
-        rebuilt = jax.tree.unflatten(tree, substitute(leaves, is_own, in_lanes))
-        return function(rebuilt, t[None, None], y.T[None])[0].T
-
-    found = in_pieces(piece, _PIECE, own, flatten_batch(t, 0, batch), flatten_batch(y, 1, batch))
-    return found.reshape(*batch, -1)
 
 
 def mean_elements(system: Averaged, t: Array, given: Array) -> Array:

@@ -6,6 +6,7 @@ those from J2 gives the second order in J2 and in its products with every other 
 air's density at the true altitude.
 """
 
+import functools
 import operator
 from typing import Any, NamedTuple
 
@@ -14,7 +15,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._core.backend.xla.fusion import concatenate, fold, materialize
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import ranks, shared, static
 from jaxorbit._core.ode.system import Forcing, Mode, Root
@@ -175,7 +175,7 @@ class Averaged(Motion):
                 if (rate := term.mass_rate(context, switches)) is not None:
                     spent = revolution.mean(share * rate + 0 * revolution.pace)
                     flow = spent if flow is None else flow + spent
-        pairs = zip(points.onto_axes(materialize(total)), self._oblate(points, pole), strict=True)
+        pairs = zip(points.onto_axes(total), self._oblate(points, pole), strict=True)
         rates = points.rates([whole - oblate for whole, oblate in pairs])
         return _Forced(context, points, rates, shift + revolution.short_period(rates), flow)
 
@@ -200,9 +200,9 @@ class Averaged(Motion):
         nodes, size, width = y.shape
         first = lax.stop_gradient(jnp.sqrt(self.central._gm / y[0, 0] ** 3))
         resonance = Resonance.of(jnp.tile(first, nodes), self.world.spin)  # one for the whole step
-        t, y = materialize((t.reshape(1, 1, -1), y.swapaxes(0, 1).reshape(1, size, -1)))
+        t, y = t.reshape(1, 1, -1), y.swapaxes(0, 1).reshape(1, size, -1)
         rates = _tiled(self, nodes)._mean_rates(t, y, jnp.tile(mode.passed, nodes), resonance)
-        return materialize(rates.reshape(size, nodes, width).swapaxes(0, 1))
+        return rates.reshape(size, nodes, width).swapaxes(0, 1)
 
     def forcing(self, t: Array, y: Array, mode: Mode) -> Forcing:
         rates = self.rates(t, y, mode)
@@ -217,7 +217,7 @@ class Averaged(Motion):
         size = motion * (0.0 if j2_factor is None else j2_factor) / (a * square) ** 2
         cosine = (1 - tangent) / (1 + tangent)  # times the sense
         node = -size * cosine
-        apse, node = materialize((size * (2.5 * cosine**2 - 0.5) + node, self.sense * node))
+        apse, node = size * (2.5 * cosine**2 - 0.5) + node, self.sense * node
         longitude = motion + apse + size * jnp.sqrt(square) * (1.5 * cosine**2 - 0.5)
         others = [0.0] * (y.shape[1] - 6)
         return lanes.join(0.0, -g * apse, f * apse, -k * node, h * node, longitude, *others)
@@ -228,7 +228,7 @@ class Averaged(Motion):
     def scale(self, y: Array) -> Array:
         one = jnp.ones_like(y[:1])
         rows = [abs(y[:1]), one, one, one, one, _LOOSE_LONGITUDE * one]
-        sizes = concatenate([*rows, abs(y[6:-1]), _UNWATCHED * one])
+        sizes = jnp.concatenate([*rows, abs(y[6:-1]), _UNWATCHED * one])
         if self.tesserals is None:
             return sizes
         resonance = Resonance.of(jnp.sqrt(self.central._gm / abs(y[0]) ** 3), self.world.spin)
@@ -245,7 +245,7 @@ class Averaged(Motion):
         context = self.context_at(t)
         terms = [term for term in self.terms if not term.needs.drag]
         knots = [term.next_knot(context, direction) for term in terms]
-        return fold(jnp.minimum, jnp.stack([knot + 0 * t for knot in knots]))
+        return functools.reduce(jnp.minimum, knots)
 
     def sort_key(self, y: Array) -> tuple[Array, Array]:
         usable = self.world.fits & (True if self.mass is None else self.mass > 0)
@@ -323,7 +323,7 @@ class Averaged(Motion):
         return lax.scan(improve, osculating, length=3)[0]
 
     def jump(self, y: Array, crossed: Array, direction: Array) -> Array:
-        return concatenate([super().jump(y[:-1], crossed, direction), y[-1:]])
+        return jnp.concatenate([super().jump(y[:-1], crossed, direction), y[-1:]])
 
     def jump_status(self, y: Array, crossed: Array, direction: Array) -> Array:
         return super().jump_status(y[:-1], crossed, direction)
