@@ -14,6 +14,7 @@ A series has shape ``(2, outputs, orders, terms)``: the factors of the real and 
 import functools
 import itertools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -103,19 +104,6 @@ def _advance(
     return real, imaginary, this, last
 
 
-def _clenshaw(factors: Array, b: Array, z: Array, q: Array, cosine: Array, sine: Array) -> Array:
-    """One whole order, from its last term down. On a CPU this is a quarter faster than going up."""
-    length = factors.shape[-1]
-    sums: dict[int, Array] = {}
-    for j in reversed(range(length)):
-        sums[j] = factors[0, :, j : j + 1] * cosine + factors[1, :, j : j + 1] * sine
-        if j + 2 < length:
-            sums[j] -= b[j + 2] * q * sums[j + 2]
-        if j + 1 < length:
-            sums[j] += z * sums[j + 1]
-    return sums[0]
-
-
 def _inverted(points: Array, dtype: Any) -> list[Array]:
     """X, Y, Z, q and 1/r."""
     inverse = materialize(rsqrt(points[0] ** 2 + points[1] ** 2 + points[2] ** 2))
@@ -128,26 +116,35 @@ def _turned(cosine: Array, sine: Array, x: Array, y: Array) -> tuple[Array, Arra
     return cosine * x - sine * y, cosine * y + sine * x
 
 
-def _sum(series: Array, points: Array) -> Array:
+def _cpu_sum(series: Array, points: Array) -> Callable[[Array, Array], Array]:
+    """The kernel that suits these sizes."""
     longest = _UNROLLED_FOR_MANY if points.shape[1] >= _MANY else _UNROLLED
-    return (_sum_by_orders if series.shape[-1] <= longest else _sum_in_pieces)(series, points)
+    return _sum_by_orders if series.shape[-1] <= longest else _sum_in_pieces
 
 
 def _sum_by_orders(series: Array, points: Array) -> Array:
     _, outputs, orders, terms = series.shape
     x, y, z, q, inverse = _inverted(points, series.dtype)
-    b = jnp.asarray(_recursion(orders, terms), q.dtype)
+    recursion = jnp.asarray(_recursion(orders, terms), q.dtype)
 
-    def add(length: int, m: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def add_order(length: int, m: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        # Clenshaw's recurrence, from the last term down, is a quarter faster than going up.
         total, cosine, sine = state
-        total += _clenshaw(series[:, :, m, :length], b[m], z, q, cosine, sine)
-        return total, *_turned(cosine, sine, x, y)
+        factors, b = series[:, :, m, :length], recursion[m]
+        sums: dict[int, Array] = {}
+        for j in reversed(range(length)):
+            sums[j] = factors[0, :, j : j + 1] * cosine + factors[1, :, j : j + 1] * sine
+            if j + 2 < length:
+                sums[j] -= b[j + 2] * q * sums[j + 2]
+            if j + 1 < length:
+                sums[j] += z * sums[j + 1]
+        return total + sums[0], *_turned(cosine, sine, x, y)
 
     state = jnp.zeros((outputs, len(q)), q.dtype), inverse, jnp.zeros_like(inverse)
     group = max(_LEAST_GROUP, math.ceil(orders / _MOST_GROUPS))
     for first in range(0, orders, group):
         last = min(first + group, orders)
-        state = lax.fori_loop(first, last, functools.partial(add, terms - first), state)
+        state = lax.fori_loop(first, last, functools.partial(add_order, terms - first), state)
     return state[0]
 
 
@@ -221,10 +218,10 @@ def _sum_wide(series: Array, points: Array, transposable: bool = False) -> Array
 def harmonic_sums(rank: int, series: Array, points: Array) -> Array:
     """Values ``(outputs, points)`` of a series of some rank at ``points (3, points)``.
 
-    The sum has the precision of the series.
+    The sum is made in the precision of the series, and returned in that of the points.
     """
-    on_cpu = functools.partial(one_kernel, _sum)
-    return by_platform(series, points, cpu=on_cpu, gpu=_sum_wide)
+    on_cpu = one_kernel(_cpu_sum(series, points))
+    return by_platform(series, points, cpu=on_cpu, default=_sum_wide).astype(points.dtype)
 
 
 def _sums_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
@@ -239,7 +236,7 @@ def _sums_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
             terms.append(jnp.stack(rows) * d_points[axis])
     if not isinstance(d_series, SymbolicZero):
         wide = functools.partial(_sum_wide, transposable=True)
-        terms.append(by_platform(d_series, points, cpu=_sum, gpu=wide))
+        terms.append(by_platform(d_series, points, cpu=_cpu_sum(series, points), default=wide))
     return harmonic_sums(rank, series, points), sum(terms[1:], terms[0])
 
 

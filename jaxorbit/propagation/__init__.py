@@ -10,9 +10,9 @@ from jaxorbit.propagation._parameters import (
 )
 from jaxorbit.propagation._propagate import (
     Trajectory,
-    flown as flown,
     jacobian as jacobian,
     propagate,
+    propagate_metered as propagate_metered,
     stm,
 )
 

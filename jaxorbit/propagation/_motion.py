@@ -132,26 +132,34 @@ class Motion(System):
         """``(switch times, lanes)`` whether each is at or before ``t``."""
         return jnp.array([time <= t for time in self.breaks()], bool).reshape(-1, len(t))
 
-    def _sums(self, context: Context, mode: Mode) -> _Sums:
+    def forcing(self, t: Array, y: Array, mode: Mode) -> Forcing:
+        context = self.context(t, y, mode.mid, mode.slack)
         pairs = list(self.switched(mode.passed, mode.sides))
-        each = []
+        others, drags = [], []
         for term, switches in pairs:
-            if term.accelerates:
-                each.append((term, term.acceleration(context, switches)))
+            if isinstance(term, CentralTerm):
+                central = term.acceleration(context, switches)
+            elif term.accelerates:
+                others.append(term.acceleration(context, switches))
+                drags.append(others[-1] if term.needs.drag else None)
         further = []
         if self.spends_mass:
             flow = _total(term.mass_rate(context, switches) for term, switches in pairs)
-            further.append(jnp.zeros_like(context.t) if flow is None else flow)
+            further.append(jnp.zeros_like(t) if flow is None else flow)
         if self.metered:
             burns = [pairs[k] for k in self.metered]
             rates = [burn.delta_v_rate(context, switches) for burn, switches in burns]
             further.append(functools.reduce(jnp.add, rates))
-        return _Sums(
-            central=next(a for term, a in each if isinstance(term, CentralTerm)),
-            others=_total(a for term, a in each if not isinstance(term, CentralTerm)),
-            drag=_total(a for term, a in each if term.needs.drag),
-            further=further,
+        return self._in_coordinates(
+            y, context, _Sums(central, _total(others), _total(drags), further)
         )
+
+    def _in_coordinates(self, y: Array, context: Context, sums: _Sums) -> Forcing:
+        """The rates of the coordinates, from the accelerations."""
+        raise NotImplementedError
+
+    def rates(self, t: Array, y: Array, mode: Mode) -> Array:
+        return self.forcing(t, y, mode).rates
 
     def each_acceleration(self, t: Array, y: Array) -> Array:
         """``(forces, 3, lanes)`` at one Cartesian point, with the switches as they stand there."""
@@ -354,12 +362,8 @@ class Cartesian(Motion):
     def with_velocity(self, y: Array, v: Array) -> Array:
         return lanes.join(y[:, :3], v)
 
-    def rates(self, t: Array, y: Array, mode: Mode) -> Array:
-        return self.forcing(t, y, mode).rates
-
-    def forcing(self, t: Array, y: Array, mode: Mode) -> Forcing:
-        context = self.context(t, y, mode.mid, mode.slack)
-        central, others, drag, further = self._sums(context, mode)
+    def _in_coordinates(self, y: Array, context: Context, sums: _Sums) -> Forcing:
+        central, others, drag, further = sums
         if others is None:
             return Forcing(lanes.join(central, *further), None)
         rough = materialize(lanes.join(others + 0 * central, *further))
@@ -421,12 +425,8 @@ class Equinoctial(Motion):
         state = lanes.join(self.cartesian(y)[:, :3], v)[0].T
         return lanes.join(*equinoctial_parts(state, self.central._gm, self.sense < 0)[:6])
 
-    def rates(self, t: Array, y: Array, mode: Mode) -> Array:
-        return self.forcing(t, y, mode).rates
-
-    def forcing(self, t: Array, y: Array, mode: Mode) -> Forcing:
-        context = self.context(t, y, mode.mid, mode.slack)
-        central, others, _, further = self._sums(context, mode)
+    def _in_coordinates(self, y: Array, context: Context, sums: _Sums) -> Forcing:
+        central, others, _, further = sums
         normal = lanes.unit(lanes.cross(context.r, context.v))
         radial, normal = materialize((lanes.unit(context.r), normal))
         rtn = radial, lanes.cross(normal, radial), normal

@@ -1,7 +1,7 @@
 """``propagate`` and ``stm``."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,13 +9,14 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, time_axis
+from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, integrate, time_axis
 from jaxorbit._core.typing import Instant, Kg, Km, Numeric, Seconds, StateVector
 from jaxorbit.elements import Classical, Equinoctial, to_state
 from jaxorbit.events import Event
 from jaxorbit.propagation._averaged.flight import averaged_flight
 from jaxorbit.propagation._dynamics import Dynamics
-from jaxorbit.propagation._trajectory import Trajectory, fly
+from jaxorbit.propagation._motion import Motion
+from jaxorbit.propagation._trajectory import Trajectory, initial_values, trajectory_of
 from jaxorbit.time import seconds_from
 
 FORMULATIONS = ("cartesian", "equinoctial", "averaged")
@@ -81,66 +82,90 @@ def propagate(
         architecture describes it.
     """
     times = seconds_from(getattr(dynamics, "epoch", None), times, "times")
-    path = flown(
-        dynamics,
-        states,
-        times if times.ndim else times[None],
-        mass=mass,
-        start=start,
-        events=events,
-        min_altitude=min_altitude,
-        formulation=formulation,
-        rtol=rtol,
-        step=step,
-        max_steps=max_steps,
-        devices=devices,
-        progress=progress,
-    )[0]
+    outputs = times if times.ndim else times[None]
+    options: dict[str, Any] = {"mass": mass, "events": events, "min_altitude": min_altitude}
+    problem = _checked(dynamics, states, outputs, start, formulation, **options)
+    settings: dict[str, Any] = {"rtol": rtol, "step": step, "max_steps": max_steps}
+    settings |= {"start": problem.start, "devices": devices, "progress": progress}
+    if problem.formulation == "averaged":
+        path = averaged_flight(dynamics.epoch, problem.motion, problem.states, outputs, **settings)
+    else:
+        system, y = problem.initial_values()
+        path = trajectory_of(system, integrate(system, y, outputs, **settings), outputs)
     if times.ndim:
         return path
     masses = None if path.mass is None else path.mass[..., 0]
     return path._replace(states=path.states[..., 0, :], mass=masses, times=path.times[0])
 
 
-def _cartesian(dynamics: Dynamics, states: Any) -> Array:
+def _cartesian(dynamics: Dynamics, states: StateVector | Classical | Equinoctial) -> Array:
     if isinstance(states, Classical | Equinoctial):
         return to_state(states, dynamics.mu)
     return validate.vectors(states, 6, "states")
 
 
-def flown(
+class _Problem(NamedTuple):
+    motion: Motion
+    states: Array
+    start: Array
+    formulation: str
+
+    def initial_values(self) -> tuple[Motion, Array]:
+        return initial_values(self.motion, self.states, self.formulation == "equinoctial")
+
+
+def _checked(
     dynamics: Dynamics,
-    states: Any,
-    times: Any,
+    states: StateVector | Classical | Equinoctial,
+    times: Array,
+    start: Instant,
+    formulation: str,
     *,
-    mass: Any = None,
-    start: Any = 0.0,
-    events: Any = (),
-    min_altitude: Any = None,
-    formulation: str = "cartesian",
-    metered: tuple[int, ...] = (),
-    **settings: Any,
-) -> tuple[Trajectory, Array]:
-    """``propagate``, with the last coordinates. These end in the delta-v of ``metered`` forces."""
+    events: Event | Sequence[Event] = (),
+    **options: Any,
+) -> _Problem:
     if not isinstance(dynamics, Dynamics):
         raise TypeError(
             f"The first argument must be a jo.Dynamics(...); got {type(dynamics).__name__}."
         )
-    states = _cartesian(dynamics, states)
-    times = time_axis(seconds_from(dynamics.epoch, times, "times"))
-    start = seconds_from(dynamics.epoch, start, "start")
+    cartesian = _cartesian(dynamics, states)
+    first = seconds_from(dynamics.epoch, start, "start")
     events = (events,) if isinstance(events, Event) else tuple(events)
     if not all(isinstance(event, Event) for event in events):
         raise TypeError("events must come from jo.events; wrap a function in jo.events.Custom.")
     formulation = validate.choice(formulation, FORMULATIONS, "formulation")
     long = formulation == "averaged"
-    options = {"mass": mass, "events": events, "min_altitude": min_altitude, "long": long}
-    motion = dynamics._motion(times, start, **options)._with(metered=metered)
-    validate.common_shape({"states": states.shape[:-1]} | motion.batch_shapes())
-    if formulation == "averaged":
-        path = averaged_flight(dynamics.epoch, motion, states, times, start, **settings)
-        return path, path.end_state
-    return fly(motion, states, times, formulation == "equinoctial", start=start, **settings)
+    motion = dynamics._motion(time_axis(times), first, events=events, long=long, **options)
+    validate.common_shape({"states": cartesian.shape[:-1]} | motion.batch_shapes())
+    return _Problem(motion, cartesian, first, formulation)
+
+
+def propagate_metered(
+    dynamics: Dynamics,
+    states: Array,
+    times: Array,
+    burns: tuple[int, ...],
+    *,
+    start: Array,
+    formulation: str = "cartesian",
+    **settings: Any,
+) -> tuple[Trajectory, Array | float]:
+    """``propagate``, and the delta-v of finite ``burns``, by their places among the forces."""
+    if not burns:
+        return propagate(
+            dynamics, states, times, start=start, formulation=formulation, **settings
+        ), 0.0
+    options = {
+        key: settings.pop(key) for key in ("mass", "events", "min_altitude") if key in settings
+    }
+    problem = _checked(dynamics, states, times, start, formulation, **options)
+    if problem.formulation == "averaged":
+        raise ValueError(
+            'The delta-v of a finite burn needs formulation="cartesian" or "equinoctial".'
+        )
+    system, y = problem._replace(motion=problem.motion._with(metered=burns)).initial_values()
+    solution = integrate(system, y, times, start=problem.start, **settings)
+    return trajectory_of(system, solution, times), solution.end_state[..., -1]
 
 
 @public

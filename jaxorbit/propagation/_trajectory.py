@@ -1,13 +1,11 @@
-"""Fly a motion, and turn the integrator's solution into a trajectory."""
-
-from typing import Any
+"""From states to the integrator's coordinates, and from its solution to a trajectory."""
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
-from jaxorbit._core.ode.solve import Solution, integrate
+from jaxorbit._core.ode.solve import Solution
 from jaxorbit._core.results import Outcome, nan_unless
 from jaxorbit.elements import Equinoctial as Elements, cartesian, equinoctial_parts
 from jaxorbit.events import Record
@@ -25,7 +23,7 @@ class Trajectory(Outcome):
         status: ``(...,)`` of ``Status``.
         steps: ``(...,)`` integration steps tried.
         end_time: ``(...,)`` where each orbit stopped: at its last time, a terminal event or a
-            failure. With times on both sides of the start, it is the side that fared worse.
+            failure. With times on both sides of the start, it is the side with the worse status.
         end_state: ``(..., 6)`` at that time.
         end_mass: ``(...,)`` at that time, or None.
         events: one ``events.Record`` for each event given.
@@ -44,7 +42,7 @@ class Trajectory(Outcome):
 
 
 @jit(static=["equinoctial"])
-def _pose(motion: Motion, states: Array, equinoctial: bool) -> tuple[Motion, Array]:
+def initial_values(motion: Motion, states: Array, equinoctial: bool) -> tuple[Motion, Array]:
     """The system to integrate and its initial coordinates."""
     motion = motion.prepared()
     if equinoctial:
@@ -57,7 +55,7 @@ def _pose(motion: Motion, states: Array, equinoctial: bool) -> tuple[Motion, Arr
 
 
 @jit
-def _trajectory(motion: Motion, solution: Solution, times: Array) -> Trajectory:
+def trajectory_of(motion: Motion, solution: Solution, times: Array) -> Trajectory:
     def unpack(y: Array, kept: Array) -> tuple[Array, Array | None]:
         """States and masses from coordinates ``(..., n, size)``."""
         states = y[..., :6]
@@ -91,12 +89,3 @@ def _trajectory(motion: Motion, solution: Solution, times: Array) -> Trajectory:
         None if end_mass is None else end_mass[..., 0],
         events,
     )
-
-
-def fly(
-    motion: Motion, states: Array, times: Any, equinoctial: bool = False, **settings: Any
-) -> tuple[Trajectory, Array]:
-    """The trajectory, and the last coordinates."""
-    motion, y = _pose(motion, states, equinoctial)
-    solution = integrate(motion, y, times, **settings)
-    return _trajectory(motion, solution, times), solution.end_state

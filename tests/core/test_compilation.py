@@ -26,18 +26,18 @@ KEPLER = jo.Dynamics(jo.forces.PointMass())
 @pytest.fixture
 def compiled(monkeypatch):
     """The names of the programs that are compiled or loaded from now on."""
-    names, original = [], Executable._compile
+    names, original = [], Executable._stored
 
     def noted(self):
         names.append(getattr(self._program, "name", "derived"))
         return original(self)
 
-    monkeypatch.setattr(Executable, "_compile", noted)
+    monkeypatch.setattr(Executable, "_stored", noted)
     return names
 
 
 def test_one_program_serves_any_times_direction_limit_and_batch(compiled, monkeypatch):
-    monkeypatch.setattr(blocks, "_exact", False)
+    monkeypatch.setattr(workers, "only_small_batches", False)
     monkeypatch.setattr(blocks, "_NARROW_BLOCKS", (4,))  # which no other test leaves in the cache
     states = LEO * np.linspace(1, 1.01, 200)[:, None]
     jo.propagate(KEPLER, states[:70], [600.0])

@@ -22,7 +22,7 @@ def test_the_rounding_is_as_estimated_from_the_poles_to_far_away(degree):
     tuned = Harmonics.of(jo.gravity.load().truncate(degree))
     total = jax.jit(harmonic_sums, static_argnums=0)
     for radius in (1.05, 6.6, 200.0):
-        exact, rounded = (total(1, tuned.past_j2.astype(t), radius * points) for t in ("d", "f"))
+        exact, rounded = (total(1, tuned.series.astype(t), radius * points) for t in ("d", "f"))
         assert 0 < radius**2 * (rounded - exact).std() < tuned.rounding
 
 

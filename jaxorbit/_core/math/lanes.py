@@ -57,6 +57,16 @@ def unit(a: Array) -> Array:
     return a * inverse_norm(a)
 
 
+def as_points(vectors: Array) -> Array:
+    """``(3, nodes * lanes)``."""
+    return vectors.swapaxes(0, 1).reshape(3, -1)
+
+
+def from_points(points: Array, shape: tuple[int, ...]) -> Array:
+    """The inverse of ``as_points``, for vectors of this shape."""
+    return points.reshape(3, shape[0], shape[2]).swapaxes(0, 1)
+
+
 def pick(table: Array, index: Array) -> Array:
     """Row ``index[lane]`` of a per-orbit table ``(rows, ..., lanes)``."""
     rows = index.reshape((1,) * (table.ndim - 1) + index.shape)

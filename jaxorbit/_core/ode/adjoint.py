@@ -84,7 +84,8 @@ def _slot(chunk: Array) -> Array:
 
 def _record(inputs: Inputs, at: SolverState, tape: _Entry) -> _Recording:
     def step(last: _Recording) -> _Recording:
-        move = advance(inputs, last.at)
+        planned = plan(inputs.system, last.at, inputs.leg, inputs.settings)
+        move = advance(inputs, last.at, *planned)
         entry = _Entry(last.at.t, last.at.y, move.plan, move.samples)
         return _Recording(move.after, _store(last.tape, last.used, entry), last.used + 1)
 

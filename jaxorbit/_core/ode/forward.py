@@ -131,9 +131,9 @@ def running(inputs: Inputs, at: SolverState, idle: Array | int = 0) -> Array:
     return (at.status == RUNNING).any() & ((patience == 0) | (idle < patience))
 
 
-def advance(inputs: Inputs, at: SolverState) -> Move:
+def advance(inputs: Inputs, at: SolverState, chosen: Plan, after: SolverState) -> Move:
+    """Take the step that ``plan`` gave."""
     system, leg, window = inputs.system, inputs.leg, inputs.window
-    chosen, after = plan(system, at, leg, inputs.settings)
     t, y, path = commit(system, at.t, at.y, leg, chosen)
     t = materialize(t)
     # A time on a break gets the state that follows the break, in either direction.
@@ -219,7 +219,8 @@ def forward(inputs: Inputs) -> Outputs:
     capacity = sum(root.capacity for root in inputs.system.roots)
 
     def step(flight: _Flight) -> _Flight:
-        move = advance(inputs, flight.at)
+        planned = plan(inputs.system, flight.at, inputs.leg, inputs.settings)
+        move = advance(inputs, flight.at, *planned)
 
         def write(states: Array, index: Array, time: Array) -> Array:
             return states.at[lanes, index].set(sample(move.path, time, index < room), mode="drop")

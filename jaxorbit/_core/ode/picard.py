@@ -128,7 +128,7 @@ def _relax_quickly(
             return found
         return found._replace(values=concatenate([found.values, rates[:, size:]], axis=1))
 
-    return by_platform(rates, cpu=swept, gpu=iterated)
+    return by_platform(rates, cpu=swept, default=iterated)
 
 
 def _relax_approximation(
@@ -205,9 +205,11 @@ class _Refresh(NamedTuple):
     refreshes: Array
 
 
-def _solve_with_defect(
-    system: System, step: Attempt, tolerance: Array, double_only: Array | bool
-) -> Solved:
+def solve(system: System, step: Attempt, rtol: Array, double_only: Array | bool) -> Solved:
+    """The rates at the nodes of a step."""
+    tolerance = jnp.maximum(rtol, _ROUNDING)
+    if not system.has_approximation:
+        return _solve_directly(system, step, tolerance)
     weight = _weight(system, step.y, step.h)
     limit = jnp.where(step.stiff, _MAX_NEWTON_STEPS, _MAX_REFRESHES)
 
@@ -243,11 +245,3 @@ def _solve_with_defect(
     first = Solved(rates, ~step.active, zero, jnp.zeros_like(weight), zero)
     start = _Refresh(first, jnp.zeros_like(rates), zero + _TINY, step.active, jnp.array(0))
     return lax.while_loop(lambda state: state.moving.any(), refresh, start).solved
-
-
-def solve(system: System, step: Attempt, rtol: Array, double_only: Array | bool) -> Solved:
-    """The rates at the nodes of a step."""
-    tolerance = jnp.maximum(rtol, _ROUNDING)
-    if system.has_approximation:
-        return _solve_with_defect(system, step, tolerance, double_only)
-    return _solve_directly(system, step, tolerance)

@@ -84,5 +84,5 @@ def relax(
     limit: int,
 ) -> Relaxed:
     """Iterate the accelerations of a step from ``y``, until their weighted change is at most 1."""
-    kernel = functools.partial(_relax, field.function, limit)
-    return one_kernel(kernel, field.numbers, y[: 2 * len(weight)], h, defect, weight, start)
+    kernel = one_kernel(functools.partial(_relax, field.function, limit))
+    return kernel(field.numbers, y[: 2 * len(weight)], h, defect, weight, start)

@@ -1,4 +1,4 @@
-"""The integrator's front door: any batch shape, times in any order, a status for each member."""
+"""The integrator's entry point: any batch shape, times in any order, a status for each member."""
 
 import functools
 import itertools
@@ -99,21 +99,21 @@ def _flatten(
     valid &= sensible
 
     # An invalid lane borrows a valid one's inputs, so that it puts no NaN into a shared gradient.
-    def mend(array: Array) -> Array:
+    def with_valid_inputs(array: Array) -> Array:
         donor = lax.stop_gradient(jnp.nan_to_num(array[jnp.argmax(valid)], posinf=jnp.inf))
         return jnp.where(valid.reshape((-1,) + (1,) * (array.ndim - 1)), array, donor)
 
-    legs = [mend(times)[:, ::direction] for direction in directions]
+    legs = [with_valid_inputs(times)[:, ::direction] for direction in directions]
     firsts = range(0, times.shape[1], length)
     return _Problem(
         key=jnp.where(valid, key, jnp.inf),
-        start=mend(start),
-        y=mend(y),
+        start=with_valid_inputs(start),
+        y=with_valid_inputs(y),
         memory=jnp.zeros((len(y), memory_rows(lanes, start))),
         valid=valid.astype(float),
         stops=[leg[:, -1] for leg in legs],
         windows=[[leg[:, first : first + length] for first in firsts] for leg in legs],
-        own=list(map(mend, own)),
+        own=list(map(with_valid_inputs, own)),
         restore=restore,
     )
 
@@ -149,17 +149,17 @@ def _assemble(
     reached = functools.reduce(jnp.logical_or, [reached for _, reached in along])
     ends = [windows[-1] for windows in legs]
     status, steps = (jnp.stack(x) for x in zip(*(report(end.memory) for end in ends), strict=True))
-    # Of two legs, the one with the graver outcome speaks; the forward one if both went well.
-    speaks = jnp.argmax(2 * jnp.minimum(status, Status.IMPACT) + (steps > 0), axis=0) == 0
+    # Report the worse status of the two directions, or the forward one if both went well.
+    is_forward = jnp.argmax(2 * jnp.minimum(status, Status.IMPACT) + (steps > 0), axis=0) == 0
     records = functools.reduce(jnp.add, [window.records for windows in legs for window in windows])
     edges = np.cumsum((0, *capacities))
     solution = Solution(
         states=states,
         reached=reached,
-        status=jnp.where(speaks, status[0], status[-1]),
+        status=jnp.where(is_forward, status[0], status[-1]),
         steps=steps.sum(axis=0),
-        end_time=jnp.where(speaks, ends[0].t, ends[-1].t),
-        end_state=jnp.where(speaks[:, None], ends[0].y, ends[-1].y),
+        end_time=jnp.where(is_forward, ends[0].t, ends[-1].t),
+        end_state=jnp.where(is_forward[:, None], ends[0].y, ends[-1].y),
         records=tuple(_occurrences(records[:, a:b]) for a, b in itertools.pairwise(edges)),
     )
     solution = jax.tree.map(lambda x: x.reshape(batch + x.shape[1:]), solution)
@@ -200,6 +200,12 @@ def time_axis(given: Convertible) -> Arrays:
 _run_sharded = jax.jit(primitive.run_sharded, static_argnums=(0, 2))
 
 
+def _run_on(devices: tuple[Any, ...], kernel: Integration, args: list[Any]) -> list[Array]:
+    if len(devices) > 1:
+        return _run_sharded(kernel, args, devices)
+    return primitive.run(kernel, jax.device_put(args, devices[0]))
+
+
 class _Flight:
     """Calls the kernel for each window of each leg, handing on where the lanes have got to."""
 
@@ -207,7 +213,7 @@ class _Flight:
         self, system: System, settings: Settings, length: int, devices: Sequence[Any] | None
     ) -> None:
         self.settings = settings
-        self.devices = devices
+        self.run = primitive.run if devices is None else functools.partial(_run_on, tuple(devices))
         self.leaves, tree = jax.tree.flatten(system)
         self.kernel = Integration(
             tree=tree,
@@ -218,13 +224,6 @@ class _Flight:
             block=system.block,
             window=length,
         )
-
-    def _run(self, args: list[Any]) -> list[Array]:
-        if self.devices is None:
-            return primitive.run(self.kernel, args)
-        if len(self.devices) > 1:
-            return _run_sharded(self.kernel, args, tuple(self.devices))
-        return primitive.run(self.kernel, jax.device_put(args, self.devices[0]))
 
     def leg(
         self, problem: _Problem, memory: Array, direction: Any, stop: Array, windows: list[Array]
@@ -248,21 +247,15 @@ class _Flight:
                 halt=np.zeros(2),
                 narrow=np.zeros(1),
             )
-            found.append(Outputs(*self._run([*given, *leaves])))
+            found.append(Outputs(*self.run(self.kernel, [*given, *leaves])))
             t, y, memory = found[-1].t, found[-1].y, found[-1].memory
         return memory, found
 
-    def legs(self, problem: _Problem, directions: tuple[int, ...]) -> list[list[Outputs]]:
-        each = list(zip(map(float, directions), problem.stops, problem.windows, strict=True))
-        if len(each) > 1 and staged():  # a loop, so that the integrator is compiled once
-            stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *each)
-            both = lax.scan(lambda m, leg: self.leg(problem, m, *leg), problem.memory, stacked)[1]
-            return [jax.tree.map(operator.itemgetter(k), both) for k in range(len(each))]
-        memory, found = problem.memory, []
-        for leg in each:
-            memory, windows = self.leg(problem, memory, *leg)
-            found.append(windows)
-        return found
+    def scanned(self, problem: _Problem, legs: Sequence[tuple]) -> list[list[Outputs]]:
+        """The legs as a loop of a compiled program, so that the integrator is in it only once."""
+        stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *legs)
+        both = lax.scan(lambda m, leg: self.leg(problem, m, *leg), problem.memory, stacked)[1]
+        return [jax.tree.map(operator.itemgetter(k), both) for k in range(len(legs))]
 
 
 def integrate(
@@ -303,6 +296,13 @@ def integrate(
     settings = Settings(rtol, step, validate.count(max_steps, "max_steps", 1))  # type: ignore[arg-type]
     flight = _Flight(system, settings, length, devices)
     problem = _flatten(system, y, times, start, batch, in_order, directions, length)
+    legs = list(zip(map(float, directions), problem.stops, problem.windows, strict=True))
     with progress_bar("Propagating", progress, sum(map(len, problem.windows))):
-        legs = flight.legs(problem, directions)
-    return _assemble(legs, problem, batch, directions, flight.kernel.capacities)
+        if len(legs) > 1 and staged():
+            found = flight.scanned(problem, legs)
+        else:
+            memory, found = problem.memory, []
+            for leg in legs:
+                memory, windows = flight.leg(problem, memory, *leg)
+                found.append(windows)
+    return _assemble(found, problem, batch, directions, flight.kernel.capacities)

@@ -15,7 +15,7 @@ from jaxorbit.optimize._nlp.minimize import Objective
 from jaxorbit.optimize._nlp.problem import Problem, flattened, unflattened
 from jaxorbit.optimize._plan import Burn, Residuals, burn_span
 from jaxorbit.optimize._targets import Flight, FlightFunction, Target
-from jaxorbit.propagation import Dynamics, Trajectory, flown
+from jaxorbit.propagation import Dynamics, Trajectory, propagate_metered
 
 _ROUNDED = 1e-7  # of the speed: how much the corner of an impulse's size at zero is rounded
 _CLEARANCE = 0.1  # of the gap between two burns' edges, that a joint keeps from them
@@ -104,17 +104,17 @@ class Mission(Problem):
         """The trajectory, and the delta-v of the finite burns."""
         others = self.dynamics.forces
         metered = tuple(len(others) + k for k, b in enumerate(burns) if isinstance(b, Thrust))
-        path, last = flown(
+        path, dv = propagate_metered(
             self.dynamics._with(forces=(*others, *burns)),
             carried[..., :6],
             times,
+            metered,
             mass=None if self.mass is None else carried[..., 6],
             start=start,
-            metered=metered,
             **self.options,
             **dict(self.fixed_options),
         )
-        return path, last[..., -1].sum() if metered else 0.0
+        return path, jnp.sum(dv)
 
     def split(self, segments: int) -> tuple[Array, Array]:
         """The places of joints at about even times, and the guess's states there."""

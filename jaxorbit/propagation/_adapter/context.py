@@ -1,12 +1,14 @@
 """The geometry that forces and events share, computed once for all the points of a step."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxorbit._core.backend.xla import lanewise
 from jaxorbit._core.backend.xla.fusion import concatenate, materialize
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.math.interpolation import Table
@@ -17,6 +19,7 @@ from jaxorbit.atmosphere import Place
 from jaxorbit.constants import BODIES, DAY
 from jaxorbit.ephemeris import JPL, Source
 from jaxorbit.frames import SPIN, meridian
+from jaxorbit.propagation._adapter.methods import Method
 
 Z_AXIS = np.array([[0.0], [0.0], [1.0]])
 _FLOAT32_POINTS = 32 * NODES  # for fewer, float32 code costs more to compile than it saves
@@ -209,7 +212,7 @@ class Context:
                 return self.frame.angle
         return getattr(self, key)
 
-    def look_up(self, key: str, source: Source | None) -> Array | Place:
+    def _look_up(self, key: str, source: Source | None) -> Array | Place:
         """An argument of a force or a part of its ``Surroundings``, as ``lanewise`` takes it."""
         if key in BODIES:
             return self.position(key, source)
@@ -223,6 +226,25 @@ class Context:
             case "place":
                 return Place._make(map(_without_components, self.place))
         return _without_components(jnp.asarray(self._number(key)))
+
+    def evaluate(
+        self,
+        method: Method,
+        leaves: Sequence[Array],
+        sources: Mapping[str, Source | None],
+        switches: Mapping[str, Array],
+    ) -> list[Array]:
+        """A method of a model with these leaves, at every point: ``(nodes, *shape, lanes)``."""
+
+        def given(key: str, shape: tuple[int, ...]) -> Array | Place:
+            if key not in method.asked:
+                return jax.tree.map(np.zeros, shape, is_leaf=lambda node: type(node) is tuple)
+            if key in switches:
+                return switches[key][None].astype(float)
+            return self._look_up(key, sources.get(key))
+
+        inputs = {key: given(key, shape) for key, shape in method.request.inputs.items()}
+        return lanewise.evaluate(*method.closure.program, [*leaves, *jax.tree.leaves(inputs)])
 
 
 def _without_components(number: Array) -> Array:

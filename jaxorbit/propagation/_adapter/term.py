@@ -1,13 +1,11 @@
 """A force as the integrator sees it. Arrays are in lane layout; see ``_core.math.lanes``."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxorbit._core.backend.xla import lanewise
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import Model, ranks, shared, static
 from jaxorbit._core.typing import Numbers
@@ -36,7 +34,6 @@ def _run(
     context: Context,
     switches: Switches | None = None,
 ) -> list[Array]:
-    """A method at every point of the context. Each result is ``(nodes, *shape, lanes)``."""
     leaves, tree = jax.tree.flatten(model)
     pairs = list(zip(leaves, ranks(model), strict=True))
     if traced is None:
@@ -44,18 +41,9 @@ def _run(
         method = own_method(tree, shapes, request._replace(state_size=context.state.shape[1]))
     else:
         method = traced[request]
-    sources = dict(needs.bodies)
-
-    def given(key: str, shape: Any) -> Any:
-        if key not in method.asked:
-            return jax.tree.map(np.zeros, shape, is_leaf=lambda node: type(node) is tuple)
-        if key in Switches._fields:
-            return getattr(switches, key)[None].astype(float)
-        return context.look_up(key, sources.get(key))
-
-    inputs = {key: given(key, shape) for key, shape in method.request.inputs.items()}
     own = [x if rank is None else x[None] for x, rank in pairs]
-    return lanewise.evaluate(*method.closure.program, [*own, *jax.tree.leaves(inputs)])
+    flags = {} if switches is None else switches._asdict()
+    return context.evaluate(method, own, dict(needs.bodies), flags)
 
 
 def event_value(event: Event, context: Context) -> Array:

@@ -37,31 +37,22 @@ def oblate_gravity(r: Array, mu: Numbers, j2_factor: Numbers | None) -> Array:
     return central + j2_acceleration(r, Z_AXIS, r[..., 2:, :], inverse, mu * j2_factor)
 
 
-def series_gravity(series: Array, radius: Numbers, context: Context) -> Array:
-    """A series' sum on body-fixed axes, in units of the gravity at the reference radius."""
-    points = context.fixed.swapaxes(0, 1)
-    sums = harmonic_sums(1, series, points.reshape(3, -1) / radius)
-    return sums.reshape(points.shape).swapaxes(0, 1).astype(float)
-
-
 class Harmonics(Model):
-    """A field without its point mass, as series for Clenshaw's sum."""
+    """A field without its point mass and its J2, as a series for Clenshaw's sum."""
 
     series: Array = shared()
-    past_j2: Array | None = shared()  # without J2, if that is worth summing in float32
-    rounding: Array | None = shared()  # of that sum, over the central gravity
+    rounding: Array | None = shared()  # of a sum in float32, over the central gravity
 
     @classmethod
     def of(cls, field: Field) -> "Harmonics":
-        c, s = jnp.asarray(field.c).at[0, 0].set(0.0), field.s
+        c, s = jnp.asarray(field.c).at[0:3:2, 0].set(0.0), field.s
         series = harmonic_series(c, s, 1)
         if field.degree not in _FLOAT32_DEGREES:
-            return cls(series, None, None)
-        c, s = lax.stop_gradient((c.at[2, 0].set(0.0), s))
+            return cls(series, None)
         # Degree n gives n + 1 times its coefficients, and gathers as many roundings.
         variances = np.arange(1, len(c) + 1) ** 3 * jnp.sum(c * c + s * s, axis=1)
-        rounding = float(np.finfo(np.float32).eps) * jnp.sqrt(variances.sum())
-        return cls(series, harmonic_series(c, s, 1), rounding)
+        spread = jnp.sqrt(lax.stop_gradient(variances).sum())
+        return cls(series, float(np.finfo(np.float32).eps) * spread)
 
 
 class CentralTerm(Term):
@@ -102,25 +93,23 @@ class CentralTerm(Term):
             return oblate_gravity(context.r, context.mu, self.force._j2_factor)
         if self.harmonics is None:
             return super().acceleration(context, switches)
-        radius = cast(Gravity, self.force).field.radius
-        harmonics = self.harmonics
+        radius, j2_factor = cast(Gravity, self.force).field.radius, self.force._j2_factor
+        series, rounding = self.harmonics.series, self.harmonics.rounding
         fixed = context.fixed
-
-        def in_float32() -> Array:
-            inverse = materialize(lanes.inverse_norm(fixed))
-            mu_j2 = radius**2 * cast(Array, self.force._j2_factor)
-            j2 = j2_acceleration(fixed, Z_AXIS, fixed[:, 2:], inverse, mu_j2)
-            return j2 + series_gravity(
-                cast(Array, harmonics.past_j2).astype(jnp.float32), radius, context
-            )
-
-        in_float64 = functools.partial(series_gravity, harmonics.series, radius, context)
-        if context.slack is None or harmonics.rounding is None:
-            rest = in_float64()
+        points = lanes.as_points(fixed) / radius
+        in_float64 = functools.partial(harmonic_sums, 1, series)
+        if context.slack is None or rounding is None:
+            sums = in_float64(points)
         else:
-            rest = lax.cond(harmonics.rounding <= context.slack, in_float32, in_float64)
-        point_mass = oblate_gravity(context.r, context.mu, None)
-        return point_mass + context.mu / radius**2 * context.frame.from_fixed(rest)
+            in_float32 = functools.partial(harmonic_sums, 1, series.astype(jnp.float32))
+            sums = lax.cond(rounding <= context.slack, in_float32, in_float64, points)
+        rest = context.mu / radius**2 * lanes.from_points(sums, fixed.shape)
+        if j2_factor is not None:
+            inverse = materialize(lanes.inverse_norm(fixed))
+            rest += j2_acceleration(fixed, Z_AXIS, fixed[:, 2:], inverse, context.mu * j2_factor)
+        return oblate_gravity(context.r, context.mu, None) + context.frame.from_fixed(
+            materialize(rest)
+        )
 
     def longest_step(self, state: Array, spin: float, rtol: Array) -> Numbers:
         force = self.force

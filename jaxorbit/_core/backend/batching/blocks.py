@@ -8,7 +8,7 @@ import contextlib
 import functools
 import math
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -31,11 +31,10 @@ from jaxorbit._core.backend.machine import threads
 from jaxorbit._core.backend.xla.tuning import SMALL
 
 _NARROW_BLOCKS = (1, 8, 32)  # few sizes, so that most batches share a compilation
-_RENT = 1.5  # s that small batches may spend in a full block before theirs is compiled
+_PADDED_SECONDS = 1.5  # that small batches may spend in a full block before theirs is compiled
 _QUEUED = 64  # blocks for each thread, so that one slow block does not idle the others
 _FLOAT = np.dtype(float)
-_paid: dict[Any, float] = collections.defaultdict(float)
-_exact = False
+_seconds_spent: dict[Any, float] = collections.defaultdict(float)
 
 
 @dataclass(frozen=True)
@@ -44,19 +43,9 @@ class _Block:
     level: str
     name = "block"
 
-    def __call__(self, *args: Array) -> list[Array]:
-        return self.kernel.call(args)
-
-
-@contextlib.contextmanager
-def exact_blocks() -> Iterator[None]:
-    """Compile for a small batch's own size at once, as no larger one is going to follow."""
-    global _exact
-    before, _exact = _exact, True
-    try:
-        yield
-    finally:
-        _exact = before
+    @property
+    def call(self) -> Callable[[Sequence[Array]], list[Array]]:
+        return self.kernel.call
 
 
 def _block_size(kernel: Kernel, count: int) -> int:
@@ -200,11 +189,14 @@ def _once(value: Any) -> Any:
     yield value
 
 
-def _rents(kernel: Kernel, shapes: Sequence[Shape], size: int) -> bool:
-    """Whether a small batch should fly in a full block, to spare a compilation now or later."""
-    if kernel.signature.halt is None or size == kernel.block or _exact:
+def _pads_to_full_block(kernel: Kernel, shapes: Sequence[Shape], size: int) -> bool:
+    """Whether a small batch should run in a full block, to spare a compilation now or later."""
+    if kernel.signature.halt is None or size == kernel.block or workers.only_small_batches:
         return False
-    if _paid[kernel, size] >= _RENT or block_program(kernel, shapes, size)[0].is_ready:
+    if (
+        _seconds_spent[kernel, size] >= _PADDED_SECONDS
+        or block_program(kernel, shapes, size)[0].is_ready
+    ):
         return False
     is_derivative = any(kernel.signature.linear)  # which is mostly asked for again and again
     return not is_derivative or block_program(kernel, shapes, kernel.block)[0].is_ready
@@ -214,19 +206,22 @@ def run_now(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
     """Run on concrete arrays. One block's program serves any batch, from one thread a core."""
     shapes = [arg.shape for arg in args]
     size = _block_size(kernel, shapes[0][0])
-    if _rents(kernel, shapes, size):
+    if _pads_to_full_block(kernel, shapes, size):
         marked = list(args)
         if size <= SMALL and kernel.signature.narrow is not None:
             marked[kernel.signature.narrow] = np.ones(1)
         batch = _Batch(kernel, marked, kernel.block)
-        batch.program.compiled  # noqa: B018  (which is no part of the rent)
+        batch.program.compiled  # noqa: B018  (compiled now, so that the wait is not counted)
         began = time.monotonic()
         try:
             with contextlib.suppress(TimeoutError):
-                return batch.run(_RENT - _paid[kernel, size])
+                return batch.run(_PADDED_SECONDS - _seconds_spent[kernel, size])
         finally:
-            _paid[kernel, size] += time.monotonic() - began
-    return _Batch(kernel, args, size).run()
+            _seconds_spent[kernel, size] += time.monotonic() - began
+    batch = _Batch(kernel, args, size)
+    if kernel.signature.halt is not None:
+        batch.program.compiled  # noqa: B018  (a long loop is never interpreted)
+    return batch.run()
 
 
 def run_staged(kernel: Kernel, args: Sequence[Array]) -> list[Array]:

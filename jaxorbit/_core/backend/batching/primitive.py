@@ -25,7 +25,7 @@ from jaxorbit._core.backend.autodiff.kernels import (
 )
 from jaxorbit._core.backend.batching import blocks, gpu
 from jaxorbit._core.backend.compile.executable import at_home, is_debugging
-from jaxorbit._core.backend.tracing import has_tracer
+from jaxorbit._core.backend.tracing import has_tracer, transformed
 from jaxorbit._core.backend.xla import platform
 
 _run_p = Primitive("jaxorbit_blocks")
@@ -33,7 +33,12 @@ _run_p.multiple_results = True
 
 
 def run(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
-    return list(_run_p.bind(*args, kernel=kernel))
+    if transformed() or has_tracer(args):
+        return list(_run_p.bind(*args, kernel=kernel))
+    with jax.core.eval_context():
+        if not at_home(args):
+            return _run_elsewhere(kernel, list(args))
+        return (blocks if platform.on_cpu() else gpu).run_now(kernel, args)
 
 
 _run_jitted = jax.jit(run, static_argnums=0)
@@ -126,14 +131,12 @@ def _run_elsewhere(kernel: Kernel, args: list[Any]) -> list[Array]:
     return _run_jitted(kernel, args)
 
 
-def _run_now(*args: Any, kernel: Kernel) -> list[Array]:
+def _evaluate(*args: Any, kernel: Kernel) -> list[Array]:
     with jax.core.eval_context():
-        if not at_home(args):
-            return _run_elsewhere(kernel, list(args))
-        return (blocks if platform.on_cpu() else gpu).run_now(kernel, args)
+        return run(kernel, args)
 
 
-_run_p.def_impl(_run_now)
+_run_p.def_impl(_evaluate)
 _run_p.def_abstract_eval(_abstract)
 ad.primitive_jvps[_run_p] = _jvp
 ad.primitive_transposes[_run_p] = _transpose

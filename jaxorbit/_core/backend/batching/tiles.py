@@ -32,7 +32,7 @@ def in_pieces(function: Callable[..., Any], size: int, *args: Any) -> Any:
             0
         ]
 
-    return by_platform(*args, cpu=pieces, gpu=function)
+    return by_platform(*args, cpu=pieces, default=function)
 
 
 def tiled(

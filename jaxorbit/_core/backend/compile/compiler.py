@@ -41,7 +41,7 @@ class _Call:
     def name(self) -> str:
         return self.function.__name__
 
-    def __call__(self, *arrays: Any) -> Any:
+    def call(self, arrays: Sequence[Any]) -> Any:
         given = jax.tree.unflatten(self.tree, arrays) | dict(self.static)
         bound = inspect.BoundArguments(inspect.signature(self.function), given)
         return self.function(*bound.args, **bound.kwargs)
@@ -60,7 +60,7 @@ class _Derived:
 
     def _of_some(self, arrays: Sequence[Any], wanted: Mask | None = None) -> Callable[..., Any]:
         def function(*some: Any) -> list[Any]:
-            results = jax.tree.leaves(self.inner(*substitute(arrays, self.mask, some)))
+            results = jax.tree.leaves(self.inner.call(substitute(arrays, self.mask, some)))
             return results if wanted is None else select(results, wanted)
 
         return function
@@ -72,8 +72,8 @@ class _Tangent(_Derived):
 
     moving: Mask
 
-    def __call__(self, *arrays: Any) -> list[Any]:
-        primals, tangents = arrays[: len(self.mask)], arrays[len(self.mask) :]
+    def call(self, arrays: Sequence[Any]) -> list[Any]:
+        primals, tangents = arrays[: len(self.mask)], tuple(arrays[len(self.mask) :])
         function = self._of_some(primals, self.moving)
         return jax.jvp(function, tuple(select(primals, self.mask)), tangents)[1]
 
@@ -85,7 +85,7 @@ class _Transpose(_Derived):
     seeded: Mask
     linear: tuple[Outline, ...]
 
-    def __call__(self, *arrays: Any) -> list[Any]:
+    def call(self, arrays: Sequence[Any]) -> list[Any]:
         count = self.mask.count(False)
         given = substitute(self.mask, [not masked for masked in self.mask], arrays[:count])
         zeros = [jnp.zeros(own.shape, own.dtype) for own in self.linear]
@@ -98,7 +98,7 @@ class _Mapped(_Derived):
 
     varying: Mask
 
-    def __call__(self, *arrays: Any) -> list[Any]:
+    def call(self, arrays: Sequence[Any]) -> list[Any]:
         axes = [0 if varies else None for varies in self.varying]
         return jax.vmap(self._of_some(arrays), out_axes=axes)(*select(arrays, self.mask))
 
@@ -210,7 +210,7 @@ ad.primitive_jvps[_program_p] = _jvp
 ad.primitive_transposes[_program_p] = _transpose
 batching.primitive_batchers[_program_p] = _batch
 mlir.register_lowering(
-    _program_p, mlir.lower_fun(lambda *arrays, program: jax.tree.leaves(program(*arrays)))
+    _program_p, mlir.lower_fun(lambda *arrays, program: jax.tree.leaves(program.call(arrays)))
 )
 
 

@@ -52,7 +52,8 @@ class Program(Protocol):
     @property
     def level(self) -> str: ...
 
-    def __call__(self, *arrays: Any) -> Any: ...
+    @property
+    def call(self) -> Callable[[Sequence[Any]], Any]: ...
 
     def __hash__(self) -> int: ...
 
@@ -87,8 +88,9 @@ def _passed_on(jaxpr: Any) -> tuple[int | None, ...]:
 
 
 @contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Tracing makes millions of objects and little garbage, so collecting only slows it."""
+def _tracing() -> Iterator[None]:
+    """Tracing makes millions of objects and little garbage, so the collector is paused."""
+    workers.time_to_compile()
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -118,6 +120,8 @@ class Executable:
     def __init__(self, program: Program, inputs: tuple[Outline, ...], interpret: bool) -> None:
         self._program = program
         self._inputs = inputs
+        self._examples = [outline.example for outline in inputs]
+        self._tree: Any = None  # of the results, once it has been traced
         self._interpret = interpret and tuning.ENABLED and jax.default_backend() == "cpu"
         self._allowance = Allowance(ALLOWANCE)
         self._compiled: Any = None
@@ -145,30 +149,28 @@ class Executable:
         return found
 
     @functools.cached_property
-    def _traced(self) -> tuple[Any, Any]:
-        """The program as a function of flat results, traced; and the tree of those results."""
-        trees = []
+    def _jitted(self) -> Any:
+        """The program as a function of flat results. JAX traces it once for all its uses."""
 
         def flat(*arrays: Any) -> list[Any]:
-            leaves, tree = jax.tree.flatten(self._program(*arrays))
-            trees.append(tree)
+            leaves, self._tree = jax.tree.flatten(self._program.call(arrays))
             return leaves
 
-        workers.time_to_compile()
         flat.__name__ = getattr(self._program, "name", "program")
-        with _collector_paused():
-            traced = jax.jit(flat).trace(*(outline.example for outline in self._inputs))
-        return traced, trees[0]
+        return jax.jit(flat)
+
+    def _jaxpr(self) -> Any:
+        with _tracing():
+            return self._jitted.trace(*self._examples).jaxpr
 
     def _make_plan(self) -> Plan:
-        traced, tree = self._traced
-        closed, tape = traced.jaxpr, None
+        closed, tape = self._jaxpr(), None
         with contextlib.suppress(Unsupported):
             tape = interpreter.record(closed)
         if tape and tape.forecast > LONGEST_FORECAST:
             tape = None
         outputs = tuple(map(outline, closed.out_avals))
-        return Plan(tree, outputs, _passed_on(closed.jaxpr), tape)
+        return Plan(self._tree, outputs, _passed_on(closed.jaxpr), tape)
 
     @functools.cached_property
     def plan(self) -> Plan:
@@ -177,7 +179,7 @@ class Executable:
     @functools.cached_property
     def footprint(self) -> int:
         """An estimate of its working memory on a GPU, in bytes."""
-        return self.remembered("footprint", lambda: footprint(self._traced[0].jaxpr.jaxpr))
+        return self.remembered("footprint", lambda: footprint(self._jaxpr().jaxpr))
 
     def _load(self, key: str) -> Any:
         from jax.experimental import serialize_executable
@@ -211,24 +213,21 @@ class Executable:
         finally:
             self._building = None if self._building.done() else self._building
 
-    def _compile(self) -> Any:
+    def _stored(self) -> Any:
+        """The code that an earlier process left under this program's name."""
         name = self._identity[0]
-        key = name and key_for("code", name)
-        if key and (compiled := self._load(key)):
-            return compiled
-        with workers.compiling():
-            if self._building is not None:
-                return self._built()
-            workers.time_to_compile()
-            with _collector_paused():
-                lowered = self._traced[0].lower()
-            if not key:  # the user's code is known only by what it does
-                text = hashlib.sha256(lowered.as_text().encode()).hexdigest()
-                key = key_for("text", self._program.level, text, repr(self._inputs))
-                if self._stands_alone(lowered) and (compiled := self._load(key)):
-                    return compiled
-            self._building = workers.submit("compile", self._build, lowered, key)
-            return self._built()
+        return name and self._load(key_for("code", name))
+
+    def _compile(self, lowered: Any) -> Any:
+        if name := self._identity[0]:
+            key = key_for("code", name)
+        else:  # the user's code is known only by what it does
+            text = hashlib.sha256(lowered.as_text().encode()).hexdigest()
+            key = key_for("text", self._program.level, text, repr(self._inputs))
+            if self._stands_alone(lowered) and (compiled := self._load(key)):
+                return compiled
+        self._building = workers.submit("compile", self._build, lowered, key)
+        return self._built()
 
     def _stands_alone(self, lowered: Any) -> bool:
         """Whether the text is all there is to the program: no callback, no hidden constant."""
@@ -246,9 +245,14 @@ class Executable:
     @property
     def compiled(self) -> Callable[..., list[Any]]:
         with self._lock:
+            self._compiled = self._compiled or self._stored()
             if self._compiled is None:
-                self._compiled = self._compile()
-                vars(self).pop("_traced", None)
+                with workers.compiling():
+                    if self._building is None:
+                        with _tracing():
+                            lowered = self._jitted.lower(*self._examples)
+                    self._compiled = self._built() if self._building else self._compile(lowered)
+            vars(self).pop("_jitted", None)
         return self._compiled
 
     def interpreted(self, arrays: Sequence[Any]) -> list[np.ndarray] | None:

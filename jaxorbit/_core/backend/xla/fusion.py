@@ -50,13 +50,13 @@ def fold(
     return materialize(values)
 
 
-def one_kernel(function: Callable[..., T], *args: Any) -> T:
+def one_kernel(function: Callable[..., T]) -> Callable[..., T]:
     """Compile a function's loops into one kernel, sparing the dispatch of each small step.
 
     This is for a CPU only. The function may hold no matrix product, scatter or sort, must use
     every argument, and must not be differentiated.
     """
-    return _small_call(function, *args) if hints_work() else function(*args)
+    return functools.partial(_small_call, function) if hints_work() else function
 
 
 def _marked(value: Any, **attributes: str) -> Any:

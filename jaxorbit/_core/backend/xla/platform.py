@@ -30,9 +30,12 @@ def on_cpu() -> bool:
     return jax.default_backend() == "cpu" and not AS_GPU
 
 
-def by_platform(*args: Any, cpu: Callable[..., Any], gpu: Callable[..., Any]) -> Any:
-    """One of two functions, chosen when the program is lowered."""
-    return gpu(*args) if AS_GPU else lax.platform_dependent(*args, cpu=cpu, default=gpu)
+def _gpu_branch(*args: Any, cpu: Callable[..., Any], default: Callable[..., Any]) -> Any:
+    return default(*args)
+
+
+by_platform: Callable[..., Any] = _gpu_branch if AS_GPU else lax.platform_dependent
+"""``by_platform(*args, cpu=, default=)`` picks one of two functions when the program is lowered."""
 
 
 def only_if(needed: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
@@ -40,7 +43,7 @@ def only_if(needed: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
 
     A CPU skips the work. On a GPU the test would cost a wait for the host, so it is not made.
     """
-    return by_platform(cpu=lambda: lax.cond(needed, compute, lambda: otherwise), gpu=compute)
+    return by_platform(cpu=lambda: lax.cond(needed, compute, lambda: otherwise), default=compute)
 
 
 def has_vector_rsqrt() -> bool:
