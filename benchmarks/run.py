@@ -11,6 +11,8 @@ BENCHMARKS = {
     "j2": ("peers", True),
     "harmonics": ("peers", True),
     "full_model": ("costs", True),
+    "kernels": ("kernels", True),
+    "beside_release": ("release", True),
     "stragglers": ("costs", True),
     "derivatives": ("costs", True),
     "mixed_catalog": ("costs", True),
