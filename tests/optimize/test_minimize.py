@@ -131,3 +131,20 @@ def test_a_very_large_optimum_refuses_to_be_differentiated():
     assert least(2.0) == pytest.approx(2.0, abs=1e-4)
     with pytest.raises(ValueError, match="no derivatives"):
         jax.grad(least)(2.0)
+
+
+def test_the_default_method_is_the_public_transformation(monkeypatch):
+    updates = []
+
+    def noted(*sizes, **options):
+        init, update = optimize.sqp(*sizes, **options)
+
+        def noting(*args, **given):
+            updates.append(sizes)
+            return update(*args, **given)
+
+        return optax.GradientTransformationExtraArgs(init, noting)
+
+    monkeypatch.setattr("jaxorbit.optimize._nlp.sqp.sqp", noted)
+    found = optimize.minimize(lambda x: ((x - 2) ** 2).sum(), np.zeros(17), high=np.ones(17))
+    assert updates == [(0, 0)] and found.ok and (found.params == 1).all()

@@ -17,8 +17,8 @@ def _conditions(unknowns: Array, given: tuple[Problem, Any], best: Best) -> Arra
     """Those of Karush, Kuhn and Tucker, for the constraints and bounds that are active."""
     problem, (low, high) = given
     x, multipliers = jnp.split(unknowns, [len(best.x)])
-    values, pull = jax.vjp(lambda x: problem.values(x)[0], x)
-    slope = pull(jnp.append(1.0, multipliers))[0]
+    values, vjp = jax.vjp(lambda x: problem.values(x)[0], x)
+    slope = vjp(jnp.append(1.0, multipliers))[0]
     bound = jnp.where(best.active.side < 0, low, jnp.where(best.active.side > 0, high, 0.0))
     return jnp.append(
         jnp.where(best.active.side == 0, slope, x - bound),

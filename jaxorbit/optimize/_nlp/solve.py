@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 from jax import Array, lax
 
 from jaxorbit._core import validate
@@ -22,12 +23,14 @@ from jaxorbit._core.backend.tracing import concrete, namespace, traced
 from jaxorbit._core.backend.workers import OutOfTime, compiling_until
 from jaxorbit._core.progress import Bar
 from jaxorbit._core.results import Result
+from jaxorbit._core.typing import Arrays
 from jaxorbit.optimize._nlp import lagrangian, sqp
 from jaxorbit.optimize._nlp.problem import Problem, Shape, over_batch
 from jaxorbit.optimize._nlp.sensitivity import differentiable, refusing_derivatives
 from jaxorbit.optimize._nlp.sqp import DEFAULT_TOLERANCE, PUSHES, Point
 from jaxorbit.status import Status
 
+Bounds = tuple[Arrays, Arrays]
 DEFAULT_ITERATIONS = 2000
 LARGEST_DENSE = 600  # variables; each step factors a matrix of that size some twenty times
 _BYTES_AN_ITERATION = 100  # of its row in the history, with the copies of that
@@ -53,7 +56,7 @@ class Settings:
     max_iterations: int = DEFAULT_ITERATIONS
     tolerance: float = DEFAULT_TOLERANCE
     deadline: float = math.inf
-    optimizer: Any = None
+    optimizer: optax.GradientTransformation | None = None
     pushes: int = PUSHES
     quorum: float = 1.0  # the share of a batch after which the rest is given up
     bar: Bar = field(default_factory=lambda: Bar(None, ""))
@@ -112,8 +115,8 @@ def _evaluate(problem: Problem, x: Array, multipliers: Array, shape: Shape) -> A
             return values, (values, extra)
 
         def slope(x: Array) -> tuple[tuple[Array, Array], Any]:
-            values, pull, extra = jax.vjp(problem.values, x, has_aux=True)
-            return (values, pull(jnp.append(1.0, multipliers))[0]), (values, extra)
+            values, vjp, extra = jax.vjp(problem.values, x, has_aux=True)
+            return (values, vjp(jnp.append(1.0, multipliers))[0]), (values, extra)
 
         hessian = None
         if shape.exact:
@@ -128,13 +131,31 @@ def _evaluate(problem: Problem, x: Array, multipliers: Array, shape: Shape) -> A
 
 @jit(static=["equalities"], level="small")
 def _advance(
-    state: sqp.State, trial: Point, hessian: Any, bounds: Any, limits: Array, equalities: int
+    state: sqp.State,
+    trial: Point,
+    hessian: Array | None,
+    bounds: Bounds,
+    limits: Array,
+    equalities: int,
 ) -> tuple[Array, sqp.State, Array]:
     """The next point, the new state, and a row of the history."""
     tolerance, most = limits
+    optimizer = sqp.sqp(equalities, trial.values.shape[-1] - 1 - equalities, tolerance=tolerance)
 
-    def one(state: sqp.State, trial: Point, hessian: Any, bounds: Any) -> Any:
-        x, new = sqp.advance(state, trial, hessian, bounds, tolerance, equalities)
+    def one(state: sqp.State, trial: Point, hessian: Array | None, bounds: Bounds) -> Any:
+        update, new = optimizer.update(
+            trial.jacobian[0],
+            state,
+            trial.x,
+            value=trial.values[0],
+            constraints=trial.values[1:],
+            jacobian=trial.jacobian[1:],
+            hessian=hessian,
+            low=bounds[0],
+            high=bounds[1],
+            scale=trial.scale,
+        )
+        x = jnp.clip(optax.apply_updates(trial.x, update), *bounds)  # the sum may round past one
         row = jnp.stack([new.base.values[0], new.base.violation(new.base.values[1:], equalities)])
         row = jnp.where(state.done | (new.status == Status.INVALID_INPUT), jnp.nan, row)
         return x, new._replace(done=new.done | (new.iterations >= most)), row
@@ -180,7 +201,7 @@ def _on_host(turn: Callable[..., Any], run: _Run, settings: Settings) -> _Run:
             return _out_of_time(run)
 
 
-def _search(problem: Problem, shape: Shape, run: _Run, bounds: Any, settings: Settings) -> _Run:
+def _search(problem: Problem, shape: Shape, run: _Run, bounds: Bounds, settings: Settings) -> _Run:
     limits = np.array([settings.tolerance, settings.max_iterations], float)
 
     def turn(x: Array, state: sqp.State) -> Any:
@@ -205,9 +226,7 @@ def _values(problem: Problem, x: Array, varies: Any) -> tuple[Array, Any]:
     return over_batch(lambda problem, x: problem.values(x), varies)(problem, x)
 
 
-def solve(
-    problem: Problem, shape: Shape, x: Any, bounds: tuple[Any, Any], settings: Settings
-) -> Optimum:
+def solve(problem: Problem, shape: Shape, x: Any, bounds: Bounds, settings: Settings) -> Optimum:
     """From the guess ``x``. It and the bounds have the batch's axis, if there is one."""
     fixed, x, box = without_derivatives((problem.relaxed(), x, bounds))
     xp = namespace(x, box)

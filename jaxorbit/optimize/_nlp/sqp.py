@@ -17,7 +17,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxorbit._core import validate
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Listed, Numeric
+from jaxorbit._core.typing import Listed, Numbers, Numeric
 from jaxorbit.optimize._nlp.step import Active, Model, Step, excess, step
 from jaxorbit.status import Status
 
@@ -27,8 +27,8 @@ _AIM = 1e-11  # the same, as long as the method still makes progress
 _FAR = 1e-4  # a stall this far from the constraints means that they cannot be met from here
 _LEAST_APPROACH = 1e-9  # the share of such a violation that a step must remove to count
 _FIRST_RADIUS, _LARGEST_RADIUS, _SMALLEST_RADIUS = 0.3, 100.0, 1e-12
-_ACCEPTABLE, _POOR, _GOOD = 0.01, 0.25, 0.7  # shares of the predicted gain
-_WILD = -10.0  # a share so far off that the point tells nothing of the curvature here
+_ACCEPTABLE, _POOR, _GOOD = 0.01, 0.25, 0.7  # true over predicted reduction
+_LEAST_INFORMATIVE_RATIO = -10.0  # below it a point tells nothing of the curvature here
 _SHRINK, _GROW = 0.3, 2.5  # of a step, for the next radius
 _MOST_CORRECTIONS = 4
 _MOST_IDLE = 5  # steps in a row that gain less than the rounding
@@ -77,7 +77,7 @@ class Best(NamedTuple):
 class Proposal(NamedTuple):
     """What is expected of the point that has been asked for."""
 
-    gain: Array
+    predicted_reduction: Array  # of the merit
     excess: Array  # of each constraint
     length: Array
     corrections: Array
@@ -172,32 +172,45 @@ class _Verdict(NamedTuple):
 def _judged(
     state: State, trial: Point, hessian: Array | None, equalities: int
 ) -> tuple[State, _Verdict]:
-    base, asked = state.base, state.proposal
+    base, proposal = state.base, state.proposal
     finite = jnp.isfinite(trial.values.sum() + trial.jacobian.sum())
     before, after = (base.violation(p.values[1:], equalities) for p in (base, trial))
-    gain = base.values[0] - trial.values[0] + state.penalty * (before - after)
+    true_reduction = base.values[0] - trial.values[0] + state.penalty * (before - after)
     noise = _noise(state)
-    share = jnp.where(finite, (gain + noise) / (asked.gain + noise), -jnp.inf)
+    ratio = jnp.where(
+        finite, (true_reduction + noise) / (proposal.predicted_reduction + noise), -jnp.inf
+    )
 
-    overshoot = after - base.violation(asked.excess, equalities)
-    curved = (state.penalty * overshoot > 0.3 * (asked.gain - gain)) & (overshoot > 0.1 * _AIM)
-    hopeful = (asked.corrections < _MOST_CORRECTIONS) & (overshoot < 0.5 * asked.violation)
-    corrected = finite & ~asked.is_start & (share < _GOOD) & curved & hopeful
-    accepted = finite & (asked.is_start | (~corrected & (share > _ACCEPTABLE)))
+    overshoot = after - base.violation(proposal.excess, equalities)
+    curved = (state.penalty * overshoot > 0.3 * (proposal.predicted_reduction - true_reduction)) & (
+        overshoot > 0.1 * _AIM
+    )
+    may_correct = (proposal.corrections < _MOST_CORRECTIONS) & (
+        overshoot < 0.5 * proposal.violation
+    )
+    corrected = finite & ~proposal.is_start & (ratio < _GOOD) & curved & may_correct
+    accepted = finite & (proposal.is_start | (~corrected & (ratio > _ACCEPTABLE)))
 
-    radius = jnp.where(share > _GOOD, jnp.maximum(state.radius, _GROW * asked.length), state.radius)
-    radius = jnp.where(share < _POOR, jnp.where(accepted, 0.5, _SHRINK) * asked.length, radius)
-    radius = jnp.where(corrected | asked.is_start, state.radius, radius)
+    radius = jnp.where(
+        ratio > _GOOD, jnp.maximum(state.radius, _GROW * proposal.length), state.radius
+    )
+    radius = jnp.where(ratio < _POOR, jnp.where(accepted, 0.5, _SHRINK) * proposal.length, radius)
+    radius = jnp.where(corrected | proposal.is_start, state.radius, radius)
     if hessian is None:
         # A push is not learned from, or the next step would simply undo it.
-        informs = finite & ~corrected & ~asked.is_start & (accepted | (share > _WILD))
+        informs = (
+            finite
+            & ~corrected
+            & ~proposal.is_start
+            & (accepted | (ratio > _LEAST_INFORMATIVE_RATIO))
+        )
         state = choose(informs, _learned(state, trial), state)
     else:
         usable = accepted & jnp.isfinite(hessian).all()
         state = state._replace(hessian=jnp.where(usable, hessian, state.hessian))
     return state._replace(
         base=choose(accepted, trial, base),
-        proposal=asked._replace(violation=overshoot),
+        proposal=proposal._replace(violation=overshoot),
         radius=jnp.minimum(radius, _LARGEST_RADIUS),
         iterations=state.iterations + 1,
     ), _Verdict(accepted, corrected)
@@ -274,7 +287,9 @@ def _outcome(
 
 def _best(state: State, is_minimum: Array, equalities: int) -> Best:
     base, old = state.base, state.best
-    margin = 1e-6 * abs(base.gradient).max() + 10 * (state.proposal.gain + _noise(state))
+    margin = 1e-6 * abs(base.gradient).max() + 10 * (
+        state.proposal.predicted_reduction + _noise(state)
+    )
     violation = base.violation(base.values[1:], equalities)
     new = Best(
         base.x,
@@ -294,7 +309,7 @@ def _best(state: State, is_minimum: Array, equalities: int) -> Best:
     return choose(better | (is_minimum & ~old.is_minimum), new, old)
 
 
-def advance(
+def _advance(
     state: State,
     trial: Point,
     hessian: Array | None,
@@ -305,16 +320,16 @@ def advance(
     """Judge ``trial``, and return the point to evaluate next with the new state."""
     before = state
     state, verdict = _judged(state, trial, hessian, equalities)
-    asked = state.proposal
-    off_course = trial._replace(values=trial.values - jnp.append(0.0, asked.excess))
+    proposal = state.proposal
+    off_course = trial._replace(values=trial.values - jnp.append(0.0, proposal.excess))
     at = choose(verdict.corrected, off_course, state.base)
     found = _planned(
-        state, at, *bounds, jnp.where(verdict.corrected, asked.length, state.radius), equalities
+        state, at, *bounds, jnp.where(verdict.corrected, proposal.length, state.radius), equalities
     )
     x = at.x + at.scale * jnp.where(verdict.corrected, found.normal, found.move)
     on_bound = jnp.where(found.active.side < 0, *bounds)
     x = jnp.where(~verdict.corrected & (found.active.side != 0), on_bound, x)
-    correcting = state._replace(proposal=asked._replace(corrections=asked.corrections + 1))
+    correcting = state._replace(proposal=proposal._replace(corrections=proposal.corrections + 1))
     state = choose(verdict.corrected, correcting, _expecting(state, found, verdict, equalities))
 
     ends, is_minimum = _outcome(state, verdict, hessian is not None, tolerance, equalities)
@@ -349,11 +364,12 @@ def advance(
 
 
 def sqp(
-    equalities: int = 0, inequalities: int = 0, *, tolerance: float = DEFAULT_TOLERANCE
+    equalities: int = 0, inequalities: int = 0, *, tolerance: Numbers = DEFAULT_TOLERANCE
 ) -> optax.GradientTransformationExtraArgs:
-    """Trust-region sequential quadratic programming, for a loop of your own.
+    """Trust-region sequential quadratic programming, as an optax optimiser.
 
-    ``optimize.minimize`` runs this method for you. Its ``update`` takes the cost's gradient, the
+    This is the transformation that ``optimize.minimize`` and the other optimisers run. Its
+    ``update`` takes the cost's gradient, the
     state and the parameters, and these keywords, with the parameters flattened to n numbers:
 
     - ``value``: the cost.
@@ -370,9 +386,6 @@ def sqp(
         equalities: how many constraints must be zero.
         inequalities: how many must not be positive.
         tolerance: as for ``optimize.minimize``.
-
-    Returns:
-        An optax optimiser.
     """
     count = validate.count(equalities, "equalities", 0) + validate.count(
         inequalities, "inequalities", 0
@@ -400,7 +413,7 @@ def sqp(
         values = jnp.append(value, jnp.asarray(constraints, float))
         trial = Point(x, values, jnp.vstack([ravel_pytree(gradient)[0], rows]), 0 * x + scale)
         bounds = jnp.broadcast_to(low, x.shape), jnp.broadcast_to(high, x.shape)
-        x_next, state = advance(state, trial, hessian, bounds, jnp.asarray(tolerance), equalities)
+        x_next, state = _advance(state, trial, hessian, bounds, jnp.asarray(tolerance), equalities)
         return unravel(x_next - x), state
 
     return optax.GradientTransformationExtraArgs(init, update)
