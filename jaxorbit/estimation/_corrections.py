@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
-from jaxorbit._core.math.least_squares import pseudo_inverse
+from jaxorbit._core.math.least_squares import LEAST_DAMPING, Step, linear_step, next_damping
 from jaxorbit._core.results import by_member
 
 # Misses and steps of a rough orbit, as shares of its radius and its speed.
@@ -27,8 +27,6 @@ _ROUGH_ITERATIONS = 150
 _TOLERANCE = 1e-2  # standard deviations that a further step could gain
 _SETTLED = 0.05  # the share of the residuals that a step may still remove when outliers are judged
 _ROUNDING = 0.5  # the same once a step has failed, as one may for the integrator's own error
-_LEAST_DAMPING = 1e-4
-_SHORTENING = 3.0
 _MEDIAN_TO_SIGMA = 1.4826
 _EDITING_SHARE = 0.8  # of the iterations; later the outliers stay as they are, to end any cycle
 
@@ -55,19 +53,11 @@ class Linearised(NamedTuple):
     status: Array
 
 
-class Solution(NamedTuple):
-    gain: Array  # (..., P, M + P) from the weighted residuals and the priors' to a step
-    step: Array
-    size: Array  # of the weighted residuals
-    removable: Array  # how much of that the step would remove
-    full_rank: Array
-
-
 class Iterate(NamedTuple):
     x: Array  # the best so far, which the next three belong to
     linearised: Linearised
     weights: Array
-    solution: Solution
+    solution: Step  # of the weighted residuals, followed by the priors'
     trial: Array
     damping: Array
     arc: Array  # s on either side of the start
@@ -100,18 +90,13 @@ def _stiffness(x: Array, found: Linearised) -> Array:
     return safe.join(safe.divide(1.0, _STATE_STEP * sizes), effects / _PARAMETER_STEP)
 
 
-def _solved(
-    problem: Problem, x: Array, found: Linearised, weights: Array, rough: Array
-) -> Solution:
+def _solved(problem: Problem, x: Array, found: Linearised, weights: Array, rough: Array) -> Step:
     free = problem.free & ~(rough[..., None] & problem.is_bias)
     damped = _stiffness(x, found)[..., None] * np.eye(x.shape[-1])
     priors = jnp.where(rough[..., None, None], damped, problem.information)
     matrix = jnp.concatenate([weights[..., None] * found.jacobian, priors], axis=-2)
-    gain, rank = pseudo_inverse(matrix * free[..., None, :])
     misses = _weighted(problem, x, found, weights, rough)
-    step = -safe.apply(gain, misses)
-    removable = safe.norm(safe.apply(matrix, step))
-    return Solution(gain, step, safe.norm(misses), removable, rank == free.sum(axis=-1))
+    return linear_step(matrix * free[..., None, :], misses, free.sum(axis=-1))
 
 
 def _arc_weights(problem: Problem, found: Linearised, arc: Array) -> Array:
@@ -120,7 +105,7 @@ def _arc_weights(problem: Problem, found: Linearised, arc: Array) -> Array:
     return inside / jnp.maximum(problem.sigma, floor)
 
 
-def _edited(problem: Problem, found: Linearised, weights: Array, solution: Solution) -> Array:
+def _edited(problem: Problem, found: Linearised, weights: Array, solution: Step) -> Array:
     """The observations to keep. One that was left out has the orbit's own error to allow for."""
     misses = abs(found.residuals) / problem.sigma
     median = jnp.nanmedian(jnp.where(found.usable, misses, jnp.nan), axis=-1, keepdims=True)
@@ -131,7 +116,7 @@ def _edited(problem: Problem, found: Linearised, weights: Array, solution: Solut
     return found.usable & ~(misses > problem.reject[..., None] * scale * allowed)
 
 
-def _corrected(problem: Problem, state: Iterate, is_new: Array) -> tuple[Array, Solution]:
+def _corrected(problem: Problem, state: Iterate, is_new: Array) -> tuple[Array, Step]:
     """The next weights and step. Only a fit that has settled can tell which are the outliers."""
     found = state.linearised
     is_whole = is_new | ~jnp.isfinite(problem.reject)
@@ -140,7 +125,7 @@ def _corrected(problem: Problem, state: Iterate, is_new: Array) -> tuple[Array, 
     weights = jnp.where(state.is_rough[..., None], arc, kept / problem.sigma)
     solution = _solved(problem, state.x, found, weights, state.is_rough)
     settled = solution.removable <= _TOLERANCE + _SETTLED * solution.size
-    may_edit = ~state.is_rough & (settled | (state.damping < _LEAST_DAMPING))
+    may_edit = ~state.is_rough & (settled | (state.damping < LEAST_DAMPING))
     may_edit &= state.tries <= _EDITING_SHARE * problem.limit
     edited = _edited(problem, found, weights, solution) / problem.sigma
     weights = jnp.where(may_edit[..., None], edited, weights)
@@ -169,7 +154,7 @@ def first(problem: Problem, batch: tuple[int, ...]) -> Iterate:
     row = jnp.zeros((*batch, cells))
     x = jnp.broadcast_to(problem.guess, (*batch, size))
     found = Linearised(row, jnp.zeros((*batch, cells, size)), row, row > 0, count)
-    solution = Solution(jnp.zeros((*batch, size, cells + size)), 0 * x, zero + jnp.inf, zero, no)
+    solution = Step(jnp.zeros((*batch, size, cells + size)), 0 * x, zero + jnp.inf, zero, no)
     return Iterate(x, found, row, solution, x, zero + 1, zero - 1, ~no, count, count, no, ~no)
 
 
@@ -179,11 +164,10 @@ def _judged(problem: Problem, state: Iterate, found: Linearised) -> tuple[Iterat
     reached = (found.usable | ~(state.weights > 0)).all(axis=-1)
     better = (reached & (size < state.solution.size)) | (state.iterations == 0)
     x, best = by_member(better, (state.trial, found), (state.x, state.linearised))
-    longer = jnp.minimum(1.0, _SHORTENING * state.damping)
     return state._replace(
         x=x,
         linearised=best,
-        damping=jnp.where(better, longer, state.damping / _SHORTENING),
+        damping=next_damping(state.damping, better),
         tries=state.tries + 1,
         iterations=state.iterations + 1,
     ), size
@@ -191,7 +175,7 @@ def _judged(problem: Problem, state: Iterate, found: Linearised) -> tuple[Iterat
 
 @jit
 def advanced(problem: Problem, before: Iterate, found: Linearised) -> Iterate:
-    """The iterate after its trial has been flown."""
+    """The iterate after its trial has been propagated."""
     state, size = _judged(problem, before, found)
     last = before.solution
     # A step that promised little has been taken, or the arc's observations are met.
@@ -205,19 +189,19 @@ def advanced(problem: Problem, before: Iterate, found: Linearised) -> Iterate:
     state = state._replace(arc=arc, is_rough=is_rough, damping=damping, tries=tries)
     weights, solution = _corrected(problem, state, is_new)
     damping = jnp.where(((weights > 0) != (before.weights > 0)).any(axis=-1), 1.0, damping)
-    stalled = damping < _LEAST_DAMPING
+    stalled = damping < LEAST_DAMPING
     rms = solution.size / jnp.sqrt(jnp.maximum((weights > 0).sum(axis=-1), 1))
     allowed = jnp.where(damping < 1, _ROUNDING * jnp.maximum(rms, 1.0), _TOLERANCE)
-    converged = ~is_rough & (solution.removable <= allowed + 1e-4 * solution.size)
-    hopeful = state.linearised.usable.any(axis=-1) & jnp.isfinite(solution.size)
-    hopeful &= is_rough | (~stalled & (tries < problem.limit))
+    converged = ~is_rough & solution.is_within(allowed)
+    can_go_on = state.linearised.usable.any(axis=-1) & jnp.isfinite(solution.size)
+    can_go_on &= is_rough | (~stalled & (tries < problem.limit))
     after = state._replace(
         weights=weights,
         solution=solution,
         trial=state.x + damping[..., None] * solution.step,
         damping=damping,
         converged=converged,
-        moving=hopeful & ~converged,
+        moving=can_go_on & ~converged,
     )
     return by_member(before.moving, after, before._replace(trial=before.x))
 

@@ -10,7 +10,12 @@ from jax import Array, lax
 from jaxorbit._core.backend.compile.compiler import jit, repeat
 from jaxorbit._core.backend.tracing import is_tracer, namespace
 from jaxorbit._core.math import safe
+from jaxorbit._core.results import by_member
 from jaxorbit._core.typing import Numeric
+
+LEAST_DAMPING = 1e-4  # a fit whose steps have been shortened to this has stalled
+_SHORTENING = 3.0
+_NEGLIGIBLE = 1e-4  # of the residuals
 
 
 class Fit(NamedTuple):
@@ -22,13 +27,27 @@ class Fit(NamedTuple):
     iterations: Array
 
 
+class Step(NamedTuple):
+    """The solution of a linearised problem."""
+
+    gain: Array  # (..., P, M) the pseudo-inverse of the Jacobian
+    step: Array
+    size: Array  # of the residuals
+    removable: Array  # how much of that the step would remove
+    full_rank: Array
+
+    def is_within(self, tolerance: Numeric) -> Array:
+        """Whether the fit has converged: the step would remove little of the residuals."""
+        return self.removable <= tolerance + _NEGLIGIBLE * self.size
+
+
 class _Iterate(NamedTuple):
     best: Fit
     damping: Array
     moving: Array
 
 
-def pseudo_inverse(jacobian: Array) -> tuple[Array, Array]:
+def _pseudo_inverse(jacobian: Array) -> tuple[Array, Array]:
     """With the rank, which does not depend on the columns' units."""
     jacobian = jnp.nan_to_num(jacobian, posinf=0.0, neginf=0.0)
     scale = safe.divide(1.0, jnp.linalg.norm(jacobian, axis=-2, keepdims=True))
@@ -36,6 +55,19 @@ def pseudo_inverse(jacobian: Array) -> tuple[Array, Array]:
     kept = s > 1e-12 * s[..., :1]
     inverse = (u * jnp.where(kept, 1 / s, 0.0)[..., None, :]) @ vt * scale
     return inverse.swapaxes(-1, -2), kept.sum(axis=-1)
+
+
+def linear_step(jacobian: Array, residuals: Array, unknowns: Array | int) -> Step:
+    """The Gauss-Newton step. A column of zeros holds its variable, and is no ``unknown``."""
+    gain, rank = _pseudo_inverse(jacobian)
+    step = -safe.apply(gain, residuals)
+    removable = safe.norm(safe.apply(jacobian, step))
+    return Step(gain, step, safe.norm(residuals), removable, rank == unknowns)
+
+
+def next_damping(damping: Array, is_better: Array) -> Array:
+    """The share of the next step to take: more after a trial that lowered the residuals."""
+    return jnp.where(is_better, jnp.minimum(1.0, _SHORTENING * damping), damping / _SHORTENING)
 
 
 @jit
@@ -49,28 +81,17 @@ def _judge(
     state: _Iterate, x: Array, r: Array, jacobian: Array, tolerance: Array, limit: int
 ) -> _Iterate:
     """Keep a trial that lowers the residuals; otherwise shorten the step."""
-    inverse, rank = pseudo_inverse(jacobian)
-    full_rank = rank == jacobian.shape[-1]
-    size = safe.norm(r)
-    before = safe.norm(state.best.residuals)
-    removable = safe.norm(safe.apply(jacobian, safe.apply(inverse, r)))
-    best = Fit(
-        x, r, inverse, full_rank, removable <= tolerance + 1e-4 * size, state.best.iterations
+    found = linear_step(jacobian, r, jacobian.shape[-1])
+    is_better = state.moving & (found.size < safe.norm(state.best.residuals))
+    trial = Fit(
+        x, r, found.gain, found.full_rank, found.is_within(tolerance), state.best.iterations
     )
-    better = state.moving & (size < before)
-    best = jax.tree.map(
-        lambda new, old: jnp.where(
-            better.reshape(better.shape + (1,) * (new.ndim - better.ndim)), new, old
-        ),
-        best,
-        state.best,
-    )
+    best = by_member(is_better, trial, state.best)
     best = best._replace(iterations=best.iterations + state.moving)
-    damping = jnp.where(better, jnp.minimum(1.0, 3 * state.damping), state.damping / 3)
-    hopeful = (damping > 1e-4) & jnp.isfinite(best.residuals).all(axis=-1)
-    return _Iterate(
-        best, damping, state.moving & ~best.converged & hopeful & (best.iterations < limit)
-    )
+    damping = next_damping(state.damping, is_better)
+    can_go_on = (damping > LEAST_DAMPING) & jnp.isfinite(best.residuals).all(axis=-1)
+    can_go_on &= best.iterations < limit
+    return _Iterate(best, damping, state.moving & ~best.converged & can_go_on)
 
 
 def gauss_newton(
