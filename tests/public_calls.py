@@ -753,6 +753,7 @@ NOT_SWEPT = {
     "conjunctions.probability_3d",
     "conjunctions.screen",
     "constants.body",
+    "maneuvers.disposal",  # searches on the host
     "estimation.first_orbit",  # runs on the host
     "interplanetary.porkchop",  # looks its dates up on the host, then calls transfer
     "mean_states",

@@ -6,6 +6,7 @@ Everything broadcasts. An impossible request raises, or under ``jit`` gives NaN.
 """
 
 from jaxorbit.maneuvers._deorbit import Aeroassist, Deorbit, aeroassist, deorbit, descent
+from jaxorbit.maneuvers._disposal import Disposal, disposal
 from jaxorbit.maneuvers._finite import FiniteBurn, finite_burn
 from jaxorbit.maneuvers._low_thrust import (
     EclipsedSpiral,
@@ -35,6 +36,7 @@ __all__ = [
     "Burn",
     "Crossings",
     "Deorbit",
+    "Disposal",
     "EclipsedSpiral",
     "FiniteBurn",
     "Hybrid",
@@ -49,6 +51,7 @@ __all__ = [
     "coplanar_transfer",
     "deorbit",
     "descent",
+    "disposal",
     "eclipsed_spiral",
     "edelbaum",
     "finite_burn",

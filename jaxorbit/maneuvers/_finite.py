@@ -63,7 +63,7 @@ def finite_burn(
     Args:
         radius: of the burn, km.
         old_apse: the radius of the opposite apse before, km.
-        new_apse: the same afterwards.
+        new_apse: the radius of the opposite apse afterwards, km.
         force: the thrust, N.
         isp: the specific impulse, s.
         mass: at the start, kg.
@@ -97,9 +97,9 @@ def finite_burn(
     t, states, masses = (
         jnp.moveaxis(x, duration.ndim, 0)[:-1] for x in (path.times, path.states, path.mass)
     )
-    pull, push = jnp.moveaxis(dynamics.accelerations(t, states, masses), -2, 0)
-    dv = duration / 2 * safe.norm(jnp.tensordot(_WEIGHTS, push, 1))
-    loss = -duration / 2 * jnp.tensordot(_WEIGHTS, safe.dot(pull, safe.unit(states[..., 3:])), 1)
+    gravity, thrust_acceleration = jnp.moveaxis(dynamics.accelerations(t, states, masses), -2, 0)
+    dv = duration / 2 * safe.norm(jnp.tensordot(_WEIGHTS, thrust_acceleration, 1))
+    loss = -duration / 2 * jnp.tensordot(_WEIGHTS, safe.dot(gravity, safe.unit(states[..., 3:])), 1)
     orbit = Conic.from_state(path.states[..., -1, :], mu=mu)
     return FiniteBurn(
         ideal.dv, duration, sized.propellant, dv, loss, rate, orbit, thrust, state, path.status

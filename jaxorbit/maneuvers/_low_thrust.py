@@ -321,10 +321,10 @@ def eclipsed_spiral(
         else sunlit_fraction(radius, body_radius=body_radius)
     )
     stretched = plain.dv / 2 * jnp.tensordot(_WEIGHTS, 1 / lit, 1)
-    flown = (
+    integrated = (
         plain.dv / 2 * jnp.tensordot(_WEIGHTS, jnp.exp(-plain.growth * shares * plain.dv) / lit, 1)
     )
-    duration = -jnp.expm1(-plain.growth * stretched) / plain.growth if textbook else flown
+    duration = -jnp.expm1(-plain.growth * stretched) / plain.growth if textbook else integrated
     return EclipsedSpiral(
         plain.dv,
         stretched,

@@ -133,9 +133,6 @@ def combined_burn(
         angle_before: the flight-path angle, rad.
         angle_after: rad.
 
-    Returns:
-        The burn.
-
     References:
         Kluever, *Space Flight Dynamics* (2018), sections 7.5 and 7.6.
     """
@@ -165,11 +162,8 @@ def apse_change(radius: Radius, old_apse: Radius, new_apse: Radius, *, mu: Mu = 
     Args:
         radius: of the burn, km.
         old_apse: the radius of the opposite apse before, km.
-        new_apse: the same afterwards.
+        new_apse: the radius of the opposite apse afterwards, km.
         mu: the central body's gravitational parameter, km³/s².
-
-    Returns:
-        The burn.
 
     References:
         Kluever, *Space Flight Dynamics* (2018), section 7.2.

@@ -99,7 +99,7 @@ def hohmann(
         plane_change: rad. Started at the ascending node, it is the change of inclination.
         first_change: the part of it made at the first burn; by default the cheapest.
         other_apse1: makes the first orbit an ellipse with this opposite apse, km.
-        other_apse2: the same for the last.
+        other_apse2: makes the last orbit an ellipse with this opposite apse, km.
         mu: the central body's gravitational parameter, km³/s².
 
     Returns:

@@ -58,7 +58,7 @@ class Fleet(NamedTuple):
             terms.append(forces.SolarPressure(cr=self.cr, area=self.solar_area))
         return jo.Dynamics(*terms, epoch=self.epoch)
 
-    def fly(self, times: Any, members: int = 0, seed: int = 0) -> jo.Trajectory:
+    def propagate(self, times: Any, members: int = 0, seed: int = 0) -> jo.Trajectory:
         """A batch ``(N, 1 + members)``: under the expected Sun, then under drawn futures."""
         count(members, "--members", bytes_each=_BYTES_A_FUTURE)
         expected = np.arange(1 + members) == 0
@@ -74,6 +74,13 @@ class Fleet(NamedTuple):
             formulation="averaged",
             progress=len(self.ids) > _FEW,
         )
+
+    def remedies(self, years: float) -> tuple[np.ndarray, np.ndarray]:
+        """The least braking (km/s) and the least drag area (m²), under the expected Sun."""
+        dynamics = self.dynamics(atmosphere.SolarCycles(1, expected=np.ones(1, bool)))
+        options: dict[str, Any] = {"mass": self.mass, "start": self.start, "entry_altitude": ENTRY}
+        found = jo.maneuvers.disposal(dynamics, self.states, years * YEAR, **options)
+        return np.asarray(found.dv), self.drag_area * np.asarray(found.area_factor)
 
 
 def _fleet(orbits: jo.io.States, epoch: Epoch, craft: Craft) -> Fleet:

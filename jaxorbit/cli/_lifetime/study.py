@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from jaxorbit.cli._lifetime.fleet import Fleet, years_of
-from jaxorbit.cli._lifetime.remedy import remedies
 from jaxorbit.cli._report import rows_of
 from jaxorbit.constants import YEAR
 from jaxorbit.status import Status
@@ -34,7 +33,7 @@ class Study:
         self.fleet = fleet
         self.limit = limit
         self.horizon = horizon
-        path = fleet.fly([horizon * YEAR], members, seed)
+        path = fleet.propagate([horizon * YEAR], members, seed)
         years = years_of(path)
         self.status = np.asarray(path.status)[:, 0]
         self.years = years[:, 0]
@@ -60,7 +59,7 @@ class Study:
         if with_remedy and len(late):
             burn, area = np.full((2, len(years)), np.nan)
             with _said_already():
-                burn[late], area[late] = remedies(fleet.rows(late), self.limit)
+                burn[late], area[late] = fleet.rows(late).remedies(self.limit)
             table |= {"least_burn_m_s": 1e3 * burn, "or_least_area_m2": area}
         return table
 
@@ -76,7 +75,7 @@ class Study:
         few = self.fleet.rows(slice(_MOST_DRAWN))
         longest = np.nan_to_num(self.years[:_MOST_DRAWN], posinf=self.horizon).max()
         with _said_already():
-            path = few.fly(np.linspace(0.0, longest * YEAR, _DRAWN_TIMES))
+            path = few.propagate(np.linspace(0.0, longest * YEAR, _DRAWN_TIMES))
         names = [name or key for key, name in zip(few.ids, few.names, strict=True)]
         ax = plot.decay(path, names=names if len(names) > 1 else None)
         if self.limit < 1.5 * longest:
