@@ -80,9 +80,6 @@ def body(name: str) -> Body:
 
     Args:
         name: "sun", "moon", a planet or "pluto", in any letter case.
-
-    Returns:
-        Its constants.
     """
     try:
         return BODIES[name.lower()]

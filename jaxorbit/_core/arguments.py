@@ -1,4 +1,4 @@
-"""The door through which every public function takes its numbers."""
+"""The conversion and the checks that every public function applies to its numbers."""
 
 import functools
 import inspect

@@ -32,9 +32,6 @@ def per_orbit(rank: int, **options: Any) -> Any:
     Args:
         rank: 1 for a vector, 2 for a matrix. Any axes before those run over the batch.
         **options: for ``dataclasses.field``.
-
-    Returns:
-        A dataclass field.
     """
     return dataclasses.field(metadata={"rank": rank}, **options)
 
@@ -44,9 +41,6 @@ def shared(**options: Any) -> Any:
 
     Args:
         **options: for ``dataclasses.field``.
-
-    Returns:
-        A dataclass field.
     """
     return dataclasses.field(metadata={"rank": None}, **options)
 
@@ -56,9 +50,6 @@ def static(**options: Any) -> Any:
 
     Args:
         **options: for ``dataclasses.field``.
-
-    Returns:
-        A dataclass field.
     """
     return dataclasses.field(metadata={"static": True}, **options)
 

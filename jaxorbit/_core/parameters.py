@@ -64,7 +64,7 @@ def replace(model: M, changes: Mapping[str, Any] | None = None, /, **named: Any)
         changes: new values by name, in the units of the model's constructor, which checks them.
             A name is dotted, as in ``"Drag.atmosphere.density"`` or ``"Thrust[1].start"``, and may
             be cut down to any ending that is unique.
-        named: the same, as keywords: ``replace(dynamics, cd=2.4)``.
+        named: more new values, as keywords: ``replace(dynamics, cd=2.4)``.
 
     Returns:
         The new model. If only numbers changed, it reuses the old one's compiled programs.

@@ -194,14 +194,14 @@ def markley_jeletic(
     """
     squash = 1 - validate.closed(elements.e) ** 2
 
-    def bulge(x: Classical) -> Array:
+    def j2_term(x: Classical) -> Array:
         height = jnp.sin(x.i) * jnp.sin(x.argp + x.nu)
         return j2 * radius**2 * ((1 + x.e * jnp.cos(x.nu)) / squash) ** 3 * (1 - 3 * height**2)
 
-    a = 0.5 * (elements.a + jnp.sqrt(elements.a**2 - 4 * bulge(elements)))
+    a = 0.5 * (elements.a + jnp.sqrt(elements.a**2 - 4 * j2_term(elements)))
     drift = j2_drift(a, elements.e, elements.i, mu=mu, radius=radius, j2=j2)
     later = _advanced(elements, dt, (jnp.sqrt(mu / a**3), *drift))
-    return later._with(p=(a + bulge(later) / a) * squash)
+    return later._with(p=(a + j2_term(later) / a) * squash)
 
 
 @public

@@ -42,7 +42,7 @@ class JacchiaAir(Result):
         scale_height: of the pressure, km.
         heat_capacity_ratio: ``cp`` over ``cv``.
         cp: the specific heat at constant pressure, J/(kg K).
-        cv: the same at constant volume.
+        cv: the specific heat at constant volume, J/(kg K).
     """
 
     density: Array
@@ -131,17 +131,19 @@ def _integral(function: Callable[[Array], Array], low: Numeric, high: Array, poi
 def _numbers(z: Array, exosphere: Array) -> list[Array]:
     """Number densities: mixed up to 105 km, then each gas in diffusive equilibrium."""
 
-    def pull(z: Array) -> Array:
+    def hydrostatic(z: Array) -> Array:
         return 1e3 * _gravity(z) / (GAS * _temperature(z, exosphere))
 
     def depth(z: Array) -> Array:
-        lower = _integral(pull, 105.0, jnp.clip(z, 105, 125), 8)
-        return lower + _integral(pull, 125.0, jnp.maximum(z, 125), 24)
+        lower = _integral(hydrostatic, 105.0, jnp.clip(z, 105, 125), 8)
+        return lower + _integral(hydrostatic, 125.0, jnp.maximum(z, 125), 24)
 
     top = jnp.minimum(z, 105)
     weight = elementary.horner(_MIXED_WEIGHT, top - 100)
     base = _temperature(top, exosphere)
-    column = _integral(lambda z: elementary.horner(_MIXED_WEIGHT, z - 100) * pull(z), 90.0, top, 10)
+    column = _integral(
+        lambda z: elementary.horner(_MIXED_WEIGHT, z - 100) * hydrostatic(z), 90.0, top, 10
+    )
     total = _AVOGADRO * 3.46e-6 * 183 / (28.878 * base) * jnp.exp(-column)
     share = weight / 28.96
     mixed = 0.7811 * share, 1.20955 * share - 1, 2 * (1 - share), 0.009343 * share, 1.289e-5 * share

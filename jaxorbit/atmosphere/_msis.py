@@ -212,8 +212,8 @@ class _Column:
         base = row[4]
         width = row[5]
         held = jnp.maximum(z, self.joint)
-        thinning = width * self.earth.pull(base) * (jnp.exp((base - held) / width) - 1)
-        thinning += self.earth.pull(self.base) * self.earth.height(held, self.base)
+        thinning = width * self.earth.gravity_over_r(base) * (jnp.exp((base - held) / width) - 1)
+        thinning += self.earth.gravity_over_r(self.base) * self.earth.height(held, self.base)
         number = row[0] * c["pd"][8, 0] * jnp.exp(self.hot_wave - 16 / temperature * thinning)
         return number * (z >= 72.5)
 

@@ -25,7 +25,7 @@ class Earth(NamedTuple):
         """Geopotential height above ``base``."""
         return (z - base) * (self.radius + base) / (self.radius + z)
 
-    def pull(self, z: Any) -> Array:
+    def gravity_over_r(self, z: Any) -> Array:
         return self.gravity * (self.radius / (self.radius + z)) ** 2 / _GAS
 
 
@@ -73,7 +73,7 @@ class Layer:
             cubic = self.y[k], rise, width**2 * low / 2, width**2 * (high - low) / 6
             inverse = inverse + u * elementary.horner(cubic[1:], u)
             area += width * u * elementary.horner([c / (n + 1) for n, c in enumerate(cubic)], u)
-        return inverse, self.earth.pull(self.nodes[0]) * area
+        return inverse, self.earth.gravity_over_r(self.nodes[0]) * area
 
 
 def bates(
@@ -82,7 +82,9 @@ def bates(
     """Temperature of a Bates profile, and the integral of g/RT from its base."""
     height = earth.height(z, base)
     temperature = far - (far - near) * jnp.exp(-shape * height)
-    return temperature, earth.pull(base) / far * (height + log(temperature / near) / shape)
+    return temperature, earth.gravity_over_r(base) / far * (
+        height + log(temperature / near) / shape
+    )
 
 
 def _fade(z: Array, size: Any, middle: float, width: float, other: float | None = None) -> Array:

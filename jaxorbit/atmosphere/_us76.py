@@ -93,7 +93,7 @@ def _upper() -> np.ndarray:
     z = edges[1:] - dz / 2
     warmth = _upper_temperature(np, edges)
     t = _upper_temperature(np, z)
-    pull = 1e3 * G0 * (RADIUS / (RADIUS + z)) ** 2 / (GAS * t)
+    hydrostatic = 1e3 * G0 * (RADIUS / (RADIUS + z)) ** 2 / (GAS * t)
 
     def integral(values: np.ndarray) -> np.ndarray:
         return np.r_[0.0, np.cumsum(values) * dz]
@@ -105,7 +105,7 @@ def _upper() -> np.ndarray:
         return start * warmth[0] / warmth * np.exp(-integral(rate))
 
     eddy = 120 * np.exp(1 - 400 / (400 - np.clip(z - 95, 0, 19.999) ** 2))
-    numbers = [settle(1.129794e20, pull * np.where(z < 100, _SEA_LEVEL_WEIGHT, _NITROGEN))]
+    numbers = [settle(1.129794e20, hydrostatic * np.where(z < 100, _SEA_LEVEL_WEIGHT, _NITROGEN))]
     weights = np.array([_NITROGEN, *(gas.weight for gas in _DIFFUSING), _HYDROGEN])
     for k, gas in enumerate(_DIFFUSING):
         among = np.array(
@@ -113,8 +113,10 @@ def _upper() -> np.ndarray:
         )  # oxygen moves through N2, the rest through all three
         mean = middle(weights[: len(among)] @ among / among.sum(0))
         d = gas.diffusion[0] / middle(among.sum(0)) * (t / 273.15) ** gas.diffusion[1]
-        own = pull * gas.weight + gas.thermal * np.diff(np.log(warmth)) / dz
-        rate = (d * own + eddy * pull * np.where(z < 100, _SEA_LEVEL_WEIGHT, mean)) / (d + eddy)
+        own = hydrostatic * gas.weight + gas.thermal * np.diff(np.log(warmth)) / dz
+        rate = (d * own + eddy * hydrostatic * np.where(z < 100, _SEA_LEVEL_WEIGHT, mean)) / (
+            d + eddy
+        )
         q, u, w = gas.flux
         rate += q * (z - u) ** 2 * np.exp(-w * (z - u) ** 3)
         if k == 0:
@@ -123,7 +125,7 @@ def _upper() -> np.ndarray:
         numbers.append(settle(gas.at_86_km, rate))
 
     anchor = round((500 - 86) / dz)  # hydrogen is fixed at 500 km and escapes upwards
-    depth = integral(pull * _HYDROGEN)
+    depth = integral(hydrostatic * _HYDROGEN)
     profile = (warmth[anchor] / warmth) ** 0.75 * np.exp(depth[anchor] - depth)
     d = 3.305e21 / middle(np.sum(numbers, axis=0)) * (t / 273.15) ** 0.5
     escape = integral(7.2e14 / (d * middle(profile)) * (z < 500))

@@ -206,7 +206,8 @@ def propagate(
         torque: from outside, N m on body axes: a vector, a ``function(t, quaternion, rate)`` for
             one point, an ``Environment``, ``Torquers`` or ``QuaternionFeedback``, or a list of
             these.
-        wheel_torque: the same, but put on the body by wheels, which take up its opposite.
+        wheel_torque: given as ``torque`` is, but put on the body by wheels, which take up its
+            opposite.
         wheel_momentum: at the start, N m s. Left constant, it is a dual-spin rotor.
         rtol: the relative error allowed in a step.
         max_steps: after which a flight gives up, with ``Status.STEP_LIMIT``.

@@ -101,9 +101,6 @@ class Gyros(Model):
         Args:
             rotor_momentum: of each rotor, N m s.
             skew: from z to each gimbal axis, rad.
-
-        Returns:
-            The cluster.
         """
         skew = validate.real(skew, "skew")[..., None, None]
         xp = namespace(skew)

@@ -83,7 +83,7 @@ def _warn_of_unscreened(spans: list[_Span], start: Epoch, duration: float) -> No
         )
 
 
-def _flown(orbits: States, epoch: Epoch, duration: float) -> jo.Trajectory:
+def _propagated(orbits: States, epoch: Epoch, duration: float) -> jo.Trajectory:
     _orbits.require_earth(orbits.center)
     times = _orbits.grid(duration, min(_STEP, duration / 4))
     start = 0.0 if orbits.epoch is None else orbits.epoch - epoch
@@ -115,7 +115,9 @@ class Job:
         _warn_of_unscreened(spans, self.epoch, duration)
         for orbits in held:
             _orbits.warn_of_age(orbits, self.epoch, duration)
-        catalog = [_flown(x, self.epoch, duration) if isinstance(x, States) else x for x in held]
+        catalog = [
+            _propagated(x, self.epoch, duration) if isinstance(x, States) else x for x in held
+        ]
         self._search = Search(catalog, duration, self.epoch, threshold)
         self.ids, self.names = self._labels(held)
         if primaries:

@@ -42,7 +42,7 @@ class Encounter(Model):
         time: of the closest approach, in seconds from the epoch or as a date.
         state: ``(6,)`` of the other object then, in km and km/s in the GCRF.
         covariance: ``(3, 3)`` or ``(6, 6)`` of that state.
-        own_covariance: the same for our spacecraft, then.
+        own_covariance: ``(3, 3)`` or ``(6, 6)`` of our spacecraft at that time, in km and km/s.
         radius: the sum of the two bodies' radii, km.
     """
 
@@ -244,7 +244,7 @@ def avoid(
     def whole(x: Array) -> Array:
         return jnp.zeros((len(x), 3)).at[:, list(axes)].set(x)
 
-    def flown(dv: Array) -> tuple[Array, Any]:
+    def after_burn(dv: Array) -> tuple[Array, Any]:
         coasting = before.states[:, 0]
         kick = safe.apply(frames.rtn(coasting).swapaxes(-1, -2), dv)
         left = None if before.mass is None else before.mass[:, 0]
@@ -252,7 +252,7 @@ def avoid(
         return path.states, path
 
     def about(x: Array) -> _Dodge:
-        slopes, path = jax.jacfwd(lambda dv: flown(whole(x) + dv), has_aux=True)(jnp.zeros(3))
+        slopes, path = jax.jacfwd(lambda dv: after_burn(whole(x) + dv), has_aux=True)(jnp.zeros(3))
         return _linearised(path.states, slopes, x, threats, axes=axes)
 
     coast = about(jnp.zeros((len(burn), len(axes))))
@@ -260,7 +260,7 @@ def avoid(
     for _ in range(_ROUNDS):
         found = _solved(about(x), x)
         x = found.x
-    path = flown(whole(x))[1]
+    path = after_burn(whole(x))[1]
     after = probability(path.states, ours, others, theirs, radius, mu=dynamics.mu)
     is_safe = (after.value <= limits[:, None]).all(axis=1)
     status = jnp.where((found.status == Status.OK) & ~is_safe, Status.NO_CONVERGENCE, found.status)

@@ -88,14 +88,14 @@ def _overlap(orbits: Orbits, times: Array, radius: Array) -> _Overlap:
         covariance = product(slopes, slopes.swapaxes(-1, -2)).sum(axis=1)
         # The sphere's own spread aims this at its likeliest point, and not at its centre.
         blurred = covariance[:, :3, :3] + radius**2 / 3 * np.eye(3)
-        pull = safe.apply(_inverse(blurred), -mean[:, :3])
-        new = safe.apply(slopes[:, :, :3].swapaxes(-1, -2), pull[:, None])
+        weighted_miss = safe.apply(_inverse(blurred), -mean[:, :3])
+        new = safe.apply(slopes[:, :, :3].swapaxes(-1, -2), weighted_miss[:, None])
         is_settled = abs(new - z).max(axis=(1, 2)) < _SETTLED
-        return (new, _Overlap(mean, covariance, -safe.dot(pull, mean), is_settled)), None
+        return (new, _Overlap(mean, covariance, -safe.dot(weighted_miss, mean), is_settled)), None
 
     count = len(times)
-    blank = _Overlap(jnp.zeros((count, 6)), jnp.zeros((count, 6, 6)), times, times > 0)
-    return lax.scan(improve, (jnp.zeros((count, 2, 6)), blank), length=_ITERATIONS)[0][1]
+    unset = _Overlap(jnp.zeros((count, 6)), jnp.zeros((count, 6, 6)), times, times > 0)
+    return lax.scan(improve, (jnp.zeros((count, 2, 6)), unset), length=_ITERATIONS)[0][1]
 
 
 def _band(centre: Array, sigma: Array, limit: Array) -> tuple[Array, Array]:
@@ -203,8 +203,8 @@ def probability_3d(
             km/s.
         covariance1: ``(..., 6, 6)`` on the axes of ``state1``, in km and km/s. With
             ``(..., 3, 3)``, an error along the track is taken for one of timing.
-        state2: the same of the second.
-        covariance2: the same of ``state2``. The objects' errors are independent.
+        state2: ``(..., 6)`` of the second object at that time, km and km/s.
+        covariance2: of ``state2``, in the form of ``covariance1`` and independent of it.
         radius: the sum of the two bodies' radii, km.
         window: seconds either side of the states' time; by default 0.45 of the shorter period.
         mu: the central body's gravitational parameter, km³/s².

@@ -90,10 +90,12 @@ def _at_overlap(pair: Pair) -> tuple[Plane, Array]:
         covariance = sandwich(slopes, pair.covariances).sum(axis=1)
         plane = projected(centre, relative[:, 3:], covariance, pair.radius)
         variances = jnp.diagonal(plane.covariance, axis1=-2, axis2=-1)
-        pull = safe.apply(plane.axes.swapaxes(-1, -2), -plane.miss / variances)
-        errors = safe.apply(product(pair.covariances, slopes.swapaxes(-1, -2)), pull[:, None])
+        weighted_miss = safe.apply(plane.axes.swapaxes(-1, -2), -plane.miss / variances)
+        errors = safe.apply(
+            product(pair.covariances, slopes.swapaxes(-1, -2)), weighted_miss[:, None]
+        )
         clock = timing(relative)
-        t -= safe.dot(clock, centre + safe.apply(covariance, pull))
+        t -= safe.dot(clock, centre + safe.apply(covariance, weighted_miss))
         # The time of passage varies by what the place on the plane leaves unexplained.
         leaning = safe.apply(covariance, clock)
         explained = jnp.sum(safe.apply(plane.axes, leaning) ** 2 / variances, axis=-1)
@@ -158,8 +160,8 @@ def probability(
         state1: ``(..., 6)`` of the first object at about the closest approach: inertial, km and
             km/s.
         covariance1: ``(..., 3, 3)`` or ``(..., 6, 6)`` on the axes of ``state1``, in km and km/s.
-        state2: the same of the second.
-        covariance2: the same of ``state2``. The objects' errors are independent.
+        state2: ``(..., 6)`` of the second object at that time, km and km/s.
+        covariance2: of ``state2``, in the form of ``covariance1`` and independent of it.
         radius: the sum of the two bodies' radii, km.
         mu: of the central body, km³/s². It matters only to ``trusted``.
 
@@ -229,7 +231,7 @@ def greatest_probability(
     Args:
         state1: ``(..., 6)`` of the first object at about the closest approach: inertial, km and
             km/s.
-        state2: the same of the second.
+        state2: ``(..., 6)`` of the second object at that time, km and km/s.
         radius: the sum of the two bodies' radii, km.
         aspect: the most by which the longer axis on the plane may exceed the shorter; 1 for a round
             covariance. By default there is no limit.

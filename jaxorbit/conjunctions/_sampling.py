@@ -60,11 +60,11 @@ def _hits(orbits: Orbits, numbers: list[Array], seed: Array, lot: Array, wanted:
     def count(member: tuple[Orbits, list[Array]]) -> Array:
         own, (radius, half, pieces) = member
 
-        def fly(k: Array, least: Array) -> Array:
+        def next_piece(k: Array, least: Array) -> Array:
             begin, end = (half * (2 * edge / pieces - 1) for edge in (k, k + 1))
             return jnp.fmin(least, _least_distance(own, z, begin, end))
 
-        least = lax.fori_loop(0, pieces.astype(int), fly, jnp.full(_LOT, jnp.inf))
+        least = lax.fori_loop(0, pieces.astype(int), next_piece, jnp.full(_LOT, jnp.inf))
         before = own.states(z, jnp.full(_LOT, -half))
         was_apart = safe.norm(before[:, 1, :3] - before[:, 0, :3]) >= radius
         return jnp.sum((least < radius) & was_apart & (np.arange(_LOT) < wanted))
@@ -95,8 +95,8 @@ def monte_carlo(
         state1: ``(..., 6)`` of the first object at about the closest approach: inertial, km and
             km/s.
         covariance1: ``(..., 3, 3)`` or ``(..., 6, 6)`` on the axes of ``state1``, in km and km/s.
-        state2: the same of the second.
-        covariance2: the same of ``state2``. The objects' errors are independent.
+        state2: ``(..., 6)`` of the second object at that time, km and km/s.
+        covariance2: of ``state2``, in the form of ``covariance1`` and independent of it.
         radius: the sum of the two bodies' radii, km.
         samples: how many pairs to draw for each encounter.
         seed: of the draws.

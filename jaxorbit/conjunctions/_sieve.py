@@ -187,10 +187,10 @@ def candidates(states: np.ndarray, step: float, threshold: float, wanted: np.nda
     ``states`` ``(N, T, 6)`` are ``PARTS`` steps apart, and NaN where a track does not exist.
     """
     count = _roomy(len(states))
-    roomy = aligned((count, *states.shape[1:]))
-    roomy[: len(states)], roomy[len(states) :] = states, np.nan
+    padded_states = aligned((count, *states.shape[1:]))
+    padded_states[: len(states)], padded_states[len(states) :] = states, np.nan
     wanted = np.pad(wanted, (0, count - len(states)))
-    cubics = _cubics(roomy, np.float64(PARTS * step))
+    cubics = _cubics(padded_states, np.float64(PARTS * step))
     sort = np.sort if on_cpu() else jnp.sort  # XLA's is slow on a CPU
     found = []
     for part in range(PARTS):

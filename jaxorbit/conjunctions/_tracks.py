@@ -65,7 +65,7 @@ class _ElementSets:
             return states
         return frames.transform(states, "TEME", self.frame, self.epoch + times)
 
-    def _flown(self, rows: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _propagated(self, rows: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         place = padded(np.arange(len(rows)))
         times = np.broadcast_to(times, (len(rows), TIMES))[place]
         path = sgp4.at_rows(self.catalog, rows[place], self.epoch, times)
@@ -73,7 +73,9 @@ class _ElementSets:
 
     def _at_risk(self, duration: float) -> np.ndarray:
         rows = np.arange(len(self.names))
-        states = self._flown(rows, np.linspace(0.0, duration, TIMES))[0][:, :: (TIMES - 1) // 3]
+        states = self._propagated(rows, np.linspace(0.0, duration, TIMES))[0][
+            :, :: (TIMES - 1) // 3
+        ]
         r, v = states[..., :3], states[..., 3:]
         p = np.sum(np.cross(r, v) ** 2, axis=-1) / EARTH_MU
         inverse_a = 2 / np.linalg.norm(r, axis=-1) - np.sum(v * v, axis=-1) / EARTH_MU
@@ -85,7 +87,7 @@ class _ElementSets:
         sound = failed - step
         for _ in range(4):
             step /= TIMES
-            states = self._flown(rows, sound[:, None] + step * np.arange(1, TIMES + 1))[0]
+            states = self._propagated(rows, sound[:, None] + step * np.arange(1, TIMES + 1))[0]
             sound = sound + step * np.isfinite(states[..., 0]).cumprod(axis=1).sum(axis=1)
         return sound
 
@@ -98,7 +100,7 @@ class _ElementSets:
         own_epoch = np.asarray(self.catalog.epoch - self.epoch)[rows, None]
         for start in np.arange(0.0, duration + step / 2, TIMES * step) if len(rows) else ():
             times = np.minimum(start + step * np.arange(TIMES), duration)
-            states, code = self._flown(rows, times)
+            states, code = self._propagated(rows, times)
             failed = np.isnan(states[..., 0])
             before = np.where(failed & (times < own_epoch), times, -np.inf).max(axis=1)
             after = np.where(failed & ~(times < own_epoch), times, np.inf).min(axis=1)

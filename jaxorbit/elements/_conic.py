@@ -140,9 +140,6 @@ class Conic(Model):
             periapsis: its radius, km.
             apoapsis: its radius, km.
             mu: the central body's gravitational parameter, km³/s².
-
-        Returns:
-            The conic.
         """
         low = validate.positive(periapsis, "periapsis")
         high = validate.positive(apoapsis, "apoapsis")
@@ -165,9 +162,6 @@ class Conic(Model):
             speed: inertial, km/s.
             flight_path_angle: above the horizontal, rad.
             mu: the central body's gravitational parameter, km³/s².
-
-        Returns:
-            The conic.
         """
         angle = validate.latitude(flight_path_angle, "flight_path_angle")
         radius = validate.positive(radius, "radius")
@@ -187,9 +181,6 @@ class Conic(Model):
             excess_speed: km/s.
             periapsis: its radius, km.
             mu: the central body's gravitational parameter, km³/s².
-
-        Returns:
-            The conic.
         """
         periapsis = validate.positive(periapsis, "periapsis")
         e = (
@@ -207,9 +198,6 @@ class Conic(Model):
             period: s.
             e: the eccentricity.
             mu: the central body's gravitational parameter, km³/s².
-
-        Returns:
-            The conic.
         """
         rate = safe.TWO_PI / validate.positive(period, "period")
         return cls(jnp.cbrt(validate.real(mu) / rate**2), e, mu=mu)
@@ -222,9 +210,6 @@ class Conic(Model):
         Args:
             states: ``(..., 6)`` inertial, km and km/s.
             mu: the central body's gravitational parameter, km³/s².
-
-        Returns:
-            The conic.
         """
         p, e_cos, e_sin = shape_of(validate.vectors(states, 6, "states"), validate.real(mu))
         return cls._of(p, safe.hypot(e_cos, e_sin), mu)

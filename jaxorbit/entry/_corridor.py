@@ -32,8 +32,8 @@ class Corridor(Result):
     Attributes:
         glide: the least that holds a glide.
         load: the most that the limit on the load allows.
-        pressure: the same for the dynamic pressure.
-        heating: the same for the heat rate.
+        pressure: the most that the limit on the dynamic pressure allows.
+        heating: the most that the limit on the heat rate allows.
     """
 
     glide: Array

@@ -82,14 +82,14 @@ def _linearised(
     sizes = jnp.repeat(safe.norm(states.reshape(*states.shape[:-1], 2, 3)), 3, axis=-1)
     directions = jnp.concatenate([slopes, sizes[..., None] * np.eye(6)], axis=-1)
     residuals, changes = jax.vmap(change, -1, (None, -1))(directions)
-    flown = slopes.shape[-1]
-    matrix = safe.join(changes[..., :flown], -basis)
+    dynamic = slopes.shape[-1]
+    matrix = safe.join(changes[..., :dynamic], -basis)
     usable = tracking.seen & jnp.isfinite(residuals + matrix.sum(axis=-1))
     batch = residuals.shape[:-2]
     return Linearised(
         jnp.where(usable, residuals, 0.0).reshape(*batch, -1),
         jnp.where(usable[..., None], matrix, 0.0).reshape(*batch, -1, matrix.shape[-1]),
-        jnp.where(usable, safe.norm(changes[..., flown:]), 0.0).reshape(*batch, -1),
+        jnp.where(usable, safe.norm(changes[..., dynamic:]), 0.0).reshape(*batch, -1),
         usable.reshape(*batch, -1),
         jnp.broadcast_to(path.status, batch),
     )
@@ -246,7 +246,7 @@ def fit(
         unknowns.spread(priors | dict.fromkeys(considered, np.float64(0.0)), math.inf),
         {
             "start": start,
-            "is_bias": np.arange(unknowns.size) >= unknowns.flown,
+            "is_bias": np.arange(unknowns.size) >= unknowns.dynamic,
             "reject": outlier_threshold(reject),
             "limit": validate.count(max_iterations, "max_iterations", 1),
         },
@@ -261,7 +261,7 @@ def fit(
 
     def evaluated(x: Array) -> Linearised:
         given = fixed_dynamics, fixed_tracking.times, fixed_options
-        slopes, path = jacobian(lambda x: flight(x, *given), x[..., : unknowns.flown])
+        slopes, path = jacobian(lambda x: flight(x, *given), x[..., : unknowns.dynamic])
         return linearised(path, slopes, x - fixed_problem.guess, basis)
 
     def step(state: Iterate) -> Iterate:

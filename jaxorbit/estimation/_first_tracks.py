@@ -107,11 +107,11 @@ def misses(track: Track, rows: np.ndarray, starts: np.ndarray, states: np.ndarra
     """Of the orbits with ``states`` at the times ``starts``, each at its own ``rows``."""
     seen = track.rows(rows)
     elapsed = seen.times - starts[:, None]
-    flown = np.asarray(kepler.propagate(states[:, None], elapsed))[..., :3]
-    sight = flown - seen.sites
+    positions = np.asarray(kepler.propagate(states[:, None], elapsed))[..., :3]
+    sight = positions - seen.sites
     distances = np.where(np.isnan(seen.distances), np.linalg.norm(sight, axis=-1), seen.distances)
     return Misses(
         np.linalg.norm(sight / distances[..., None] - seen.lines, axis=-1),
         seen.errors + _drift(states, elapsed) / distances,
-        np.linalg.norm(flown, axis=-1) > EARTH_RADIUS,
+        np.linalg.norm(positions, axis=-1) > EARTH_RADIUS,
     )

@@ -197,19 +197,19 @@ def _gauss_start(sight: Array, sites: Array, dt: Array, mu: Array) -> tuple[Arra
     duals = safe.divide(duals, safe.dot(sight, duals)[..., None])
 
     def ranges(middle: Array) -> tuple[Array, Array]:
-        pull = mu / safe.norm(sites[..., 1, :] + middle[..., None] * sight[..., 1, :]) ** 3
+        mu_over_r3 = mu / safe.norm(sites[..., 1, :] + middle[..., None] * sight[..., 1, :]) ** 3
         c = safe.stack(
-            ahead / span * (1 + pull * (span**2 - ahead**2) / 6),
+            ahead / span * (1 + mu_over_r3 * (span**2 - ahead**2) / 6),
             -1.0,
-            -back / span * (1 + pull * (span**2 - back**2) / 6),
+            -back / span * (1 + mu_over_r3 * (span**2 - back**2) / 6),
         )
-        return -safe.apply(duals, (c[..., None] * sites).sum(axis=-2)) / c, pull
+        return -safe.apply(duals, (c[..., None] * sites).sum(axis=-2)) / c, mu_over_r3
 
     middle, roots = _farthest_root(lambda x: ranges(x)[0][..., 1], sight, sites, dt, mu)
-    distances, pull = ranges(middle)
+    distances, mu_over_r3 = ranges(middle)
     r = sites + distances[..., None] * sight
-    f = 1 - pull[..., None] * dt**2 / 2
-    g = dt - pull[..., None] * dt**3 / 6
+    f = 1 - mu_over_r3[..., None] * dt**2 / 2
+    g = dt - mu_over_r3[..., None] * dt**3 / 6
     velocity = (f[..., :1] * r[..., 2, :] - f[..., 2:] * r[..., 0, :]) / (
         f[..., :1] * g[..., 2:] - f[..., 2:] * g[..., :1]
     )
@@ -254,7 +254,7 @@ def laplace(
 
     Args:
         right_ascension: topocentric, ``(..., 3)``, rad.
-        declination: the same.
+        declination: topocentric, ``(..., 3)``, rad.
         sites: one observer's inertial positions ``(..., 3, 3)``, km, one row for each time.
         times: ``(..., 3)``, s or dates. The object should cross under about 30° of the sky.
         mu: km³/s².
@@ -291,8 +291,8 @@ def _from_angles(
         return InitialOrbit(nan_unless(start, status == Status.OK), roots > 1, status)
 
     def errors(state: Array, sight: Array, sites: Array, dt: Array, mu: Array) -> Array:
-        flown = kepler.propagate(state[..., None, :], dt, mu[..., None])
-        return (safe.unit(flown[..., :3] - sites) - sight).reshape(*flown.shape[:-2], 9)
+        computed = kepler.propagate(state[..., None, :], dt, mu[..., None])
+        return (safe.unit(computed[..., :3] - sites) - sight).reshape(*computed.shape[:-2], 9)
 
     fit = gauss_newton(errors, start, *data, tolerance=1e-13)
     status = jnp.where(safe.norm(fit.residuals) < 1e-11, Status.OK, Status.NO_CONVERGENCE)

@@ -40,7 +40,7 @@ class Estimates(Outcome):
         parameters: each one's values ``(..., N, ...)`` by name.
         covariance: ``(..., N, n, n)`` of the state, the force parameters and then the biases.
         residuals: observed minus computed from these estimates, one array for each set.
-        innovations: the same from the filter's prediction, before it saw each observation.
+        innovations: observed minus predicted, before the filter saw each observation.
         log_likelihood: ``(...,)`` of the observations that were kept, by which to tune the noise.
         status: ``(...,)`` of the first flight that failed, or OK.
     """
@@ -117,10 +117,12 @@ def _assimilate(
         gained = biases(settings.basis[step.row], x - settings.first)
         return jnp.where(seen, tracking.residual(step.row, x[..., :6]) - gained, 0.0)
 
-    flown = _flight_image(carry.belief, path, slopes)
+    propagated = _flight_image(carry.belief, path, slopes)
     dt = step.time - step.start
-    kicks = _square_root.process_noise(flown.mean, dt, settings.noise, settings.walks, settings.mu)
-    predicted, link = _square_root.predicted(carry.belief, flown, kicks, smooth)
+    kicks = _square_root.process_noise(
+        propagated.mean, dt, settings.noise, settings.walks, settings.mu
+    )
+    predicted, link = _square_root.predicted(carry.belief, propagated, kicks, smooth)
     if slopes is None:
         image = _square_root.unscented(misses(predicted.points()))
     else:
@@ -298,7 +300,7 @@ def kalman(
             return propagate(unknowns.applied(dynamics, x), x[..., :6], step.time[None], **given)
 
         if is_extended:
-            slopes, path = jacobian(flight, carry.belief.mean[..., : unknowns.flown])
+            slopes, path = jacobian(flight, carry.belief.mean[..., : unknowns.dynamic])
         else:
             slopes, path = None, flight(_sigma_points(carry.belief))
         return assimilate(settings, carry, step, path, slopes, smooth=bool(smooth))

@@ -83,10 +83,10 @@ class Signal(Predictor):
         position = states[..., :3]
         if side == 0 or side not in LEGS[self.link]:
             return 0.0, position
-        pull = _rates(states)[..., 3:]
+        acceleration = _rates(states)[..., 3:]
         for _ in range(2):  # each gains over four digits
             dt = -side * _length(position - self.site) / LIGHT_SPEED
-            position = states[..., :3] + dt * (states[..., 3:] + dt / 2 * pull)
+            position = states[..., :3] + dt * (states[..., 3:] + dt / 2 * acceleration)
         return dt, position
 
 
@@ -124,8 +124,8 @@ class RangeRate(Range):
         distance = self._along(lambda dt: rk4_step(_rates, states, dt))
         return (distance(self.interval / 2) - distance(-self.interval / 2)) / self.interval
 
-    def _along(self, flown: Callable[[Numeric], Array]) -> Callable[[Numeric], Array]:
-        return lambda dt: Range.predict(self._later(dt), flown(dt))
+    def _along(self, states_after: Callable[[Numeric], Array]) -> Callable[[Numeric], Array]:
+        return lambda dt: Range.predict(self._later(dt), states_after(dt))
 
 
 class Direction(Signal):

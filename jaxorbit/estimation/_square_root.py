@@ -94,16 +94,16 @@ def process_noise(x: Array, dt: Array, noise: Array, walks: Array, mu: Array) ->
 
 
 def predicted(
-    before: Belief, flown: Image, kicks: Array, linked: bool
+    before: Belief, propagated: Image, kicks: Array, linked: bool
 ) -> tuple[Belief, Link | None]:
-    blocks = [flown.linear, flown.scatter, kicks]
+    blocks = [propagated.linear, propagated.scatter, kicks]
     if not linked:
-        return Belief(flown.mean, _triangle(blocks)), None
+        return Belief(propagated.mean, _triangle(blocks)), None
     size = before.mean.shape[-1]
     joint = _triangle(blocks, [before.root])
     root, cross = joint[..., :size, :size], joint[..., size:, :size]
     gain = solve_triangular(root, cross.swapaxes(-1, -2), trans="T", lower=True).swapaxes(-1, -2)
-    return Belief(flown.mean, root), Link(flown.mean, gain, joint[..., size:, size:])
+    return Belief(propagated.mean, root), Link(propagated.mean, gain, joint[..., size:, size:])
 
 
 def updated(

@@ -113,9 +113,6 @@ class TrackingStation(Station):
             name: the station's.
             position: ``(3,)`` in the ITRF, km.
             **options: the constructor's ``velocity``, ``epoch`` and ``tides``.
-
-        Returns:
-            The station.
         """
         place = frames.to_geodetic(position)
         return cls(name, *(namespace(place).asarray(x) for x in place), **options)

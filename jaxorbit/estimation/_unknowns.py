@@ -74,7 +74,7 @@ class Unknowns:
     Attributes:
         start: ``(..., size)`` as the models have them.
         slices: where each parameter is.
-        flown: how many of the first ones the flight depends on.
+        dynamic: how many of the first ones the flight depends on.
     """
 
     def __init__(
@@ -96,13 +96,13 @@ class Unknowns:
         parts = [validate.vectors(states, 6, "states")]
         self.shapes = {}
         self.slices = {}
-        self.size = self.flown = 6
+        self.size = self.dynamic = 6
         for name, (value, rank) in values.items():
             self.shapes[name] = value.shape[value.ndim - rank :]
             parts.append(value.reshape(*value.shape[: value.ndim - rank], -1))
             self.slices[name] = slice(self.size, self.size + parts[-1].shape[-1])
             self.size = self.slices[name].stop
-            self.flown = self.size if name in self._of_forces else self.flown
+            self.dynamic = self.size if name in self._of_forces else self.dynamic
         self.start = safe.join(*parts)
 
     def named(self, x: Array) -> dict[str, Array]:
@@ -114,7 +114,7 @@ class Unknowns:
         }
 
     def applied(self, dynamics: Dynamics, x: Array) -> Dynamics:
-        return with_parameters(dynamics, self.named(x[..., : self.flown]))
+        return with_parameters(dynamics, self.named(x[..., : self.dynamic]))
 
     def spread(self, sigmas: Mapping[str, Any], otherwise: float) -> Any:
         """A vector ``(..., size)`` of values by name, with ``otherwise`` for the rest."""

@@ -17,7 +17,7 @@ from jaxorbit.status import Status
 
 
 class ThirdBody(Force):
-    """The pull of another body, less its pull on the central one.
+    """The gravity of another body, less its gravity at the central one.
 
     Args:
         body: "sun", "moon", a planet or "pluto".

@@ -120,9 +120,6 @@ class Plates(Model):
         Args:
             size: ``(..., 3)`` its lengths along the body's axes, m.
             **options: the constructor's, such as ``array_area`` and ``attitude``.
-
-        Returns:
-            The six plates.
         """
         size = validate.positive(validate.vectors(size, 3, "size"), "size")
         xp = namespace(size)

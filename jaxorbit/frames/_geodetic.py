@@ -40,16 +40,20 @@ def meridian(
         return a * inverse, b * inverse
 
     ratio = 1 - flattening
-    bulge = radius * (1 - ratio * ratio)
+    a_e_squared = radius * (1 - ratio * ratio)
     north = z
     out = ratio * ratio * rho
     for _ in range(iterations):
         sine, cosine = normalised(ratio * north, out)
         # Within 43 km of the Earth's centre the distance would turn negative, and cross the pole.
-        north = z + bulge / ratio * sine**3
-        out = abs(rho - bulge * cosine**3)
+        north = z + a_e_squared / ratio * sine**3
+        out = abs(rho - a_e_squared * cosine**3)
     sine, cosine = normalised(north, out)
-    return sine, cosine, rho * cosine + z * sine - jnp.sqrt(radius * (radius - bulge * sine * sine))
+    return (
+        sine,
+        cosine,
+        rho * cosine + z * sine - jnp.sqrt(radius * (radius - a_e_squared * sine * sine)),
+    )
 
 
 @public

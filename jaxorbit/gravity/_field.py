@@ -111,9 +111,6 @@ class Field(Model):
         Args:
             degree: the highest to keep.
             order: the highest to keep; by default as high as it can go.
-
-        Returns:
-            A new field.
         """
         degree = validate.count(degree, "degree")
         order = min(degree, self.order) if order is None else validate.count(order, "order")
@@ -162,7 +159,7 @@ class Field(Model):
 
     @public
     def acceleration(self, positions: Position) -> Array:
-        """The pull of the field, with its central term.
+        """The gravity of the field, with its central term.
 
         Args:
             positions: ``(..., 3)`` body-fixed, km.

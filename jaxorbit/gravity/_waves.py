@@ -17,7 +17,7 @@ class TidalWaves(Model):
         doodson: ``(waves,)`` Doodson numbers without the point, such as 255555 for M2.
         prograde: ``(waves, 2, degree + 1, degree + 1)`` of the fully normalised C+ and S+, indexed
             by degree and then order.
-        retrograde: the same for C- and S-.
+        retrograde: C- and S-, in that shape.
     """
 
     _multipliers: Arrays = shared()

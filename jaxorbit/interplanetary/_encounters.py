@@ -36,7 +36,7 @@ class Flyby(Result):
     Attributes:
         velocity: ``(..., 3)`` heliocentric, afterwards, km/s.
         excess_in: ``(..., 3)`` relative to the planet, before, km/s.
-        excess_out: the same afterwards.
+        excess_out: ``(..., 3)`` relative to the planet, afterwards, km/s.
         hyperbola: a ``Conic`` about the planet.
     """
 
@@ -123,7 +123,7 @@ def flyby(
     Args:
         body: a name, or a ``constants.Body``.
         velocity: ``(..., 3)`` of the spacecraft before it, heliocentric, km/s.
-        body_velocity: the same of the planet.
+        body_velocity: ``(..., 3)`` of the planet, heliocentric, km/s.
         periapsis: its radius, km.
         normal: ``(..., 3)``. The excess velocity turns anticlockwise about the part of this that is
             at right angles to it.

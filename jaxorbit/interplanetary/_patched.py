@@ -49,12 +49,12 @@ class Hohmann(Result):
         duration: s.
         c3: the launch energy, km²/s².
         departure_excess: the speed at infinity on leaving, km/s.
-        arrival_excess: the same on arriving.
+        arrival_excess: the speed at infinity on arriving, km/s.
         phase_angle: the target's lead at departure, rad.
         synodic_period: between two chances, s.
         cruise: the heliocentric transfer.
         departure: the burn from the parking orbit; None unless its radius was given.
-        capture: the same into the final orbit.
+        capture: the burn into the final orbit; None unless its radius was given.
     """
 
     duration: Array
@@ -127,7 +127,7 @@ def phasing(
 
     Args:
         origin_rate: its angular rate, rad/s.
-        target_rate: the same of the target.
+        target_rate: the target's angular rate, rad/s.
         tof: the flight time, s.
         lead: the target's longitude less the origin's at the time from which to wait, rad.
         transfer_angle: flown on the way, rad.

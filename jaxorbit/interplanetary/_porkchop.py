@@ -24,9 +24,9 @@ class Transfer(Outcome):
         c3: the launch energy, km²/s².
         arrival_speed: at infinity, km/s.
         departure_excess: ``(..., 3)`` the velocity relative to the first body, km/s.
-        arrival_excess: the same for the second.
+        arrival_excess: ``(..., 3)`` the velocity relative to the second body, km/s.
         v1: ``(..., 3)`` heliocentric at departure, km/s.
-        v2: the same at arrival.
+        v2: ``(..., 3)`` heliocentric at arrival, km/s.
         transfer_angle: flown, less whole turns, rad.
         tof: the flight time, s.
         status: ``(...,)`` a ``Status`` for each member of the batch.

@@ -58,16 +58,16 @@ def shoot(
     times = (start + validate.real(tof))[..., None]
     problem = dynamics, validate.real(r1), times, start, mass
 
-    def fly(
+    def path_from(
         v1: Array, dynamics: Dynamics, r1: Array, times: Array, start: Array, mass: Any
     ) -> Trajectory:
         return propagate(dynamics, safe.join(r1, v1), times, mass=mass, start=start, **options)
 
     def miss(v1: Array, r2: Array, *problem: Any) -> Array:
-        return fly(v1, *problem).states[..., 0, :3] - r2
+        return path_from(v1, *problem).states[..., 0, :3] - r2
 
     fit = gauss_newton(miss, guess.v1, validate.real(r2), *problem, tolerance=tolerance)
-    path = fly(fit.x, *problem)
+    path = path_from(fit.x, *problem)
     status = jnp.where(
         safe.norm(fit.residuals) <= 1.001 * tolerance, Status.OK, Status.NO_CONVERGENCE
     )

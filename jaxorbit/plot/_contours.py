@@ -28,12 +28,9 @@ def porkchop(
     Args:
         grid: from ``interplanetary.porkchop``.
         departures: the dates that it was given.
-        arrivals: likewise.
+        arrivals: the dates of arrival that it was given.
         levels: of the launch energy, km²/s².
         ax: matplotlib axes; new ones by default.
-
-    Returns:
-        The axes.
     """
     c3 = np.ma.masked_invalid(np.asarray(grid.c3).T)
     ax = axes(ax, (8.0, 6.0))
@@ -66,9 +63,6 @@ def zero_velocity(mass_ratio: float, jacobi: float, *, extent: float = 1.5, ax: 
         jacobi: the constant.
         extent: of the picture from the barycentre, in units of the bodies' distance.
         ax: matplotlib axes; new ones by default.
-
-    Returns:
-        The axes.
     """
     ax = axes(ax, (6.5, 6.0))
     x, y = np.meshgrid(*[np.linspace(-extent, extent, 600)] * 2)

@@ -30,9 +30,6 @@ def decay(
         mu: the central body's gravitational parameter, km³/s².
         radius: of the central body, km.
         ax: matplotlib axes; new ones by default.
-
-    Returns:
-        The axes.
     """
     ax = axes(ax, (8.0, 5.0))
     states = np.asarray(path.states)

@@ -24,9 +24,6 @@ def encounter(risk: Probability, radius: Km, *, ax: Any = None) -> Any:
         risk: from ``conjunctions.probability``.
         radius: the sum of the two bodies' radii, km.
         ax: matplotlib axes; new ones by default.
-
-    Returns:
-        The axes.
     """
     if np.ndim(risk.status) or not risk.ok:
         raise ValueError("Draw one encounter that has a plane: jax.tree.map(lambda x: x[k], risk).")
@@ -57,9 +54,6 @@ def approaches(found: Screening, *, ax: Any = None) -> Any:
     Args:
         found: its result.
         ax: matplotlib axes; new ones by default.
-
-    Returns:
-        The axes.
     """
     ax = axes(ax, (8.0, 5.0))
     dots = ax.scatter(np.asarray(found.time) / 3600, found.distance, 12, np.asarray(found.speed))

@@ -75,9 +75,6 @@ def elements(times: Instant, states: StateVector, *, mu: Mu = EARTH_MU, ax: Any 
         states: ``(..., T, 6)`` inertial, km and km/s.
         mu: the central body's gravitational parameter, km³/s².
         ax: six matplotlib axes; new ones by default.
-
-    Returns:
-        The axes.
     """
     o = from_state(states, mu)
     series = {
@@ -99,9 +96,6 @@ def spiral(transfer: Any, *, ax: Any = None) -> Any:
     Args:
         transfer: a ``maneuvers.Spiral``.
         ax: four matplotlib axes; new ones by default.
-
-    Returns:
-        The axes.
     """
     times = np.multiply.outer(np.linspace(0, 1, 200), transfer.duration)
     radius, speed, turned, yaw, _ = (np.moveaxis(np.asarray(x), 0, -1) for x in transfer.at(times))
@@ -120,9 +114,6 @@ def entry(path: Any, *, ax: Any = None) -> Any:
     Args:
         path: an ``entry.Trajectory``.
         ax: six matplotlib axes; new ones by default.
-
-    Returns:
-        The axes.
     """
     state = path.states
     series = {
@@ -148,9 +139,6 @@ def attitude(times: Instant, path: Any, *, ax: Any = None) -> Any:
         times: ``(T,)`` seconds, or dates.
         path: an ``attitude.Trajectory``.
         ax: three matplotlib axes; new ones by default.
-
-    Returns:
-        The axes.
     """
     series = {
         "Roll, pitch, yaw (°)": np.degrees(to_euler(path.quaternions))[..., ::-1],
@@ -172,9 +160,6 @@ def convergence(result: Any, *, ax: Any = None) -> Any:
     Args:
         result: an ``optimize.Plan`` or ``optimize.Minimum``.
         ax: two matplotlib axes; new ones by default.
-
-    Returns:
-        The axes.
     """
     cost, violation = result.history
     ax = _panels(

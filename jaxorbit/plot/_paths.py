@@ -52,9 +52,6 @@ def orbit(
         names: for the legend, one for each trajectory.
         ax: matplotlib axes; new ones by default.
         **style: for matplotlib's ``plot``.
-
-    Returns:
-        The axes.
     """
     plane = choice(plane, ("xy", "xz", "yz"), "plane")
     paths = _paths(states)[..., ["xyz".index(axis) for axis in plane]]
@@ -98,9 +95,6 @@ def orbit_3d(
         names: for the legend, one for each trajectory.
         ax: matplotlib's 3D axes; new ones by default.
         **style: for matplotlib's ``plot``.
-
-    Returns:
-        The axes.
     """
     paths = _paths(states)[..., :3]
     ax = axes(ax, (7.5, 6.5), projection="3d")
@@ -162,9 +156,6 @@ def ground_track(
         names: for the legend, one for each trajectory.
         ax: matplotlib axes; new ones by default.
         **style: for matplotlib's ``plot``.
-
-    Returns:
-        The axes.
     """
     track = estimation.ground_track(_paths(states), epoch, frame=frame)
     ax = axes(ax, (11.0, 5.4))
@@ -202,9 +193,6 @@ def sky(
         names: of the objects, one for each row.
         ax: matplotlib's polar axes; new ones by default.
         **style: for matplotlib's ``plot``.
-
-    Returns:
-        The axes.
     """
     ax = axes(ax, (9.5, 6.0), projection="polar")
     elevation = np.degrees(np.asarray(look.elevation))

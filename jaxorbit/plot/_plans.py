@@ -50,9 +50,6 @@ def plan(plan: Plan, *, ax: Any = None) -> Any:
     Args:
         plan: an ``optimize.Plan``.
         ax: two matplotlib axes; new ones by default.
-
-    Returns:
-        The axes.
     """
     if np.ndim(plan.status):
         raise ValueError("Draw one plan of a batch: jax.tree.map(lambda x: x[k], plan).")

@@ -84,8 +84,8 @@ class Dynamics(Model):
 
     Examples:
         >>> dynamics = jo.Dynamics(jo.forces.PointMass())
-        >>> pull = dynamics.acceleration(0.0, [7000.0, 0, 0, 0, 7.5, 0])
-        >>> print(f"{1e3 * pull[0]:.2f} m/s²")
+        >>> gravity = dynamics.acceleration(0.0, [7000.0, 0, 0, 0, 7.5, 0])
+        >>> print(f"{1e3 * gravity[0]:.2f} m/s²")
         -8.13 m/s²
     """
 

@@ -20,7 +20,13 @@ from jaxorbit._core.results import Outcome, nan_unless, statuses
 from jaxorbit._core.typing import Instant, Numeric, StateVector
 from jaxorbit.sgp4._catalog import Catalog
 from jaxorbit.sgp4._near import Earth
-from jaxorbit.sgp4._propagate import DEEP_MOTION, LEAST_ECCENTRICITY, earth_model, epoch_date, fly
+from jaxorbit.sgp4._propagate import (
+    DEEP_MOTION,
+    LEAST_ECCENTRICITY,
+    earth_model,
+    epoch_date,
+    propagate_elements,
+)
 from jaxorbit.status import Status
 from jaxorbit.time import Epoch, EpochLike, seconds_from
 
@@ -101,8 +107,10 @@ def _elements(x: Array, problem: _Problem) -> list[Array]:
 
 def _errors(earth: Earth, any_deep: bool, x: Array, problem: _Problem) -> Array:
     own = [*_elements(x, problem), problem.mjd]
-    flown = fly(own, jnp.zeros(len(x)), problem.times * problem.used, earth, any_deep).states
-    errors = (flown - problem.states) * _WEIGHTS
+    computed = propagate_elements(
+        own, jnp.zeros(len(x)), problem.times * problem.used, earth, any_deep
+    ).states
+    errors = (computed - problem.states) * _WEIGHTS
     return jnp.where(problem.used[..., None], errors, 0.0).reshape(len(x), -1)
 
 

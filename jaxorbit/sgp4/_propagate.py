@@ -112,7 +112,7 @@ class _Sgp4:
     def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         return [(*shapes[2], 6), shapes[0]]
 
-    def roomy(self, shapes: Sequence[Shape]) -> list[Shape]:
+    def padded_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         return list(shapes)
 
     def call(self, args: Sequence[Array]) -> list[Array]:
@@ -145,7 +145,7 @@ class _Sgp4:
 
         return list(in_pieces(jax.jit(tile), max(1, _TILE // t.shape[1]), constants, mjd, t))
 
-    def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
+    def vjp(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
         # By forward mode, since the resonance runs for an unknown number of steps. A state depends
         # on its own object's eight numbers and its own time alone.
         key, elements, t = args
@@ -154,8 +154,10 @@ class _Sgp4:
             return self.call([key, elements + shift[:-1], t + shift[-1]])[0]
 
         slopes = jax.jacfwd(states)(jnp.zeros(elements.shape[1] + 1))
-        pulled = jnp.sum(slopes * seeds[0][..., None], axis=2)
-        return select([jnp.zeros_like(key), pulled[..., :-1].sum(axis=1), pulled[..., -1]], mask)
+        cotangents = jnp.sum(slopes * seeds[0][..., None], axis=2)
+        return select(
+            [jnp.zeros_like(key), cotangents[..., :-1].sum(axis=1), cotangents[..., -1]], mask
+        )
 
 
 @jit(static=["batch"])
@@ -175,7 +177,7 @@ def _arguments(
     return [key, table, minutes], valid
 
 
-def fly(
+def propagate_elements(
     elements: list[Any],
     lead: Any,
     times: Any,
@@ -222,7 +224,9 @@ def at_rows(catalog: Catalog, rows: np.ndarray, epoch: Epoch, times: Any) -> Tra
     own = [getattr(catalog, name) for name in ELEMENTS]
     own += [epoch_date(catalog.epoch), epoch - catalog.epoch]
     *elements, lead = (namespace(x).asarray(x)[rows] for x in own)
-    return fly(elements, lead, times, EARTHS["WGS72"], _any_deep(catalog), _BLOCK // 8)
+    return propagate_elements(
+        elements, lead, times, EARTHS["WGS72"], _any_deep(catalog), _BLOCK // 8
+    )
 
 
 @public
@@ -261,7 +265,7 @@ def propagate(
     lead = np.zeros(catalog.epoch.shape) if epoch is None else origin - catalog.epoch
     times = seconds_from(origin[..., None], times, "times")
     elements = [validate.real(getattr(catalog, name)) for name in ELEMENTS]
-    return fly(
+    return propagate_elements(
         [*elements, epoch_date(catalog.epoch)],
         validate.real(lead),
         time_axis(times),

@@ -81,13 +81,13 @@ def jacobi(states: Numeric, mass_ratio: Numeric) -> Array:
 
 @jit
 def _points(m: Array) -> Array:
-    def pull(x: Array, m: Array) -> Array:
+    def acceleration(x: Array, m: Array) -> Array:
         return x - (1 - m) * (x + m) / abs(x + m) ** 3 - m * (x - 1 + m) / abs(x - 1 + m) ** 3
 
     low = safe.stack(-m, 1 - m, -2.0)
     high = safe.stack(1 - m, 2.0, -m)
     m = m[..., None]
-    x = safe.join(bracketed(pull, low, high, m), 0.5 - m, 0.5 - m)
+    x = safe.join(bracketed(acceleration, low, high, m), 0.5 - m, 0.5 - m)
     return safe.stack(x, np.sqrt(0.75) * np.array([0, 0, 0, 1, -1]), 0.0)
 
 

@@ -39,9 +39,6 @@ class System(Model):
 
         Args:
             body: its name: "moon" is Earth-Moon, and "earth" is Sun-Earth.
-
-        Returns:
-            The system.
         """
         small = constants.body(body)
         if small.parent is None:

@@ -158,9 +158,6 @@ class Epoch(Model):
             second: from 0.
             scale: the time scale, such as "UTC", "TAI" or "TT".
             eop: the Earth's orientation; by default the bundled IERS table.
-
-        Returns:
-            The epoch.
         """
         year = checked(year, "year", lambda x: x % 1 == 0, "a whole number")
         month = checked(month, "month", lambda x: np.isin(x, np.arange(1, 13)), "from 1 to 12")
@@ -189,9 +186,6 @@ class Epoch(Model):
             fraction: days to be added to it, which keep their precision.
             scale: the time scale, such as "UTC", "TAI" or "TT".
             eop: the Earth's orientation; by default the bundled IERS table.
-
-        Returns:
-            The epoch.
         """
         mjd, fraction = _days(mjd), _days(fraction)
         whole = namespace(mjd).floor(mjd)
@@ -214,9 +208,6 @@ class Epoch(Model):
             fraction: days to be added to it, which keep their precision.
             scale: the time scale, such as "UTC", "TAI" or "TT".
             eop: the Earth's orientation; by default the bundled IERS table.
-
-        Returns:
-            The epoch.
         """
         return cls.from_mjd(_days(jd) - MJD_ZERO, fraction, scale=scale, eop=eop)
 

@@ -137,7 +137,7 @@ def backward(
 
     def undo(entry: _Entry, pointer: Array, d: Cotangents) -> tuple[Array, Cotangents]:
         given = params, entry.t, entry.y, inputs.leg.stop
-        (_, _, path), pull = jax.vjp(lambda *given: step(*given, entry.plan), *given)  # type: ignore[call-arg]
+        (_, _, path), vjp = jax.vjp(lambda *given: step(*given, entry.plan), *given)  # type: ignore[call-arg]
         pointer, (d_path, d_times) = _read_samples(
             inputs, seeds.states, entry, path, pointer, d.times
         )
@@ -146,7 +146,7 @@ def backward(
             rows = seeds.records.at[lanes, record_row(inputs.system, entry.plan)]
             seed = rows.get(mode="fill", fill_value=0.0).T
             d_t, d_y = d_t + seed[1], d_y + seed[2:]
-        d_params, d_t, d_y, d_stop = pull((d_t, d_y, d_path))
+        d_params, d_t, d_y, d_stop = vjp((d_t, d_y, d_path))
         d_params = jax.tree.map(jnp.add, d.params, d_params)
         return pointer, Cotangents(d_t, d_y, d.stop + d_stop, d_times, d_params)
 

@@ -102,7 +102,7 @@ class Integration:
         records = (lanes, sum(self.capacities), size + 2)
         return [(*given.times, size), given.t, given.y, records, given.memory, given.t]
 
-    def roomy(self, shapes: Sequence[Shape]) -> list[Shape]:
+    def padded_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         given, leaves = Arguments(*shapes[:_LEADING]), shapes[_LEADING:]
         tables = [
             (*s[:-3], _at_least(s[-3], _TABLE_ROWS), *s[-2:]) for s in select(leaves, self.tables)
@@ -136,7 +136,7 @@ class Integration:
     def call(self, args: Sequence[Array]) -> list[Array]:
         return list(forward(self._inputs(args)))
 
-    def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
+    def vjp(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
         inputs, wanted = self._inputs(args), mask[_LEADING:]
         leaves = jax.tree.leaves(inputs.system)
 

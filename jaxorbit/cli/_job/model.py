@@ -228,7 +228,7 @@ class Model:
             results["mass"] = np.asarray(path.mass)[:, on_grid]
         return results
 
-    def fly(self, orbits: _orbits.Orbits, times: np.ndarray) -> dict[str, np.ndarray]:
+    def propagate(self, orbits: _orbits.Orbits, times: np.ndarray) -> dict[str, np.ndarray]:
         if isinstance(orbits, sgp4.Catalog) and not self.numerical:
             results = self._by_sgp4(orbits, times)
         else:

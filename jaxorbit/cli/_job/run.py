@@ -45,7 +45,7 @@ def _read(options: Options) -> _orbits.Orbits:
     return _orbits.chosen(_orbits.constellation(options.count), options.objects)
 
 
-def _fly(
+def _propagate(
     model: Model, orbits: _orbits.Orbits, layout: Layout, size: int, store: Store | None
 ) -> tuple[Any, Any, int]:
     """Every orbit's status and end time, and how many orbits an earlier run had done."""
@@ -66,7 +66,7 @@ def _fly(
                 rows = np.minimum(first + np.arange(size), total - 1)
                 results = {
                     name: x[:used]
-                    for name, x in model.fly(_orbits.part(orbits, rows), layout.times).items()
+                    for name, x in model.propagate(_orbits.part(orbits, rows), layout.times).items()
                 }
                 if store:
                     store.save(index, results)
@@ -102,7 +102,7 @@ def _draw(plot: Any, model: Model, orbits: _orbits.Orbits, duration: float) -> A
     """The first few orbits, flown again at a step that draws smoothly."""
     times = np.linspace(0, duration, 3000)
     drawn = _orbits.part(orbits, slice(_DRAWN))
-    states = model.fly(drawn, times)["states"]
+    states = model.propagate(drawn, times)["states"]
     names = [name or key for key, name in zip(*_orbits.labels(drawn), strict=True)]
     if model.center == "earth" and model.epoch:
         return plot.ground_track(states, model.epoch + times, frame=model.frame, names=names)
@@ -154,7 +154,7 @@ def _run(options: Options, texts: list[bytes]) -> None:
             store.check_room(total * len(times))
         with watching(clock):
             began = time.perf_counter()
-            status, end_time, resumed = _fly(model, orbits, layout, size, store)
+            status, end_time, resumed = _propagate(model, orbits, layout, size, store)
             elapsed = time.perf_counter() - began
         written = store and store.finish(layout, -(-total // size))
     summary = {

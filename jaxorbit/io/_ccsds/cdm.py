@@ -294,9 +294,6 @@ def read_cdm(path: PathLike) -> Cdm:
 
     Args:
         path: the file.
-
-    Returns:
-        The message.
     """
     first, *others = read_cdms(path)
     if others:

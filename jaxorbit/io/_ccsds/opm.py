@@ -184,9 +184,6 @@ def read_opm(path: PathLike) -> Opm:
 
     Args:
         path: the file.
-
-    Returns:
-        The message.
     """
     with reading(path, "opm") as text:
         first, *others = opms_of(text)

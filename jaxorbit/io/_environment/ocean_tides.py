@@ -25,9 +25,6 @@ def read_ocean_tides(path: PathLike, *, degree: int = 20, unit: float | None = N
         path: the file.
         degree: read no higher; from 2 to 100.
         unit: of the coefficients, such as 1e-11, in place of the one in the file's header.
-
-    Returns:
-        The waves.
     """
     if validate.count(degree, "degree", 2) > _HIGHEST:
         raise ValueError(f"degree must be {_HIGHEST} or less; got {degree}.")

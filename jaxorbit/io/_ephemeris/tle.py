@@ -257,9 +257,6 @@ def format_tle(catalog: Catalog, *, names: bool = True) -> str:
     Args:
         catalog: a ``sgp4.Catalog``.
         names: whether each object that has a name gets a line for it.
-
-    Returns:
-        The text.
     """
     table = np.stack(
         [*catalog.epoch._clock("UTC"), *(getattr(catalog, name) for name in ELEMENTS)], axis=1

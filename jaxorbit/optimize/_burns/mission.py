@@ -100,7 +100,7 @@ class Mission(Problem):
         edges = jnp.sort(jnp.concatenate([even[:1], spans.ravel(), end[None]]))
         return burns, jnp.concatenate([even, end[None], spans[:, 0]]), edges
 
-    def _fly(self, burns: list[Burn], carried: Array, times: Array, start: Array) -> Any:
+    def _propagate(self, burns: list[Burn], carried: Array, times: Array, start: Array) -> Any:
         """The trajectory, and the delta-v of the finite burns."""
         others = self.dynamics.forces
         metered = tuple(len(others) + k for k, b in enumerate(burns) if isinstance(b, Thrust))
@@ -124,7 +124,7 @@ class Mission(Problem):
         whole = jnp.floor(even)
         places = whole + _CLEARANCE + (1 - 2 * _CLEARANCE) * (even - whole)
         times = jnp.interp(places, indices, edges)
-        path, _ = self._fly([free.burn for free in burns], self._carried, times, self.start)
+        path, _ = self._propagate([free.burn for free in burns], self._carried, times, self.start)
         return places, _with_mass(path)
 
     def _in_segments(
@@ -135,7 +135,7 @@ class Mission(Problem):
         firsts, lasts = jnp.append(edges[0], cuts), jnp.append(cuts, edges[-1])
         asked = jnp.clip(jnp.append(times, edges[-1]), firsts[:, None], lasts[:, None])
         asked = asked.at[:, -1].set(lasts)
-        parts, delta_v = self._fly(burns, jnp.vstack([self._carried, joints]), asked, firsts)
+        parts, delta_v = self._propagate(burns, jnp.vstack([self._carried, joints]), asked, firsts)
         owner = jnp.sum(times[:, None] > cuts, axis=1), np.arange(len(times))
         path = jax.tree.map(lambda x: x[-1], parts)._replace(
             states=parts.states[owner],
@@ -151,7 +151,7 @@ class Mission(Problem):
         burns = [free.burn for free in frees]
         gaps: Any = ()
         if self.places is None:
-            path, delta_v = self._fly(burns, self._carried, times, self.start)
+            path, delta_v = self._propagate(burns, self._carried, times, self.start)
         else:
             path, delta_v, gaps = self._in_segments(burns, variables.joints, times, edges)
         count = self.samples

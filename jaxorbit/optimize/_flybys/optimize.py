@@ -113,7 +113,7 @@ class _Search:
         known = np.hstack([plain, np.tile([0.5, 0.0, 0.0, 0.0], (len(plain), legs))])
         return np.vstack([known[: _POLISHED // 4], self._evolved(known, generations, _LAST_SHARE)])
 
-    def _flown(self, x: np.ndarray) -> tuple[np.ndarray, Legs, Legs]:
+    def _evaluated(self, x: np.ndarray) -> tuple[np.ndarray, Legs, Legs]:
         """The points to polish, their legs, and the legs of the best."""
         x = np.resize(x[:_POLISHED], (ISLANDS * MEMBERS, x.shape[1]))
         costs, legs = jax.tree.map(lambda a: np.asarray(a)[:_POLISHED], penalised(self.route, x))
@@ -129,7 +129,7 @@ class _Search:
         settings = dataclasses.replace(self.settings, pushes=0)
         found = jax.tree.map(np.asarray, solve(self.route, shape, x, (low, high), settings))
         missing = np.nan_to_num(np.maximum(found.violation, FEASIBLE), nan=np.inf)
-        # A minimum is preferred to an unfinished search that is no lower to speak of.
+        # A minimum is preferred to an unfinished search that is only slightly lower.
         costs = found.values[:, 0] * np.where(found.status == Status.OK, 1, 1 + 1e-5)
         best = np.lexsort((costs, missing))[0]
         return Legs(*(part[best] for part in found.extra)), found.status[best]
@@ -137,10 +137,10 @@ class _Search:
     def run(self, generations: int, deep_space: bool) -> tuple[Legs, Any]:
         """The best route, and its status. Only the first stage must be compiled to give one."""
         x = self._evolved(self.box[:0], generations, _PLAIN_SHARE if deep_space else _LAST_SHARE)
-        points, legs, best = self._flown(x)
+        points, legs, best = self._evaluated(x)
         with contextlib.suppress(OutOfTime), compiling_until(self.settings.deadline):
             if deep_space:
-                points, legs, best = self._flown(self._with_burns(x, generations))
+                points, legs, best = self._evaluated(self._with_burns(x, generations))
             if not self.settings.is_late:
                 best, status = self._polished(points, legs)
                 if not self.is_cut_short:

@@ -142,7 +142,9 @@ class _Planner:
             Impulse(dvs[..., k, :], times[..., k], frame="RTN", isp=isp) for k in range(self.count)
         ]
 
-    def _flown(self, burns: Sequence[Impulse], end: Any, status: Any, history: Any) -> Plan:
+    def _propagated_plan(
+        self, burns: Sequence[Impulse], end: Any, status: Any, history: Any
+    ) -> Plan:
         own = self.request
         flight = {"mass": own.mass, "start": own.start, "samples": self.samples} | self.options
         plan = flown_plan(own.dynamics, own.state, burns, own.targets, end, status, **flight)
@@ -164,7 +166,7 @@ class _Planner:
             x = solve(chain, shape, x, search.bounds(x, hold_idle=True), settings).x
         dvs, times, end = self._schedule(search.chain, x)
         return (
-            self._flown(self._impulses(dvs, times), end, best.status, search.history),
+            self._propagated_plan(self._impulses(dvs, times), end, best.status, search.history),
             best.multipliers,
             shape.equalities,
         )
@@ -200,7 +202,7 @@ class _Planner:
     def _invalid(self) -> tuple[Plan, Any, int]:
         times = np.full(self.count, self.known.start)
         burns = self._impulses(np.full((self.count, 3), np.nan), times)
-        return self._flown(burns, self.known.start + 1, Status.INVALID_INPUT, []), None, 0
+        return self._propagated_plan(burns, self.known.start + 1, Status.INVALID_INPUT, []), None, 0
 
     def plan(self, starts: int, keep_idle: bool) -> ImpulsivePlan:
         known = self.known

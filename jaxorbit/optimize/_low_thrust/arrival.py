@@ -15,11 +15,11 @@ FREE, ZERO, GIVEN = 0.0, 1.0, 2.0  # what the length of the vector (f, g) or (h,
 
 
 class Arrival(NamedTuple):
-    """Whatever the target leaves free is held by a spring, which is slackened by and by."""
+    """Whatever the target leaves free is held by a penalty, which continuation then removes."""
 
     first: Any  # (5,) p, f, g, h and k
-    anchor: Any  # (4,) where the springs pull f, g, h and k
-    stiffness: Any
+    anchor: Any  # (4,) the f, g, h and k that a penalty draws the end towards
+    penalty: Any
     a: Any
     lengths: Any  # (2,) e and tan(i / 2)
     kinds: Any  # (2,) of these
@@ -35,12 +35,12 @@ class Arrival(NamedTuple):
         return table[:, 0], table[:, 1:]
 
 
-def _vector(vector: Array, force: Array, length: Array, kind: Array) -> Array:
-    """Two conditions on a vector, where ``force`` is what resists a change of it."""
+def _vector(vector: Array, costate: Array, length: Array, kind: Array) -> Array:
+    """Two conditions on a vector, where ``costate`` is the cost's gradient by it."""
     size = safe.norm(vector)
-    turning = safe.divide(force[1] * vector[0] - force[0] * vector[1], size)
+    turning = safe.divide(costate[1] * vector[0] - costate[0] * vector[1], size)
     return jnp.where(
-        kind == FREE, force, jnp.where(kind == ZERO, vector, jnp.stack([size - length, turning]))
+        kind == FREE, costate, jnp.where(kind == ZERO, vector, jnp.stack([size - length, turning]))
     )
 
 
@@ -50,9 +50,11 @@ def _misses(ends: Array, goal: Arrival) -> Array:
     costates = last[STATES:]
     closeness = 1 - x[1] ** 2 - x[2] ** 2
     # At a fixed a, p falls as the eccentricity grows.
-    forces = costates[1:5].at[:2].add(-2 * costates[0] * x[0] / closeness * x[1:3])
-    forces += goal.stiffness * (x[1:] - goal.anchor)
-    shape, plane = map(_vector, x[1:].reshape(2, 2), forces.reshape(2, 2), goal.lengths, goal.kinds)
+    gradient = costates[1:5].at[:2].add(-2 * costates[0] * x[0] / closeness * x[1:3])
+    gradient += goal.penalty * (x[1:] - goal.anchor)
+    shape, plane = map(
+        _vector, x[1:].reshape(2, 2), gradient.reshape(2, 2), goal.lengths, goal.kinds
+    )
     others = [
         jnp.where(goal.by_time > 0, last[TIME] - goal.time, x[0] - goal.a * closeness),
         costates[MASS],

@@ -7,7 +7,7 @@ import numpy as np
 from jaxorbit import constants, elements, ephemeris
 from jaxorbit._core.model import Model, per_orbit, static
 from jaxorbit.forces import Steering, Thrust
-from jaxorbit.optimize._low_thrust.extremal import SEGMENTS, SUN_ROWS, Flow, Sky
+from jaxorbit.optimize._low_thrust.extremal import SEGMENTS, SUN_ROWS, Flow, Perturbations
 from jaxorbit.optimize._low_thrust.shooting import Shooter
 from jaxorbit.optimize._nlp.solve import Settings
 from jaxorbit.propagation import Dynamics, propagate
@@ -44,9 +44,11 @@ class Units:
         self.thrust = float(1e-3 * craft.force / craft.mass * self.time / self.speed)
         exhaust = 1e-3 * constants.G0 * craft.isp
         self.flow = float(self.speed / exhaust)
-        bulge = craft.dynamics._central._j2_factor
-        self.bulge = 0.0 if bulge is None else float(bulge) / length**2
-        self.sky = Sky(oblate=bulge is not None, shadowed=craft.shadow != "none")
+        j2_factor = craft.dynamics._central._j2_factor
+        self.j2_factor = 0.0 if j2_factor is None else float(j2_factor) / length**2
+        self.perturbations = Perturbations(
+            oblate=j2_factor is not None, shadowed=craft.shadow != "none"
+        )
         self.first = self.elements(craft.state)
 
     def elements(self, state: Any) -> np.ndarray:
@@ -60,7 +62,7 @@ class Units:
     def steps(self, span: float, e: float, fineness: float = 1.0) -> int:
         """In each segment. An eccentric orbit passes its apoapsis in a narrow angle."""
         turn = _STEPS_A_TURN * fineness * max(1.0, 1.2 / np.arccosh(1 / np.clip(e, 0.1, 0.999)))
-        turn = max(turn, _STEPS_IN_SHADOW * self.sky.shadowed)
+        turn = max(turn, _STEPS_IN_SHADOW * self.perturbations.shadowed)
         return int(np.ceil(turn * max(span / (2 * np.pi), 1.0) / SEGMENTS))
 
     def shooter(
@@ -69,7 +71,7 @@ class Units:
         """For flights of up to ``longest`` seconds; and the flow with the shadow's numbers."""
         sun = np.zeros((3, SUN_ROWS))
         dynamics = self.craft.dynamics
-        if self.sky.shadowed:
+        if self.perturbations.shadowed:
             assert dynamics.epoch is not None and dynamics.center is not None
             dates = dynamics.epoch + self.craft.start + np.linspace(0, longest, SUN_ROWS)
             source = ephemeris.Analytic()
@@ -82,7 +84,7 @@ class Units:
             step = longest / (SUN_ROWS - 1) / self.seconds(1.0)
             radius = float(dynamics._world.radius) / self.length
             flow = flow._replace(radius=radius, sun_radius=disc, sun_step=step)
-        return Shooter(self.sky, sun, change, settings), flow
+        return Shooter(self.perturbations, sun, change, settings), flow
 
     def reached(self, burn: Thrust) -> np.ndarray | None:
         """The elements after a burn under the whole force model; None if the flight fails."""

@@ -45,16 +45,16 @@ class Flow(NamedTuple):
     price: Any  # of full throttle, in units of the primer
     smoothing: Any
     sense: Any = 1.0
-    haste: Any = 0.0  # the logarithm of a factor on every rate
+    log_speedup: Any = 0.0  # the logarithm of a factor on every rate
     frees_span: Any = 0.0  # 1 if the last unknown is the logarithm of a factor on the span, else 0
-    bulge: Any = 0.0  # 1.5 J2 R²
+    j2_factor: Any = 0.0  # 1.5 J2 R²
     shade: Any = 0.0  # the share of the thrust that is lost in shadow
     radius: Any = 0.0  # of the body that casts it
     sun_radius: Any = 0.0  # rad, or 0 for a cylindrical shadow
     sun_step: Any = 1.0  # the time between the rows of the Sun's table
 
 
-class Sky(NamedTuple):
+class Perturbations(NamedTuple):
     """What the equations include. Each choice is a program of its own."""
 
     oblate: bool
@@ -67,15 +67,15 @@ class _Engine(NamedTuple):
     switch: Array  # positive where the engine should be on
 
 
-def _oblateness(orbit: Equinoctial, turn: Any, radius: Array, bulge: Array) -> list[Array]:
-    """J2's pull in RTN components, from the pole's."""
+def _oblateness(orbit: Equinoctial, turn: Any, radius: Array, j2_factor: Array) -> list[Array]:
+    """J2's acceleration in RTN components, from the pole's."""
     sine, cosine = turn
     first, second, normal = (axis[2] for axis in axes(orbit.h, orbit.k, orbit.sense))
     up, ahead = materialize((cosine * first + sine * second, cosine * second - sine * first))
     inverse = materialize(1 / radius)
     position: list[Numbers] = [radius, 0.0, 0.0]
     pairs = zip(position, (up, ahead, normal), strict=True)
-    return materialize([j2_acceleration(*pair, radius * up, inverse, bulge) for pair in pairs])
+    return materialize([j2_acceleration(*pair, radius * up, inverse, j2_factor) for pair in pairs])
 
 
 def _sunlit(
@@ -104,24 +104,30 @@ def _softened(primer: Array, price: Array, smoothing: Array) -> tuple[Array, Arr
 def _primer(orbit: Equinoctial, costates: Any) -> tuple[list[Array], Array]:
     """The primer in RTN components, and what a unit costate of longitude adds to its last."""
     zero = jnp.zeros_like(orbit.L)
-    pull = jax.vjp(lambda push: gauss_rates(orbit, push, 1.0)[:5], [zero] * 3)[1]
+    vjp = jax.vjp(lambda push: gauss_rates(orbit, push, 1.0)[:5], [zero] * 3)[1]
     turn = jax.jvp(lambda n: gauss_rates(orbit, (0.0, 0.0, n), 1.0)[5], (zero,), (zero + 1,))[1]
-    return materialize((pull([x + zero for x in costates[:5]])[0], turn))
+    return materialize((vjp([x + zero for x in costates[:5]])[0], turn))
 
 
-def _engine(rows: list[Array], longitude: Array, flow: Flow, sun: Array, sky: Sky) -> _Engine:
+def _engine(
+    rows: list[Array], longitude: Array, flow: Flow, sun: Array, perturbations: Perturbations
+) -> _Engine:
     p, f, g, h, k, time, mass = rows[:STATES]
     costates = rows[STATES:]
     orbit = Equinoctial(p, f, g, h, k, longitude, flow.sense)
     turn = materialize(elementary.sincos(longitude))
     radius = materialize(p / (1 + f * turn[1] + g * turn[0]))
-    gravity = _oblateness(orbit, turn, radius, flow.bulge) if sky.oblate else [0.0] * 3
+    gravity = (
+        _oblateness(orbit, turn, radius, flow.j2_factor) if perturbations.oblate else [0.0] * 3
+    )
     rate = materialize(gauss_rates(orbit, gravity, 1.0)[5])
     (radial, transverse, normal), tilt = _primer(orbit, costates)
     steady = flow.thrust * costates[TIME]
-    if sky.oblate:
+    if perturbations.oblate:
         steady += radial * gravity[0] + transverse * gravity[1] + normal * gravity[2]
-    thrust = flow.thrust * (_sunlit(orbit, turn, radius, time, flow, sun) if sky.shadowed else 1.0)
+    thrust = flow.thrust * (
+        _sunlit(orbit, turn, radius, time, flow, sun) if perturbations.shadowed else 1.0
+    )
     price = flow.price + flow.flow * costates[MASS]
     level, steady = materialize((radial * radial + transverse * transverse + _TINY**2, steady))
     # Normal thrust turns the longitude itself, whose costate is minus the Hamiltonian.
@@ -133,14 +139,14 @@ def _engine(rows: list[Array], longitude: Array, flow: Flow, sun: Array, sky: Sk
     return _Engine(hamiltonian, throttle, primer - price)
 
 
-def _rates(y: Array, flow: Flow, sun: Array, sky: Sky) -> Array:
+def _rates(y: Array, flow: Flow, sun: Array, perturbations: Perturbations) -> Array:
     """Of the states, the costates, the Hamiltonian's integral and the longitude."""
 
     def hamiltonian(rows: list[Array]) -> Array:
-        return _engine(rows, y[-1], flow, sun, sky).hamiltonian
+        return _engine(rows, y[-1], flow, sun, perturbations).hamiltonian
 
-    value, pull = jax.vjp(hamiltonian, list(materialize(y)[:SIZE]))
-    (slopes,) = pull(jnp.exp(flow.haste) + jnp.zeros_like(value))
+    value, vjp = jax.vjp(hamiltonian, list(materialize(y)[:SIZE]))
+    (slopes,) = vjp(jnp.exp(flow.log_speedup) + jnp.zeros_like(value))
     rates = [*slopes[STATES:], *(-x for x in slopes[:STATES]), value, jnp.ones_like(value)]
     return concatenate([rate[None] for rate in rates])
 
@@ -149,17 +155,19 @@ def _stretched(numbers: Array, stretch: Array) -> Flow:
     flow = Flow(*numbers)
     return flow._replace(
         span=flow.span * jnp.exp(flow.frees_span * stretch),
-        haste=flow.haste + (1 - flow.frees_span) * stretch,
+        log_speedup=flow.log_speedup + (1 - flow.frees_span) * stretch,
     )
 
 
-def _stepped(nodes: Array, flow: Flow, first: Any, count: Any, sun: Array, sky: Sky) -> Array:
+def _stepped(
+    nodes: Array, flow: Flow, first: Any, count: Any, sun: Array, perturbations: Perturbations
+) -> Array:
     """Every segment's ``count`` steps from its step ``first``."""
     step = flow.span / (SEGMENTS * lax.stop_gradient(flow.steps))
     longitude = flow.longitude + step * (first + flow.steps * np.arange(SEGMENTS))
 
     def advance(_: Any, y: Array) -> Array:
-        return rk4_step(lambda y: _rates(y, flow, sun, sky), y, step)
+        return rk4_step(lambda y: _rates(y, flow, sun, perturbations), y, step)
 
     y = jnp.vstack([nodes.T, jnp.zeros(SEGMENTS), longitude])
     return lax.fori_loop(0, count, advance, y)
@@ -167,7 +175,7 @@ def _stepped(nodes: Array, flow: Flow, first: Any, count: Any, sun: Array, sky: 
 
 @jit(static=["sky"], level="tuned")
 def segments(
-    nodes: Array, stretch: Array, numbers: Array, sun: Array, sky: Sky
+    nodes: Array, stretch: Array, numbers: Array, sun: Array, perturbations: Perturbations
 ) -> tuple[Array, Array]:
     """Fly every segment from its node ``(SEGMENTS, SIZE)``, all as one batch.
 
@@ -179,7 +187,7 @@ def segments(
 
     def ends(change: Array) -> tuple[Array, Array]:
         flow = _stretched(numbers, stretch + change[SIZE])
-        found = _stepped(nodes + change[:SIZE], flow, 0, count, sun, sky)[:-1].T
+        found = _stepped(nodes + change[:SIZE], flow, 0, count, sun, perturbations)[:-1].T
         return found, found
 
     slopes, found = jax.jacfwd(ends, has_aux=True)(jnp.zeros(SIZE + 1))
@@ -215,12 +223,17 @@ def wave_terms(longitude: np.ndarray) -> np.ndarray:
 
 @jit(static=["sky"], level="small")
 def one_step(
-    nodes: Array, stretch: Array, numbers: Array, index: Array, sun: Array, sky: Sky
+    nodes: Array,
+    stretch: Array,
+    numbers: Array,
+    index: Array,
+    sun: Array,
+    perturbations: Perturbations,
 ) -> tuple[Array, Array]:
     """The nodes after each segment's step ``index``, and the flattened ``Points`` before it."""
     flow = _stretched(numbers, stretch)
-    after = _stepped(nodes, flow, index, 1, sun, sky)
+    after = _stepped(nodes, flow, index, 1, sun, perturbations)
     longitude = after[-1] - flow.span / (SEGMENTS * flow.steps)
-    engine = _engine(list(nodes.T), longitude, flow, sun, sky)
+    engine = _engine(list(nodes.T), longitude, flow, sun, perturbations)
     waves = _waves(list(nodes.T), engine.hamiltonian, flow).reshape(-1, SEGMENTS)
     return after[:SIZE].T, jnp.vstack([nodes.T, longitude, *engine, waves])

@@ -229,7 +229,7 @@ def low_thrust(
     - With ``target`` and ``end``: the least propellant to that state at that time. The engine is
       switched on and off by ``steering.Vectors``.
 
-    It solves Pontryagin's conditions under the central pull, J2 and the shadow, by multiple
+    It solves Pontryagin's conditions under the point mass, J2 and the shadow, by multiple
     shooting and continuation. The plan is then corrected until it meets the target under the whole
     of ``dynamics``: to 1e-8 of the orbit's size for a state, and 1e-6 for an ellipse.
 

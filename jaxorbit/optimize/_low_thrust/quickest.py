@@ -1,8 +1,9 @@
 """The least time to an ellipse at full thrust; or the largest ellipse in a given time.
 
-A straight line between the two orbits starts a nearly linear problem, flown in a few revolutions
-by hastening every rate. That is led to full throttle, to the true count of revolutions, and to J2
-and the shadow. The result is flown under the whole force model, and aimed off by what it misses.
+A straight line between the two orbits starts a nearly linear problem, in which every rate is scaled
+up so that a few revolutions are enough. Continuation takes it to full throttle, to the true count
+of revolutions, and to J2 and the shadow. The result is propagated under the whole force model, and
+the target is shifted by the miss until that is gone.
 """
 
 from collections.abc import Callable
@@ -33,8 +34,8 @@ NODES = 257  # of the steering law
 _TURN = 2 * np.pi
 _FIRST_TURNS = 6
 _BOOSTS = (3.0, 12.0, 100.0)  # of the engine in the first problem, which must be feasible
-_PLIANT, _SMOOTHING = 0.25, 0.03  # on the way and at the end, of the primer's mean length
-_FIRM, _SLACK = 100.0, 1e-4  # springs
+_EARLY_SMOOTHING, _FINAL_SMOOTHING = 0.25, 0.03  # of the primer's mean length
+_HIGH_PENALTY, _LOW_PENALTY = 100.0, 1e-4  # on the distance from the anchor
 _FEW_TURNS = 4  # up to here the last longitude is made optimal too
 _RIPPLE_TURNS = 24  # beyond here the law's nodes cannot follow a revolution, and take means
 _MOST_SPANS, _MOST_FLIGHTS = 12, 30
@@ -114,7 +115,7 @@ class Planner:
         self.shooter, flow = units.shooter(plain, longest, self.delta_v, settings)
         given = [x or 0.0 for x in lengths]
         arrival = Arrival(
-            first[:5], anchor, _FIRM / self.delta_v, goal.a, given, kinds, np.zeros(5)
+            first[:5], anchor, _HIGH_PENALTY / self.delta_v, goal.a, given, kinds, np.zeros(5)
         )
         self.task = Task(flow, arrival)
         self.extremal: Extremal | None = None
@@ -138,7 +139,9 @@ class Planner:
         """Take the stretch into the task."""
         flow, stretch = task.flow, extremal.stretch
         span = flow.span * np.exp(flow.frees_span * stretch)
-        flow = flow._replace(span=span, haste=flow.haste + (1 - flow.frees_span) * stretch)
+        flow = flow._replace(
+            span=span, log_speedup=flow.log_speedup + (1 - flow.frees_span) * stretch
+        )
         self.extremal, self.task = Extremal(extremal.nodes), task._replace(flow=flow)
         time = self.units.seconds(extremal.nodes[-1, TIME] * SEGMENTS / (SEGMENTS - 1))
         self.shooter.history[-1] = time, self.shooter.history[-1][1]
@@ -162,7 +165,7 @@ class Planner:
         nodes[:, STATES + TIME] = -np.log(3)  # which makes the Hamiltonian zero with no thrust
         for boost in _BOOSTS:
             nodes[:, TIME] = boost * self.delta_v * share
-            task = self._with(span=span, haste=np.log(boost * natural / span))
+            task = self._with(span=span, log_speedup=np.log(boost * natural / span))
             if found := self.shooter.solve(Extremal(nodes), task, ROUGH, 30):
                 return self._keep(found, task)
         raise _Lost
@@ -171,13 +174,13 @@ class Planner:
         assert self.extremal is not None
         nodes = self.extremal.nodes.copy()
         size = np.linalg.norm(nodes[0, STATES : STATES + 5])
-        firm = self._arrival.stiffness / size
+        high = self._arrival.penalty / size
         nodes[:, STATES:] /= size
         self.extremal = Extremal(nodes)
-        self.task = self._with({"normalised": 1.0, "stiffness": firm}, smoothing=1 / size)
+        self.task = self._with({"normalised": 1.0, "penalty": high}, smoothing=1 / size)
         if any(kind != ZERO for kind in self._arrival.kinds):
-            self._follow(lambda s: self._with({"stiffness": between(firm, _SLACK, s)}), 0.25)
-        self._smooth(_PLIANT)
+            self._follow(lambda s: self._with({"penalty": between(high, _LOW_PENALTY, s)}), 0.25)
+        self._smooth(_EARLY_SMOOTHING)
         self._follow(lambda s: self._with(flow=s * self.units.flow), 1.0)
 
     def _smooth(self, share: float) -> None:
@@ -185,30 +188,35 @@ class Planner:
         self._follow(lambda s: self._with(smoothing=between(old, new, s)))
 
     def _respan(self, change: float) -> None:
-        """By a factor of exp(change), which the haste is expected to lose."""
-        span, haste = self.task.flow.span, self.task.flow.haste
+        """By a factor of exp(change), which the speedup is expected to lose."""
+        span, log_speedup = self.task.flow.span, self.task.flow.log_speedup
         stride = min(1.0, 2 / abs(change))
         self._follow(
-            lambda s: self._with(span=span * np.exp(s * change), haste=haste - s * change), stride
+            lambda s: self._with(
+                span=span * np.exp(s * change), log_speedup=log_speedup - s * change
+            ),
+            stride,
         )
 
-    def _unhasten(self, share: float) -> None:
-        """Find the span that needs no haste, to within this share of it, by secants."""
+    def _remove_speedup(self, share: float) -> None:
+        """Find the span that needs no speedup, to within this share of it, by secants."""
         slope = -1.0
         for _ in range(_MOST_SPANS):
             flow = self.task.flow
             self.bar.show(0.3, f"{flow.span / _TURN:.1f} revolutions")
-            if abs(flow.haste) < share + _NEAR_SPAN / max(flow.span, 1.0):
+            if abs(flow.log_speedup) < share + _NEAR_SPAN / max(flow.span, 1.0):
                 break
-            change = -flow.haste / (slope if flow.span > _TURN else min(slope, -2.0))
+            change = -flow.log_speedup / (slope if flow.span > _TURN else min(slope, -2.0))
             self._respan(change)
             self._polish()
-            slope = float(np.clip((self.task.flow.haste - flow.haste) / change, -4.0, -0.4))
+            slope = float(
+                np.clip((self.task.flow.log_speedup - flow.log_speedup) / change, -4.0, -0.4)
+            )
 
     def _perturb(self) -> None:
-        bulge, shade = self.units.bulge, float(self.units.sky.shadowed)
-        if bulge or shade:
-            self._follow(lambda s: self._with(bulge=s * bulge, shade=s * shade), 0.25)
+        j2_factor, shade = self.units.j2_factor, float(self.units.perturbations.shadowed)
+        if j2_factor or shade:
+            self._follow(lambda s: self._with(j2_factor=s * j2_factor, shade=s * shade), 0.25)
 
     def _to_time(self, wanted: float) -> None:
         time = self._points().rows[TIME, -1]
@@ -281,17 +289,19 @@ class Planner:
         return burn, Status.OK if miss < MET else Status.NO_CONVERGENCE
 
     def _move(self, **changes: Any) -> None:
-        """Change the arrival's numbers, and lose any haste.
+        """Change the arrival's numbers, and remove any speedup.
 
         The last longitude follows if it can. It cannot where it would have to skip a revolution's
         useless part, such as a shadow, and then it is held.
         """
         assert self.extremal is not None
-        old, haste = self._arrival, self.task.flow.haste
+        old, log_speedup = self._arrival, self.task.flow.log_speedup
 
         def task_at(share: float, held: float = 0.0) -> Task:
             now = {k: getattr(old, k) + share * (x - getattr(old, k)) for k, x in changes.items()}
-            return self._with(now | {"holds_span": held}, frees_span=1.0, haste=(1 - share) * haste)
+            return self._with(
+                now | {"holds_span": held}, frees_span=1.0, log_speedup=(1 - share) * log_speedup
+            )
 
         for held in (old.holds_span, 1 - old.holds_span):
             if found := self.shooter.solve(self.extremal, task_at(1.0, held), most=8):
@@ -308,10 +318,10 @@ class Planner:
         try:
             self._start()
             self._to_high_throttle()
-            self._unhasten(0.1)
-            self._smooth(_SMOOTHING)
+            self._remove_speedup(0.1)
+            self._smooth(_FINAL_SMOOTHING)
             self._perturb()
-            self._unhasten(0.0)
+            self._remove_speedup(0.0)
             self._move()
             if self.goal.time:
                 self._to_time(self.goal.time)

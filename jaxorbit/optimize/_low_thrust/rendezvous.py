@@ -1,8 +1,9 @@
 """The least propellant that reaches a state at a time.
 
 For each likely count of revolutions, a straight line between the two orbits starts a nearly linear
-problem with a stronger engine that spends nothing. That is led to the true engine and a sharp
-throttle. The best is then flown under the whole force model, and aimed off by what it misses.
+problem with a stronger engine that spends nothing. Continuation takes it to the true engine and a
+sharp throttle. The best is propagated under the whole force model, and the target is shifted by the
+miss until that is gone.
 """
 
 import functools
@@ -149,7 +150,7 @@ class Planner:
             thrust=between(first.thrust, units.thrust, share),
             flow=share * units.flow,
             smoothing=between(_FIRST_SMOOTHING, _RANKING_SMOOTHING, share),
-            shade=share * units.sky.shadowed,
+            shade=share * units.perturbations.shadowed,
         )
 
     def _from_line(self, span: float) -> None:
@@ -186,7 +187,7 @@ class Planner:
 
     def _spanning(self, flow: Flow, span: float) -> Flow:
         return flow._replace(
-            span=span, steps=self.units.steps(span, self.e), bulge=self.units.bulge
+            span=span, steps=self.units.steps(span, self.e), j2_factor=self.units.j2_factor
         )
 
     def _start(self, span: float, natural: float) -> tuple[Extremal, Flow] | None:
@@ -308,7 +309,7 @@ class Planner:
         for level, sharp in ((best, True), (finer, True), *((x, False) for x in (finer, *levels))):
             tries.append(self._aimed(level, sharp))
             if tries[-1][0] < MET:
-                # Aiming off only makes up for the schedule, so the costates are those without it.
+                # The shift only makes up for the schedule, so these costates are without it.
                 points = self.shooter.points(best.extremal, self._task(best.flow).flow)
                 costates = np.append(points.rows[STATES : STATES + 5, -1], -points.hamiltonian[-1])
                 return tries[-1][1]._replace(costates=costates)

@@ -20,8 +20,8 @@ from jaxorbit.optimize._low_thrust.extremal import (
     TIME,
     WAVES,
     Flow,
+    Perturbations,
     Points,
-    Sky,
 )
 from jaxorbit.optimize._nlp.solve import Settings
 from jaxorbit.status import Status
@@ -98,9 +98,11 @@ class _Linear:
 class Shooter:
     """Holds what all of one problem's extremals share, and counts the work."""
 
-    def __init__(self, sky: Sky, sun: np.ndarray, change: float, settings: Settings) -> None:
+    def __init__(
+        self, perturbations: Perturbations, sun: np.ndarray, change: float, settings: Settings
+    ) -> None:
         """``change`` is roughly how much the elements change."""
-        self.sky = sky
+        self.perturbations = perturbations
         self.sun = sun
         self.change = change
         self.settings = settings
@@ -114,7 +116,9 @@ class Shooter:
         given = at.nodes, np.float64(at.stretch), np.array(task.flow, float), self.sun
         try:
             with compiling_until(self.settings.deadline):
-                ends, slopes = map(np.asarray, extremal.segments(*given, sky=self.sky))
+                ends, slopes = map(
+                    np.asarray, extremal.segments(*given, perturbations=self.perturbations)
+                )
         except OutOfTime:
             raise Stopped(Status.TIME_LIMIT) from None
         linear = _Linear(at, task, ends, slopes)
@@ -177,7 +181,7 @@ class Shooter:
         nodes, numbers, rows = at.nodes, np.array(flow, float), []
         for index in range(int(flow.steps) + 1):
             given = np.float64(at.stretch), numbers, np.float64(index), self.sun
-            nodes, row = extremal.one_step(nodes, *given, sky=self.sky)
+            nodes, row = extremal.one_step(nodes, *given, perturbations=self.perturbations)
             rows.append(np.asarray(row))
         inner = np.stack(rows[:-1], axis=-1).reshape(len(rows[0]), -1)
         table = np.hstack([inner, rows[-1][:, -1:]])

@@ -1,7 +1,7 @@
 """Block computations that are closed under differentiation.
 
 A loop of unknown length cannot be reverse-differentiated by JAX, so a kernel brings its own
-``pull``. The kernels derived from it get theirs from the symmetry of second derivatives, which
+``vjp``. The kernels derived from it get theirs from the symmetry of second derivatives, which
 gives every mix of forward and reverse modes, to any order.
 """
 
@@ -49,12 +49,12 @@ class Kernel(Protocol):
 
     def shapes(self, shapes: Sequence[Shape]) -> list[Shape]: ...
 
-    def roomy(self, shapes: Sequence[Shape]) -> list[Shape]:
+    def padded_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         """Shapes that many calls can share, to which the arguments may be padded with zeros."""
 
     def call(self, args: Sequence[Array]) -> list[Array]: ...
 
-    def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
+    def vjp(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
         """The cotangents of the arguments in ``mask``."""
 
 
@@ -88,7 +88,7 @@ def substitute(items: Sequence[Any], mask: Sequence[bool], some: Sequence[Any]) 
     return [next(rest) if swap else item for item, swap in zip(items, mask, strict=True)]
 
 
-def _push(
+def _jvp(
     function: Any, args: Sequence[Array], mask: Mask, tangents: Sequence[Array]
 ) -> list[Array]:
     def partial(some: list[Array]) -> list[Array]:
@@ -110,8 +110,8 @@ class Tangent:
         lanes = (*inner.lanes_in, *select(inner.lanes_in, self.mask))
         return inner._replace(lanes_in=lanes, linear=inner.linear + (True,) * sum(self.mask))
 
-    def roomy(self, shapes: Sequence[Shape]) -> list[Shape]:
-        inner = self.inner.roomy(shapes[: len(self.mask)])
+    def padded_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
+        inner = self.inner.padded_shapes(shapes[: len(self.mask)])
         return inner + select(inner, self.mask)
 
     @property
@@ -127,17 +127,17 @@ class Tangent:
 
     def call(self, args: Sequence[Array]) -> list[Array]:
         n = len(self.mask)
-        return _push(self.inner.call, args[:n], self.mask, args[n:])
+        return _jvp(self.inner.call, args[:n], self.mask, args[n:])
 
-    def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
+    def vjp(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
         n = len(self.mask)
         found = []
         if any(mask[:n]):
-            found += _push(
-                lambda a: self.inner.pull(a, seeds, mask[:n]), args[:n], self.mask, args[n:]
+            found += _jvp(
+                lambda a: self.inner.vjp(a, seeds, mask[:n]), args[:n], self.mask, args[n:]
             )
         if any(mask[n:]):
-            found += self.inner.pull(
+            found += self.inner.vjp(
                 args[:n], seeds, tuple(substitute(self.mask, self.mask, mask[n:]))
             )
         return found
@@ -156,8 +156,8 @@ class Adjoint:
         results = tuple(select(lanes, self.mask))
         return Signature(lanes + out, linear + (True,) * len(out), results, *controls)
 
-    def roomy(self, shapes: Sequence[Shape]) -> list[Shape]:
-        inner = self.inner.roomy(shapes[: len(self.mask)])
+    def padded_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
+        inner = self.inner.padded_shapes(shapes[: len(self.mask)])
         return inner + self.inner.shapes(inner)
 
     @property
@@ -173,17 +173,17 @@ class Adjoint:
 
     def call(self, args: Sequence[Array]) -> list[Array]:
         n = len(self.mask)
-        return self.inner.pull(args[:n], args[n:], self.mask)
+        return self.inner.vjp(args[:n], args[n:], self.mask)
 
-    def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
+    def vjp(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
         n = len(self.mask)
         found = []
         if any(mask[:n]):
-            found += _push(
-                lambda a: self.inner.pull(a, args[n:], mask[:n]), args[:n], self.mask, seeds
+            found += _jvp(
+                lambda a: self.inner.vjp(a, args[n:], mask[:n]), args[:n], self.mask, seeds
             )
         if any(mask[n:]):
-            found += select(_push(self.inner.call, args[:n], self.mask, seeds), mask[n:])
+            found += select(_jvp(self.inner.call, args[:n], self.mask, seeds), mask[n:])
         return found
 
 
@@ -225,18 +225,18 @@ class Mapped:
     def shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         return self._through(self.inner.shapes, shapes, self._axes()[1])
 
-    def roomy(self, shapes: Sequence[Shape]) -> list[Shape]:
-        return self._through(self.inner.roomy, shapes, self._axes()[0])
+    def padded_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
+        return self._through(self.inner.padded_shapes, shapes, self._axes()[0])
 
     def call(self, args: Sequence[Array]) -> list[Array]:
         given, out = self._axes()
         return jax.vmap(self.inner.call, (given,), out)(list(args))
 
-    def pull(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
+    def vjp(self, args: Sequence[Array], seeds: Sequence[Array], mask: Mask) -> list[Array]:
         given, out = self._axes()
         axes = select(given, mask)
         each = jax.vmap(
-            lambda a, s: self.inner.pull(a, s, mask), (given, out), [a or 0 for a in axes]
+            lambda a, s: self.inner.vjp(a, s, mask), (given, out), [a or 0 for a in axes]
         )
         found = each(list(args), list(seeds))
         return [x.sum(axis=0) if axis is None else x for x, axis in zip(found, axes, strict=True)]

@@ -76,7 +76,7 @@ def block_program(
     """The program for blocks of a size, and the shapes that it takes."""
     lanes = kernel.signature.lanes_in
     own = [(size, *s[1:]) if lane else s for s, lane in zip(shapes, lanes, strict=True)]
-    own = kernel.roomy(own)
+    own = kernel.padded_shapes(own)
     block = _Block(kernel, "small" if size <= SMALL < kernel.block else "tuned")
     is_short = kernel.signature.halt is None
     return executable(block, [Outline(shape, _FLOAT) for shape in own], is_short), own
@@ -104,7 +104,7 @@ class _Batch:
     def _arguments(self, rows: np.ndarray, real: np.ndarray) -> list[Any]:
         lanes, linear, *_ = self.signature
         return [
-            _padded(rounds.blank(np, array[rows], real, zero), shape) if lane else array
+            _padded(rounds.zero_padding(np, array[rows], real, zero), shape) if lane else array
             for array, shape, lane, zero in zip(
                 self.arrays, self.shapes, lanes, linear, strict=True
             )

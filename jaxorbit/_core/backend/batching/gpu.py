@@ -53,8 +53,8 @@ def plain_stages(kernel: Kernel, shapes: Sequence[Shape]) -> list[Stage]:
     """For a plain call. There are few sizes, so that most batches share a compilation."""
 
     def program(size: int) -> tuple[Any, list[Shape]]:
-        own, roomy = block_program(kernel, shapes, size)
-        return own.compiled, roomy
+        own, padded_shapes = block_program(kernel, shapes, size)
+        return own.compiled, padded_shapes
 
     size = _LEAST
     while size < shapes[0][0]:

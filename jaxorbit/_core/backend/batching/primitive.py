@@ -24,7 +24,7 @@ from jaxorbit._core.backend.autodiff.kernels import (
     substitute,
 )
 from jaxorbit._core.backend.batching import blocks, gpu
-from jaxorbit._core.backend.compile.executable import at_home, is_debugging
+from jaxorbit._core.backend.compile.executable import is_debugging, on_default_device
 from jaxorbit._core.backend.tracing import has_tracer, transformed
 from jaxorbit._core.backend.xla import platform
 
@@ -36,7 +36,7 @@ def run(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
     if transformed() or has_tracer(args):
         return list(_run_p.bind(*args, kernel=kernel))
     with jax.core.eval_context():
-        if not at_home(args):
+        if not on_default_device(args):
             return _run_elsewhere(kernel, list(args))
         return (blocks if platform.on_cpu() else gpu).run_now(kernel, args)
 

@@ -35,7 +35,7 @@ class _Progress(NamedTuple):
     pending: Array
 
 
-def blank(xp: Any, block: Any, real: Any, linear: bool) -> Any:
+def zero_padding(xp: Any, block: Any, real: Any, linear: bool) -> Any:
     """Zero the padding lanes of a linear argument, so that they add nothing to a sum."""
     if not linear:
         return block
@@ -86,7 +86,7 @@ def _cut(
     real = place < left - first
     rows = queue[first + place % (left - first)]
     block = [
-        blank(jnp, arg[rows], real, zero) if lane else arg
+        zero_padding(jnp, arg[rows], real, zero) if lane else arg
         for arg, lane, zero in zip(args, lanes, linear, strict=True)
     ]
     for k, shape in enumerate(shapes or ()):

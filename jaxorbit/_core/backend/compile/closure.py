@@ -99,8 +99,8 @@ def _derivative_traces(closed: Any) -> list[Any]:
         return jax.jvp(function, arguments, arguments)[1]
 
     def reverse(*arguments: jax.Array) -> tuple[jax.Array, ...]:
-        results, pull = jax.vjp(function, *arguments)
-        return pull(results)
+        results, vjp = jax.vjp(function, *arguments)
+        return vjp(results)
 
     # The forward trace holds no rule of a custom_vjp, and a loop has no reverse trace.
     for derivative in (reverse, forward) if "custom_vjp" in str(closed) else (forward,):

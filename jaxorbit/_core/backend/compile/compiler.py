@@ -18,7 +18,13 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from jaxorbit._core.backend.autodiff.kernels import Mask, select, substitute
-from jaxorbit._core.backend.compile.executable import Outline, Program, at_home, executable, outline
+from jaxorbit._core.backend.compile.executable import (
+    Outline,
+    Program,
+    executable,
+    on_default_device,
+    outline,
+)
 from jaxorbit._core.backend.tracing import has_tracer, staged, traced, transformed
 from jaxorbit._core.backend.xla import tuning
 
@@ -240,7 +246,7 @@ def jit(function: F | None = None, *, static: Sequence[str] = (), level: str = "
         given = signature.bind(*args, **kwargs).arguments
         fixed = tuple((name, given.pop(name)) for name in static if name in given)
         arrays, tree = jax.tree.flatten(dict(given))
-        if not (all(map(_is_array, arrays)) and at_home(arrays)):
+        if not (all(map(_is_array, arrays)) and on_default_device(arrays)):
             return (nested if transformed() else elsewhere())(*args, **kwargs)
         program = _Call(function, fixed, tree, level)
         with jax.core.eval_context():

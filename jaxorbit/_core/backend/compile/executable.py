@@ -294,7 +294,7 @@ def is_debugging() -> bool:
     return config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs
 
 
-def at_home(arrays: Sequence[Any]) -> bool:
+def on_default_device(arrays: Sequence[Any]) -> bool:
     """Whether ``Executable`` may stand in for ``jax.jit``: no other device, and no debugging."""
     config: Any = jax.config
     if is_debugging() or config.jax_default_device is not None:

@@ -14,7 +14,12 @@ import numpy as np
 from jax.extend import core
 
 from jaxorbit._core.backend.compile import interpreter
-from jaxorbit._core.backend.compile.executable import ALLOWANCE, LONGEST_FORECAST, adopted, at_home
+from jaxorbit._core.backend.compile.executable import (
+    ALLOWANCE,
+    LONGEST_FORECAST,
+    adopted,
+    on_default_device,
+)
 from jaxorbit._core.backend.compile.interpreter import Allowance, Tape, TooLong, Unsupported
 from jaxorbit._core.backend.compile.rules import ELEMENTWISE, RULES
 from jaxorbit._core.backend.tracing import trace_names
@@ -54,7 +59,7 @@ class HostTrace(jax.core.Trace):
         self.allowance.left -= _DISPATCH
         kinds = list(map(jax.typeof, operands))
         plain = all(isinstance(k.dtype, np.dtype) and k.size <= _LARGEST for k in kinds)
-        if not (plain and at_home(operands)) or any(
+        if not (plain and on_default_device(operands)) or any(
             isinstance(x, jax.core.Tracer) for x in operands
         ):
             return None
