@@ -4,7 +4,7 @@ import datetime
 import enum
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Protocol, TypeAlias
+from typing import Annotated, Any, Protocol, TypeAlias
 
 import jax
 import numpy as np
@@ -51,6 +51,9 @@ Listed: TypeAlias = Sequence[Numbers | Sequence[Numbers | Sequence[Numbers]]]
 
 Convertible: TypeAlias = Numbers | Listed | Foreign
 """What ``validate.real`` turns into an array."""
+
+PyTree: TypeAlias = Any
+"""Arrays in any nesting of tuples, lists, dictionaries and models."""
 
 Dates: TypeAlias = Date | str | datetime.date | datetime.timedelta
 

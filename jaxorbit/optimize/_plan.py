@@ -13,6 +13,7 @@ from jaxorbit._core.backend.tracing import concrete, has_tracer, namespace, stag
 from jaxorbit._core.display import brief, described
 from jaxorbit._core.model import ranks
 from jaxorbit._core.results import Outcome, Result
+from jaxorbit._core.typing import Numbers, PyTree
 from jaxorbit.forces import Impulse, Thrust
 from jaxorbit.optimize._nlp.solve import History, without_derivatives
 from jaxorbit.optimize._targets import Flight, Miss, Target, frozen
@@ -216,11 +217,11 @@ def for_each_member(solve: Callable[[Any], Any], problem: Any, batch: tuple[int,
     return [solve(jax.tree.unflatten(tree, member)) for member in members]
 
 
-def has_nan(tree: Any) -> bool:
+def has_nan(tree: PyTree) -> bool:
     return any(np.isnan(leaf).any() for leaf in jax.tree.leaves(without_derivatives(tree)))
 
 
-def without_nan(tree: Any) -> Any:
+def without_nan(tree: PyTree) -> Any:
     """A member that will not be solved must still pass the checks that a single problem gets."""
     return jax.tree.map(lambda x: np.where(np.isnan(x), 1.0, x), without_derivatives(tree))
 
@@ -233,7 +234,7 @@ def stacked(results: Sequence[Any], batch: tuple[int, ...]) -> Any:
     return jax.tree.map(stack, *results)
 
 
-def require_known(tree: Any, function: str) -> None:
+def require_known(tree: PyTree, function: str) -> None:
     if staged() or any(concrete(leaf) is None for leaf in jax.tree.leaves(tree)):
         raise TypeError(
             f"{function} searches on the host, so it cannot run under jit or vmap. Call it "
@@ -243,10 +244,10 @@ def require_known(tree: Any, function: str) -> None:
 
 def flown_plan(
     dynamics: Dynamics,
-    state: Any,
+    state: Numbers,
     burns: Sequence[Burn],
     targets: Sequence[Target],
-    end: Any,
+    end: Numbers,
     status: Any,
     *,
     samples: int,

@@ -15,7 +15,16 @@ from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, per_orbit, shared, static
 from jaxorbit._core.results import Result
-from jaxorbit._core.typing import Anomaly, Km, KmPerSecond, Numeric, Radians, Radius, StateVector
+from jaxorbit._core.typing import (
+    Anomaly,
+    Km,
+    KmPerSecond,
+    Numbers,
+    Numeric,
+    Radians,
+    Radius,
+    StateVector,
+)
 from jaxorbit.elements import Conic, from_state
 from jaxorbit.propagation import Trajectory
 
@@ -70,7 +79,7 @@ class Miss(NamedTuple):
     nonpositive: OrderedDict[str, Array]
 
 
-def _goal(value: Any, name: str, convert: Callable[[Any, str], Any] = validate.real) -> Any:
+def _goal(value: object, name: str, convert: Callable[[Any, str], Any] = validate.real) -> Any:
     if not isinstance(value, Between):
         return None if value is None else convert(value, name)
     if value.low is not None and value.high is not None:
@@ -98,12 +107,12 @@ class Target(Model):
     def _miss(self, flight: Flight) -> Miss:
         raise NotImplementedError
 
-    def _aimed(self, orbit: dict[str, Any], radius: Any) -> dict[str, Any]:
+    def _aimed(self, orbit: dict[str, Any], radius: Numbers) -> dict[str, Any]:
         """Classical elements like ``orbit`` that come near to this target, as a first guess."""
         return orbit
 
 
-def nearest(goal: Any, value: Any) -> Any:
+def nearest(goal: Any, value: object) -> Any:
     if isinstance(goal, Between):
         return namespace(goal, value).clip(
             value, -np.inf if goal.low is None else goal.low, goal.high
@@ -111,7 +120,7 @@ def nearest(goal: Any, value: Any) -> Any:
     return value if goal is None else goal
 
 
-def _with_apses(orbit: dict[str, Any], low: Any, high: Any) -> dict[str, Any]:
+def _with_apses(orbit: dict[str, Any], low: Numbers, high: Numbers) -> dict[str, Any]:
     return orbit | {"a": (low + high) / 2, "e": (high - low) / (high + low)}
 
 
@@ -214,7 +223,7 @@ class Elements(Target):
             miss.zero["i vector (rad)"] = 2 * h[:2] / (safe.norm(h) + jnp.cos(self.i) * h[2])
         return miss
 
-    def _aimed(self, orbit: dict[str, Any], radius: Any) -> dict[str, Any]:
+    def _aimed(self, orbit: dict[str, Any], radius: Numbers) -> dict[str, Any]:
         return {name: nearest(getattr(self, name), value) for name, value in orbit.items()}
 
 
@@ -229,14 +238,14 @@ class _AtAltitude(Target):
     def _surface(self, flight: Flight) -> Any:
         return flight.radius if self.radius is None else self.radius
 
-    def _apses(self, orbit: dict[str, Any], radius: Any, side: int) -> list[Any]:
+    def _apses(self, orbit: dict[str, Any], radius: Numbers | None, side: int) -> list[Any]:
         """The orbit's apses, with the low (0) or the high (1) one moved to this altitude."""
         surface = radius if self.radius is None else self.radius
         apses = [orbit["a"] * (1 - orbit["e"]), orbit["a"] * (1 + orbit["e"])]
         apses[side] = surface + nearest(self.altitude, apses[side] - surface)
         return apses
 
-    def _aimed(self, orbit: dict[str, Any], radius: Any) -> dict[str, Any]:
+    def _aimed(self, orbit: dict[str, Any], radius: Numbers) -> dict[str, Any]:
         low, high = self._apses(orbit, radius, 0)
         return _with_apses(orbit, low, np.maximum(low, high))
 
@@ -274,7 +283,7 @@ class Apoapsis(_AtAltitude):
 
         return _compare(("altitude (km)", excess, self.altitude))
 
-    def _aimed(self, orbit: dict[str, Any], radius: Any) -> dict[str, Any]:
+    def _aimed(self, orbit: dict[str, Any], radius: Numbers) -> dict[str, Any]:
         low, high = self._apses(orbit, radius, 1)
         return _with_apses(orbit, np.minimum(low, high), high)
 

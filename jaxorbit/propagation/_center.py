@@ -8,6 +8,7 @@ import numpy as np
 from jaxorbit import constants
 from jaxorbit._core import slips, validate
 from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.typing import Numbers
 from jaxorbit.forces import Central, Zonal
 from jaxorbit.frames import SPIN
 
@@ -21,13 +22,13 @@ class Center(NamedTuple):
     is_guess: bool = False  # mu was traced, so the name is only the likeliest
 
 
-def traced_index(mu: Any) -> Any:
+def traced_index(mu: Numbers) -> Any:
     """``slips.body_with`` for a traced ``mu``: the body's index in ``NAMES``, or -1."""
     fits = ~(abs(jnp.reshape(mu, (-1, 1)) / _MUS - 1) > slips.SAME_BODY).any(axis=0)
     return jnp.where(fits.any(), jnp.argmax(fits), -1)
 
 
-def traced_radius(index: Any, otherwise: Any) -> Any:
+def traced_radius(index: Numbers, otherwise: Numbers) -> Any:
     return jnp.where(index < 0, otherwise, jnp.asarray(_RADII)[index])
 
 

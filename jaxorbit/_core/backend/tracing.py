@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import take_current_trace
 
+from jaxorbit._core.typing import PyTree
+
 # Traces are known by name, since JAX does not export their classes. An unknown one counts as
 # staging, which is always safe.
 _PLAIN = {"EvalTrace", "HostTrace"}
@@ -18,7 +20,7 @@ def is_tracer(value: object) -> bool:
     return isinstance(value, jax.core.Tracer)
 
 
-def has_tracer(*trees: Any) -> bool:
+def has_tracer(*trees: PyTree) -> bool:
     return any(is_tracer(leaf) for leaf in jax.tree.leaves(trees))
 
 
@@ -40,12 +42,12 @@ def transformed() -> bool:
     return not _PLAIN.issuperset(trace_names())
 
 
-def traced(*trees: Any) -> bool:
+def traced(*trees: PyTree) -> bool:
     """Whether this call is staged, or some of these values are under a transformation."""
     return staged() or has_tracer(trees)
 
 
-def concrete(value: Any) -> np.ndarray | None:
+def concrete(value: object) -> np.ndarray | None:
     """The value as a NumPy array, or None where ``jit`` or ``vmap`` hides it."""
     if isinstance(value, jax.core.Tracer):
         value = value.to_concrete_value()

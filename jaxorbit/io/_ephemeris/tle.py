@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxorbit._core.typing import Numbers
 from jaxorbit.io._text.reading import PathLike, Text, one_line
 from jaxorbit.io._text.records import Records
 from jaxorbit.io._text.replacing import replacing
@@ -114,7 +115,7 @@ def _joined(codes: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(codes).view(f"S{codes.shape[1]}")[:, 0]
 
 
-def _year(digits: Any) -> Any:
+def _year(digits: Numbers) -> Any:
     return 1957 + (digits - 57) % 100
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxorbit._core.typing import Numbers
 from jaxorbit.io._text.reading import Text, cause_of, number
 from jaxorbit.time import read_date, read_dates
 
@@ -31,7 +32,7 @@ class Records:
     def _earlier(self, row: int) -> bool:
         return bool(self.lines[row] < self._faults[-1][0])
 
-    def reject(self, bad: Any, cause: str | Callable[[int], str]) -> None:
+    def reject(self, bad: Numbers, cause: str | Callable[[int], str]) -> None:
         for row in np.flatnonzero(bad & self.good).tolist():
             self.fail(row, cause if isinstance(cause, str) else cause(row))
 

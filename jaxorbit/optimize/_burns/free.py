@@ -10,7 +10,7 @@ import numpy as np
 from jaxorbit._core import validate
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, static
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Arrays, Numbers, Numeric
 from jaxorbit.optimize._plan import Burn
 from jaxorbit.propagation import leaf_names
 
@@ -88,7 +88,7 @@ class Free(Model):
         pairs = zip(leaf_names(self.burn), leaves, strict=True)
         return self._with(burn=jax.tree.unflatten(tree, [values.get(k, x) for k, x in pairs]))
 
-    def _limits(self, start: Any, end: Any) -> dict[str, tuple[Any, Any]]:
+    def _limits(self, start: Numbers, end: Numbers) -> dict[str, tuple[Any, Any]]:
         usual = {
             "time": (start, end),
             "start": (start, end),
@@ -117,7 +117,7 @@ class Free(Model):
         return {name: scale(name, x) + jnp.zeros_like(x) for name, x in self._values().items()}
 
 
-def arc_after(state: Any, mu: Any, largest_dv: Any) -> Arc:
+def arc_after(state: Arrays, mu: Numbers, largest_dv: Numbers) -> Arc:
     radius, speed = safe.norm(state[:3]), safe.norm(state[3:])
     circular = safe.sqrt(safe.divide(mu, radius))
     # Near escape a small impulse changes the period beyond recognition.

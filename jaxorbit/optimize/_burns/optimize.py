@@ -16,7 +16,7 @@ from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.model import Model, batch_shapes, member_shapes
 from jaxorbit._core.progress import progress_bar
-from jaxorbit._core.typing import Instant, Kg, Seconds, StateVector
+from jaxorbit._core.typing import Instant, Kg, Numbers, PyTree, Seconds, StateVector
 from jaxorbit.events import Event
 from jaxorbit.optimize._burns.free import Free
 from jaxorbit.optimize._burns.mission import Mission
@@ -62,12 +62,12 @@ def _with_tables(dynamics: Dynamics, burns: Sequence[Burn], events: Any, *times:
 
 
 @jit(static=["segments", "varies"], level="small")
-def _split(mission: Mission, segments: int, varies: Any) -> tuple[Array, Array]:
+def _split(mission: Mission, segments: int, varies: PyTree) -> tuple[Array, Array]:
     return over_batch(lambda mission: mission.split(segments), varies)(mission)
 
 
 @jit(static=["varies"])
-def _layout(mission: Mission, varies: Any) -> tuple[Array, ...]:
+def _layout(mission: Mission, varies: PyTree) -> tuple[Array, ...]:
     """The guess, its bounds, and an array as long as each kind of constraint."""
 
     def one(mission: Mission) -> tuple[Array, ...]:
@@ -103,8 +103,8 @@ def optimise(
     *,
     cost: Any = "delta_v",
     mass: Any,
-    start: Any,
-    end: Any,
+    start: Numbers,
+    end: Numbers | None,
     free_end: bool = False,
     samples: int,
     segments: int = 1,

@@ -42,7 +42,7 @@ def _periapsis(turn: Array, incoming: Array, outgoing: Array) -> Array:
 
     fixed = lax.stop_gradient((turn, incoming, outgoing))
 
-    def newton(_: Any, x: Array) -> Array:
+    def newton(_: object, x: Array) -> Array:
         value, rate = slope(lambda x: residual(x, *fixed), x)
         return x - jnp.clip(value / rate, -2.0, 2.0)
 

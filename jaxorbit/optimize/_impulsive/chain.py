@@ -9,6 +9,7 @@ from jax import Array, lax
 from jaxorbit import kepler
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import per_orbit, static
+from jaxorbit._core.typing import Arrays
 from jaxorbit.elements import Conic
 from jaxorbit.forces import Impulse
 from jaxorbit.optimize._burns.free import arc_after
@@ -18,7 +19,7 @@ from jaxorbit.optimize._targets import Custom, Flight, Target
 from jaxorbit.propagation import Trajectory
 
 
-def rtn_axes(xp: Any, states: Any) -> Any:
+def rtn_axes(xp: Any, states: Arrays) -> Any:
     """``(..., 3, 3)`` with the radial, transverse and normal directions as rows."""
     r = states[..., :3]
     radial, normal = (

@@ -14,7 +14,7 @@ from jaxorbit._core.backend.tracing import has_tracer, namespace
 from jaxorbit._core.backend.workers import small_batches
 from jaxorbit._core.model import Model, batch_shapes, per_orbit
 from jaxorbit._core.progress import progress_bar
-from jaxorbit._core.typing import Instant, Kg, Seconds, StateVector
+from jaxorbit._core.typing import Arrays, Instant, Kg, Numbers, Seconds, StateVector
 from jaxorbit.forces import Impulse
 from jaxorbit.optimize._burns.free import Free
 from jaxorbit.optimize._burns.optimize import check_options, optimise
@@ -126,7 +126,7 @@ class _Planner:
         )
         return chain._with(targets=frozen(chain.targets, example))
 
-    def _schedule(self, chain: Chain, x: Any) -> tuple[Any, Any, Any]:
+    def _schedule(self, chain: Chain, x: Numbers) -> tuple[Any, Any, Any]:
         """The impulses, their times, and the end."""
         xp = namespace(x, self.request)
         coasts, dvs = chain.parts(x)
@@ -136,14 +136,14 @@ class _Planner:
         left = xp.cumsum(coasts[..., :0:-1], axis=-1)[..., ::-1]
         return dvs, xp.where(left > 0, xp.minimum(times, end), end), end
 
-    def _impulses(self, dvs: Any, times: Any) -> list[Impulse]:
+    def _impulses(self, dvs: Arrays, times: Arrays) -> list[Impulse]:
         isp = self.request.isp
         return [
             Impulse(dvs[..., k, :], times[..., k], frame="RTN", isp=isp) for k in range(self.count)
         ]
 
     def _propagated_plan(
-        self, burns: Sequence[Impulse], end: Any, status: Any, history: Any
+        self, burns: Sequence[Impulse], end: Numbers, status: Numbers, history: Any
     ) -> Plan:
         own = self.request
         flight = {"mass": own.mass, "start": own.start, "samples": self.samples} | self.options

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxorbit import kepler
 from jaxorbit._core.backend.compile.compiler import jit
+from jaxorbit._core.typing import Numbers
 from jaxorbit.forces import Impulse, PointMass
 from jaxorbit.optimize._nlp.problem import flattened
 from jaxorbit.optimize._plan import Plan, Primer, burn_span
@@ -39,7 +40,9 @@ def _final_costate(
     return jax.grad(weighted)(flight.path.states[-1])
 
 
-def _transitions(dynamics: Dynamics, plan: Plan, state: Any, times: Any, **options: Any) -> Any:
+def _transitions(
+    dynamics: Dynamics, plan: Plan, state: Numbers, times: Numbers, **options: Any
+) -> Any:
     """The state transition matrices from the start, with the impulses fixed in space."""
     start = options["start"]
     instants = np.array([burn_span(burn)[0] for burn in plan.burns])
@@ -64,10 +67,10 @@ def _transitions(dynamics: Dynamics, plan: Plan, state: Any, times: Any, **optio
 
 def primer(
     dynamics: Dynamics,
-    state: Any,
+    state: Numbers,
     plan: Plan,
     targets: Sequence[Target],
-    multipliers: Any,
+    multipliers: Numbers,
     equalities: int,
     **options: Any,
 ) -> Primer:

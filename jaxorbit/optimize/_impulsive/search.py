@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxorbit._core.backend.compile.compiler import jit
+from jaxorbit._core.typing import Arrays
 from jaxorbit.optimize._impulsive.chain import Chain
 from jaxorbit.optimize._impulsive.starts import starts_for
 from jaxorbit.optimize._nlp.problem import Shape
@@ -49,7 +50,7 @@ class Found(NamedTuple):
     multipliers: np.ndarray
     status: np.ndarray
 
-    def rows(self, index: Any) -> "Found":
+    def rows(self, index: Arrays | int | slice) -> "Found":
         return jax.tree.map(lambda x: x[index], self)
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxorbit import elements, kepler, lambert
+from jaxorbit._core.typing import Numbers
 from jaxorbit.optimize._impulsive.chain import Chain, rtn_axes
 from jaxorbit.optimize._targets import State
 
@@ -23,7 +24,7 @@ class Starts(NamedTuple):
     longest_coast: float
 
 
-def _norm(vectors: Any) -> np.ndarray:
+def _norm(vectors: Numbers) -> np.ndarray:
     return np.linalg.norm(vectors, axis=-1)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxorbit import constants, elements, ephemeris
 from jaxorbit._core.model import Model, per_orbit, static
+from jaxorbit._core.typing import Numbers
 from jaxorbit.forces import Steering, Thrust
 from jaxorbit.optimize._low_thrust.extremal import SEGMENTS, SUN_ROWS, Flow, Perturbations
 from jaxorbit.optimize._low_thrust.shooting import Shooter
@@ -25,7 +26,7 @@ class Craft(Model):
     start: Any
     shadow: str = static()
 
-    def burn(self, duration: Any, steering: Steering) -> Thrust:
+    def burn(self, duration: Numbers, steering: Steering) -> Thrust:
         engine = {"force": self.force, "isp": self.isp, "shadow": self.shadow}
         return Thrust(start=self.start, duration=duration, steering=steering, **engine)
 
@@ -51,12 +52,12 @@ class Units:
         )
         self.first = self.elements(craft.state)
 
-    def elements(self, state: Any) -> np.ndarray:
+    def elements(self, state: Numbers) -> np.ndarray:
         """p, f, g, h, k and the longitude."""
         found = elements.equinoctial_from_state(state, self.mu, retrograde=self.sense < 0)
         return np.array(found[:6]) / [self.length, 1, 1, 1, 1, 1]
 
-    def seconds(self, time: Any) -> Any:
+    def seconds(self, time: Numbers) -> Any:
         return time * self.time / self.thrust
 
     def steps(self, span: float, e: float, fineness: float = 1.0) -> int:

@@ -9,6 +9,7 @@ Appl. Meth. 23, 2002). With much smoothing the thrust is proportional to the pri
 problem is nearly linear. The edges of a shadow are smoothed too.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -67,7 +68,9 @@ class _Engine(NamedTuple):
     switch: Array  # positive where the engine should be on
 
 
-def _oblateness(orbit: Equinoctial, turn: Any, radius: Array, j2_factor: Array) -> list[Array]:
+def _oblateness(
+    orbit: Equinoctial, turn: tuple[Array, Array], radius: Array, j2_factor: Array
+) -> list[Array]:
     """J2's acceleration in RTN components, from the pole's."""
     sine, cosine = turn
     first, second, normal = (axis[2] for axis in axes(orbit.h, orbit.k, orbit.sense))
@@ -79,7 +82,12 @@ def _oblateness(orbit: Equinoctial, turn: Any, radius: Array, j2_factor: Array) 
 
 
 def _sunlit(
-    orbit: Equinoctial, turn: Any, radius: Array, time: Array, flow: Flow, sun: Array
+    orbit: Equinoctial,
+    turn: tuple[Array, Array],
+    radius: Array,
+    time: Array,
+    flow: Flow,
+    sun: Array,
 ) -> Array:
     place = jnp.clip(time / flow.sun_step, 0, SUN_ROWS - 1.001)
     row = lax.stop_gradient(place).astype(jnp.int32)
@@ -101,7 +109,7 @@ def _softened(primer: Array, price: Array, smoothing: Array) -> tuple[Array, Arr
     return materialize(top + smoothing * jnp.log(total)), (on - against) / total
 
 
-def _primer(orbit: Equinoctial, costates: Any) -> tuple[list[Array], Array]:
+def _primer(orbit: Equinoctial, costates: Sequence[Array]) -> tuple[list[Array], Array]:
     """The primer in RTN components, and what a unit costate of longitude adds to its last."""
     zero = jnp.zeros_like(orbit.L)
     vjp = jax.vjp(lambda push: gauss_rates(orbit, push, 1.0)[:5], [zero] * 3)[1]
@@ -166,7 +174,7 @@ def _stepped(
     step = flow.span / (SEGMENTS * lax.stop_gradient(flow.steps))
     longitude = flow.longitude + step * (first + flow.steps * np.arange(SEGMENTS))
 
-    def advance(_: Any, y: Array) -> Array:
+    def advance(_: object, y: Array) -> Array:
         return rk4_step(lambda y: _rates(y, flow, sun, perturbations), y, step)
 
     y = jnp.vstack([nodes.T, jnp.zeros(SEGMENTS), longitude])

@@ -13,7 +13,16 @@ from jaxorbit._core.backend.tracing import has_tracer, namespace, traced
 from jaxorbit._core.backend.workers import small_batches
 from jaxorbit._core.model import Model, batch_shapes, per_orbit
 from jaxorbit._core.progress import progress_bar
-from jaxorbit._core.typing import Instant, Kg, Newtons, Radians, Radius, Seconds, StateVector
+from jaxorbit._core.typing import (
+    Instant,
+    Kg,
+    Newtons,
+    Numbers,
+    Radians,
+    Radius,
+    Seconds,
+    StateVector,
+)
 from jaxorbit.forces import Thrust
 from jaxorbit.optimize._burns.optimize import FLIGHT_OPTIONS, check_options
 from jaxorbit.optimize._low_thrust import quickest, rendezvous
@@ -121,7 +130,7 @@ def _to_ellipse(request: _Request, settings: Settings, options: Any) -> _Answer:
 
 
 @jax.custom_jvp
-def _unknown_slope(value: Any, cause: Any) -> Any:
+def _unknown_slope(value: object, cause: Any) -> Any:
     return value
 
 
@@ -315,7 +324,7 @@ def low_thrust(
         )
 
 
-def _ellipse_request(craft: Craft, goal: Elements, end: Any) -> _Request:
+def _ellipse_request(craft: Craft, goal: Elements, end: Numbers | None) -> _Request:
     if traced(craft, goal, end) or any(isinstance(x, Between) for x in (goal.a, goal.e, goal.i)):
         raise TypeError(
             "The largest ellipse takes plain numbers: no range, and no JAX transformation."

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from jaxorbit._core.backend.workers import OutOfTime, compiling_until
+from jaxorbit._core.typing import Numbers
 from jaxorbit.optimize._low_thrust import extremal
 from jaxorbit.optimize._low_thrust.extremal import (
     MASS,
@@ -189,7 +190,7 @@ class Shooter:
         return Points._make((table[:SIZE], *parts))
 
 
-def between(first: Any, last: Any, share: Any) -> Any:
+def between(first: Any, last: Any, share: Numbers) -> Any:
     """Geometrically."""
     return first * (last / first) ** share
 

@@ -11,6 +11,7 @@ import numpy as np
 from jaxorbit import elements, maneuvers, steering
 from jaxorbit._core import validate
 from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Numbers
 from jaxorbit.forces import Thrust
 from jaxorbit.optimize._burns.free import Free
 from jaxorbit.optimize._burns.optimize import burns
@@ -23,16 +24,16 @@ _BYTES_A_HARMONIC = 1e6  # six variables, each with its derivatives along the fl
 
 def spiral_by_controls(
     dynamics: Dynamics,
-    state: Any,
+    state: Numbers,
     *,
-    mass: Any,
-    force: Any,
-    isp: Any,
+    mass: Numbers,
+    force: Numbers,
+    isp: Numbers,
     goal: Elements,
     nodes: int,
     harmonics: int,
     shadow: str | None,
-    start: Any,
+    start: Numbers,
     **options: Any,
 ) -> Plan:
     """From Edelbaum's solution, with 3 × ``nodes`` × (1 + 2 × ``harmonics``) controls."""

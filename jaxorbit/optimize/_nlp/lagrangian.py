@@ -16,6 +16,7 @@ from jaxorbit._core.backend.compile.closure import behaviour
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import traced
 from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Arrays
 from jaxorbit.optimize._nlp.problem import Problem, Shape, over_batch
 from jaxorbit.optimize._nlp.sqp import FEASIBLE, choose
 from jaxorbit.optimize._nlp.step import excess
@@ -307,8 +308,10 @@ class _Solver:
 
 
 @jit(static=["shape", "method"])
-def _begin(problem: Problem, guess: Array, bounds: Any, shape: Shape, method: Method) -> State:
-    def one(problem: Problem, guess: Array, bounds: Any) -> State:
+def _begin(
+    problem: Problem, guess: Array, bounds: tuple[Arrays, Arrays], shape: Shape, method: Method
+) -> State:
+    def one(problem: Problem, guess: Array, bounds: tuple[Arrays, Arrays]) -> State:
         solver = _Solver(problem, shape, guess, bounds, method)
         return solver.begin(solver.first, jnp.array(0), jnp.full((method.limit, 2), jnp.nan))
 
@@ -317,9 +320,15 @@ def _begin(problem: Problem, guess: Array, bounds: Any, shape: Shape, method: Me
 
 @jit(static=["shape", "method"], level="small")
 def _run(
-    problem: Problem, guess: Array, bounds: Any, s: State, until: Any, shape: Shape, method: Method
+    problem: Problem,
+    guess: Array,
+    bounds: tuple[Arrays, Arrays],
+    s: State,
+    until: Any,
+    shape: Shape,
+    method: Method,
 ) -> tuple[State, Array, Array]:
-    def one(problem: Problem, guess: Array, bounds: Any, s: State) -> Any:
+    def one(problem: Problem, guess: Array, bounds: tuple[Arrays, Arrays], s: State) -> Any:
         solver = _Solver(problem, shape, guess, bounds, method)
         s = solver.run(s, until)
         return s, solver.place(s.point.x), solver.status(s)
@@ -328,7 +337,12 @@ def _run(
 
 
 def descend(
-    problem: Problem, shape: Shape, guess: Array, bounds: Any, method: Method, settings: Any
+    problem: Problem,
+    shape: Shape,
+    guess: Array,
+    bounds: tuple[Arrays, Arrays],
+    method: Method,
+    settings: Any,
 ) -> tuple[Array, Array, Array, Array]:
     """The last point, the iterations used, the status and the history."""
     if method.optimizer is not None:

@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
@@ -15,7 +16,7 @@ from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.model import shared
 from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.results import Outcome, Result
-from jaxorbit._core.typing import Seconds
+from jaxorbit._core.typing import PyTree, Seconds
 from jaxorbit.optimize._nlp.problem import Problem, Shape, flattened, unflattened
 from jaxorbit.optimize._nlp.solve import (
     DEFAULT_ITERATIONS,
@@ -57,7 +58,7 @@ class Minimum(Outcome):
             and INVALID_INPUT if the function or its derivative is NaN at the guess.
     """
 
-    params: Any
+    params: PyTree
     objective: Objective
     iterations: Array
     history: History
@@ -72,7 +73,7 @@ class _Function(Problem):
     def values(self, x: Array) -> tuple[Array, Any]:
         return self.function(x), ()
 
-    def scale(self, x: Array, extra: Any) -> Array:
+    def scale(self, x: Array, extra: PyTree) -> Array:
         return jnp.where(
             self.grows > 0, jnp.clip(abs(x), self.sizes, _MOST_GROWTH * self.sizes), self.sizes
         )
@@ -86,13 +87,13 @@ def _size(leaf: Any) -> Any:
 
 def minimize(
     function: Callable[..., Any],
-    guess: Any,
+    guess: PyTree,
     *,
     args: tuple[Any, ...] = (),
-    scale: Any = None,
-    low: Any = None,
-    high: Any = None,
-    optimizer: Any = None,
+    scale: PyTree = None,
+    low: PyTree = None,
+    high: PyTree = None,
+    optimizer: optax.GradientTransformation | None = None,
     max_iterations: int = DEFAULT_ITERATIONS,
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: Seconds | None = None,
@@ -136,7 +137,7 @@ def minimize(
     guess = jax.tree.map(lambda x: validate.real(x, "guess"), guess)
     plain = without_derivatives(guess)
 
-    def spread(value: Any) -> Any:
+    def spread(value: PyTree) -> Any:
         whole = jax.tree.map(lambda _: value, guess) if jnp.isscalar(value) else value
         return flattened(
             jax.tree.map(lambda like, x: validate.real(x) + np.zeros(like.shape), guess, whole)

@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.model import Model, flatten_batch, ranks
+from jaxorbit._core.typing import PyTree
 
 
 class Problem(Model):
@@ -23,7 +24,7 @@ class Problem(Model):
         """The problem as the search sees it. The optimum is reported for the problem itself."""
         return self
 
-    def scale(self, x: Array, extra: Any) -> Array:
+    def scale(self, x: Array, extra: PyTree) -> Array:
         """A sizeable change of each variable, at this point."""
         raise NotImplementedError
 
@@ -68,13 +69,13 @@ def over_batch(function: Callable[..., Any], varies: tuple[bool, ...] | None) ->
     return mapped
 
 
-def flattened(tree: Any) -> Any:
+def flattened(tree: PyTree) -> Any:
     """All the numbers as one vector, which stays on the host unless some are traced."""
     xp = namespace(tree)
     return xp.concatenate([np.zeros(0), *(xp.ravel(xp.asarray(x)) for x in jax.tree.leaves(tree))])
 
 
-def unflattened(vector: Any, like: Any) -> Any:
+def unflattened(vector: Any, like: PyTree) -> Any:
     """The reverse of ``flattened``. Leading axes of ``vector`` go in front of every leaf."""
     leaves, tree = jax.tree.flatten(like)
     vector = namespace(vector).asarray(vector)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._core.math import safe
+from jaxorbit._core.typing import Arrays
 from jaxorbit.optimize._nlp.problem import Problem
 from jaxorbit.optimize._nlp.sqp import Best
 
@@ -49,7 +50,7 @@ def _(primals: Any, tangents: Any) -> tuple[Array, Array]:
     return unknowns, worth * (inverse @ (rows * change))
 
 
-def differentiable(problem: Problem, bounds: Any, best: Best) -> Array:
+def differentiable(problem: Problem, bounds: tuple[Arrays, Arrays], best: Best) -> Array:
     """``best.x``, with derivatives of every order by the problem and the bounds."""
     return _attach(jnp.append(best.x, best.multipliers), (problem, bounds), best)[: len(best.x)]
 

@@ -9,6 +9,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax
@@ -23,7 +24,7 @@ from jaxorbit._core.backend.tracing import concrete, namespace, traced
 from jaxorbit._core.backend.workers import OutOfTime, compiling_until
 from jaxorbit._core.progress import Bar
 from jaxorbit._core.results import Result
-from jaxorbit._core.typing import Arrays
+from jaxorbit._core.typing import Arrays, Numbers, PyTree
 from jaxorbit.optimize._nlp import lagrangian, sqp
 from jaxorbit.optimize._nlp.problem import Problem, Shape, over_batch
 from jaxorbit.optimize._nlp.sensitivity import differentiable, refusing_derivatives
@@ -72,7 +73,11 @@ class Settings:
 
 
 def settings_for(
-    max_iterations: int, tolerance: float, time_limit: Any, bar: Bar, optimizer: Any = None
+    max_iterations: int,
+    tolerance: float,
+    time_limit: Any,
+    bar: Bar,
+    optimizer: optax.GradientTransformation | None = None,
 ) -> Settings:
     """From a public call's arguments. The clock starts now."""
     seconds = math.inf if time_limit is None else validate.non_negative(time_limit, "time_limit")
@@ -97,7 +102,7 @@ def record_of(rows: Sequence[tuple[float, float]], settings: Settings) -> dict[s
 class Optimum(NamedTuple):
     x: Array
     values: Array
-    extra: Any
+    extra: PyTree
     violation: Array
     multipliers: Array
     iterations: Array
@@ -169,7 +174,7 @@ class _Run(NamedTuple):
     history: Array  # (..., iterations, 2)
 
 
-def _recorded(xp: Any, run: _Run, turn: Callable[..., Any]) -> _Run:
+def _recorded(xp: ModuleType, run: _Run, turn: Callable[..., Any]) -> _Run:
     x, state, row = turn(run.x, run.state)
     row, place = xp.asarray(row)[..., None, :], xp.asarray(run.state.iterations)[..., None, None]
     due = (np.arange(run.history.shape[-2])[:, None] == place) & xp.isfinite(row)
@@ -214,7 +219,7 @@ def _search(problem: Problem, shape: Shape, run: _Run, bounds: Bounds, settings:
     return lax.while_loop(lambda run: ~run.state.done.all(), step, jax.tree.map(jnp.asarray, run))
 
 
-def without_derivatives(tree: Any) -> Any:
+def without_derivatives(tree: PyTree) -> Any:
     """As plain arrays if the values are known, as they are under ``jax.grad`` alone."""
     return jax.tree.map(
         lambda x: lax.stop_gradient(x) if concrete(x) is None else concrete(x), tree
@@ -222,11 +227,13 @@ def without_derivatives(tree: Any) -> Any:
 
 
 @jit(static=["varies"], level="small")
-def _values(problem: Problem, x: Array, varies: Any) -> tuple[Array, Any]:
+def _values(problem: Problem, x: Array, varies: PyTree) -> tuple[Array, Any]:
     return over_batch(lambda problem, x: problem.values(x), varies)(problem, x)
 
 
-def solve(problem: Problem, shape: Shape, x: Any, bounds: Bounds, settings: Settings) -> Optimum:
+def solve(
+    problem: Problem, shape: Shape, x: Numbers, bounds: Bounds, settings: Settings
+) -> Optimum:
     """From the guess ``x``. It and the bounds have the batch's axis, if there is one."""
     fixed, x, box = without_derivatives((problem.relaxed(), x, bounds))
     xp = namespace(x, box)

@@ -17,7 +17,7 @@ from jax.flatten_util import ravel_pytree
 
 from jaxorbit._core import validate
 from jaxorbit._core.math import safe
-from jaxorbit._core.typing import Listed, Numbers, Numeric
+from jaxorbit._core.typing import Listed, Numbers, Numeric, PyTree
 from jaxorbit.optimize._nlp.step import Active, Model, Step, excess, step
 from jaxorbit.status import Status
 
@@ -106,7 +106,7 @@ class State(NamedTuple):
     status: Array
 
 
-def choose(condition: Array, yes: Any, no: Any) -> Any:
+def choose(condition: Array, yes: PyTree, no: PyTree) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
 
 
@@ -114,7 +114,7 @@ def initial(x: Any, count: int, pushes: Any) -> State:
     """For ``count`` constraints. Leading axes of ``x`` run over a batch."""
     *batch, n = x.shape
 
-    def full(value: Any, *shape: int) -> Any:
+    def full(value: object, *shape: int) -> Any:
         return np.full((*batch, *shape), value)
 
     ones, multipliers = full(1.0, n), full(0.0, count)
@@ -391,13 +391,13 @@ def sqp(
         inequalities, "inequalities", 0
     )
 
-    def init(params: Any) -> State:
+    def init(params: PyTree) -> State:
         return jax.tree.map(jnp.asarray, initial(ravel_pytree(params)[0], count, PUSHES))
 
     def update(
-        gradient: Any,
+        gradient: PyTree,
         state: Any,
-        params: Any = None,
+        params: PyTree = None,
         *,
         value: Numeric,
         constraints: Numeric | Listed = (),

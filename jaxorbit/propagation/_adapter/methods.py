@@ -104,7 +104,7 @@ def _numbers(name: str, values: Sequence[Any]) -> list[Array]:
     return [array.reshape(()) for array in arrays]
 
 
-def _vector(name: str, value: Any) -> Array:
+def _vector(name: str, value: object) -> Array:
     vector = jnp.asarray(value, float)
     if vector.shape != (3,):
         raise ValueError(f"{name} must return shape (3,); it returned {vector.shape}.")

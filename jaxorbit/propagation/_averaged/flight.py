@@ -14,6 +14,7 @@ from jaxorbit._core.math import safe
 from jaxorbit._core.ode.members import each_member
 from jaxorbit._core.ode.solve import DEFAULT_RTOL, Solution, integrate
 from jaxorbit._core.results import by_member, nan_unless
+from jaxorbit._core.typing import Arrays, Numbers
 from jaxorbit.elements import Regular, regular_state
 from jaxorbit.forces import Thrust
 from jaxorbit.propagation._averaged import setup
@@ -117,7 +118,7 @@ def _mean_flight(begun: _Start, run: Solution, times: Array) -> Trajectory:
     )
 
 
-def _goes_on(status: Any, steps: Any) -> Any:
+def _goes_on(status: Numbers, steps: Any) -> Any:
     """An orbit whose lowest point starts under the floor has yet to get there."""
     return (status == HANDED_OVER) | ((status == Status.IMPACT) & (steps == 0))
 
@@ -184,8 +185,8 @@ _replaced = jit(by_member)  # one program, in place of one for each field
 def _by_grades(
     motion: Motion,
     states: Array,
-    times: Any,
-    start: Any,
+    times: Numbers,
+    start: Numbers,
     batch: tuple[int, ...],
     settings: dict[str, Any],
 ) -> tuple[_Start, Solution]:
@@ -210,8 +211,8 @@ def averaged_flight(
     epoch: Epoch | None,
     motion: Motion,
     states: Array,
-    times: Any,
-    start: Any,
+    times: Arrays,
+    start: Arrays,
     **settings: Any,
 ) -> Trajectory:
     if motion.events:

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxorbit._core import validate
 from jaxorbit._core.backend.tracing import concrete, has_tracer
+from jaxorbit._core.typing import Numbers
 from jaxorbit.atmosphere import SolarCycles, SpaceWeather
 from jaxorbit.constants import DAY
 from jaxorbit.ephemeris import JPL
@@ -32,7 +33,7 @@ def _endings(motion: Motion) -> Iterator[tuple[float, str]]:
             yield last, "solar activity is modelled on five past cycles"
 
 
-def say_what_ran_out(epoch: Epoch | None, motion: Motion, end_time: Any) -> None:
+def say_what_ran_out(epoch: Epoch | None, motion: Motion, end_time: Numbers) -> None:
     known: Any = [concrete(x) for x in (end_time, *jax.tree.leaves(epoch))]
     if epoch is None or any(x is None for x in known):
         return

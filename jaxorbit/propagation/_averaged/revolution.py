@@ -45,8 +45,8 @@ class Points(NamedTuple):
     orbit: Regular
     plane: InPlane
     axes: tuple[list[Array], list[Array], list[Array]]
-    mu: Any
-    sense: Any
+    mu: Numbers
+    sense: Numbers
 
     @property
     def state(self) -> Array:
@@ -76,7 +76,9 @@ class Points(NamedTuple):
 class Revolution:
     """If ``from_here``, the first point is where the orbit's mean longitude puts it."""
 
-    def __init__(self, orbit: Regular, mu: Any, sense: Any, count: int, from_here: bool) -> None:
+    def __init__(
+        self, orbit: Regular, mu: Numbers, sense: Numbers, count: int, from_here: bool
+    ) -> None:
         self.orbit = orbit
         self.mu = mu
         self.sense = sense

@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxorbit import atmosphere, constants
 from jaxorbit._core.backend.tracing import concrete, is_tracer, staged
 from jaxorbit._core.math import lanes
+from jaxorbit._core.typing import Numbers
 from jaxorbit.elements import regular_from_state, sense_of
 from jaxorbit.forces import Gravity, SolarPressure, ThirdBody, Thrust, Zonal
 from jaxorbit.propagation._adapter import adapt
@@ -60,7 +61,7 @@ def smoothed(motion: Motion, points: int) -> Motion:
     return with_weather(motion, lambda weather: atmosphere.smoothed(weather, points))
 
 
-def first_grades(motion: Motion, states: Any, *others: Any) -> np.ndarray:
+def first_grades(motion: Motion, states: Numbers, *others: Any) -> np.ndarray:
     """The fewest points that serve each orbit; the most, if the outcome will be hidden."""
     traced = [x for x in jax.tree.leaves((motion, states, others)) if is_tracer(x)]
     if staged() or any(concrete(x) is None for x in traced):

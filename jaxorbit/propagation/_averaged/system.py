@@ -18,7 +18,7 @@ from jax import Array, lax
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import ranks, shared, static
 from jaxorbit._core.ode.system import Forcing, Mode, Root
-from jaxorbit._core.typing import Numeric
+from jaxorbit._core.typing import Numeric, PyTree
 from jaxorbit.constants import DAY
 from jaxorbit.elements import Regular, axes, regular_from_state, regular_state
 from jaxorbit.forces import Gravity, SolarPressure, ThirdBody, Thrust
@@ -50,7 +50,7 @@ _UNWATCHED = 1e12  # the scale of a row whose error does not matter
 _Z_AXIS = [0.0, 0.0, 1.0]
 
 
-def _tiled(tree: Any, count: int) -> Any:
+def _tiled(tree: PyTree, count: int) -> Any:
     """A model with its lanes repeated."""
     leaves, structure = jax.tree.flatten(tree)
     pairs = zip(leaves, ranks(tree), strict=True)

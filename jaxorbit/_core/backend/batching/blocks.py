@@ -185,7 +185,7 @@ class _Batch:
         return jax.device_put(substitute(self.results, summed, list(map(np.array, totals))))
 
 
-def _once(value: Any) -> Any:
+def _once(value: object) -> Any:
     yield value
 
 

@@ -18,6 +18,7 @@ from jaxorbit._core.backend import workers
 from jaxorbit._core.backend.autodiff.kernels import PATIENCE, Kernel, Resumable, Shape, carried
 from jaxorbit._core.backend.compile.compiler import repeat
 from jaxorbit._core.backend.tracing import traced
+from jaxorbit._core.typing import Arrays
 
 Call = Callable[..., list[Array]]
 
@@ -35,7 +36,7 @@ class _Progress(NamedTuple):
     pending: Array
 
 
-def zero_padding(xp: Any, block: Any, real: Any, linear: bool) -> Any:
+def zero_padding(xp: Any, block: Arrays, real: Arrays, linear: bool) -> Any:
     """Zero the padding lanes of a linear argument, so that they add nothing to a sum."""
     if not linear:
         return block
@@ -113,7 +114,7 @@ def _stored(kernel: Kernel, progress: _Progress, parts: list[Array], rows: Array
     return _Progress(results, progress.pending.at[rows].set(unfinished, mode="drop"))
 
 
-def patience(kernel: Kernel, size: int, would_gain: Any) -> Any:
+def patience(kernel: Kernel, size: int, would_gain: Array | bool) -> Any:
     """The steps that a block's finished lanes may idle for; 0 for no limit."""
     return would_gain * float(PATIENCE * size if carried(kernel) else 0)
 

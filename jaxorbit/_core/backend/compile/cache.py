@@ -118,7 +118,7 @@ def load(key: str, objects: Mapping[str, Any]) -> Any:
     return value
 
 
-def store(key: str, value: Any, objects: Mapping[str, Any]) -> None:
+def store(key: str, value: object, objects: Mapping[str, Any]) -> None:
     """Keep a value if that can be done. A full disk or a read-only home is no failure."""
     global _unswept
     if (home := _usable_folder()) is None:
@@ -126,7 +126,7 @@ def store(key: str, value: Any, objects: Mapping[str, Any]) -> None:
     names = {id(thing): name for name, thing in objects.items()}
 
     class Writer(pickle.Pickler):
-        def persistent_id(self, thing: Any) -> str | None:
+        def persistent_id(self, thing: object) -> str | None:
             return names.get(id(thing))
 
     with contextlib.suppress(OSError, pickle.PicklingError, TypeError, AttributeError):

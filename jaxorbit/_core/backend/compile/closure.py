@@ -19,6 +19,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
+from jax.extend.core import ClosedJaxpr
 
 from jaxorbit._core.backend.tracing import is_tracer
 from jaxorbit._core.model import (
@@ -88,7 +89,7 @@ def _holds_jaxpr(parameter: object) -> bool:
     return any(isinstance(part, core.Jaxpr | core.ClosedJaxpr) for part in parts)
 
 
-def _derivative_traces(closed: Any) -> list[Any]:
+def _derivative_traces(closed: ClosedJaxpr) -> list[Any]:
     """The traces of a function's derivatives, in each mode that it has."""
     arguments = [jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in closed.in_avals]
 
@@ -109,7 +110,7 @@ def _derivative_traces(closed: Any) -> list[Any]:
     return []
 
 
-def _fingerprint(closed: Any) -> bytes:
+def _fingerprint(closed: ClosedJaxpr) -> bytes:
     """Of what a trace computes. A custom rule is not in the trace, so its derivative is added."""
     has_rules = "custom_" in str(closed)
     digest = hashlib.sha256()
@@ -198,7 +199,7 @@ class Closure(Model):
         return jax.core.eval_jaxpr(*self.program, *jax.tree.leaves(arguments), *self.params)[0]
 
 
-def _is_differentiable(leaf: Any) -> bool:
+def _is_differentiable(leaf: object) -> bool:
     dtype = getattr(leaf, "dtype", None)
     return isinstance(leaf, float) or (dtype is not None and jnp.issubdtype(dtype, jnp.inexact))
 
@@ -310,6 +311,6 @@ def captured(tree: T) -> T:
     return jax.tree.map(lambda x: x._captured() if is_users(x) else x, tree, is_leaf=is_users)
 
 
-def _frozen(leaf: Any) -> Any:
+def _frozen(leaf: object) -> Any:
     """An array of integers as JAX's, so that a traced value can index it."""
     return jnp.asarray(leaf) if isinstance(leaf, np.ndarray) and leaf.dtype.kind in "iub" else leaf

@@ -220,7 +220,7 @@ mlir.register_lowering(
 )
 
 
-def _is_array(leaf: Any) -> bool:
+def _is_array(leaf: object) -> bool:
     dtype = getattr(leaf, "dtype", None)
     plain = isinstance(dtype, np.dtype) and dtype.kind in "biufc"
     return plain or isinstance(leaf, int | float)

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
+from jax.extend.core import Jaxpr
 
 from jaxorbit._core.backend import workers
 from jaxorbit._core.backend.compile import cache, interpreter
@@ -41,7 +42,7 @@ class Outline(NamedTuple):
         return jax.ShapeDtypeStruct(self.shape, self.dtype, weak_type=self.weak)
 
 
-def outline(value: Any) -> Outline:
+def outline(value: object) -> Outline:
     kind = value if isinstance(value, jax.core.ShapedArray) else jax.typeof(value)
     return Outline(kind.shape, kind.dtype, kind.weak_type)
 
@@ -82,7 +83,7 @@ def adopted(value: np.ndarray) -> np.ndarray:
     return copy
 
 
-def _passed_on(jaxpr: Any) -> tuple[int | None, ...]:
+def _passed_on(jaxpr: Jaxpr) -> tuple[int | None, ...]:
     places = {id(variable): k for k, variable in enumerate(jaxpr.invars)}
     return tuple(places.get(id(variable)) for variable in jaxpr.outvars)
 
@@ -194,7 +195,7 @@ class Executable:
                 return load(code, inputs, outputs, execution_devices=device)
         return None
 
-    def _build(self, lowered: Any, key: str) -> Any:
+    def _build(self, lowered: jax.stages.Lowered, key: str) -> Any:
         from jax.experimental import serialize_executable
 
         compiled = lowered.compile(tuning.options(self._program.level))
@@ -218,7 +219,7 @@ class Executable:
         name = self._identity[0]
         return name and self._load(key_for("code", name))
 
-    def _compile(self, lowered: Any) -> Any:
+    def _compile(self, lowered: jax.stages.Lowered) -> Any:
         if name := self._identity[0]:
             key = key_for("code", name)
         else:  # the user's code is known only by what it does
@@ -229,7 +230,7 @@ class Executable:
         self._building = workers.submit("compile", self._build, lowered, key)
         return self._built()
 
-    def _stands_alone(self, lowered: Any) -> bool:
+    def _stands_alone(self, lowered: jax.stages.Lowered) -> bool:
         """Whether the text is all there is to the program: no callback, no hidden constant."""
         hoisted = getattr(jax.config, "jax_use_simplified_jaxpr_constants", False)
         return not hoisted and "callback" not in lowered.as_text()

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from jax.extend import core
+from jax.extend.core import Jaxpr
 
 
 def _bytes(variables: Iterable[Any]) -> int:
@@ -22,7 +23,7 @@ def _inner_programs(params: dict[str, Any]) -> list[Any]:
     return [inner[platforms.index(None)]] if None in platforms else inner
 
 
-def footprint(jaxpr: Any) -> int:
+def footprint(jaxpr: Jaxpr) -> int:
     """The most bytes that are live at once off a CPU, arguments apart, if nothing were fused."""
     live = set(_variables(jaxpr.outvars))
     given = {*jaxpr.invars, *jaxpr.constvars}

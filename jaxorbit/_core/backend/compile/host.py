@@ -12,6 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.extend import core
+from jax.extend.core import Primitive
 
 from jaxorbit._core.backend.compile import interpreter
 from jaxorbit._core.backend.compile.executable import (
@@ -30,7 +31,7 @@ _DISPATCH = 100  # units of the interpreter's cost that JAX's Python adds to an 
 _tapes: weakref.WeakKeyDictionary[Any, Tape | None] = weakref.WeakKeyDictionary()
 
 
-def _tape(primitive: Any, operands: Sequence[Any], params: dict[str, Any]) -> Tape | None:
+def _tape(primitive: Primitive, operands: Sequence[Any], params: dict[str, Any]) -> Tape | None:
     if primitive.name != "jit":
         alone = jax.make_jaxpr(lambda *operands: primitive.bind(*operands, **params))
         return interpreter.record(alone(*operands))
@@ -40,7 +41,7 @@ def _tape(primitive: Any, operands: Sequence[Any], params: dict[str, Any]) -> Ta
     return _tapes[closed]
 
 
-def _direct(primitive: Any, operands: Sequence[Any], params: dict[str, Any]) -> list[Any]:
+def _direct(primitive: Primitive, operands: Sequence[Any], params: dict[str, Any]) -> list[Any]:
     """A primitive with no program inside it needs no tape."""
     kinds = primitive.abstract_eval(*map(jax.typeof, operands), **params)[0]
     given = [np.asarray(x, jax.typeof(x).dtype) for x in operands]
@@ -55,7 +56,7 @@ class HostTrace(jax.core.Trace):
         super().__init__()
         self.allowance = allowance
 
-    def _interpreted(self, primitive: Any, operands: Sequence[Any], params: Any) -> Any:
+    def _interpreted(self, primitive: Primitive, operands: Sequence[Any], params: Any) -> Any:
         self.allowance.left -= _DISPATCH
         kinds = list(map(jax.typeof, operands))
         plain = all(isinstance(k.dtype, np.dtype) and k.size <= _LARGEST for k in kinds)
@@ -74,7 +75,7 @@ class HostTrace(jax.core.Trace):
                 return interpreter.run(tape, given, self.allowance)
         return None
 
-    def process_primitive(self, primitive: Any, operands: Any, params: Any, /) -> Any:
+    def process_primitive(self, primitive: Primitive, operands: Any, params: Any, /) -> Any:
         with jax.core.eval_context():
             results = self._interpreted(primitive, operands, params)
             if results is None:
@@ -82,18 +83,22 @@ class HostTrace(jax.core.Trace):
             arrays = jax.device_put(list(map(adopted, results)))
         return arrays if primitive.multiple_results else arrays[0]
 
-    def stage_value(self, value: Any) -> Any:
+    def stage_value(self, value: object) -> Any:
         with jax.core.eval_context():
             return jax.numpy.asarray(value)
 
-    def _call(self, _: Any, function: Any, operands: Any) -> Any:
+    def _call(self, _: object, function: Any, operands: Any) -> Any:
         with core.set_current_trace(self):
             return function.call_wrapped(*operands)
 
-    def process_call(self, primitive: Any, function: Any, operands: Any, params: Any, /) -> Any:
+    def process_call(
+        self, primitive: Primitive, function: Any, operands: Any, params: Any, /
+    ) -> Any:
         return self._call(primitive, function, operands)
 
-    def process_custom_jvp_call(self, primitive: Any, function: Any, *rest: Any, **_: Any) -> Any:
+    def process_custom_jvp_call(
+        self, primitive: Primitive, function: Any, *rest: Any, **_: Any
+    ) -> Any:
         return self._call(primitive, function, rest[-1])
 
     process_custom_vjp_call = process_custom_jvp_call

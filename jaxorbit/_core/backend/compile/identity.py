@@ -83,7 +83,7 @@ class Description:
     def __init__(self) -> None:
         self.objects: dict[str, Any] = {}
 
-    def of(self, thing: Any) -> str:
+    def of(self, thing: object) -> str:
         if isinstance(thing, enum.Enum):
             return f"{_named(type(thing))}.{thing.name}"
         if thing is None or isinstance(thing, bool | int | float | str | bytes | np.dtype):

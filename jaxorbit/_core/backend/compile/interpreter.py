@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax.extend import core
+from jax.extend.core import ClosedJaxpr, JaxprEqn
 
 from jaxorbit._core.backend.compile.rules import ELEMENTWISE, IDENTITIES, RULES
 from jaxorbit._core.backend.tracing import is_tracer
@@ -84,7 +85,7 @@ def _scan_params(equation: Any) -> dict[str, Any]:
     }
 
 
-def _params(equation: Any) -> tuple[dict[str, Any], float]:
+def _params(equation: JaxprEqn) -> tuple[dict[str, Any], float]:
     """What the step's rule needs, and a forecast of the cost of the programs inside it."""
     name, given = equation.primitive.name, equation.params
     if name == "scan":
@@ -125,13 +126,13 @@ class _Recorder:
         self.slots: list[Any] = [None] * count
         self.equations: list[tuple[Any, tuple[int, ...], tuple[int, ...]]] = []
 
-    def _slot(self, value: Any = None, aval: Any = None) -> int:
+    def _slot(self, value: object = None, aval: Any = None) -> int:
         if is_tracer(value) or (aval is not None and not isinstance(aval.dtype, np.dtype)):
             raise Unsupported("a traced constant or a random key")
         self.slots.append(None if value is None else np.asarray(value, aval.dtype))
         return len(self.slots) - 1
 
-    def inline(self, closed: Any, arguments: Sequence[int]) -> list[int]:
+    def inline(self, closed: ClosedJaxpr, arguments: Sequence[int]) -> list[int]:
         jaxpr = getattr(closed, "jaxpr", closed)
         places = dict(zip(jaxpr.invars, arguments, strict=True))
         for variable, value in zip(jaxpr.constvars, getattr(closed, "consts", ()), strict=True):
@@ -156,7 +157,7 @@ class _Recorder:
         return list(map(place, jaxpr.outvars))
 
 
-def record(closed: Any) -> Tape:
+def record(closed: ClosedJaxpr) -> Tape:
     """The tape of a closed jaxpr, with its calls inlined and its unused steps left out."""
     count = len(closed.in_avals)
     recorder = _Recorder(count)

@@ -72,7 +72,7 @@ def _update_slice(x: Any, update: Any, *starts: Any) -> Any:
     return x
 
 
-def _pad(x: Any, value: Any, *, padding_config: Sequence[tuple[int, int, int]]) -> Any:
+def _pad(x: Any, value: object, *, padding_config: Sequence[tuple[int, int, int]]) -> Any:
     shape, inside, kept = [], [], []
     for size, (low, high, between) in zip(x.shape, padding_config, strict=True):
         spread = size + max(size - 1, 0) * between

@@ -15,6 +15,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from jaxorbit._core.backend.xla import platform, tuning
+from jaxorbit._core.typing import Numbers
 
 T = TypeVar("T")
 
@@ -59,7 +60,7 @@ def one_kernel(function: Callable[..., T]) -> Callable[..., T]:
     return functools.partial(_small_call, function) if hints_work() else function
 
 
-def _marked(value: Any, **attributes: str) -> Any:
+def _marked(value: object, **attributes: str) -> Any:
     from jax.experimental.xla_metadata import set_xla_metadata
 
     return set_xla_metadata(value, **attributes)
@@ -80,11 +81,11 @@ def hints_work() -> bool:
     return tuning.works(trial)
 
 
-def _lower_on_cpu(context: Any, x: Any) -> Any:
+def _lower_on_cpu(context: Any, x: Numbers) -> Any:
     return mlir.lower_fun(_boundary, multiple_results=False)(context, x) if hints_work() else [x]
 
 
-def _boundary(x: Any) -> Any:
+def _boundary(x: Numbers) -> Any:
     return _marked(jax.jit(lax.optimization_barrier)(x), inlineable="false")
 
 

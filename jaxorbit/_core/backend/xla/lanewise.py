@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import Literal
+from jax.extend.core import JaxprEqn, Literal
 
 from jaxorbit._core.backend.xla.fusion import concatenate, materialize
 
@@ -51,13 +51,13 @@ class _Value(NamedTuple):
         return _Value(materialize(self.array), self.shape) if is_worth_it else self
 
 
-def _bind(equation: Any, *operands: Any) -> list[Array]:
+def _bind(equation: JaxprEqn, *operands: Any) -> list[Array]:
     primitive = equation.primitive
     results = primitive.bind(*operands, **primitive.get_bind_params(equation.params))
     return results if primitive.multiple_results else [results]
 
 
-def _mapped(equation: Any, values: Sequence[_Value]) -> list[Array]:
+def _mapped(equation: JaxprEqn, values: Sequence[_Value]) -> list[Array]:
     """Any operation, by ``vmap`` over the nodes and the lanes that its operands have."""
     function: Any = functools.partial(_bind, equation)
     arrays = [value.array for value in values]
@@ -75,7 +75,7 @@ def _mapped(equation: Any, values: Sequence[_Value]) -> list[Array]:
     return [jnp.expand_dims(result, missing) for result in function(*arrays)]
 
 
-def _elementwise(equation: Any, values: Sequence[_Value], shape: tuple[int, ...]) -> Array:
+def _elementwise(equation: JaxprEqn, values: Sequence[_Value], shape: tuple[int, ...]) -> Array:
     arrays = [v.spread(len(shape)) if np.ndim(v.array) else v.array for v in values]
     whole = np.broadcast_shapes(*map(np.shape, arrays))
     if equation.primitive.name == "select_n":  # it alone broadcasts nothing
@@ -83,25 +83,25 @@ def _elementwise(equation: Any, values: Sequence[_Value], shape: tuple[int, ...]
     return _bind(equation, *arrays)[0]
 
 
-def _reshaped(_: Any, values: Sequence[_Value], shape: tuple[int, ...]) -> Array:
+def _reshaped(_: object, values: Sequence[_Value], shape: tuple[int, ...]) -> Array:
     array = values[0].array
     return lax.reshape(array, (array.shape[0], *shape, array.shape[-1]))
 
 
-def _broadcast(equation: Any, values: Sequence[_Value], shape: tuple[int, ...]) -> Array:
+def _broadcast(equation: JaxprEqn, values: Sequence[_Value], shape: tuple[int, ...]) -> Array:
     array = values[0].array
     axes = (0, *(axis + 1 for axis in equation.params["broadcast_dimensions"]), len(shape) + 1)
     return lax.broadcast_in_dim(array, (array.shape[0], *shape, array.shape[-1]), axes)
 
 
-def _sliced(equation: Any, values: Sequence[_Value], shape: tuple[int, ...]) -> Array:
+def _sliced(equation: JaxprEqn, values: Sequence[_Value], shape: tuple[int, ...]) -> Array:
     array, params = values[0].array, equation.params
     limits = (array.shape[0], *params["limit_indices"], array.shape[-1])
     strides = params["strides"] and (1, *params["strides"], 1)
     return lax.slice(array, (0, *params["start_indices"], 0), limits, strides)
 
 
-def _joined(equation: Any, values: Sequence[_Value], shape: tuple[int, ...]) -> Array:
+def _joined(equation: JaxprEqn, values: Sequence[_Value], shape: tuple[int, ...]) -> Array:
     arrays = [value.spread(len(value.shape)) for value in values]
     nodes, lanes = (max(array.shape[axis] for array in arrays) for axis in (0, -1))
     parts = [jnp.broadcast_to(array, (nodes, *array.shape[1:-1], lanes)) for array in arrays]
@@ -111,7 +111,7 @@ def _joined(equation: Any, values: Sequence[_Value], shape: tuple[int, ...]) -> 
     return concatenate([jnp.expand_dims(part, axis) for part in parts], axis)
 
 
-def _summed(equation: Any, values: Sequence[_Value], shape: tuple[int, ...]) -> Array:
+def _summed(equation: JaxprEqn, values: Sequence[_Value], shape: tuple[int, ...]) -> Array:
     array = values[0].array
     for axis in sorted((axis + 1 for axis in equation.params["axes"]), reverse=True):
         if not 0 < array.shape[axis] <= _SHORT_SUM:
@@ -132,7 +132,7 @@ _RULES: dict[str, Callable[..., Array]] = dict.fromkeys(_ELEMENTWISE, _elementwi
 }
 
 
-def _operations(equation: Any) -> int:
+def _operations(equation: JaxprEqn) -> int:
     if equation.primitive.name in ("broadcast_in_dim", "slice", "squeeze"):
         return 0
     inner = equation.params.get("call_jaxpr")

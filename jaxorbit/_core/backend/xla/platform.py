@@ -13,6 +13,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import mlir
 
 from jaxorbit._core.backend.machine import processor
+from jaxorbit._core.typing import Numbers, PyTree
 
 
 def _asked_for_gpu() -> bool:
@@ -38,7 +39,7 @@ by_platform: Callable[..., Any] = _gpu_branch if AS_GPU else lax.platform_depend
 """``by_platform(*args, cpu=, default=)`` picks one of two functions when the program is lowered."""
 
 
-def only_if(needed: Any, compute: Callable[[], Any], otherwise: Any) -> Any:
+def only_if(needed: Numbers, compute: Callable[[], PyTree], otherwise: PyTree) -> PyTree:
     """``compute()``, which must equal ``otherwise`` unless it is ``needed``.
 
     A CPU skips the work. On a GPU the test would cost a wait for the host, so it is not made.

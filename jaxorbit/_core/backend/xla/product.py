@@ -39,7 +39,7 @@ def _written_out(values: Array, *, rows: Rows) -> Array:
     return sum(terms[2::2], terms[0]) + sum(terms[3::2], terms[1])
 
 
-def _transpose(seed: Any, _: Any, *, rows: Rows) -> list[Any]:
+def _transpose(seed: Any, _: object, *, rows: Rows) -> list[Any]:
     return [materialize(product(np.array(rows).T, ad.instantiate_zeros(seed)))]
 
 

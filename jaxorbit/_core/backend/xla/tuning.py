@@ -43,7 +43,7 @@ def works(trial: Callable[[], Any]) -> bool:
 
 
 @functools.cache
-def _accepted(name: str, value: Any) -> bool:
+def _accepted(name: str, value: object) -> bool:
     return works(lambda: jax.jit(abs).lower(np.zeros(())).compile({name: value}))
 
 
