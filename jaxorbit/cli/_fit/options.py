@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from jaxorbit.cli import _force_options as forces
 from jaxorbit.cli._options import Json, Plot, SkipBad
 
 ESTIMATED = {
@@ -54,19 +55,13 @@ class Options:
     reject: Annotated[
         float, Option(help="Leave out what misses by this many sigmas; 0 keeps everything.")
     ] = 5.0
-    degree: Annotated[int | None, Option(help="Of the gravity field; 20 by default.")] = None
-    field: Annotated[
-        str | None, Option(help="EGM2008 (default), EGM96, JGM-3, or a coefficient file.")
-    ] = None
-    j2: Annotated[bool, Option("--j2", help="J2 alone, about the z axis.")] = False
+    degree: forces.Degree = None
+    field: forces.Field = None
+    j2: forces.J2 = False
     third_body: Annotated[str, Option(help="Listed with commas, or 'none'.")] = "sun,moon"
-    drag: Annotated[str | None, Option(help="us76, jacchia70 or nrlmsise00.")] = None
-    space_weather: Annotated[
-        str | None, Option(help="A CelesTrak or Marshall file, or constant f107,f107a,ap.")
-    ] = None
-    solar_pressure: Annotated[
-        bool, Option("--solar-pressure", help="Add solar radiation pressure.")
-    ] = False
+    drag: forces.Drag = None
+    space_weather: forces.SpaceWeather = None
+    solar_pressure: forces.SolarPressure = False
     precise: Annotated[
         bool,
         Option(

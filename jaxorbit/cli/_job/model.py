@@ -10,7 +10,8 @@ import numpy as np
 from jaxorbit import atmosphere, constants, ephemeris, forces, frames, gravity, io, sgp4, steering
 from jaxorbit._core.validate import choice, positive
 from jaxorbit.cli import _orbits
-from jaxorbit.cli._job.options import BURN, EXPONENTIAL, IMPULSE, Options
+from jaxorbit.cli._force_options import EXPONENTIAL
+from jaxorbit.cli._job.options import BURN, IMPULSE, Options
 from jaxorbit.cli._options import fields, ignored, listed
 from jaxorbit.io import States
 from jaxorbit.propagation import Dynamics, propagate

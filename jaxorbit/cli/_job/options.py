@@ -6,11 +6,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from jaxorbit.cli import _force_options as forces
 from jaxorbit.cli._options import FORMATS, FRAMES, Checksums, Json, Objects, Plot, SkipBad
 
 BURN = "start,duration,force,isp[,pitch,yaw]"
 IMPULSE = "time,radial,transverse,normal"
-EXPONENTIAL = "density,altitude,scale_height"
 
 
 @dataclass(frozen=True)
@@ -37,16 +37,10 @@ class Options:
         ),
     ] = False
     center: Annotated[str, Option(help="The central body of a CSV's states.")] = "earth"
-    degree: Annotated[
-        int | None, Option(help="Of the gravity field; 20 by default, 0 for a point mass.")
-    ] = None
+    degree: forces.Degree = None
     order: Annotated[int | None, Option(help="Of the gravity field; by default the degree.")] = None
-    field: Annotated[
-        str | None, Option(help="EGM2008 (default), EGM96, JGM-3, or a coefficient file.")
-    ] = None
-    j2: Annotated[bool, Option("--j2", help="J2 alone, about the z axis: the fastest model.")] = (
-        False
-    )
+    field: forces.Field = None
+    j2: forces.J2 = False
     third_body: Annotated[
         list[str] | None,
         Option(help="sun, moon or a planet; may be repeated or listed with commas."),
@@ -54,16 +48,9 @@ class Options:
     ephemeris: Annotated[
         str | None, Option(help="An SPK file, or 'analytic'; DE421 by default.")
     ] = None
-    drag: Annotated[
-        str | None,
-        Option(help=f"us76, jacchia70, nrlmsise00, or an exponential {EXPONENTIAL} (kg/m³, km)."),
-    ] = None
-    space_weather: Annotated[
-        str | None, Option(help="A CelesTrak or Marshall file, or constant f107,f107a,ap.")
-    ] = None
-    solar_pressure: Annotated[
-        bool, Option("--solar-pressure", help="Add solar radiation pressure.")
-    ] = False
+    drag: forces.Drag = None
+    space_weather: forces.SpaceWeather = None
+    solar_pressure: forces.SolarPressure = False
     shadow: Annotated[str, Option(help="conical, cylindrical or none.")] = "conical"
     tides: Annotated[bool, Option("--tides", help="Add solid Earth tides.")] = False
     relativity: Annotated[bool, Option("--relativity", help="Add the Schwarzschild term.")] = False
