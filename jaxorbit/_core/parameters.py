@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
+import jax
+
 from jaxorbit._core.model import Model
 
 M = TypeVar("M", bound=Model)
@@ -33,6 +35,18 @@ def _routes(node: Any) -> dict[str, Route]:
         routes[name] = route
         routes |= {f"{name}.{rest}": route + way for rest, way in _routes(child).items()}
     return routes
+
+
+def leaf_names(model: Model) -> list[str]:
+    """The dotted name of each leaf, as ``replace`` takes it wherever that reaches the leaf."""
+    names = {route: name for name, route in _routes(model).items()}
+    found = []
+    for path, _ in jax.tree.leaves_with_path(model):
+        steps = [jax.tree_util.keystr((key,), simple=True) for key in path]
+        route = tuple(int(step) if step.isdigit() else step for step in steps)
+        named = max((k for k in range(len(route) + 1) if route[:k] in names), default=0)
+        found.append(".".join([names[route[:named]], *steps[named:]] if named else steps))
+    return found
 
 
 def _route(model: Model, name: str) -> Route:

@@ -3,7 +3,6 @@
 from jaxorbit.propagation._averaged.conversion import mean_states, osculating_states
 from jaxorbit.propagation._dynamics import Dynamics
 from jaxorbit.propagation._parameters import (
-    leaf_names as leaf_names,
     parameter as parameter,
     parameter_names as parameter_names,
     with_parameters as with_parameters,

@@ -1,28 +1,18 @@
-"""Reach a number inside a model by its name, such as "Drag.cd" or "steering.pitch"."""
+"""The numbers of a ``Dynamics`` that a fit may estimate, by names such as "Drag.cd"."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import jax
 
-from jaxorbit._core.model import Model, ranks
+from jaxorbit._core.model import ranks
+from jaxorbit._core.parameters import leaf_names
 from jaxorbit.propagation._dynamics import Dynamics
 
 
-def leaf_names(model: Model) -> list[str]:
-    """The dotted name of each leaf."""
-    paths = (path for path, _ in jax.tree.leaves_with_path(model))
-    return [jax.tree_util.keystr(path, simple=True, separator=".") for path in paths]
-
-
 def _index(dynamics: Dynamics) -> dict[str, tuple[int, int]]:
-    """Each per-orbit parameter's leaf and rank. Repeated kinds of force count as Thrust[0], ..."""
-    kinds = [type(force).__name__ for force in dynamics.forces]
-    names = []
-    for k, (force, kind) in enumerate(zip(dynamics.forces, kinds, strict=True)):
-        prefix = kind if kinds.count(kind) == 1 else f"{kind}[{kinds[:k].count(kind)}]"
-        names += [f"{prefix}.{name}" for name in leaf_names(force)]
-    found = enumerate(zip(names, ranks(dynamics.forces), strict=True))
+    """Each per-orbit parameter's place among the forces' leaves, which come first, and its rank."""
+    found = enumerate(zip(leaf_names(dynamics), ranks(dynamics.forces), strict=False))
     return {name: (k, rank) for k, (name, rank) in found if rank is not None}
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from jaxorbit._core import validate
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, static
+from jaxorbit._core.parameters import leaf_names
 from jaxorbit._core.typing import Arrays, Numbers, Numeric
 from jaxorbit.optimize._plan import Burn
-from jaxorbit.propagation import leaf_names
 
 _NEVER_FREE = ("steering.sense", "steering.at")
 
