@@ -5,7 +5,7 @@ from unittest import mock
 
 import jax
 import jax.numpy as jnp
-from common import EPOCH, best, flight, low_orbits, show
+from common import DAY, EPOCH, best, flight, low_orbits, show
 
 import jaxorbit as jo
 from jaxorbit import atmosphere, forces
@@ -29,7 +29,11 @@ def by_vmap(jaxpr, constants, arguments):
     function = functools.partial(jax.core.eval_jaxpr, jaxpr, constants)
     varies = [jnp.ndim(x) > v.aval.ndim for x, v in zip(arguments, jaxpr.invars, strict=True)]
     for axis in (-1, 0):
-        size = max(x.shape[axis] for x, own in zip(arguments, varies, strict=True) if own)
+        size = (
+            max(x.shape[axis] for x, own in zip(arguments, varies, strict=True) if own)
+            if any(varies)
+            else 1
+        )
         axes = [
             axis if own and x.shape[axis] > 1 else None
             for x, own in zip(arguments, varies, strict=True)
@@ -54,17 +58,19 @@ def kernels():
         "J2 and NRLMSISE-00": lambda kind: [forces.Zonal(), kind(forces.Drag)(**air)],
     }
     for name, make in models.items():
-        tuned, untuned = best(run_of(*make(lambda kind: kind)), run_of(*make(plain)), rounds=3)
+        tuned, untuned = best(run_of(*make(lambda kind: kind)), run_of(*make(plain)), rounds=5)
         show(f"{name}, its kernel", f"{untuned / tuned:.1f}× as fast as the plain function")
 
-    def perturbed():
-        return (
-            forces.Zonal(),
-            plain(forces.ThirdBody)("moon"),
-            plain(forces.SolarPressure)(area=5.0),
-        )
-
-    with mock.patch.object(lanewise, "evaluate", by_vmap):
-        usual = run_of(*perturbed())
-    ours, mapped = best(run_of(*perturbed()), usual)
-    show("J2, Moon and sunlight, lanes last", f"{mapped / ours:.1f}× as fast as by vmap")
+    box = forces.Plates.box((1, 2, 3), array_area=5.0)
+    spiral = {"force": 0.05, "isp": 2000.0, "duration": DAY, "steering": jo.steering.QLaw(a=9e3)}
+    others = {
+        "The Moon": (forces.ThirdBody, {"body": "moon"}),
+        "A Q-law": (forces.Thrust, spiral),
+        "Sunlight on plates": (forces.SolarPressure, {"shape": box}),
+        "The Earth's radiation": (forces.EarthRadiation, {"area": 5.0}),
+    }
+    for name, (kind, options) in others.items():
+        with mock.patch.object(lanewise, "evaluate", by_vmap):
+            usual = run_of(forces.Zonal(), plain(kind)(**options))
+        ours, mapped = best(run_of(forces.Zonal(), plain(kind)(**options)), usual)
+        show(f"{name}, with the lanes last", f"{mapped / ours:.1f}× as fast as by vmap")
