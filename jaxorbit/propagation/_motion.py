@@ -47,7 +47,7 @@ def _least_distance(name: str, center: str | None) -> float:
 
 def is_solid_body(term: Term) -> bool:
     """Whether its one stop is a third body's surface. Those share a root with the centre's."""
-    return isinstance(term.force, ThirdBody) and term.traced is None
+    return type(term.force).stop_conditions is ThirdBody.stop_conditions
 
 
 class _Sums(NamedTuple):

@@ -102,7 +102,7 @@ class Term(Model):
         return self._call("switch_functions", context) if self.outline.switch_functions else []
 
     def stop_conditions(self, context: Context) -> list[Array]:
-        return self._call("stop_conditions", context)
+        return self._call("stop_conditions", context) if self.outline.stops else []
 
     def propellant(self, mass: Array) -> list[Array]:
         """What is left to burn, if it burns any."""
