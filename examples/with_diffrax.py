@@ -50,7 +50,8 @@ def equinoctial_rates(t, y, _):
     state = elements.to_state(orbit, field.mu)
     r, v = state[:3], state[3:]
     perturbation = acceleration(t, r, v) - accelerations.point_mass(r, field.mu)
-    return elements.equinoctial_rates(orbit, frames.rtn(state) @ perturbation, field.mu)
+    rates = jo.analytic.equinoctial_rates(orbit, frames.rtn(state) @ perturbation, mu=field.mu)
+    return jnp.stack(rates[:6])
 
 
 def after_a_day(rates, y):

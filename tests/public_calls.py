@@ -469,11 +469,6 @@ CALLS = {
     "accelerations.thrust": call(accelerations.thrust, direction=V, force=20.0, mass=9.0),
     "accelerations.mass_flow": call(accelerations.mass_flow, force=20.0, isp=300.0),
     "accelerations.empirical": call(accelerations.empirical, r=R, v=V, constant=AXIS, sine=AXIS),
-    "elements.equinoctial_rates": call(
-        partial(elements.equinoctial_rates, elements.Equinoctial(7e3, 0.1, 0.0, 0.2, 0.3, 1.0)),
-        perturbation=1e-3 * AXIS,
-        mu=MU,
-    ),
     "forces.sunlight": call(forces.sunlight, positions=R, sun=EARTH_STATE[:3], radius=6378.0),
     "frames.axis_rotation": call(partial(frames.axis_rotation, "x"), angle=0.4),
     "frames.from_geodetic": call(

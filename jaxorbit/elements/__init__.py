@@ -22,7 +22,6 @@ from jaxorbit.elements._equinoctial import (
     cartesian as cartesian,
     equinoctial_from_state,
     equinoctial_parts as equinoctial_parts,
-    equinoctial_rates,
     gauss_rates as gauss_rates,
 )
 from jaxorbit.elements._regular import (
@@ -46,7 +45,6 @@ __all__ = [
     "eccentric_to_mean",
     "eccentric_to_true",
     "equinoctial_from_state",
-    "equinoctial_rates",
     "escape_speed",
     "from_state",
     "mean_to_eccentric",

@@ -12,7 +12,7 @@ from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import has_tracer
 from jaxorbit._core.math import elementary, safe
 from jaxorbit._core.results import Result
-from jaxorbit._core.typing import Anomaly, Km, KmPerSecond2, Listed, Mu, StateVector
+from jaxorbit._core.typing import Anomaly, Km, Mu, StateVector
 from jaxorbit.constants import EARTH_MU
 from jaxorbit.elements._conic import shape_of
 
@@ -90,25 +90,6 @@ def gauss_rates(elements: Equinoctial, perturbation: Any, mu: Any) -> list[Array
         tilt * sine,
         w * w / (p * root) + turn,
     ]
-
-
-@public
-def equinoctial_rates(
-    elements: Equinoctial, perturbation: KmPerSecond2 | Listed, mu: Mu = EARTH_MU
-) -> Array:
-    """Gauss's equations: the rates ``(..., 6)`` of p, f, g, h, k and L, per second.
-
-    Args:
-        elements: the osculating elements.
-        perturbation: ``(..., 3)`` every acceleration but the central point mass's, in km/s². Its
-            components are radial, transverse and normal, as ``frames.rtn`` turns them.
-        mu: the central body's gravitational parameter, km³/s².
-    """
-    if not isinstance(elements, Equinoctial):
-        raise TypeError("elements must be an elements.Equinoctial(p, f, g, h, k, L).")
-    parts = jnp.moveaxis(validate.vectors(perturbation, 3, "perturbation"), -1, 0)
-    orbit = Equinoctial._make(validate.reals(*elements))
-    return safe.stack(*gauss_rates(orbit, parts, validate.positive(mu, "mu")))
 
 
 @jit

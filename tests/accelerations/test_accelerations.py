@@ -99,20 +99,6 @@ def test_a_black_plate_that_faces_the_light_is_a_black_sphere():
     np.testing.assert_allclose(black, sphere, rtol=1e-13)
 
 
-def test_equinoctial_rates_are_those_of_the_cartesian_equations():
-    perturbation = np.array([3e-6, -2e-6, 1e-6])
-    for state in (LEO, np.array([7000.0, 900, 100, 1, -7.9, 0.01])):  # the second is retrograde
-        orbit = elements.equinoctial_from_state(state)
-        total = accelerations.point_mass(state[:3]) + perturbation @ frames.rtn(state)
-
-        def later(t, state=state, total=total):
-            return np.array(elements.equinoctial_from_state(state + t * np.r_[state[3:], total]))
-
-        expected = central_difference(later, 0.0, 0.1)[:6]
-        ours = elements.equinoctial_rates(orbit, perturbation)
-        np.testing.assert_allclose(ours, expected, rtol=1e-6, atol=1e-13)
-
-
 @pytest.mark.slow
 def test_diffrax_flies_orekits_burn_in_equinoctial_elements():
     """``examples/with_diffrax.py``, which the manual's test runs, flies its full model."""
@@ -130,7 +116,7 @@ def test_diffrax_flies_orekits_burn_in_equinoctial_elements():
         gravity = accelerations.harmonics(to_itrf @ r, field.c, field.s, mu, field.radius) @ to_itrf
         perturbation = frames.rtn(state) @ (thrust + gravity - accelerations.point_mass(r, mu))
         flow = accelerations.mass_flow(force, burn["isp_s"])
-        return jnp.append(elements.equinoctial_rates(orbit, perturbation, mu), -flow)
+        return jnp.stack([*jo.analytic.equinoctial_rates(orbit, perturbation, mu=mu)[:6], -flow])
 
     y = jnp.array([*elements.equinoctial_from_state(case["state0"], mu)[:6], case["mass_kg"]])
     edges = 0.0, burn["start_s"], burn["start_s"] + burn["duration_s"], case["times_s"][-1]

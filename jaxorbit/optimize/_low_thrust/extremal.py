@@ -181,7 +181,7 @@ def _stepped(
     return lax.fori_loop(0, count, advance, y)
 
 
-@jit(static=["sky"], level="tuned")
+@jit(static=["perturbations"], level="tuned")
 def segments(
     nodes: Array, stretch: Array, numbers: Array, sun: Array, perturbations: Perturbations
 ) -> tuple[Array, Array]:
@@ -229,7 +229,7 @@ def wave_terms(longitude: np.ndarray) -> np.ndarray:
     return np.array([np.ones_like(longitude), *turns])
 
 
-@jit(static=["sky"], level="small")
+@jit(static=["perturbations"], level="small")
 def one_step(
     nodes: Array,
     stretch: Array,
