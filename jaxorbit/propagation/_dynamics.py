@@ -194,12 +194,16 @@ class Dynamics(Model):
             )
         terms = self._terms()
         world = self._world_for(_users(terms, events), times, long)
+        floor = self._floor(terms, min_altitude)
+        motion = Cartesian(terms, events, world, _checked_mass(terms, mass), floor)
+        return jax.tree.map(validate.real, motion)
+
+    def _floor(self, terms: Sequence[Term], min_altitude: Km | None) -> Array | None:
+        """The altitude of impact; None if there is no surface."""
         solid = self._central._reference_radius is not None
         if min_altitude is None and (solid or any(term.needs.drag for term in terms)):
             min_altitude = 0.0
-        floor = None if min_altitude is None else validate.real(min_altitude, "min_altitude")
-        motion = Cartesian(terms, events, world, _checked_mass(terms, mass), floor)
-        return jax.tree.map(validate.real, motion)
+        return None if min_altitude is None else validate.real(min_altitude, "min_altitude")
 
     def _mass(self, mass: Kg | None) -> Any:
         return _checked_mass(self._terms(), mass)

@@ -58,8 +58,8 @@ def test_one_program_serves_any_times_direction_limit_and_batch(compiled, monkey
 def test_a_small_batch_ends_alike_in_a_full_block_and_in_its_own(monkeypatch):
     dynamics = jo.Dynamics(jo.forces.Gravity(8), epoch="2024-03-01")
     ends = []
-    for rents in (True, False):
-        monkeypatch.setattr(blocks, "_rents", lambda *_, rents=rents: rents)
+    for pads in (True, False):
+        monkeypatch.setattr(blocks, "_pads_to_full_block", lambda *_, pads=pads: pads)
         ends.append(jo.propagate(dynamics, LEO, 86400.0, rtol=1e-10).states)
     np.testing.assert_allclose(*ends, rtol=0, atol=1e-8)  # float32 moves it by 7e-6 km
 

@@ -85,7 +85,7 @@ class _Planner:
 
     def _floor(self) -> Any:
         dynamics = self.known.dynamics
-        floor = dynamics._floor(self.options.get("min_altitude"))
+        floor = dynamics._floor(dynamics._terms(), self.options.get("min_altitude"))
         if floor is None or not np.isfinite(floor):
             return None
         return np.asarray(_CLEARANCE * (dynamics._world.radius + floor))
