@@ -26,4 +26,4 @@ def julian_day(year: Numeric, month: Numeric, day: Numeric) -> Any:
 
 
 def date_text(mjd: float) -> str:
-    return str(np.datetime64("1858-11-17") + int(np.floor(mjd)))
+    return str(np.datetime64("1858-11-17") + np.timedelta64(int(np.floor(mjd)), "D"))
