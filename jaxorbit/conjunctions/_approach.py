@@ -20,9 +20,9 @@ from jaxorbit._core.math.elementary import horner
 from jaxorbit._core.math.roots import bracketed, slope
 from jaxorbit._core.results import Outcome, nan_unless, statuses
 from jaxorbit._core.typing import Instant, Listed, Seconds
-from jaxorbit.conjunctions._tracks import TIMES, Sources, Tracks, padded
 from jaxorbit.status import Status
 from jaxorbit.time import Epoch, EpochLike, seconds_from, single_epoch
+from jaxorbit.tracks import TIMES, Sources, Tracks, padded
 
 _DEGREE = 7  # good to a millimetre over 8 minutes of a low orbit; more would follow the rounding
 _NODES = -np.cos(np.pi * np.arange(TIMES) / (TIMES - 1))

@@ -17,10 +17,10 @@ from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Km, Listed, Seconds
 from jaxorbit.conjunctions._approach import described, indices, passages
 from jaxorbit.conjunctions._sieve import PARTS, Pairs, candidates
-from jaxorbit.conjunctions._tracks import TIMES, Sources, Tracks
 from jaxorbit.constants import YEAR
 from jaxorbit.status import Status
 from jaxorbit.time import Epoch, EpochLike, single_epoch
+from jaxorbit.tracks import TIMES, Sources, Tracks
 
 _STEP = 60.0  # s
 _STEPS = PARTS * (TIMES - 1)  # in a span

@@ -1,4 +1,4 @@
-"""The things that are screened, whatever they come from, as tracks with no jump in them."""
+"""Flights, element sets and ephemerides, as tracks with no jump in them. It is not public API."""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -129,7 +129,7 @@ class _Flights:
         times = concrete(path.times)
         if times is None or times.ndim != 1 or len(times) < _POINTS or (np.diff(times) <= 0).any():
             raise ValueError(
-                f"A trajectory to be screened needs {_POINTS} or more known, ascending times that "
+                f"The trajectory needs {_POINTS} or more known, ascending times that "
                 "all its orbits share. For others, make an ephemeris.Samples of each orbit."
             )
         self.times = times
@@ -176,15 +176,15 @@ class _Segment:
         return _lives(first, last, np.zeros(1, int), duration)
 
 
-def _flattened(sources: Any) -> Iterator[Source]:
+def flattened(sources: Any) -> Iterator[Source]:
     if isinstance(sources, Source):
         yield sources
     elif type(sources) in (list, tuple, dict):
         for source in sources.values() if isinstance(sources, dict) else sources:
-            yield from _flattened(source)
+            yield from flattened(source)
     else:
         raise TypeError(
-            "The catalog must be element sets (io.read_elements), the result of jo.propagate, "
+            "The orbits must be element sets (io.read_elements), the result of jo.propagate, "
             f"ephemerides (io.read_ephemerides), or a list of those; got {type(sources).__name__}."
         )
 
@@ -199,11 +199,12 @@ class Tracks:
     """
 
     def __init__(self, sources: Sources, epoch: Epoch) -> None:
-        given = [x for x in _flattened(sources) if not isinstance(x, sgp4.Catalog) or len(x)]
+        given = [x for x in flattened(sources) if not isinstance(x, sgp4.Catalog) or len(x)]
         centers = {getattr(x, "center", "earth") for x in given if not isinstance(x, Trajectory)}
         if len(centers) > 1:
             listed = " and ".join(sorted(centers))
-            raise ValueError(f"The objects are about {listed}; screen one body's at a time.")
+            raise ValueError(f"The objects are about {listed}; take one body's at a time.")
+        self.center = next(iter(centers), None)  # a trajectory does not say
         self.epoch = epoch
         self.frame = "TEME" if all(isinstance(x, sgp4.Catalog) for x in given) else "GCRF"
         self._parts = [self._part(source) for source in given]
