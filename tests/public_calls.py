@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from reference import EPOCH, ISS_TLE, LEO
+from reference import EPOCH, ISS_TLE, LEO, kepler_flight
 
 import jaxorbit as jo
 from jaxorbit import (
@@ -18,6 +18,7 @@ from jaxorbit import (
     analytic,
     atmosphere,
     attitude,
+    coverage,
     elements,
     entry,
     estimation,
@@ -63,6 +64,7 @@ ANGLES = {"raan": 0.4, "argp": 1.1, "nu": 2.0}
 SPIRAL = {"force": 0.4, "mass": 1000.0, "isp": 3000.0}
 FLIGHT = {"altitude": 110.0, "speed": 7.5, "flight_path_angle": -0.04, "latitude": 0.3}
 WHEEL = attitude.Wheel(0.1, 0.03, 0.03, 2.0)
+NAVIGATION = kepler_flight(elements.to_state(coverage.walker_delta(12, 3, 1, 26560.0, 0.96)), T)
 
 
 class Call(NamedTuple):
@@ -408,6 +410,21 @@ CALLS = {
         covariance=1e-6 * np.eye(6),
         times=T,
     ),
+    "coverage.beta_angle": dated(
+        partial(coverage.beta_angle, window=(DATE, DATE + 9e3)), states=LEO
+    ),
+    "coverage.dilution": call(
+        lambda minimum: coverage.dilution(NAVIGATION, STATION, epoch=DATE, minimum=minimum)[1:6],
+        minimum=-0.5,
+    ),
+    "coverage.frozen": call(lambda a, i: coverage.frozen(Classical(a, i=i)), a=7200.0, i=0.9),
+    "coverage.repeating_orbit": call(coverage.repeating_orbit, revolutions=43, days=3, i=0.9),
+    "coverage.smooth_share": call(
+        partial(coverage.smooth_share, NAVIGATION, STATION, epoch=DATE, fold=4), minimum=0.3
+    ),
+    "coverage.sun_synchronous": dated(coverage.sun_synchronous, a=7200.0, local_time=10.5),
+    "coverage.walker_delta": call(partial(coverage.walker_delta, 6, 3, 1), a=7200.0, i=0.9),
+    "coverage.walker_star": call(partial(coverage.walker_star, 6, 3, 1), a=7200.0, i=0.9),
     "estimation.look_angles": dated(partial(estimation.look_angles, STATION), states=LEO),
     "estimation.monte_carlo": single(
         lambda **given: estimation.monte_carlo(KEPLER, samples=4, **given)._replace(samples=None),
@@ -748,6 +765,14 @@ NOT_SWEPT = {
     "conjunctions.probability_3d",
     "conjunctions.screen",
     "constants.body",
+    "coverage.access",  # these seven search on the host
+    "coverage.contacts",
+    "coverage.eclipse_seasons",
+    "coverage.eclipses",
+    "coverage.grid",
+    "coverage.links",
+    "coverage.repeating_track",
+    "coverage.deploy",  # as osculating_states
     "maneuvers.disposal",  # searches on the host
     "estimation.first_orbit",  # runs on the host
     "interplanetary.porkchop",  # looks its dates up on the host, then calls transfer

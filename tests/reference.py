@@ -83,6 +83,13 @@ def distance(a, b):
     return np.linalg.norm(np.asarray(a)[..., :3] - np.asarray(b)[..., :3], axis=-1).max()
 
 
+def kepler_flight(states, times):
+    """Kepler's motion as a result of ``propagate``, which spares compiling the integrator."""
+    fields = dict.fromkeys(jo.Trajectory._fields)
+    found = {"times": times, "states": jo.kepler.propagate(states[..., None, :], times)}
+    return jo.Trajectory(**fields | found | {"status": np.zeros(states.shape[:-1], np.int32)})
+
+
 def orekit_dynamics(case):
     model = case["forces"]
     terms = [forces.PointMass(case["mu_km3_s2"])]
