@@ -11,6 +11,7 @@ from jaxorbit.io._ccsds.opm import Maneuver, Opm, read_opm
 from jaxorbit.io._ccsds.orbit_writers import write_omm, write_opm
 from jaxorbit.io._environment.gravity import read_gravity
 from jaxorbit.io._environment.ocean_tides import read_ocean_tides
+from jaxorbit.io._environment.region import read_region
 from jaxorbit.io._environment.weather import read_earth_orientation, read_space_weather
 from jaxorbit.io._ephemeris.czml import write_czml
 from jaxorbit.io._ephemeris.elements import parse_elements, read_elements
@@ -54,6 +55,7 @@ __all__ = [
     "read_ocean_tides",
     "read_oem",
     "read_opm",
+    "read_region",
     "read_sp3",
     "read_space_weather",
     "read_states",

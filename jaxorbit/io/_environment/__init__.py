@@ -1,1 +1,1 @@
-"""Gravity fields, tides, space weather and Earth orientation."""
+"""Gravity fields, tides, space weather, Earth orientation and regions."""
