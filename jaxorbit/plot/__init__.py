@@ -11,6 +11,7 @@ except ImportError:
     ) from None
 
 from jaxorbit.plot._contours import porkchop, zero_velocity
+from jaxorbit.plot._coverage import contacts, coverage
 from jaxorbit.plot._decay import decay
 from jaxorbit.plot._encounters import approaches, encounter
 from jaxorbit.plot._histories import attitude, convergence, elements, entry, spiral
@@ -21,7 +22,9 @@ from jaxorbit.plot._residuals import residuals
 __all__ = [
     "approaches",
     "attitude",
+    "contacts",
     "convergence",
+    "coverage",
     "decay",
     "elements",
     "encounter",

@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 
+from jaxorbit import data
 from jaxorbit.constants import DAY
 
 MOST_NAMED = 10  # lines in a legend; matplotlib has as many colours
@@ -16,6 +17,15 @@ def axes(given: Any, size: tuple[float, float] = (7.0, 5.5), **options: Any) -> 
     if given is not None:
         return given
     return plt.subplots(figsize=size, layout="compressed", subplot_kw=options)[1]
+
+
+def world_map(given: Any, colour: str) -> Any:
+    """Axes of longitude and latitude in degrees, with coastlines of this colour."""
+    ax = axes(given, (11.0, 5.4))
+    ax.plot(*data.arrays("coastlines")["points"].T, color=colour, linewidth=0.6)
+    ax.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
+    ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)", aspect="equal")
+    return ax
 
 
 def time_unit(times: Any) -> tuple[str, float]:

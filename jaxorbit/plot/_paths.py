@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Circle
 
-from jaxorbit import data, estimation
+from jaxorbit import estimation
 from jaxorbit._core.arguments import public
 from jaxorbit._core.typing import Convertible, Km, StateVector
 from jaxorbit._core.validate import choice
 from jaxorbit.constants import EARTH_RADIUS
-from jaxorbit.plot._axes import MOST_NAMED, arrow, axes, labels_for, legend
+from jaxorbit.plot._axes import MOST_NAMED, arrow, axes, labels_for, legend, world_map
 from jaxorbit.time import Epoch, EpochLike
 
 _BODY = "#9ecae1"
@@ -158,8 +158,7 @@ def ground_track(
         **style: for matplotlib's ``plot``.
     """
     track = estimation.ground_track(_paths(states), epoch, frame=frame)
-    ax = axes(ax, (11.0, 5.4))
-    ax.plot(*data.arrays("coastlines")["points"].T, color="0.55", linewidth=0.6)
+    ax = world_map(ax, "0.55")
     labels = labels_for(names, len(track.latitude), "Object")
     for latitude, longitude, label in zip(*np.degrees(track[:2]), labels, strict=True):
         x, y = _cut_at_the_date_line(longitude, latitude)
@@ -168,8 +167,6 @@ def ground_track(
             arrow(ax, np.where(abs(x) < 180, x, np.nan), y, line.get_color())
             ax.scatter(x[0], y[0], edgecolors=line.get_color(), **_START)
     _key_for_starts(ax, len(labels))
-    ax.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30))
-    ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)", aspect="equal")
     ax.set_title(f"Ground tracks, {_span(Epoch(epoch))}")
     ax.grid(alpha=0.25)
     legend(ax)

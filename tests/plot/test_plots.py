@@ -1,7 +1,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from reference import EPOCH, LEO
+from reference import EPOCH, LEO, kepler_flight
 
 import jaxorbit as jo
 from jaxorbit import plot
@@ -22,6 +22,26 @@ def test_paths_draw_the_states_on_the_axes_given():
     np.testing.assert_array_equal(plot.orbit_3d(states).lines[0].get_data_3d(), states.T[:3])
     coast, track = plot.ground_track(states, jo.Epoch(EPOCH) + TIMES).lines
     assert len(coast.get_xdata()) > 5000 and np.nanmax(abs(np.diff(track.get_xdata()))) < 10
+
+
+@pytest.mark.slow
+def test_a_map_has_each_points_figure_at_its_place_and_a_timeline_each_contact():
+    path = kepler_flight(LEO, TIMES)
+    corners = [[150, -70], [230, -70], [230, 10], [150, 10], [150, -70]]
+    for region in (None, {"type": "Polygon", "coordinates": [corners]}):
+        found = jo.coverage.access(path, jo.coverage.grid(300, region), epoch=EPOCH)
+        (image,) = plot.coverage(found).images
+        west, east, south, north = image.get_extent()
+        rows, columns = image.get_array().shape
+        x = (np.degrees(found.longitude) - west) % 360 / (east - west) * columns
+        y = (np.degrees(found.latitude) - south) / (north - south) * rows
+        drawn = image.get_array()[y.astype(int), x.astype(int)]
+        assert found.share.max() > 0 and (east - west < 100) == bool(region)
+        np.testing.assert_allclose(drawn.filled(np.nan), 100 * found.share)
+    contacts = jo.coverage.contacts(path, jo.coverage.grid(20), epoch=EPOCH)
+    bars = np.array([bar.vertices for bar in plot.contacts(contacts).collections[0].get_paths()])
+    np.testing.assert_allclose(3600 * bars[:, 1, 0], contacts.end)
+    np.testing.assert_allclose(bars[:, :4, 1].mean(axis=1), contacts.point, atol=0.35)
 
 
 def test_histories():
