@@ -14,6 +14,7 @@ import typer
 import jaxorbit
 from jaxorbit.cli._commands.assess import assess
 from jaxorbit.cli._commands.convert import convert
+from jaxorbit.cli._commands.coverage import coverage
 from jaxorbit.cli._commands.doctor import doctor
 from jaxorbit.cli._commands.fit import fit
 from jaxorbit.cli._commands.fit_tle import fit_tle
@@ -59,6 +60,7 @@ command: Any
 for command in (
     propagate,
     passes,
+    coverage,
     screen,
     assess,
     lifetime,

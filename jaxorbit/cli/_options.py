@@ -29,6 +29,14 @@ def writable(path: Path | None, source: Path | None = None) -> Path | None:
     return path
 
 
+def writable_table(path: Path | None, sources: Sequence[Path | None]) -> None:
+    """``writable``, for a CSV."""
+    if path and path.suffix.lower() != ".csv":
+        raise ValueError(f"The output must end in .csv; got {path.name}.")
+    for source in sources:
+        writable(path, source)
+
+
 def _drawable(path: Path | None) -> Path | None:
     if path and path.suffix.lower() not in _PICTURES:
         raise ValueError(f"--plot must end in .png, .svg or .pdf; got {path.name}.")
@@ -56,6 +64,10 @@ Objects = Annotated[
     list[str] | None, Option("--object", help="Keep only this name or number; may be repeated.")
 ]
 SkipBad = Annotated[bool, Option("--skip-bad", help="Warn about a bad row instead of stopping.")]
+Stations = Annotated[
+    list[Path] | None,
+    Option(help="SINEX, or a table of name, latitude, longitude, altitude; may be repeated."),
+]
 Checksums = Annotated[bool, Option(help="Verify the checksums of TLEs.")]
 
 _SECONDS = {
@@ -87,6 +99,13 @@ def seconds(text: str, name: str) -> float:
                 raise ValueError(f"{name} is {text}, over the limit of {_LONGEST_YEARS:,} years.")
             return -total if text.strip().startswith("-") else total
     raise ValueError(f"{name} is {text!r}; write a time like 90s, 10m, 1.5h or 1h30m.")
+
+
+def window(duration: str) -> float:
+    """The seconds of a ``--duration`` that must look ahead."""
+    if (span := seconds(duration, "--duration")) <= 0:
+        raise ValueError("--duration must be positive.")
+    return span
 
 
 def fields(text: str, name: str, layout: str) -> list[float]:

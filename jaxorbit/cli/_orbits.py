@@ -126,7 +126,7 @@ def warn_of_first_states(source: Source, *, first: bool = False) -> None:
         warn("The file holds ephemerides; only each object's first state is used.")
 
 
-def warn_of_age(orbits: Orbits, start: Epoch, duration: float) -> None:
+def warn_of_age(orbits: Orbits | list[Samples], start: Epoch, duration: float) -> None:
     """Say so if SGP4 is asked for times far from its element sets' epochs."""
     if not isinstance(orbits, Catalog):
         return

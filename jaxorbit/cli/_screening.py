@@ -13,6 +13,7 @@ from jaxorbit.cli import _orbits
 from jaxorbit.cli._job.store import Store, fingerprint, resumable
 from jaxorbit.cli._options import ignored
 from jaxorbit.cli._report import write_table
+from jaxorbit.cli._sources import held_in, propagated, track_labels
 from jaxorbit.conjunctions import Found, Screening, Search, joined, lost_notice
 from jaxorbit.ephemeris import by_object
 from jaxorbit.io import Source, States, digests_of_reads
@@ -21,28 +22,13 @@ from jaxorbit.time import Epoch
 _Span = tuple[str, Epoch, Epoch]
 _MOST_NAMED = 5
 _SPANS = 2  # in a saved chunk, of an hour each
-_STEP = 120.0  # s between the states of an integrated orbit, which are then good to a millimetre
-
-
-def _read(source: Source, checksums: bool) -> Any:
-    """Element sets, states, or a list of segments."""
-    if source.holds_ephemerides and any(len(x.times) > 1 for x in source.ephemerides):
-        return [segment for track in _orbits.tracks(source, None) for segment in track]
-    return _orbits.read(source, None, checksums or source.kind != "tle")
-
-
-def _labels(held: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The id and the name of each track."""
-    if isinstance(held, list):
-        return np.array([x.designator for x in held]), np.array([x.name for x in held])
-    return _orbits.labels(held)
 
 
 def _protected(held: list[Any], primaries: Sequence[str] | None) -> list[Any]:
     """Those parts of the files that hold the primaries; all of them if there are none."""
     if not primaries:
         return held
-    ids, names = zip(*map(_labels, held), strict=True)
+    ids, names = zip(*map(track_labels, held), strict=True)
     wanted = np.zeros(sum(map(len, ids)), bool)
     wanted[_orbits.matching(np.concatenate(ids), np.concatenate(names), primaries)] = True
     each = map(np.flatnonzero, np.split(wanted, np.cumsum(list(map(len, ids)))[:-1]))
@@ -83,14 +69,6 @@ def _warn_of_unscreened(spans: list[_Span], start: Epoch, duration: float) -> No
         )
 
 
-def _propagated(orbits: States, epoch: Epoch, duration: float) -> jo.Trajectory:
-    _orbits.require_earth(orbits.center)
-    times = _orbits.grid(duration, min(_STEP, duration / 4))
-    start = 0.0 if orbits.epoch is None else orbits.epoch - epoch
-    dynamics = jo.Dynamics(jo.forces.Gravity(), epoch=epoch)
-    return jo.propagate(dynamics, orbits.states, times, start=start)
-
-
 class Job:
     def __init__(
         self,
@@ -108,7 +86,7 @@ class Job:
             sources = [Source(file, skip_bad=skip_bad) for file in files]
         if not checksums and all(source.kind != "tle" for source in sources):
             ignored(["no_checksums"], "on a file that is not of TLEs")
-        held = [_read(source, checksums) for source in sources]
+        held = [held_in(source, None, checksums) for source in sources]
         protected = _protected(held, primaries)
         spans = _spans(protected)
         self.epoch = Epoch(epoch) if epoch else _start(protected, spans)
@@ -116,7 +94,7 @@ class Job:
         for orbits in held:
             _orbits.warn_of_age(orbits, self.epoch, duration)
         catalog = [
-            _propagated(x, self.epoch, duration) if isinstance(x, States) else x for x in held
+            propagated(x, self.epoch, duration) if isinstance(x, States) else x for x in held
         ]
         self._search = Search(catalog, duration, self.epoch, threshold)
         self.ids, self.names = self._labels(held)
@@ -125,7 +103,7 @@ class Job:
 
     def _labels(self, held: list[Any]) -> tuple[np.ndarray, np.ndarray]:
         """Each object's id and name, which are those of its first track."""
-        ids, names = map(np.concatenate, zip(*map(_labels, held), strict=True))
+        ids, names = map(np.concatenate, zip(*map(track_labels, held), strict=True))
         firsts = np.unique(self._search.tracks.owners, return_index=True)[1]
         return ids[firsts], names[firsts]
 

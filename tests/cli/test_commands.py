@@ -11,7 +11,7 @@ from reference import EPOCH, ISS_TLE, LEO, OREKIT, distance
 
 import jaxorbit as jo
 
-COMMANDS = ["propagate", "passes", "convert", "fit-tle", "lambert", "porkchop"] + [
+COMMANDS = ["propagate", "passes", "coverage", "convert", "fit-tle", "lambert", "porkchop"] + [
     f"maneuver {name}"
     for name in (
         "hohmann",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxorbit.cli._options import FORMATS, Checksums, Json, Plot, SkipBad, seconds, writable
+from jaxorbit.cli._options import FORMATS, Checksums, Json, Plot, SkipBad, window, writable_table
 from jaxorbit.cli._report import picture, report, rows_of
 
 
@@ -39,13 +39,8 @@ def screen(
     """
     from jaxorbit.cli import _screening
 
-    span = seconds(duration, "--duration")
-    if span <= 0:
-        raise ValueError("--duration must be positive.")
-    if output and output.suffix.lower() != ".csv":
-        raise ValueError(f"The output must end in .csv; got {output.name}.")
-    for file in files:
-        writable(output, file)
+    span = window(duration)
+    writable_table(output, files)
     job = _screening.Job(files, span, epoch, threshold, primary, skip_bad, checksums)
     found = job.run(output)
     columns = {key: values[:top] for key, values in job.ranked(found).items()}

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from jaxorbit.cli import _force_options as forces
-from jaxorbit.cli._options import Json, Plot, SkipBad
+from jaxorbit.cli._options import Json, Plot, SkipBad, Stations
 
 ESTIMATED = {
     "cd": ("Drag.cd",),
@@ -28,10 +28,7 @@ class Options:
         list[Path],
         Argument(help="CCSDS TDM, ILRS CRD, a table of observations, or an OEM or SP3 to fit."),
     ]
-    stations: Annotated[
-        list[Path] | None,
-        Option(help="SINEX, or a table of name, latitude, longitude, altitude; may be repeated."),
-    ] = None
+    stations: Stations = None
     target: Annotated[
         str | None, Option("--object", help="Which one, if the files track several.")
     ] = None
