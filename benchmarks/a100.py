@@ -13,12 +13,13 @@ from unittest import mock
 
 import jax
 import numpy as np
-from common import DAY, full_model, gravity, low_orbits, show
+from common import DAY, EPOCH, full_model, gravity, low_orbits, show
 from jax import lax
 from jax.experimental import topologies
 from jax.sharding import SingleDeviceSharding
 
 import jaxorbit as jo
+from jaxorbit.coverage import _cull, _search
 
 logging.getLogger("jax").setLevel(logging.CRITICAL)  # the plugin complains that there is no driver
 jax.config.update("jax_platforms", "cpu")
@@ -59,8 +60,21 @@ def cards(count=1):
 
 def compiled(function, *args, sharding=None):
     sharding = sharding or SingleDeviceSharding(cards()[0])
-    args = jax.tree.map(lambda x: jax.ShapeDtypeStruct(np.shape(x), float, sharding=sharding), args)
+    args = jax.tree.map(np.asarray, args)
+    args = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), args)
     return jax.jit(function).lower(*args).compile({"xla_gpu_autotune_level": 0})
+
+
+def coverage_kernels():
+    """Each kernel of a search under every kind of condition, with the arguments that it gets."""
+    kernels = (_search, "judge"), (_search, "locate"), (_cull, "in_reach")
+    path = jo.propagate(jo.Dynamics(jo.forces.Zonal()), low_orbits(8), np.linspace(0, DAY, 721))
+    sensor, mask = jo.coverage.Rectangle(0.5, 0.9), jo.coverage.Horizon([0, 3], [0.1, 0.2])
+    conditions = {"sensor": sensor, "horizon": mask, "sun_above": 0.0, "max_range": 2000.0}
+    with contextlib.ExitStack() as stack:
+        spies = [stack.enter_context(mock.patch.object(*x, wraps=getattr(*x))) for x in kernels]
+        jo.coverage.access(path, jo.coverage.grid(100), epoch=EPOCH, **conditions)
+    return [(getattr(*x), *spy.call_args.args) for x, spy in zip(kernels, spies, strict=True)]
 
 
 def library_calls(program):

@@ -63,6 +63,7 @@ def test_the_work_of_a_step():
     [
         "fly(full_model()), low_orbits(8)",
         "fly(J2, formulation='averaged'), low_orbits(8)",
+        *(f"*a100.coverage_kernels()[{k}]" for k in range(3)),
         "burn, low_orbits(1)[0]",
         "fly(J2, devices=(two := a100.cards(2))), low_orbits(9), sharding=jax.NamedSharding("
         "jax.sharding.Mesh(np.array(two), ('orbits',)), jax.sharding.PartitionSpec())",
@@ -71,6 +72,7 @@ def test_the_work_of_a_step():
             for name in (
                 "attitude.propagate",
                 "conjunctions.probability",
+                "coverage.smooth_share",
                 "estimation.fit",
                 "lambert.solve",
                 "rocket.ascent",
