@@ -65,6 +65,7 @@ nav:
       - orbit-determination.md
       - optimisation.md
       - conjunctions.md
+      - coverage.md
       - long-flights.md
       - toolbox.md
       - formats.md

@@ -24,6 +24,7 @@ HALF_A_MINUTE = (
     "landing_footprint.py",
     "low_thrust.py",
     "halo.py",
+    "regional_constellation.py",
 )
 
 
