@@ -28,6 +28,7 @@ def mixed_operations(vector, number, own, common):
         jnp.concatenate([matrix[::2].ravel(), jnp.where(own > 0, looped, chosen), jnp.ones(1)]),
         jnp.tile(vector, 7).sum() + matrix.max() + jnp.sum(vector > 0),
         own[1] * common[0],
+        jnp.searchsorted(np.linspace(-3, 3, 40), number, method="compare_all") + 1,
         common.sum(),
     ]
 
@@ -43,6 +44,7 @@ def test_lanewise_evaluation_is_vmap(nodes, lanes):
     mapped = jax.jit(jax.vmap(over_lanes, (0, 0, None, None)))(vector, number[:, 0], own[0], common)
     for found, expected in zip(ours(vector, number, own, common), mapped, strict=True):
         np.testing.assert_allclose(np.broadcast_to(found, expected.shape), expected, rtol=1e-12)
+        assert found.dtype == expected.dtype
 
 
 def plain(kind):

@@ -115,7 +115,7 @@ def _summed(equation: JaxprEqn, values: Sequence[_Value], shape: tuple[int, ...]
     array = values[0].array
     for axis in sorted((axis + 1 for axis in equation.params["axes"]), reverse=True):
         if not 0 < array.shape[axis] <= _SHORT_SUM:
-            array = array.sum(axis)
+            array = array.sum(axis, dtype=array.dtype)
             continue
         terms = [lax.index_in_dim(array, k, axis, False) for k in range(array.shape[axis])]
         array = functools.reduce(lax.add, terms)
