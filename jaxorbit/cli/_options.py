@@ -64,6 +64,8 @@ Objects = Annotated[
     list[str] | None, Option("--object", help="Keep only this name or number; may be repeated.")
 ]
 SkipBad = Annotated[bool, Option("--skip-bad", help="Warn about a bad row instead of stopping.")]
+Start = Annotated[str | None, Option(help="UTC start; by default the file's latest epoch.")]
+Ahead = Annotated[str, Option(help="How far ahead to look.")]
 Stations = Annotated[
     list[Path] | None,
     Option(help="SINEX, or a table of name, latitude, longitude, altitude; may be repeated."),

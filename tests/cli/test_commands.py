@@ -38,7 +38,8 @@ def test_help_does_not_import_jax():
 
 
 @pytest.mark.parametrize(
-    "command", [pytest.param(c, marks=[pytest.mark.slow] * (c == "fit-tle")) for c in COMMANDS]
+    "command",
+    [pytest.param(c, marks=[pytest.mark.slow] * (c in ("fit-tle", "coverage"))) for c in COMMANDS],
 )
 def test_the_example_in_each_help_runs_and_draws(run, command, tmp_path):
     text = run(f"{command} --help")

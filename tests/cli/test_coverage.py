@@ -15,6 +15,7 @@ def rows(name):
     return list(csv.DictReader(Path(name).read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_passes_and_coverage_agree_on_a_file_of_stations(run):
     Path("sites.csv").write_text(SITES)
     alone = run("passes stations.tle --latitude 47.88 --longitude 11.08 --altitude 0.6 --json")

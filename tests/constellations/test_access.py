@@ -50,6 +50,7 @@ def assert_matches(found, is_seen, fold=1):
     assert (found.most_in_view >= count.max(axis=1)).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.floats(-0.2, 0.7), st.integers(1, 2))
 def test_access_is_that_of_a_scan(minimum, fold):
@@ -88,6 +89,7 @@ def test_a_pass_of_a_fiftieth_of_a_second_is_found():
     assert 0.002 < grazing.end[own] - grazing.start[own] < 0.1
 
 
+@pytest.mark.slow
 def test_contacts_are_the_passes_of_estimation():
     site = Station(0.7, 0.3, 0.5)
     found = coverage.contacts(flight(STATES), site, epoch=DATE, minimum=0.1)
@@ -120,6 +122,7 @@ def test_the_bounds_hold_between_the_ends(seed):
     assert not margin.is_monotone[0] or len(set(np.sign(np.diff(values)))) == 1
 
 
+@pytest.mark.slow
 def test_figures_by_latitude_and_over_all():
     points = coverage.grid(300)
     found = coverage.access(flight(STATES), points, epoch=DATE, minimum=0.3)
@@ -135,6 +138,7 @@ def test_figures_by_latitude_and_over_all():
     assert len(found.to_pandas()) == 300
 
 
+@pytest.mark.slow
 def test_bad_points_and_lost_satellites_leave_the_rest_alone():
     path = flight(STATES)
     sound = coverage.access(flight(STATES[1:]), POINTS, epoch=DATE)

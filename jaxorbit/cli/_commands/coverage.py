@@ -9,11 +9,13 @@ from typer import Argument, Option
 import jaxorbit as jo
 from jaxorbit.cli._options import (
     FORMATS,
+    Ahead,
     Checksums,
     Json,
     Objects,
     Plot,
     SkipBad,
+    Start,
     Stations,
     fields,
     ignored,
@@ -95,10 +97,8 @@ def coverage(
     ] = None,
     sun_below: Annotated[float | None, Option(help="Its greatest, degrees.")] = None,
     fold: Annotated[int, Option(min=1, help="How many satellites are needed at once.")] = 1,
-    epoch: Annotated[
-        str | None, Option(help="UTC start; by default the file's latest epoch.")
-    ] = None,
-    duration: Annotated[str, Option(help="How far ahead to look.")] = "1d",
+    epoch: Start = None,
+    duration: Ahead = "1d",
     objects: Objects = None,
     output: Annotated[
         Path | None, Option("--output", "-o", help="Write each point's figures to this CSV.")

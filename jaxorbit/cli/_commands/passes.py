@@ -7,12 +7,14 @@ from typer import Option
 
 import jaxorbit as jo
 from jaxorbit.cli._options import (
+    Ahead,
     Checksums,
     File,
     Json,
     Objects,
     Plot,
     SkipBad,
+    Start,
     Stations,
     ignored,
     radians,
@@ -42,10 +44,8 @@ def passes(
     altitude: Annotated[float, Option(help="Above the ellipsoid, km.")] = 0.0,
     stations: Stations = None,
     min_elevation: Annotated[float, Option(help="Degrees.")] = 10.0,
-    epoch: Annotated[
-        str | None, Option(help="UTC start; by default the file's latest epoch.")
-    ] = None,
-    duration: Annotated[str, Option(help="How far ahead to look.")] = "1d",
+    epoch: Start = None,
+    duration: Ahead = "1d",
     objects: Objects = None,
     output: Annotated[
         Path | None, Option("--output", "-o", help="Write the passes to this CSV.")

@@ -5,13 +5,22 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxorbit.cli._options import FORMATS, Checksums, Json, Plot, SkipBad, window, writable_table
+from jaxorbit.cli._options import (
+    FORMATS,
+    Ahead,
+    Checksums,
+    Json,
+    Plot,
+    SkipBad,
+    window,
+    writable_table,
+)
 from jaxorbit.cli._report import picture, report, rows_of
 
 
 def screen(
     files: Annotated[list[Path], Argument(help=f"One or more. {FORMATS}.")],
-    duration: Annotated[str, Option(help="How far ahead to look.")] = "1d",
+    duration: Ahead = "1d",
     epoch: Annotated[
         str | None,
         Option(help="UTC start; by default that of the primaries, or of the ephemerides."),
