@@ -152,14 +152,11 @@ class _Reader:
 
     def _is_likely(self, first: Rows, unit: str) -> bool:
         """Whether the numbers bear out a unit that free text names."""
-        largest = dict.fromkeys(("length", "speed", "angle", "number"), 0.0)
-        for name in self.six:
-            kind = _NUMBERS[name][0]
-            largest[kind] = np.nanmax(abs(first.values(name, optional=True)), initial=largest[kind])
+        largest = first.largest({name: _NUMBERS[name][0] for name in self.six})
         radius = self.body.radius if self.body else constants.BODIES["sun"].radius
         likely = likely_units(largest, _FAR * radius)
         likely |= {"ms"} if "m" in likely else set()
-        likely |= {"au", "aud"} if largest["length"] < 1000 else set()
+        likely |= {"au", "aud"} if largest.get("length", 0.0) < 1000 else set()
         return unit in likely
 
     def _size(self, rows: Rows, name: str) -> tuple[Any, Any]:

@@ -99,6 +99,13 @@ class Rows(Records):
         cells = ["0" if skipped else cell for cell, skipped in zip(cells, empty, strict=True)]
         return np.where(empty, math.nan, self.numbers(cells, name, self.table.number, plain=plain))
 
+    def largest(self, kinds: Mapping[str, str]) -> dict[str, float]:
+        """The greatest size of each kind of value, in the columns whose kinds are given."""
+        found = dict.fromkeys(kinds.values(), 0.0)
+        for name, kind in kinds.items():
+            found[kind] = np.nanmax(abs(self.values(name, optional=True)), initial=found[kind])
+        return found
+
 
 class Table:
     """The rows under a header that has one of the ``layouts``, which are sets of columns.

@@ -132,11 +132,7 @@ class _Reader:
 
     def _is_likely(self, first: Rows, unit: str) -> bool:
         """Whether the numbers bear out a unit that free text names."""
-        largest: dict[str, float] = {}
-        for name in self.names:
-            kind = _OBSERVED[name][0]
-            values = abs(first.values(name, optional=True))
-            largest[kind] = np.nanmax(values, initial=largest.get(kind, 0.0))
+        largest = first.largest({name: _OBSERVED[name][0] for name in self.names})
         return unit in plausible.likely_units(largest, plausible.BEYOND_THE_MOON / 2)
 
     def unit(self, name: str) -> str:
