@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from jaxorbit.cli._options import FORMATS, Checksums, Json, Objects, Plot, SkipBad, writable
+from jaxorbit.cli._options import FORMATS, Checksums, Json, Objects, Plot, SkipBad, writable_table
 from jaxorbit.cli._report import picture, report, write_table
 
 ORBIT = "perigee,apogee,i[,raan,argp]"
@@ -55,9 +55,7 @@ def lifetime(
         raise ValueError(f"Give a file of orbits, or --orbit {ORBIT}.")
     if not 0 < limit <= horizon <= 300:
         raise ValueError("--limit must be positive, and --horizon from there to 300 years.")
-    if output and output.suffix.lower() != ".csv":
-        raise ValueError(f"The output must end in .csv; got {output.name}.")
-    writable(output, file)
+    writable_table(output, [file])
     craft = Craft(mass, area, cd, cr)
     if file is None:
         fleet = from_option(orbit or "", ORBIT, epoch, craft)
