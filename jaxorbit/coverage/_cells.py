@@ -85,8 +85,9 @@ class Satellites:
     def __init__(self, sources: Sources, epoch: EpochLike, duration: Seconds | None) -> None:
         given = list(flattened(sources))
         date = single_epoch(epoch, "coverage")
-        self.start, self.span = _window(known(given), date, duration)
-        _require_earth(known(given))
+        plain = known(given)
+        self.start, self.span = _window(plain, date, duration)
+        _require_earth(plain)
         self.epoch = date + self.start
         given = [
             x._replace(times=x.times - self.start) if isinstance(x, Trajectory) else x
