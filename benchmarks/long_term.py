@@ -9,7 +9,6 @@ from common import DAY, EPOCH, best, once, peak_gigabytes, show
 
 import jaxorbit as jo
 from jaxorbit import atmosphere, forces
-from jaxorbit._core.backend.workers import small_batches
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from long_term_cases import LONG_TERM, dynamics_of, flown  # noqa: E402
@@ -23,9 +22,8 @@ def averaged(names=LONG_TERM):
     """Errors and times on Orekit's cases. DSST's times are stored ones, from another machine."""
     for name in names:
         case = LONG_TERM[name]
-        with small_batches():  # or the second call would compile a program for one orbit
-            path, errors = flown(case)
-            seconds = once(lambda case=case: flown(case)[0])
+        path, errors = flown(case)
+        seconds = once(lambda case=case: flown(case)[0])
         text = f"{seconds:.2f} s (DSST {case['dsst']['cpu_s']} s); a, e, i out by "
         text += ", ".join(f"{error:.1e}" for error in errors) + f" (DSST {case['dsst']['error']})"
         if path.status == jo.Status.IMPACT:

@@ -29,7 +29,6 @@ if "JAXORBIT_CACHE" not in os.environ:
 
 import jaxorbit  # noqa: E402, F401  (turns on float64 before any test imports JAX)
 from jaxorbit._core import edits  # noqa: E402
-from jaxorbit._core.backend import workers  # noqa: E402
 from jaxorbit._core.backend.batching import (  # noqa: E402
     blocks,
     gpu,  # noqa: E402
@@ -40,7 +39,6 @@ gc.set_threshold(50_000)  # the suite keeps millions of JAX's objects alive
 # Unoptimised code is too slow to fly one orbit in a full block, so two sizes are compiled.
 if not os.environ.get("JAXORBIT_TEST_DEFAULT_XLA"):
     blocks._NARROW_BLOCKS = (8,)
-    workers.only_small_batches = True
     gpu._LEAST = 8
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from jaxorbit._core import slips, units
+from jaxorbit._core import edits, slips, units
 from jaxorbit._core.backend.compile import host
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.typing import Role, Unit
@@ -106,17 +106,19 @@ def public(function: F) -> F:
     order = [name for name, p in signature.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
     defaults = {name: p.default for name, p in signature.items() if p.default is not p.empty}
 
-    allowance = host.allowance()
+    allowance = host.Allowance()
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         named = dict(zip(order, args, strict=False))
         named = {k: _admitted(value, k, parameters.get(k)) for k, value in named.items()}
         kwargs = {k: _admitted(value, k, parameters.get(k)) for k, value in kwargs.items()}
+        if is_users := _called_by_user():
+            edits.user_has_run()
         with host.on_host(allowance):
             result = function(*named.values(), *args[len(named) :], **kwargs)
         # Afterwards, so that a value which is refused gives only its error.
-        if _called_by_user():
+        if is_users:
             given = named | kwargs
             with np.errstate(all="ignore"):
                 found = _slips(given, parameters, _mu_of(given, defaults))

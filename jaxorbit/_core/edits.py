@@ -7,10 +7,12 @@ process neither reads nor writes the cache. This module imports nothing heavy.
 
 import contextlib
 import importlib
+import math
 import operator
 import os
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from types import ModuleType
@@ -21,12 +23,14 @@ from jaxorbit.exceptions import JaxorbitWarning
 PACKAGE = os.path.dirname(os.path.dirname(__file__))
 # These choose how a program is compiled, run or reported, and put nothing into its arithmetic.
 _UNWATCHED = ("jaxorbit._core.backend.", "jaxorbit._core.edits", "jaxorbit.cli")
+_RECENT = 0.2  # s
 _PLAIN_CONTENT = (dict, list, set)
 
 _lock = threading.RLock()
 _files_at_import: dict[str, tuple[int, int]] = {}
 _contents: dict[str, tuple[object, object]] = {}  # classes and containers, with what they held
 _first_edit: str | None = None
+_looked_at = -math.inf
 
 
 def _stamps(folder: str, prefix: str) -> Iterator[tuple[str, tuple[int, int]]]:
@@ -139,3 +143,18 @@ def first_edit() -> str | None:
             if _has_changed(thing, content):
                 _note(f"{name} was changed")
         return _first_edit
+
+
+def user_has_run() -> None:
+    """Say that the user's code has had a chance to change something."""
+    global _looked_at
+    _looked_at = -math.inf
+
+
+def first_edit_seen() -> str | None:
+    """``first_edit``, which takes milliseconds, asked only now and then within one call."""
+    global _looked_at
+    if time.monotonic() > _looked_at + _RECENT:
+        first_edit()
+        _looked_at = time.monotonic()
+    return _first_edit

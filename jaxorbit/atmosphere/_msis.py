@@ -6,7 +6,7 @@ He, O, N2, O2, Ar, H, N.
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from jaxorbit import data
 from jaxorbit._core.arguments import public
+from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.backend.xla.fusion import concatenate, fold, materialize
 from jaxorbit._core.math import elementary
 from jaxorbit._core.math.elementary import log
@@ -29,7 +30,7 @@ from jaxorbit.atmosphere._msis_profiles import (
     dissociation,
     middle_atmosphere,
 )
-from jaxorbit.atmosphere._msis_waves import YEARLY, Waves
+from jaxorbit.atmosphere._msis_waves import YEARLY, Basis, Waves
 from jaxorbit.atmosphere._us76 import US76
 from jaxorbit.time import EpochLike
 
@@ -78,14 +79,8 @@ def _each(values: np.ndarray, like: Array) -> np.ndarray:
     return values.reshape((-1,) + (1,) * like.ndim)
 
 
-def _summed(terms: Callable[[Any], Array], is_rough: Array | None) -> Array:
-    """``terms(dtype)``, in float32 at the points where the density may be rough."""
-    if is_rough is None:
-        return terms(float)
-    single = terms(np.float32).astype(float)
-    return lax.cond(
-        is_rough.all(), lambda: single, lambda: jnp.where(is_rough, single, terms(float))
-    )
+def _lower_waves(rows: np.ndarray, waves: Waves) -> Array:
+    return waves.lower(rows, waves.activity(data.arrays("nrlmsise00")["pd"][3]))
 
 
 class _Gases(NamedTuple):
@@ -101,7 +96,8 @@ class _Column:
         ptm = c["ptm"]
         z = place.altitude
         self.place = place
-        self.weather = weather
+        self.basis = Basis.at(place, weather)
+        self.rough_basis = None if is_rough is None else self.basis.in_float32()
         self.is_rough = is_rough
         self.base = ptm[5]
         self.joint = c["pdl"][1, 15]  # above this the profile is Bates's
@@ -111,7 +107,7 @@ class _Column:
         self.earth = Earth(gravity, 2e-5 * gravity / (3.085462e-6 + 2.27e-9 * cos2))
 
         rows = np.vstack([c["pd"], c["pt"], c["ps"]])
-        upper = _summed(lambda dtype: Waves(place, weather, dtype).upper(rows), is_rough)
+        upper = self._summed(lambda waves: waves.upper(rows))
         self.exosphere = ptm[0] * c["pt"][0] * (1 + jnp.where(z > self.joint, upper[9], 0.0))
         self.near = ptm[1] * c["pd"][3, 0] * (1 + upper[3])
         slope = ptm[3] * c["ps"][0] * (1 + jnp.where(z > 72.5, upper[10], 0.0))
@@ -123,9 +119,16 @@ class _Column:
     def _bates(self, z: Array) -> tuple[Array, Array]:
         return bates(self.earth, z, self.base, self.exosphere, self.near, self.shape)
 
-    def _lower_waves(self, rows: np.ndarray, dtype: Any = float) -> Array:
-        waves = Waves(self.place, self.weather, dtype)
-        return waves.lower(rows, waves.activity(data.arrays("nrlmsise00")["pd"][3]))
+    def _summed(self, terms: Callable[[Waves], Array]) -> Array:
+        """The terms, in float32 at the points where the density may be rough."""
+        if self.is_rough is None or self.rough_basis is None:
+            return terms(Waves(self.basis))
+        is_rough, single = self.is_rough, terms(Waves(self.rough_basis)).astype(float)
+        return lax.cond(
+            is_rough.all(),
+            lambda: single,
+            lambda: jnp.where(is_rough, single, terms(Waves(self.basis))),
+        )
 
     def _diffusive(self, cooling: Array, depth: Array) -> tuple[Array, Array]:
         """Each gas as if it had settled by its own weight, and what dissociation adds."""
@@ -146,7 +149,7 @@ class _Column:
         ptm = c["ptm"]
         z = self.place.altitude
         rows = np.vstack([c["ptl"], c["pma"][8]])
-        lower = _summed(functools.partial(self._lower_waves, rows), self.is_rough)
+        lower = self._summed(functools.partial(_lower_waves, rows))
         varied = jnp.where(z < 300, lower, 0.0)
         nodes = [ptm[k] * c["ptl"][n, 0] / (1 - varied[n]) for n, k in enumerate((6, 2, 7, 4))]
         gradient = ptm[8] * c["pma"][8, 0] * (1 + varied[4]) / (1 - varied[3]) ** 2
@@ -192,7 +195,7 @@ class _Column:
 
         def with_lower_air() -> _Gases:
             """Under 72.5 km the air passes, over 10 km, to being fully mixed."""
-            middle = self._lower_waves(c["pma"])
+            middle = _lower_waves(c["pma"], Waves(self.basis))
             cold, column = materialize(middle_atmosphere(self.earth, z, middle, bottom, gradient))
             share = jnp.clip((z - 62.5) / 10, 0.0, 1.0)
             nitrogen = jnp.exp(mixed[_N2] - mean_mass * column) * bottom / cold
@@ -218,6 +221,7 @@ class _Column:
         return number * (z >= 72.5)
 
 
+@part
 def _evaluate(place: Place, weather: tuple[Array, ...], is_rough: Array | None = None) -> MSISAir:
     column = _Column(place, weather, is_rough)
     z = place.altitude

@@ -4,7 +4,7 @@ Each takes many rows of coefficients at once, and returns one result a row on a 
 """
 
 import functools
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,34 +33,65 @@ def _wave(phase: Phase, lag: np.ndarray) -> Array:
     return phase[1] * np.cos(lag) + phase[0] * np.sin(lag)
 
 
+# The orders and degrees of the associated Legendre functions that the model uses.
+_LEGENDRE = [(order, degree) for order in range(4) for degree in range(max(order, 1), 8)]
+
+
+@functools.cache
+def _legendre_powers() -> np.ndarray:
+    """``(powers, functions)``: their polynomials in the sine of the latitude."""
+    table = np.zeros((_LEGENDRE[-1][1] + 1, len(_LEGENDRE)))
+    for k, (order, degree) in enumerate(_LEGENDRE):
+        powers = legendre.leg2poly(legendre.Legendre.basis(degree).deriv(order).coef)
+        table[: len(powers), k] = powers
+    return table
+
+
+class Basis(NamedTuple):
+    """What depends on the place and the weather, and serves every row of coefficients."""
+
+    legendre: Array  # a row for each of ``_LEGENDRE``
+    longitude: Phase
+    universal: Phase
+    local: Phase
+    year: Phase
+    weather: tuple[Array, Array, Array]  # the day's flux over its mean, that over 150, and Ap
+
+    @classmethod
+    def at(cls, place: Place, weather: tuple[Array, ...]) -> "Basis":
+        # One kernel for all the functions, since each kernel takes long to compile.
+        column = (-1,) + (1,) * place.altitude.ndim
+        orders = np.reshape([order for order, _ in _LEGENDRE], column)
+        sine, cosine = materialize((place.sin_lat, place.cos_lat))
+        table = elementary.horner([row.reshape(column) for row in _legendre_powers()], sine)
+        table *= jnp.where(orders % 2 == 1, cosine, 1.0) * jnp.where(orders > 1, cosine**2, 1.0)
+        f107, mean, ap = weather
+        seconds, longitude = materialize((place.seconds, (place.sin_lon, place.cos_lon)))
+        universal = elementary.sincos(_SECONDLY * seconds)
+        local = _sum_of(elementary.sincos(np.pi / 43200 * seconds), longitude)
+        year = elementary.sincos(YEARLY * materialize(place.day_of_year))
+        found = cls(table, longitude, universal, local, year, (f107 - mean, mean - 150, ap))
+        return materialize(found)
+
+    def in_float32(self) -> "Basis":
+        return materialize(jax.tree.map(lambda x: jnp.asarray(x, np.float32), self))
+
+
 class Waves:
-    """The harmonics at a place, from which every row is summed."""
+    """The model's expansions on a basis, in the precision of that basis."""
 
-    def __init__(self, place: Place, weather: tuple[Array, ...], dtype: Any = float) -> None:
-        def stored(values: Any) -> Any:
-            return materialize(jax.tree.map(lambda x: jnp.asarray(x, dtype), values))
-
-        place, (f107, mean, ap) = materialize((place, weather))
-        self.dtype = dtype
-        self.ndim = place.altitude.ndim
-        self.latitude = stored((place.sin_lat, place.cos_lat))
-        self.daily_flux, self.mean_flux, self.ap = stored((f107 - mean, mean - 150, ap))
-        longitude = place.sin_lon, place.cos_lon
-        universal = elementary.sincos(_SECONDLY * place.seconds)
-        local = _sum_of(elementary.sincos(np.pi / 43200 * place.seconds), longitude)
-        year = elementary.sincos(YEARLY * place.day_of_year)
-        self.longitude, self.universal, local, self.year = stored(
-            (longitude, universal, local, year)
-        )
+    def __init__(self, basis: Basis) -> None:
+        self._legendre, self.longitude, self.universal, local, self.year, weather = basis
+        self.daily_flux, self.mean_flux, self.ap = weather
+        self.dtype = basis.legendre.dtype
+        self.ndim = basis.legendre.ndim - 1
         self.half_year = _sum_of(self.year, self.year)
         twice = _sum_of(local, local)
         self.local = local, twice, _sum_of(twice, local)
-        self.legendre = functools.cache(self._legendre)
+        self.legendre = functools.cache(self._row)
 
-    def _legendre(self, order: int, degree: int) -> Array:
-        powers = legendre.leg2poly(legendre.Legendre.basis(degree).deriv(order).coef)
-        sine, cosine = self.latitude
-        return materialize(elementary.horner(powers.tolist(), sine) * cosine**order)
+    def _row(self, order: int, degree: int) -> Array:
+        return self._legendre[_LEGENDRE.index((order, degree))]
 
     def columns(self, rows: np.ndarray) -> np.ndarray:
         return rows.T.reshape(rows.shape[::-1] + (1,) * self.ndim).astype(self.dtype)

@@ -58,5 +58,5 @@ class _Notice(workers.Watcher):
 @contextlib.contextmanager
 def one_answer() -> Iterator[None]:
     """Compile as suits a process that answers one question and ends."""
-    with workers.small_batches(), workers.watching(_Notice()):
+    with workers.watching(_Notice()):
         yield

@@ -23,6 +23,8 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from jaxorbit._core.backend.compile.compiler import part
+from jaxorbit._core.backend.tracing import interpreting
 from jaxorbit._core.backend.xla.fusion import materialize, one_kernel
 from jaxorbit._core.backend.xla.platform import by_platform
 from jaxorbit._core.math.elementary import rsqrt
@@ -43,6 +45,7 @@ def _partials(rank: int) -> list[tuple[int, ...]]:
     return list(itertools.combinations_with_replacement(range(3), rank))
 
 
+@part(static=["rank"])
 def _differentiate(series: Array, rank: int) -> Array:
     """The series of the partials of ``rank + 1`` from those of ``rank``."""
     m, j = np.ogrid[: series.shape[2], : series.shape[3]]
@@ -68,6 +71,7 @@ def _differentiate(series: Array, rank: int) -> Array:
     return jnp.stack([along[p[-1]][:, known.index(p[:-1])] for p in _partials(rank + 1)], axis=1)
 
 
+@part(static=["rank"])
 def harmonic_series(c: Arrays, s: Arrays, rank: int) -> Array:
     """The series of the potential (rank 0) or its partials, from normalised ``[n, m]`` tables."""
     m, j = np.ogrid[: c.shape[1], : c.shape[0]]
@@ -214,12 +218,35 @@ def _sum_wide(series: Array, points: Array, transposable: bool = False) -> Array
     return lax.scan(add_piece, start, (factors, b))[0][0]
 
 
+@part
+def _sum_as_product(series: Array, points: Array) -> Array:
+    """The same sum for the interpreter: every harmonic is formed, and multiplied by the series."""
+    orders, terms = series.shape[2:]
+    x, y, z, q, inverse = _inverted(points, series.dtype)
+    turns = lax.broadcast(lax.complex(x, y), (orders - 1,))
+    sectoral = lax.cumprod(lax.concatenate([lax.complex(inverse, 0 * inverse)[None], turns], 0))
+
+    def next_term(latest: tuple[Array, Array], bq: Array) -> tuple[tuple[Array, Array], Array]:
+        this, last = latest
+        return (z * this - bq * last, this), this
+
+    start = jnp.ones((orders, len(q)), q.dtype), jnp.zeros((orders, len(q)), q.dtype)
+    b = _recursion(orders, terms + 1).T[1:, :, None].astype(q.dtype)
+    polynomials = lax.scan(next_term, start, b * q)[1]
+    sums = jnp.einsum("komj,jmp->mkop", series, polynomials)
+    return jnp.sum(
+        sums[:, 0] * sectoral.real[:, None] + sums[:, 1] * sectoral.imag[:, None], axis=0
+    )
+
+
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def harmonic_sums(rank: int, series: Array, points: Array) -> Array:
     """Values ``(outputs, points)`` of a series of some rank at ``points (3, points)``.
 
     The sum is made in the precision of the series, and returned in that of the points.
     """
+    if interpreting():
+        return _sum_as_product(series, points).astype(points.dtype)
     on_cpu = one_kernel(_cpu_sum(series, points))
     return by_platform(series, points, cpu=on_cpu, default=_sum_wide).astype(points.dtype)
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxorbit import constants
+from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.backend.xla.fusion import concatenate, fold, materialize
 from jaxorbit._core.backend.xla.platform import only_if
 from jaxorbit._core.math import elementary, lanes, safe
@@ -48,6 +49,57 @@ def _least_distance(name: str, center: str | None) -> float:
 def is_solid_body(term: Term) -> bool:
     """Whether its one stop is a third body's surface. Those share a root with the centre's."""
     return type(term.force).stop_conditions is ThirdBody.stop_conditions
+
+
+@part
+def _may_strike(r: Array, nearest: float | None, radius: Numeric, floor: Array | None) -> Array:
+    """For points along a step. ``nearest`` is the least distance of any third body."""
+    squares = lanes.dot(r, r)
+    is_near = jnp.zeros(r.shape[-1], bool)
+    if nearest is not None:
+        is_near = fold(jnp.maximum, squares) > (_NEAR_BODY * nearest) ** 2
+    if floor is None:
+        return is_near
+    lowest = fold(jnp.minimum, squares)
+    if len(r) > 1:
+        chords = r[1:] - r[:-1]
+        lowest -= fold(jnp.maximum, lanes.dot(chords, chords)) / 4
+    is_low = lowest < (_NEAR_FLOOR * jnp.maximum(radius + floor, 0.0)) ** 2
+    return (is_near | is_low) & (floor > -jnp.inf)
+
+
+@part
+def _sort_key(state: Array, mu: Array) -> tuple[Array, Array]:
+    r, v = jnp.split(state, 2, axis=1)
+    radius = lanes.norm(r)[0, 0]
+    h = lanes.norm(lanes.cross(r, v))[0, 0]
+    e = safe.sqrt(1 + safe.divide(h, mu) ** 2 * (lanes.dot(v, v)[0, 0] - 2 * mu / radius))
+    periapsis = safe.divide(h * h, mu * (1 + e))
+    # Steps in a day go as the mean motion; orbits that graze the air come first.
+    key = jnp.nan_to_num(periapsis * jnp.where(e > 0.05, 100 + 100 * e, 1.0))
+    return key, (radius > 0) | (mu == 0)
+
+
+@part
+def _timescale(r: Array, mu: Array) -> Array:
+    return jnp.where(mu > 0, lax.rsqrt(mu * lanes.inverse_norm(r)[0, 0] ** 3), 1e3)
+
+
+@part
+def _harmonic_motion(state: Array, dt: Array, mu: Array) -> Array:
+    """Accelerations at the local circular rate, which are exact for a circular orbit."""
+    rate = materialize(safe.sqrt(mu * lanes.inverse_norm(state[:3]) ** 3))
+    sine, cosine = materialize(elementary.sincos(rate * dt))
+    return -rate * (rate * cosine * state[:3] + sine * state[3:])
+
+
+@part(static=["is_metered"])
+def _cartesian_scale(y: Array, mu: Array, is_metered: bool) -> Array:
+    length = lanes.norm(y[:3])
+    speed = jnp.maximum(lanes.norm(y[3:6]), safe.sqrt(safe.divide(mu, length)))
+    speed = jnp.maximum(speed, 1e-6)
+    sizes = [length] * 3 + [speed] * 3 + [abs(y[6:7])]
+    return concatenate([*sizes, speed] if is_metered else sizes) + 1e-9
 
 
 class _Sums(NamedTuple):
@@ -210,20 +262,10 @@ class Motion(System):
 
     def _is_near_surface(self, y: Array) -> Array:
         """Whether each lane may reach a surface at these points, or on a chord between them."""
+        names = [cast(ThirdBody, term.force).body for term in self._solid_bodies]
+        nearest = min((_least_distance(name, self.world.center) for name in names), default=None)
         r = lax.stop_gradient(self.cartesian(y)[:, :3])
-        squares = lanes.dot(r, r)
-        is_near = jnp.zeros(y.shape[-1], bool)
-        if names := [cast(ThirdBody, term.force).body for term in self._solid_bodies]:
-            nearest = min(_least_distance(name, self.world.center) for name in names)
-            is_near = fold(jnp.maximum, squares) > (_NEAR_BODY * nearest) ** 2
-        if self.floor is None:
-            return is_near
-        lowest = fold(jnp.minimum, squares)
-        if len(r) > 1:
-            chords = r[1:] - r[:-1]
-            lowest -= fold(jnp.maximum, lanes.dot(chords, chords)) / 4
-        is_low = lowest < (_NEAR_FLOOR * jnp.maximum(self.world.radius + self.floor, 0.0)) ** 2
-        return (is_near | is_low) & (self.floor > -jnp.inf)
+        return _may_strike(r, nearest, self.world.radius, self.floor)
 
     def _clearance(self, t: Array, y: Array, mode: Mode) -> Array:
         """The height over the nearest surface; in a search for other roots, 1 where that is far."""
@@ -300,22 +342,11 @@ class Motion(System):
         return functools.reduce(jnp.minimum, [0.9 * t.spacing for t in self.world.tables], limit)
 
     def timescale(self, y: Array) -> Array:
-        r = self.cartesian(y[None])[:, :3]
-        inverse = lanes.inverse_norm(r)[0, 0]
-        mu = self.central._gm
-        return jnp.where(mu > 0, lax.rsqrt(mu * inverse**3), 1e3)
+        return _timescale(self.cartesian(y[None])[:, :3], self.central._gm)
 
     def sort_key(self, y: Array) -> tuple[Array, Array]:
-        r, v = jnp.split(self.cartesian(y[None]), 2, axis=1)
-        mu = self.central._gm
-        radius = lanes.norm(r)[0, 0]
-        h = lanes.norm(lanes.cross(r, v))[0, 0]
-        e = safe.sqrt(1 + safe.divide(h, mu) ** 2 * (lanes.dot(v, v)[0, 0] - 2 * mu / radius))
-        periapsis = safe.divide(h * h, mu * (1 + e))
-        usable = ((radius > 0) | (mu == 0)) & (True if self.mass is None else self.mass > 0)
-        usable &= self.world.fits
-        # Steps in a day go as the mean motion; orbits that graze the air come first.
-        return jnp.nan_to_num(periapsis * jnp.where(e > 0.05, 100 + 100 * e, 1.0)), usable
+        key, usable = _sort_key(self.cartesian(y[None]), self.central._gm)
+        return key, usable & (True if self.mass is None else self.mass > 0) & self.world.fits
 
 
 class Cartesian(Motion):
@@ -392,18 +423,10 @@ class Cartesian(Motion):
         return Field(oblate_gravity, (self.central._gm, self.central._j2_factor))
 
     def first_guess(self, y: Array, dt: Array) -> Array:
-        # Harmonic motion at the local circular rate: exact for a circular orbit.
-        rate = materialize(safe.sqrt(self.central._gm * lanes.inverse_norm(y[:3]) ** 3))
-        sine, cosine = materialize(elementary.sincos(rate * dt))
-        return self._with_flow(-rate * (rate * cosine * y[:3] + sine * y[3:6]))
+        return self._with_flow(_harmonic_motion(y[:6], dt, self.central._gm))
 
     def scale(self, y: Array) -> Array:
-        length = lanes.norm(y[:3])
-        speed = lanes.norm(y[3:6])
-        speed = jnp.maximum(speed, safe.sqrt(safe.divide(self.central._gm, length)))
-        speed = jnp.maximum(speed, 1e-6)
-        sizes = [length] * 3 + [speed] * 3 + [abs(y[6:7])]
-        return concatenate([*sizes, speed] if self.metered else sizes) + 1e-9
+        return _cartesian_scale(y, self.central._gm, bool(self.metered))
 
 
 class Equinoctial(Motion):

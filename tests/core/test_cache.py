@@ -111,6 +111,7 @@ def test_a_process_that_changes_the_library_leaves_the_cache_alone(edit, home):
     cache.store("before", [1], {})
     with pytest.MonkeyPatch.context() as patch:
         edit(patch)
+        jo.forces.PointMass()  # any call looks for changes
         assert cache.load("before", {}) is None
     cache.store("after", [2], {})  # it may have been traced while the change held
     assert [path.stem for path in home.glob("*.program")] == ["before"]
@@ -144,7 +145,7 @@ def amplified(x):
 
 
 def test_a_users_function_is_not_served_stale(home, monkeypatch):
-    monkeypatch.setattr(executable, "LONGEST_FORECAST", -1)  # nothing is interpreted
+    monkeypatch.setenv("JAXORBIT_INTERPRETER", "0")
     for gain, entries in ((2.0, 1), (3.0, 2), (2.0, 2)):
         monkeypatch.setitem(globals(), "GAIN", gain)
         executable._executable.cache_clear()  # as in a new process
@@ -153,7 +154,7 @@ def test_a_users_function_is_not_served_stale(home, monkeypatch):
 
 
 def test_a_stored_program_gives_ordinary_arrays(home, monkeypatch):
-    monkeypatch.setattr(executable, "LONGEST_FORECAST", -1)
+    monkeypatch.setenv("JAXORBIT_INTERPRETER", "0")
     for _ in range(2):
         executable._executable.cache_clear()
         assert jax.typeof(jit(amplified)(np.ones(3))) == jax.typeof(jnp.ones(3))

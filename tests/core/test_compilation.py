@@ -16,7 +16,7 @@ from reference import LEO
 import jaxorbit as jo
 from jaxorbit._core.backend import workers
 from jaxorbit._core.backend.batching import blocks
-from jaxorbit._core.backend.compile import interpreter
+from jaxorbit._core.backend.compile import interpreter, recorder
 from jaxorbit._core.backend.compile.executable import Executable
 from jaxorbit._core.backend.xla import fusion, tuning
 
@@ -37,7 +37,7 @@ def compiled(monkeypatch):
 
 
 def test_one_program_serves_any_times_direction_limit_and_batch(compiled, monkeypatch):
-    monkeypatch.setattr(workers, "only_small_batches", False)
+    monkeypatch.setenv("JAXORBIT_INTERPRETER", "0")
     monkeypatch.setattr(blocks, "_NARROW_BLOCKS", (4,))  # which no other test leaves in the cache
     states = LEO * np.linspace(1, 1.01, 200)[:, None]
     jo.propagate(KEPLER, states[:70], [600.0])
@@ -130,8 +130,8 @@ OPERATIONS = {
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_the_interpreter_agrees_with_xla_at_the_edges(name):
     function = OPERATIONS[name]
-    tape = interpreter.record(jax.make_jaxpr(function)(EDGES))
-    ours = interpreter.run(tape, [EDGES], interpreter.Allowance(10**6))
+    with interpreter.metered(60.0):
+        ours = recorder.record(jax.make_jaxpr(function)(EDGES))(EDGES)
     for found, expected in zip(ours, jax.jit(function)(EDGES), strict=True):
         assert found.dtype == expected.dtype
         np.testing.assert_allclose(found, expected, rtol=1e-14)

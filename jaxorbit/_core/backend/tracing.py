@@ -1,5 +1,6 @@
 """Tell known values from those that a JAX transformation hides."""
 
+import contextlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,17 @@ from jaxorbit._core.typing import PyTree
 # staging, which is always safe.
 _PLAIN = {"EvalTrace", "HostTrace"}
 _EAGER = _PLAIN | {"JVPTrace", "LinearizeTrace", "BatchTrace"}
+# JAX keeps the traces that were made under each value apart.
+_for_interpreter = jax.make_user_context(False)
+
+
+def interpreting() -> bool:
+    """Whether this trace is for the interpreter, which is best served by few, large operations."""
+    return _for_interpreter.value
+
+
+def tracing_for(*, interpreter: bool) -> contextlib.AbstractContextManager[None]:
+    return _for_interpreter(interpreter)
 
 
 def is_tracer(value: object) -> bool:

@@ -75,20 +75,6 @@ def time_to_compile() -> float:
     return left
 
 
-only_small_batches = False
-
-
-@contextlib.contextmanager
-def small_batches() -> Iterator[None]:
-    """Say that no large batch will follow, so that a small one is compiled for its own size."""
-    global only_small_batches
-    before, only_small_batches = only_small_batches, True
-    try:
-        yield
-    finally:
-        only_small_batches = before
-
-
 @functools.cache
 def _pool(purpose: str, size: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, f"jaxorbit-{purpose}")

@@ -1,23 +1,28 @@
 """Sine, cosine, arc tangent and logarithm as polynomials.
 
 XLA calls the C library one float64 at a time for these on a CPU. The polynomials vectorise, are
-about ten times faster, and are good to a few units in the last place.
+about ten times faster, and are good to a few units in the last place. The interpreter pays for each
+operation instead, so it gets NumPy's functions.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 from numpy.polynomial import Chebyshev, Polynomial
 
+from jaxorbit._core.backend.tracing import interpreting
 from jaxorbit._core.backend.xla.platform import has_vector_rsqrt
 from jaxorbit._core.typing import Numeric
 
 # π in three parts; the first two have few enough bits that multiples up to 2**28 are exact.
 _PI_PARTS = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
+_FEW_TERMS = 4
 _ARCTAN = [(-1) ** k / (2 * k + 1) for k in range(12)]
 _ARTANH = [2 / (2 * k + 1) for k in range(11)]
 
@@ -35,8 +40,33 @@ _SINE = _economised(1)  # over x
 _COSINE = _economised(0)
 
 
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _powers(count: int, x: Array) -> Array:
+    """From the zeroth on, along a new first axis."""
+    factors = lax.concatenate(
+        [lax.full((1, *x.shape), 1, x.dtype), lax.broadcast(x, (count - 1,))], 0
+    )
+    return lax.cumprod(factors)
+
+
+@_powers.defjvp
+def _powers_jvp(count: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    powers = _powers(count, *primals)
+    exponents = np.arange(count, dtype=powers.dtype).reshape(-1, *(1,) * (powers.ndim - 1))
+    return powers, exponents * lax.concatenate([powers[:1], powers[:-1]], 0) * tangents[0]
+
+
+def _sum_of_powers(coefficients: Array, x: Array) -> Array:
+    rank = max(coefficients.ndim - 1, x.ndim)
+    terms = lax.expand_dims(coefficients, range(1, 2 + rank - coefficients.ndim))
+    powers = _powers(len(coefficients), lax.expand_dims(x, range(rank - x.ndim)))
+    return lax.reduce_sum(terms * powers, (0,))
+
+
 def horner(coefficients: Sequence[Numeric] | Array, x: Numeric) -> Array:
     """The polynomial with these coefficients, constant first."""
+    if interpreting() and isinstance(coefficients, jax.Array) and len(coefficients) > _FEW_TERMS:
+        return _sum_of_powers(coefficients, jnp.asarray(x))
     total: Any = coefficients[-1]
     for k in range(len(coefficients) - 2, -1, -1):
         total = total * x + coefficients[k]
@@ -45,12 +75,14 @@ def horner(coefficients: Sequence[Numeric] | Array, x: Numeric) -> Array:
 
 def rsqrt(x: Numeric) -> Array:
     """One over the square root."""
-    return jax.lax.rsqrt(x) if has_vector_rsqrt() else jax.lax.sqrt(1 / x)
+    return lax.rsqrt(x) if has_vector_rsqrt() else lax.sqrt(1 / x)
 
 
 @jax.custom_jvp
 def sincos(x: Numeric) -> tuple[Array, Array]:
     """Sine and cosine for |x| under about 1e8."""
+    if interpreting():
+        return jnp.sin(x), jnp.cos(x)
     turns = jnp.round(x * (1 / math.pi))
     for part in _PI_PARTS:
         x = x - turns * part
@@ -75,6 +107,8 @@ def cos(x: Numeric) -> Array:
 @jax.custom_jvp
 def atan2(y: Array, x: Array) -> Array:
     """Angle of (x, y); zero, with zero slope, at the origin."""
+    if interpreting():
+        return jnp.arctan2(y + 0.0, x + 0.0)  # adding zero drops the sign of a zero
     low = jnp.minimum(abs(x), abs(y))
     high = jnp.maximum(abs(x), abs(y))
     middle = low > math.tan(math.pi / 16) * high
@@ -99,8 +133,10 @@ def _atan2_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> t
 @jax.custom_jvp
 def log(x: Array) -> Array:
     """Natural logarithm of a positive, normal float64."""
-    bits = jax.lax.bitcast_convert_type(x * math.sqrt(2), jnp.int64) >> 52
-    scaled = x * jax.lax.bitcast_convert_type((2046 - bits) << 52, jnp.float64)
+    if interpreting():
+        return jnp.log(x)
+    bits = lax.bitcast_convert_type(x * math.sqrt(2), jnp.int64) >> 52
+    scaled = x * lax.bitcast_convert_type((2046 - bits) << 52, jnp.float64)
     u = (scaled - 1) / (scaled + 1)
     return (bits - 1023).astype(jnp.float64) * math.log(2) + u * horner(_ARTANH, u * u)
 

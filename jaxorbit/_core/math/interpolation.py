@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math.elementary import horner
 from jaxorbit._core.model import Model, shared
@@ -86,6 +87,7 @@ class Table(Model):
         rows = jnp.take(table, row.astype(jnp.int32), axis=0, mode="clip")
         return self.first + index * self.spacing, rows
 
+    @part
     def along(self, t: Array, mid: Array, layer: Array | None = None) -> Array:
         """Values ``(nodes, channels, lanes)`` at times ``(nodes, 1, lanes)`` around ``mid``."""
         centre, rows = self._locate(mid, layer)

@@ -86,7 +86,7 @@ def _record(inputs: Inputs, at: SolverState, tape: _Entry) -> _Recording:
     def step(last: _Recording) -> _Recording:
         planned = plan(inputs.system, last.at, inputs.leg, inputs.settings)
         move = advance(inputs, last.at, *planned)
-        entry = _Entry(last.at.t, last.at.y, move.plan, move.samples)
+        entry = _Entry(last.at.t, last.at.y, move.plan, move.stretch.samples)
         return _Recording(move.after, _store(last.tape, last.used, entry), last.used + 1)
 
     def more(last: _Recording) -> Array:
@@ -97,7 +97,7 @@ def _record(inputs: Inputs, at: SolverState, tape: _Entry) -> _Recording:
 
 def _last_reached(inputs: Inputs, end: SolverState) -> Array:
     closed = (end.status == Status.OK) | (inputs.leg.direction < 0)
-    count = before(inputs, end.t, or_at=closed)
+    count = before(inputs.window, inputs.leg.direction, end.t, or_at=closed)
     return jnp.where(end.status == PAUSED, inputs.window.used, count) - 1
 
 

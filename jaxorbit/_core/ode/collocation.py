@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from numpy.polynomial import legendre
 
+from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.backend.xla.fusion import concatenate, materialize
 from jaxorbit._core.backend.xla.product import product
 from jaxorbit._core.math.elementary import horner
@@ -63,6 +64,7 @@ def node_increments(h: Array, rates: Array, positions: int, rows: int | None) ->
     return concatenate(materialize(_increments(h, rates, positions, rows)), axis=1)
 
 
+@part(static=["rows"])
 def node_states(y: Array, h: Array, rates: Array, rows: int | None = None) -> Array:
     """The first ``rows`` rows of the state at the nodes of a step of length ``h`` from ``y``."""
     k = y.shape[0] - rates.shape[1]
@@ -74,6 +76,7 @@ def node_states(y: Array, h: Array, rates: Array, rows: int | None = None) -> Ar
     return concatenate(materialize(parts), axis=1)
 
 
+@part
 def tail(rates: Array) -> Array:
     """Size of the last two Legendre coefficients, as ``(rows, lanes)``."""
     last = product(_TO_LEGENDRE[-2:], rates)
@@ -89,6 +92,7 @@ class Segment(NamedTuple):
     once: Array
     twice: Array
 
+    @part(static=["rows"])
     def at(self, tau: Array, rows: int | None = None) -> Array:
         """The first ``rows`` rows at fractions ``tau`` ``(points, 1, lanes)`` of the step."""
         k = self.twice.shape[1]
@@ -101,6 +105,7 @@ class Segment(NamedTuple):
         return materialize(positions) if rows == k else concatenate([positions, rest], axis=1)
 
 
+@part
 def segment(t: Array, h: Array, y: Array, rates: Array) -> Segment:
     # Through Legendre coefficients: one matrix from nodes to powers would lose five digits.
     series = product(_TO_LEGENDRE, rates)

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.ode.collocation import NODES, tail
 from jaxorbit._core.ode.picard import Attempt, Solved, largest
 from jaxorbit._core.ode.system import System
@@ -57,14 +58,21 @@ def break_times(system: System, like: Array) -> Array:
 
 
 def next_target(system: System, t: Array, passed: Array, leg: Leg) -> Target:
+    to_knot = system.next_knot(t, leg.direction)
+    return _nearest(t, passed, leg, system.window(), to_knot, break_times(system, t))
+
+
+@part
+def _nearest(
+    t: Array, passed: Array, leg: Leg, window: tuple[Array, Array], to_knot: Array, breaks: Array
+) -> Target:
     forward = leg.direction > 0
     to_stop = leg.direction * (leg.stop - t)
-    first, last = system.window()
-    to_edge = jnp.where(forward, last - t, t - first)
-    distance = jnp.minimum(jnp.minimum(to_stop, to_edge), system.next_knot(t, leg.direction))
+    to_edge = jnp.where(forward, window[1] - t, t - window[0])
+    distance = jnp.minimum(jnp.minimum(to_stop, to_edge), to_knot)
     crossed = passed
     if len(passed):
-        ahead = jnp.where(passed != forward, leg.direction * (break_times(system, t) - t), jnp.inf)
+        ahead = jnp.where(passed != forward, leg.direction * (breaks - t), jnp.inf)
         nearest = jnp.min(ahead, axis=0)
         # Simultaneous breaks are met one at a time, and undone in the opposite order.
         order = leg.direction * np.arange(len(ahead))[:, None]
@@ -84,7 +92,11 @@ def estimate_error(
     """From the last Legendre coefficients of the rates."""
     end = step.y.at[: states.shape[1]].set(states[-1])
     scale = jnp.maximum(system.scale(step.y), system.scale(end))
-    weight = abs(step.h) / scale[system.positions :]
+    return _error(solved, abs(step.h) / scale[system.positions :], rtol)
+
+
+@part
+def _error(solved: Solved, weight: Array, rtol: Array) -> Error:
     inside = largest(tail(solved.rates) * weight) / (2 * NODES)
     allowed_inside = jnp.minimum(_INNER_OVER_RTOL * rtol, _INNER_OVER_ROOT_RTOL * jnp.sqrt(rtol))
     rough = _ROUGH_SHARE * largest(solved.rough_tail * weight) / rtol

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.backend.xla.fusion import concatenate, fold, materialize
 from jaxorbit._core.backend.xla.product import product
 from jaxorbit._core.math.roots import implicit
@@ -41,6 +42,7 @@ _NOISE_OVER_RTOL = 100.0
 _NOISE_RANGE = (1e-12, 1e-7)
 _ON_ROOT = 1e-11  # how near a state is to the root at which an earlier flight stopped, relatively
 _EARLY = np.geomspace(1e-7, 3e-3, 6)[:, None, None]  # fractions of a step before its second node
+_SURVEYED = np.concatenate([TAU[:1], _EARLY, TAU[1:]])
 
 
 class Crossing(NamedTuple):
@@ -83,19 +85,29 @@ class Survey(NamedTuple):
     side: Array  # whether it is positive there
 
 
+@part(static=["rows"])
+def _with_nudges(times: Array, points: Array, sizes: Array, rows: int) -> tuple[Array, Array]:
+    """The times and points, followed by the first with each of its rows moved up and down."""
+    nudges = np.eye(rows)[:, :, None] * sizes[:rows]
+    start = points[:1, :rows]
+    clock = concatenate([times, jnp.broadcast_to(times[0], (2 * rows, *times.shape[1:]))])
+    return clock, concatenate([points[:, :rows], start + nudges, start - nudges])
+
+
+@part(static=["count"])
+def _without_nudges(values: Array, count: int) -> tuple[Array, Array]:
+    up, down = jnp.split(abs(values[count:] - values[0]), 2)
+    # The lesser side, since the function may jump just beside the start.
+    return values[:count], fold(jnp.add, jnp.minimum(up, down), 1)
+
+
 def _values_and_noise(
     system: System, times: Array, points: Array, mode: Mode, share: Array | float
 ) -> tuple[Array, Array]:
     """The root functions, and what nudging the first point by a share of its size does to them."""
     rows = system.root_rows or points.shape[1]
-    nudges = np.eye(rows)[:, :, None] * (share * system.scale(points[0])[:rows])
-    start = points[:1, :rows]
-    nudged = concatenate([points[:, :rows], start + nudges, start - nudges])
-    clock = concatenate([times, jnp.broadcast_to(times[0], (2 * rows, *times.shape[1:]))])
-    values = materialize(system.root_values(clock, nudged, mode))
-    up, down = jnp.split(abs(values[len(points) :] - values[0]), 2)
-    # The lesser side, since the function may jump just beside the start.
-    return values[: len(points)], fold(jnp.add, jnp.minimum(up, down), 1)
+    clock, nudged = _with_nudges(times, points, share * system.scale(points[0]), rows)
+    return _without_nudges(materialize(system.root_values(clock, nudged, mode)), len(points))
 
 
 def _is_event(system: System) -> np.ndarray:
@@ -111,16 +123,25 @@ def first_sides(system: System, times: Array, points: Array, mode: Mode) -> tupl
     return ~(values[1] < 0), _is_event(system) & (abs(values[0]) <= noise)
 
 
-def survey(system: System, path: Segment, states: Array, mode: Mode, rtol: Array) -> Survey:
-    """``states`` are those at the step's nodes."""
+@part
+def _survey_points(path: Segment, states: Array, rtol: Array) -> tuple[Array, Array, Array]:
+    """Their times and states, and the relative noise of a state."""
     early = path.at(jnp.broadcast_to(_EARLY, (len(_EARLY), 1, states.shape[-1])))
     points = concatenate([states[:1], early, states[1:]])
-    fractions = np.concatenate([TAU[:1], _EARLY, TAU[1:]])
-    share = jnp.clip(_NOISE_OVER_RTOL * rtol, *_NOISE_RANGE)
-    values, noise = _values_and_noise(system, path.t + fractions * path.h, points, mode, share)
-    leaves = fold(jnp.minimum, jnp.where(abs(values) <= noise, jnp.inf, fractions), 1)
-    side = fold(jnp.add, jnp.where(fractions == leaves, values, 0.0), 1) >= 0
-    return Survey(_is_event(system) & jnp.isinf(leaves), leaves, side)
+    return path.t + _SURVEYED * path.h, points, jnp.clip(_NOISE_OVER_RTOL * rtol, *_NOISE_RANGE)
+
+
+@part
+def _surveyed(values: Array, noise: Array, is_event: np.ndarray) -> Survey:
+    leaves = fold(jnp.minimum, jnp.where(abs(values) <= noise, jnp.inf, _SURVEYED), 1)
+    side = fold(jnp.add, jnp.where(leaves == _SURVEYED, values, 0.0), 1) >= 0
+    return Survey(is_event & jnp.isinf(leaves), leaves, side)
+
+
+def survey(system: System, path: Segment, states: Array, mode: Mode, rtol: Array) -> Survey:
+    """``states`` are those at the step's nodes."""
+    times, points, share = _survey_points(path, states, rtol)
+    return _surveyed(*_values_and_noise(system, times, points, mode, share), _is_event(system))
 
 
 def _values(system: System, path: Segment, mode: Mode, tau: Array) -> Array:
@@ -155,6 +176,45 @@ def _parabola_root(interval: _Interval) -> tuple[Array, Array]:
     return place, error * nearness
 
 
+def _grid(search: _Search) -> Array:
+    return materialize(search.low + _GRID * (search.width / _INTERVALS))
+
+
+@part
+def _zoomed(
+    search: _Search, grid: Array, values: Array, sides: Array, accuracy: Array, quiet: Array | None
+) -> _Search:
+    """The search after a pass, from the root functions on its grid."""
+    sign = jnp.where(sides, 1.0, -1.0)
+    if quiet is None:
+        values = sign * values
+    else:
+        values = jnp.where(jnp.isinf(quiet), 0.0, sign) * values
+        values = jnp.where(grid < quiet, abs(values), values)
+    width = search.width / _INTERVALS
+    interval, first, last = _first_suspicious(materialize(values))
+    place, error = _parabola_root(interval)
+    crosses = interval.right < 0
+    vague = fold(jnp.logical_or, jnp.where(crosses, ~(width * error <= accuracy), interval.dips))
+
+    order = np.arange(len(sides))[:, None]
+    earliest = fold(jnp.minimum, place)
+    winner = fold(jnp.minimum, jnp.where(place == earliest, order, len(order)))
+    low = search.low + first * width
+    # A dip that came to nothing hid the rest of the step, so the step ends after it.
+    cut = jnp.where(search.more, search.low + search.width, jnp.inf)
+    tau = jnp.where(earliest <= 1, low + earliest * width, cut)
+    found = Crossing(tau, crosses & (order == winner))
+    return _Search(
+        low=low,
+        width=width,
+        more=search.more | (last > first),
+        moving=search.moving & (last >= 0) & vague,
+        passes=search.passes + 1,
+        found=jax.tree.map(lambda a, b: jnp.where(search.moving, a, b), found, search.found),
+    )
+
+
 def first_crossing(
     system: System,
     path: Segment,
@@ -168,39 +228,10 @@ def first_crossing(
 
     ``quiet`` is for each root the fraction before which its sign means nothing, or inf.
     """
-    sign = jnp.where(mode.sides, 1.0, -1.0)
-    if quiet is not None:
-        sign = jnp.where(jnp.isinf(quiet), 0.0, sign)
-    order = np.arange(len(system.roots))[:, None]
 
     def zoom(search: _Search) -> _Search:
-        width = search.width / _INTERVALS
-        grid = materialize(search.low + _GRID * width)
-        values = sign * _values(system, path, mode, grid)
-        if quiet is not None:
-            values = jnp.where(grid < quiet, abs(values), values)
-        interval, first, last = _first_suspicious(materialize(values))
-        place, error = _parabola_root(interval)
-        crosses = interval.right < 0
-        vague = fold(
-            jnp.logical_or, jnp.where(crosses, ~(width * error <= accuracy), interval.dips)
-        )
-
-        earliest = fold(jnp.minimum, place)
-        winner = fold(jnp.minimum, jnp.where(place == earliest, order, len(order)))
-        low = search.low + first * width
-        # A dip that came to nothing hid the rest of the step, so the step ends after it.
-        cut = jnp.where(search.more, search.low + search.width, jnp.inf)
-        tau = jnp.where(earliest <= 1, low + earliest * width, cut)
-        found = Crossing(tau, crosses & (order == winner))
-        return _Search(
-            low=low,
-            width=width,
-            more=search.more | (last > first),
-            moving=search.moving & (last >= 0) & vague,
-            passes=search.passes + 1,
-            found=jax.tree.map(lambda a, b: jnp.where(search.moving, a, b), found, search.found),
-        )
+        grid = _grid(search)
+        return _zoomed(search, grid, _values(system, path, mode, grid), mode.sides, accuracy, quiet)
 
     def goes_on(search: _Search) -> Array:
         return search.moving.any() & (search.passes < _MAX_PASSES)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.ode.collocation import Segment
 from jaxorbit._core.ode.control import Leg, break_times
@@ -59,20 +60,33 @@ class Outputs(NamedTuple):
     reached: Array  # (lanes,) how many times
 
 
+class _Stretch(NamedTuple):
+    """The output times that a step holds."""
+
+    samples: Array  # whether it holds any
+    direction: Array
+    end: Array
+    closed: Array  # whether it holds its end
+
+    def holds(self, time: Array) -> Array:
+        is_inside = self.direction * (time - self.end) < 0
+        return self.samples & (is_inside | (self.closed & (time == self.end)))
+
+
 class Move(NamedTuple):
     """A step, and the times that it holds. One that ends the window is sampled but not taken."""
 
     plan: Plan
-    samples: Array
+    stretch: _Stretch
     after: SolverState
     path: Segment
-    holds: Callable[[Array], Array]
 
 
 def memory_rows(system: System, t: Array) -> int:
     return len(_SCALARS) + 3 * len(system.roots) + len(break_times(system, t))
 
 
+@part
 def _remembered(at: SolverState) -> Array:
     rows = [getattr(at, name)[None] for name in _SCALARS] + [getattr(at, name) for name in _ROWS]
     return jnp.concatenate([row.astype(float) for row in rows]).T
@@ -94,34 +108,41 @@ def report(memory: Any) -> tuple[Any, Any]:
     return status, steps
 
 
-def before(inputs: Inputs, t: Array, *, or_at: Array) -> Array:
+@part
+def before(window: Window, direction: Array, t: Array, or_at: Array) -> Array:
     """How many of each lane's times come before ``t`` on this leg."""
-    times, count, *_ = inputs.window
-    ahead = inputs.leg.direction * (times - t[:, None])
+    times, count, *_ = window
+    ahead = direction * (times - t[:, None])
     earlier = (ahead < 0) | (jnp.reshape(or_at, (-1, 1)) & (ahead == 0))
     return jnp.sum(earlier & (np.arange(times.shape[1]) < count), axis=1, dtype=jnp.int32)
 
 
 def first_output(inputs: Inputs) -> Array:
     """A time at the origin belongs to the forward leg."""
-    return before(inputs, inputs.t, or_at=inputs.leg.direction < 0)
+    direction = inputs.leg.direction
+    return before(inputs.window, direction, inputs.t, or_at=direction < 0)
 
 
 def open_window(inputs: Inputs) -> SolverState:
     """Where each lane starts: at the beginning of the leg, or where it paused or was left."""
-    leg, window = inputs.leg, inputs.window
+    leg = inputs.leg
     needed = (leg.stop >= inputs.origin) == (leg.direction > 0)
     status = jnp.where(needed, RUNNING, Status.OK)
     status = jnp.where(inputs.valid > 0, status, Status.INVALID_INPUT)
     no_counts = jnp.zeros((len(inputs.system.roots), *inputs.t.shape), jnp.int32)
     fresh = begin(inputs.system, inputs.t, inputs.y, leg, status, no_counts)
-    kept = _recalled(inputs.memory, fresh)
+    return _resumed(fresh, inputs.memory, inputs.window, first_output(inputs))
+
+
+@part
+def _resumed(fresh: SolverState, memory: Array, window: Window, first: Array) -> SolverState:
+    kept = _recalled(memory, fresh)
     names = (*_SCALARS, "sides", "unsettled", "passed")  # events are counted over both legs
     begins = window.is_first & (kept.status != RUNNING)
     chosen = {k: jnp.where(begins, getattr(fresh, k), getattr(kept, k)) for k in names}
     at = kept._replace(**chosen)
     live = (at.status == RUNNING) | (at.status == PAUSED)
-    waits = ~window.is_last & (first_output(inputs) == window.used)
+    waits = ~window.is_last & (first == window.used)
     return at._replace(status=jnp.where(live, jnp.where(waits, PAUSED, RUNNING), at.status))
 
 
@@ -133,24 +154,30 @@ def running(inputs: Inputs, at: SolverState, idle: Array | int = 0) -> Array:
 
 def advance(inputs: Inputs, at: SolverState, chosen: Plan, after: SolverState) -> Move:
     """Take the step that ``plan`` gave."""
-    system, leg, window = inputs.system, inputs.leg, inputs.window
-    t, y, path = commit(system, at.t, at.y, leg, chosen)
-    t = materialize(t)
+    t, y, path = commit(inputs.system, at.t, at.y, inputs.leg, chosen)
+    after = after._replace(t=materialize(t), y=y)
+    return _moved(inputs.window, inputs.leg.direction, at, chosen, after, path)
+
+
+@part
+def _moved(
+    window: Window,
+    direction: Array,
+    at: SolverState,
+    chosen: Plan,
+    after: SolverState,
+    path: Segment,
+) -> Move:
     # A time on a break gets the state that follows the break, in either direction.
-    closed = chosen.finished | (leg.direction < 0)
-
-    def holds(time: Array) -> Array:
-        return chosen.accepted & ((leg.direction * (time - t) < 0) | (closed & (time == t)))
-
-    pauses = materialize(~window.is_last & holds(window.times[:, window.used - 1]))
+    stretch = _Stretch(chosen.accepted, direction, after.t, chosen.finished | (direction < 0))
+    pauses = materialize(~window.is_last & stretch.holds(window.times[:, window.used - 1]))
     paused = at._replace(status=jnp.full_like(at.status, PAUSED))
-    after = after._replace(t=t, y=y)
     after = SolverState(*(jnp.where(pauses, a, b) for a, b in zip(paused, after, strict=True)))
     nowhere = jnp.iinfo(jnp.int32).max // 2
     taken = chosen._replace(
         accepted=chosen.accepted & ~pauses, slots=jnp.where(pauses, nowhere, chosen.slots)
     )
-    return Move(taken, chosen.accepted, after, path, holds)
+    return Move(taken, stretch, after, path)
 
 
 class _Walk(NamedTuple):
@@ -196,6 +223,19 @@ def sample(path: Segment, time: Array, wanted: Array) -> Array:
     return path.at(tau[:, None]).swapaxes(1, 2)
 
 
+@part
+def _sampled(
+    window: Window, pointer: Array, stretch: _Stretch, path: Segment, states: Array
+) -> tuple[Array, Array]:
+    """The pointer and the states, once the times that a step holds have been filled in."""
+    width, room = window.times.shape
+
+    def write(states: Array, index: Array, time: Array) -> Array:
+        return states.at[np.arange(width), index].set(sample(path, time, index < room), mode="drop")
+
+    return visit(window, pointer, 1, stretch.holds, write, states)
+
+
 def record_row(system: System, chosen: Plan) -> Array:
     """The row of ``records`` that this step fills in each lane; past the end for none."""
     capacity = np.array([root.capacity for root in system.roots])[:, None]
@@ -221,11 +261,9 @@ def forward(inputs: Inputs) -> Outputs:
     def step(flight: _Flight) -> _Flight:
         planned = plan(inputs.system, flight.at, inputs.leg, inputs.settings)
         move = advance(inputs, flight.at, *planned)
-
-        def write(states: Array, index: Array, time: Array) -> Array:
-            return states.at[lanes, index].set(sample(move.path, time, index < room), mode="drop")
-
-        pointer, states = visit(inputs.window, flight.pointer, 1, move.holds, write, flight.states)
+        pointer, states = _sampled(
+            inputs.window, flight.pointer, move.stretch, move.path, flight.states
+        )
         after, records = move.after, flight.records
         if capacity:
             signs = jnp.where(after.sides, 1.0, -1.0) * move.plan.crossing.fired

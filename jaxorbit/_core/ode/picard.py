@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.backend.xla.fusion import concatenate, fold, hints_work
 from jaxorbit._core.backend.xla.platform import by_platform
 from jaxorbit._core.ode import seidel
@@ -154,6 +155,7 @@ def predict(system: System, step: Attempt) -> Array:
     return _relax_approximation(system, step, guess, None, _PREDICTION_TOLERANCE).values
 
 
+@part
 def _next_rates(step: Attempt, rates: Array, forcing: Forcing) -> Array:
     if forcing.damping is None:
         return forcing.rates
@@ -161,6 +163,7 @@ def _next_rates(step: Attempt, rates: Array, forcing: Forcing) -> Array:
     return jnp.where(step.stiff, newton, forcing.rates)
 
 
+@part
 def _summary(
     step: Attempt, forcing: Forcing, rough: Array | None, relaxed: Relaxed, weight: Array
 ) -> Solved:
@@ -205,13 +208,48 @@ class _Refresh(NamedTuple):
     refreshes: Array
 
 
+class _Defect(NamedTuple):
+    """What a refresh has found."""
+
+    rates: Array  # from which to iterate
+    defect: Array
+    change: Array
+    done: Array
+    goal: Array  # the tolerance of the iteration that follows
+
+
+@part
+def _new_defect(
+    step: Attempt, last: _Refresh, forcing: Forcing, defect: Array, weight: Array, tolerance: Array
+) -> _Defect:
+    rates = _next_rates(step, last.solved.rates, forcing)
+    difference = defect - last.defect
+    if forcing.damping is not None:
+        difference = jnp.where(step.stiff, rates - last.solved.rates, difference)
+    change = largest(difference * weight)
+    ratio = jnp.clip(_DEFECT_MARGIN * change / last.change, _LEAST_DEFECT_RATIO, 1.0)
+    done = change * ratio <= tolerance
+    goal = jnp.where(done, tolerance, jnp.maximum(tolerance, _NEXT_DEFECT * change))
+    return _Defect(rates, defect, change, done, goal)
+
+
+@part
+def _refreshed(last: _Refresh, found: _Defect, new: Solved, stiff: Array) -> _Refresh:
+    limit = jnp.where(stiff, _MAX_NEWTON_STEPS, _MAX_REFRESHES)
+    refreshes = last.refreshes + 1
+    goes_on = ~found.done & new.converged & (found.change < _DIVERGED) & (refreshes < limit)
+    effort = jnp.maximum(jnp.maximum(new.effort, last.solved.effort), refreshes / limit)
+    new = new._replace(converged=found.done & new.converged, effort=effort)
+    solved = jax.tree.map(lambda a, b: jnp.where(last.moving, a, b), new, last.solved)
+    return _Refresh(solved, found.defect, found.change, last.moving & goes_on, refreshes)
+
+
 def solve(system: System, step: Attempt, rtol: Array, double_only: Array | bool) -> Solved:
     """The rates at the nodes of a step."""
     tolerance = jnp.maximum(rtol, _ROUNDING)
     if not system.has_approximation:
         return _solve_directly(system, step, tolerance)
     weight = _weight(system, step.y, step.h)
-    limit = jnp.where(step.stiff, _MAX_NEWTON_STEPS, _MAX_REFRESHES)
 
     def refresh(last: _Refresh) -> _Refresh:
         states = node_states(step.y, step.h, last.solved.rates, system.coupled)
@@ -219,26 +257,12 @@ def solve(system: System, step: Attempt, rtol: Array, double_only: Array | bool)
         slack = jnp.where(last.refreshes == 0, jnp.inf, tolerance)
         mode = step.mode._replace(slack=jnp.where(double_only, 0.0, slack))
         forcing = system.forcing(step.t + TAU * step.h, states, mode)
-        rates = _next_rates(step, last.solved.rates, forcing)
         defect = forcing.rates - system.approximation(states)
-        difference = defect - last.defect
-        if system.is_damped:
-            difference = jnp.where(step.stiff, rates - last.solved.rates, difference)
-        change = largest(difference * weight)
-        ratio = jnp.clip(_DEFECT_MARGIN * change / last.change, _LEAST_DEFECT_RATIO, 1.0)
-        done = change * ratio <= tolerance
-
-        goal = jnp.where(done, tolerance, jnp.maximum(tolerance, _NEXT_DEFECT * change))
-        relaxed = _relax_approximation(
-            system, step._replace(active=last.moving), rates, defect, goal
-        )
+        found = _new_defect(step, last, forcing, defect, weight, tolerance)
+        moving = step._replace(active=last.moving)
+        relaxed = _relax_approximation(system, moving, found.rates, defect, found.goal)
         new = _summary(step, forcing, forcing.rough, relaxed, weight)
-        refreshes = last.refreshes + 1
-        moving = last.moving & ~done & new.converged & (change < _DIVERGED) & (refreshes < limit)
-        effort = jnp.maximum(jnp.maximum(new.effort, last.solved.effort), refreshes / limit)
-        new = new._replace(converged=done & new.converged, effort=effort)
-        solved = jax.tree.map(lambda a, b: jnp.where(last.moving, a, b), new, last.solved)
-        return _Refresh(solved, defect, change, moving, refreshes)
+        return _refreshed(last, found, new, step.stiff)
 
     rates = predict(system, step)
     zero = jnp.zeros_like(step.h)

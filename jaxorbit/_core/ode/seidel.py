@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxorbit._core.backend.compile.compiler import KERNEL, part
+from jaxorbit._core.backend.tracing import interpreting
 from jaxorbit._core.backend.xla.fusion import fold, materialize, one_kernel
 from jaxorbit._core.ode.collocation import DOUBLE_INTEGRAL, NODES, TAU
 
@@ -74,6 +76,12 @@ def _relax(
     return lax.while_loop(lambda state: state.moving(limit).any(), sweep, start)
 
 
+@part(static=["function", "limit"], level=KERNEL)
+def _kernel(function: Callable[..., Array], limit: int, given: tuple[Any, ...]) -> Relaxed:
+    """Its operations are too many and too small for the interpreter."""
+    return one_kernel(functools.partial(_relax, function, limit))(*given)
+
+
 def relax(
     field: Field,
     y: Array,
@@ -84,5 +92,7 @@ def relax(
     limit: int,
 ) -> Relaxed:
     """Iterate the accelerations of a step from ``y``, until their weighted change is at most 1."""
-    kernel = one_kernel(functools.partial(_relax, field.function, limit))
-    return kernel(field.numbers, y[: 2 * len(weight)], h, defect, weight, start)
+    if defect is None and interpreting():  # so that one kernel serves both uses
+        defect = jnp.zeros_like(start.values)
+    given = field.numbers, y[: 2 * len(weight)], h, defect, weight, start
+    return _kernel(field.function, limit, given)

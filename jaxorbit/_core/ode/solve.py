@@ -16,7 +16,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.backend.autodiff.kernels import Shape, substitute
 from jaxorbit._core.backend.batching import primitive
 from jaxorbit._core.backend.batching.gpu import device_memory
-from jaxorbit._core.backend.compile.compiler import jit
+from jaxorbit._core.backend.compile.compiler import jit, part
 from jaxorbit._core.backend.machine import host_memory
 from jaxorbit._core.backend.tracing import concrete, namespace, staged
 from jaxorbit._core.math.interpolation import table_leaves
@@ -70,6 +70,13 @@ def _every(flags: Array) -> Array:
     return flags.all(axis=tuple(range(1, flags.ndim)))
 
 
+@part
+def _with_valid_inputs(valid: Array, array: Array) -> Array:
+    """An invalid lane borrows a valid one's, so that it puts no NaN into a shared gradient."""
+    donor = lax.stop_gradient(jnp.nan_to_num(array[jnp.argmax(valid)], posinf=jnp.inf))
+    return jnp.where(valid.reshape((-1,) + (1,) * (array.ndim - 1)), array, donor)
+
+
 @jit(static=("batch", "in_order", "directions", "length"))
 def _flatten(
     system: System,
@@ -98,11 +105,7 @@ def _flatten(
     key, sensible = lax.stop_gradient(lanes.sort_key(y.T))
     valid &= sensible
 
-    # An invalid lane borrows a valid one's inputs, so that it puts no NaN into a shared gradient.
-    def with_valid_inputs(array: Array) -> Array:
-        donor = lax.stop_gradient(jnp.nan_to_num(array[jnp.argmax(valid)], posinf=jnp.inf))
-        return jnp.where(valid.reshape((-1,) + (1,) * (array.ndim - 1)), array, donor)
-
+    with_valid_inputs = functools.partial(_with_valid_inputs, valid)
     legs = [with_valid_inputs(times)[:, ::direction] for direction in directions]
     firsts = range(0, times.shape[1], length)
     return _Problem(

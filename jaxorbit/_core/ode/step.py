@@ -11,13 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.ode import control, events, picard, tangent
 from jaxorbit._core.ode.collocation import NODES, Segment, node_states, segment
 from jaxorbit._core.ode.control import Error, Leg, Target, break_times
-from jaxorbit._core.ode.events import Crossing
-from jaxorbit._core.ode.picard import Attempt
-from jaxorbit._core.ode.system import Mode, System
+from jaxorbit._core.ode.events import Crossing, Survey
+from jaxorbit._core.ode.picard import Attempt, Solved
+from jaxorbit._core.ode.system import Mode, Root, System
 from jaxorbit.status import Status
 
 RUNNING = -1
@@ -80,6 +81,14 @@ class _Span(NamedTuple):
 
     length: Array
     arrives: Array
+    proposed: Array  # the length that it would have with nothing in its way
+
+
+class _Trial(NamedTuple):
+    step: Attempt
+    solved: Solved
+    target: Target
+    timescale: Array
 
 
 class _Ending(NamedTuple):
@@ -94,8 +103,9 @@ class _Ending(NamedTuple):
     unsettled: Array
 
 
-def _root_table(system: System, field: str) -> np.ndarray:
-    return np.array([int(getattr(root, field)) for root in system.roots], np.int32)[:, None]
+def _root_table(system: System) -> Root:
+    """Each field as a column ``(roots, 1)``."""
+    return Root._make(np.array(system.roots, np.int32).reshape(-1, len(Root._fields)).T[..., None])
 
 
 def _has_events(system: System) -> bool:
@@ -118,6 +128,18 @@ def _first_sides(
     return events.first_sides(system, jnp.stack([t, t + dt])[:, None], jnp.stack([y, ahead]), mode)
 
 
+@part
+def _first_status(
+    status: Array, roots: Root, sides: Array, t: Array, window: tuple[Array, Array]
+) -> Array:
+    """A lane does not start beyond a guard, or outside the tables."""
+    if len(sides):
+        code = jnp.max(~sides * (roots.guard * roots.status), axis=0)
+        status = jnp.where((status == RUNNING) & (code > 0), code, status)
+    outside = (status == RUNNING) & ((t < window[0]) | (t > window[1]))
+    return jnp.where(outside, Status.OUTSIDE_TABLE, status).astype(jnp.int32)
+
+
 def begin(
     system: System, t: Array, y: Array, leg: Leg, status: Array, counts: Array
 ) -> SolverState:
@@ -125,12 +147,7 @@ def begin(
     fixed, t0, y0 = lax.stop_gradient((system, t, y))
     passed = break_times(fixed, t0) < t0
     sides, unsettled = _first_sides(fixed, t0, y0, passed, leg)
-    if system.roots:
-        breached = ~sides & _root_table(system, "guard").astype(bool)
-        code = jnp.max(breached * _root_table(system, "status"), axis=0)
-        status = jnp.where((status == RUNNING) & (code > 0), code, status)
-    first, last = fixed.window()
-    outside = (status == RUNNING) & ((t0 < first) | (t0 > last))
+    status = _first_status(status, _root_table(system), sides, t0, fixed.window())
     never = jnp.zeros(t.shape, bool)
     return SolverState(
         t=t,
@@ -138,7 +155,7 @@ def begin(
         next_step=jnp.full(t.shape, _FIRST_STEP),
         passed=passed,
         sides=sides,
-        status=jnp.where(outside, Status.OUTSIDE_TABLE, status).astype(jnp.int32),
+        status=status,
         steps=jnp.zeros(t.shape, jnp.int32),
         counts=counts,
         stiff=never,
@@ -159,9 +176,7 @@ def _reach(target: Target, length: Array) -> Array:
     return jnp.minimum(target.distance / length, 1 + _OVERREACH)
 
 
-def _aim_at_root(
-    system: System, at: SolverState, leg: Leg, target: Target, span: _Span, proposed: Array
-) -> _Span:
+def _aim_at_root(system: System, at: SolverState, leg: Leg, target: Target, span: _Span) -> _Span:
     """Stop at the next root of the approximate path, so that the true one lies at the very end."""
     step = _attempt(system, at, leg, target, span.length)
     path = segment(step.t, step.h, step.y, picard.predict(system, step))
@@ -169,8 +184,9 @@ def _aim_at_root(
     reach = _reach(target, span.length)
     quiet = jnp.where(at.unsettled, jnp.inf, 0.0) if _has_events(system) else None
     tau = events.first_crossing(system, path, step.mode, reach, _AIM_ACCURACY, watched, quiet).tau
-    shortened = jnp.maximum(tau * span.length, _SHORTEST * proposed)
-    return _Span(jnp.where(tau < 1, shortened, span.length), span.arrives & ~(tau < 1))
+    shortened = jnp.maximum(tau * span.length, _SHORTEST * span.proposed)
+    length = jnp.where(tau < 1, shortened, span.length)
+    return span._replace(length=length, arrives=span.arrives & ~(tau < 1))
 
 
 def _end_at_root(
@@ -183,30 +199,44 @@ def _end_at_root(
     settings: Settings,
     ending: _Ending,
 ) -> _Ending:
-    """Cut the step at its first root, or reject it if that lies far from its end."""
     length = abs(step.h)
     rtol = settings.rtol
     path = segment(step.t, step.h, step.y, rates)
     quiet = None
     accuracy = _SWITCH_ACCURACY_OVER_RTOL * rtol
     if _has_events(system):
-        found = events.survey(system, path, states, step.mode, rtol)
-        quiet = jnp.where(ending.unsettled | found.flat, found.leaves, 0.0)
-        settles = ending.unsettled & ~found.flat & ending.accepted
-        ending = ending._replace(
-            flat=found.flat.any(axis=0),
-            sides=jnp.where(settles, found.side, ending.sides),
-        )
+        ending, quiet = _settled(ending, events.survey(system, path, states, step.mode, rtol))
         accuracy = jnp.asarray(_EVENT_ACCURACY)
     watched = ending.accepted & system.near_root(states)
     reach = _reach(target, length)
     mode = step.mode._replace(sides=ending.sides)
     root = events.first_crossing(system, path, mode, reach, accuracy, watched, quiet)
+    return _cut(ending, root, length, error, settings, quiet)
 
+
+@part
+def _settled(ending: _Ending, found: Survey) -> tuple[_Ending, Array]:
+    """With the sides of the events that have left their roots; and where each leaves it."""
+    quiet = jnp.where(ending.unsettled | found.flat, found.leaves, 0.0)
+    settles = ending.unsettled & ~found.flat & ending.accepted
+    sides = jnp.where(settles, found.side, ending.sides)
+    return ending._replace(flat=found.flat.any(axis=0), sides=sides), quiet
+
+
+@part
+def _cut(
+    ending: _Ending,
+    root: Crossing,
+    length: Array,
+    error: Error,
+    settings: Settings,
+    quiet: Array | None,
+) -> _Ending:
+    """Cut the step at its first root, or reject it if that lies far from its end."""
     # Only the end of a step has the full order. The error grows as the square of the distance from
     # it, measured in the spacing of the last nodes, until it is that of the inside.
     loss = error.inside * jnp.minimum(1.0, (0.5 * NODES**2 * (root.tau - 1)) ** 2)
-    ends = jnp.isfinite(root.tau) & ((settings.step != 0) | (loss <= rtol))
+    ends = jnp.isfinite(root.tau) & ((settings.step != 0) | (loss <= settings.rtol))
     retry = ~ends & (root.tau < 1)
     accepted = ending.accepted & ~retry
     tau = jnp.where(ends, root.tau, ending.crossing.tau)
@@ -221,16 +251,15 @@ def _end_at_root(
     )
 
 
-def _react(system: System, at: SolverState, fired: Array, leg: Leg) -> tuple[Array, Array]:
+def _react(roots: Root, at: SolverState, fired: Array, leg: Leg) -> tuple[Array, Array]:
     """The record slots and the status (0 for none) that the fired roots call for."""
-    if not system.roots:
+    if not len(fired):
         return at.counts, jnp.zeros_like(at.status)
-    capacity = _root_table(system, "capacity")
     sense = jnp.where(at.sides, -leg.direction, leg.direction)
-    acts = fired & (sense * _root_table(system, "direction") >= 0)
-    full = (capacity > 0) & (at.counts >= capacity)
-    code = jnp.where(full, Status.EVENT_LIMIT, _root_table(system, "status"))
-    return jnp.where(acts & ~full, at.counts, capacity), jnp.max(acts * code, axis=0)
+    acts = fired & (sense * roots.direction >= 0)
+    full = (roots.capacity > 0) & (at.counts >= roots.capacity)
+    code = jnp.where(full, Status.EVENT_LIMIT, roots.status)
+    return jnp.where(acts & ~full, at.counts, roots.capacity), jnp.max(acts * code, axis=0)
 
 
 def _first_that_holds(*cases: tuple[Array, Array | int]) -> Array:
@@ -240,58 +269,96 @@ def _first_that_holds(*cases: tuple[Array, Array | int]) -> Array:
     return status.astype(jnp.int32)
 
 
+@part
+def _proposal(at: SolverState, target: Target, timescale: Array, settings: Settings) -> _Span:
+    adaptive = settings.step == 0
+    proposed = jnp.where(adaptive, at.next_step * timescale, settings.step)
+    arrives = target.distance <= jnp.where(adaptive, _STRETCH, _FIXED_STRETCH) * proposed
+    to_target = jnp.maximum(target.distance, _SHORTEST * proposed)
+    return _Span(jnp.where(arrives, to_target, proposed), arrives, proposed)
+
+
+@part
+def _judged(
+    at: SolverState,
+    span: _Span,
+    target: Target,
+    solved: Solved,
+    error: Error,
+    longest: Array,
+    settings: Settings,
+) -> _Ending:
+    """How the step ends if it meets no root."""
+    sound = solved.converged & jnp.isfinite(error.ratio + solved.rates[-1].sum(axis=0))
+    accurate = (error.ratio <= 1) & (span.length <= _OVER_LONGEST * longest)
+    accepted = materialize((at.status == RUNNING) & sound & (accurate | (settings.step != 0)))
+    growth = control.growth_factor(error, solved.effort, accepted)
+    tau = jnp.where(span.arrives, jnp.minimum(target.distance / span.length, 1.0), 1.0)
+    return _Ending(
+        accepted=accepted,
+        arrives=span.arrives,
+        crossing=Crossing(tau, jnp.zeros_like(at.sides)),
+        next_length=control.next_length(
+            span.length, span.proposed, longest, growth, sound, accepted
+        ),
+        flat=at.flat,
+        sides=at.sides,
+        unsettled=at.unsettled,
+    )
+
+
 @jax.jit
 def plan(system: System, at: SolverState, leg: Leg, settings: Settings) -> tuple[Plan, SolverState]:
     """Attempt a step. The state returned is up to date except for its ``t`` and ``y``."""
     system, at, leg, settings = lax.stop_gradient((system, at, leg, settings))
-    adaptive = settings.step == 0
-    timescale = system.timescale(at.y)
 
     # Choose the step.
-    proposed = jnp.where(adaptive, at.next_step * timescale, settings.step)
+    timescale = system.timescale(at.y)
     target = control.next_target(system, at.t, at.passed, leg)
-    arrives = target.distance <= jnp.where(adaptive, _STRETCH, _FIXED_STRETCH) * proposed
-    to_target = jnp.maximum(target.distance, _SHORTEST * proposed)
-    span = _Span(jnp.where(arrives, to_target, proposed), arrives)
+    span = _proposal(at, target, timescale, settings)
     if system.has_approximation and not all(root.guard for root in system.roots):
-        span = _aim_at_root(system, at, leg, target, span, proposed)
+        span = _aim_at_root(system, at, leg, target, span)
 
     # Solve it and judge it.
-    span, timescale = materialize((span, timescale))
+    length, arrives, timescale = materialize((span.length, span.arrives, timescale))
+    span = span._replace(length=length, arrives=arrives)
     step = _attempt(system, at, leg, target, span.length)
     solved = picard.solve(system, step, settings.rtol, settings.double_only)
     states = node_states(at.y, step.h, solved.rates)
     error = control.estimate_error(system, step, solved, states, settings.rtol)
     longest = system.longest_step(states, settings.rtol)
-    sound = solved.converged & jnp.isfinite(error.ratio + solved.rates[-1].sum(axis=0))
-    accurate = (error.ratio <= 1) & (span.length <= _OVER_LONGEST * longest)
-    accepted = materialize(step.active & sound & (accurate | ~adaptive))
-    growth = control.growth_factor(error, solved.effort, accepted)
+    ending = _judged(at, span, target, solved, error, longest, settings)
 
     # Find where it ends.
-    tau = jnp.where(span.arrives, jnp.minimum(target.distance / span.length, 1.0), 1.0)
-    ending = _Ending(
-        accepted=accepted,
-        arrives=span.arrives,
-        crossing=Crossing(tau, jnp.zeros_like(at.sides)),
-        next_length=control.next_length(span.length, proposed, longest, growth, sound, accepted),
-        flat=at.flat,
-        sides=at.sides,
-        unsettled=at.unsettled,
-    )
     if system.roots:
         ending = _end_at_root(system, step, solved.rates, states, target, error, settings, ending)
     ending = materialize(ending)  # or each of its many readers would work it out again
+    reached = target.crossed & ending.arrives & ending.accepted
+    jump_status = system.jump_status(states[-1], reached, leg.direction)
+    trial = _Trial(step, solved, target, timescale)
+    return _concluded(at, leg, settings, _root_table(system), trial, ending, jump_status)
+
+
+@part
+def _concluded(
+    at: SolverState,
+    leg: Leg,
+    settings: Settings,
+    roots: Root,
+    trial: _Trial,
+    ending: _Ending,
+    jump_status: Array,
+) -> tuple[Plan, SolverState]:
+    step, solved, target, timescale = trial
     accepted = ending.accepted
     fired = ending.crossing.fired
     arrives = ending.arrives & accepted
-    slots, root_status = _react(system, at._replace(sides=ending.sides), fired, leg)
-    jump_status = system.jump_status(states[-1], target.crossed & arrives, leg.direction)
+    slots, root_status = _react(roots, at._replace(sides=ending.sides), fired, leg)
     crossed = target.crossed & arrives & (jump_status == Status.OK)
 
     steps = at.steps + step.active
     shortest = _STUCK * jnp.maximum(abs(at.t), 1e-3 * timescale)
-    stuck = ~accepted & (~adaptive | ~(ending.next_length > shortest))
+    stuck = ~accepted & ((settings.step != 0) | ~(ending.next_length > shortest))
     status = _first_that_holds(
         (~step.active, at.status),
         (root_status > 0, root_status),
@@ -321,7 +388,7 @@ def plan(system: System, at: SolverState, leg: Leg, settings: Settings) -> tuple
         sides=ending.sides ^ fired,
         status=status,
         steps=steps,
-        counts=at.counts + (slots < _root_table(system, "capacity")),
+        counts=at.counts + (slots < roots.capacity),
         stiff=jnp.where(accepted, stiff, at.stiff),
         flat=ending.flat,
         unsettled=ending.unsettled,

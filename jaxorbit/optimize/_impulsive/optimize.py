@@ -11,7 +11,6 @@ from jaxorbit import kepler
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import has_tracer, namespace
-from jaxorbit._core.backend.workers import small_batches
 from jaxorbit._core.model import Model, batch_shapes, per_orbit
 from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.typing import Arrays, Instant, Kg, Numbers, Seconds, StateVector
@@ -309,7 +308,7 @@ def impulsive(
     require_known(request, "optimize.impulsive")
     batch = validate.common_shape(batch_shapes(request))
     samples = validate.count(samples, "samples", 2, bytes_each=BYTES_A_SAMPLE)
-    with progress_bar("Searching", progress) as bar, small_batches():
+    with progress_bar("Searching", progress) as bar:
         settings = settings_for(max_iterations, tolerance, time_limit, bar)
 
         def plan(member: _Request) -> ImpulsivePlan:

@@ -10,7 +10,6 @@ from jaxorbit import constants, elements
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import has_tracer, namespace, traced
-from jaxorbit._core.backend.workers import small_batches
 from jaxorbit._core.model import Model, batch_shapes, per_orbit
 from jaxorbit._core.progress import progress_bar
 from jaxorbit._core.typing import (
@@ -314,7 +313,7 @@ def low_thrust(
             )
         request = _ellipse_request(craft, goal, end)
     options.pop("optimizer", None)
-    with progress_bar("Shooting", progress) as bar, small_batches():
+    with progress_bar("Shooting", progress) as bar:
         settings = settings_for(max_iterations, DEFAULT_TOLERANCE, time_limit, bar)
         return _by_shooting(
             request,

@@ -1,13 +1,15 @@
 """The geometry that forces and events share, computed once for all the points of a step."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.backend.xla import lanewise
 from jaxorbit._core.backend.xla.fusion import concatenate, materialize
 from jaxorbit._core.math import elementary, lanes, safe
@@ -60,51 +62,68 @@ class World(Model):
         return self.bodies.index((body, source))
 
 
-class BodyFrame:
+class BodyFrame(NamedTuple):
     """Turns the integrator's vectors to and from body-fixed axes."""
 
-    def __init__(self, channels: Sequence[Array | float], spin: Numeric, t: Array) -> None:
-        self._x, self._y, lag, self._xp, self._yp, lead = channels
-        self.angle = lag + spin * t
-        self.ut1 = t + lead  # seconds since the start of the epoch's day
-
-    @cached_property
-    def _shared(self) -> list[Array]:
-        z = jnp.sqrt(1 - self._x**2 - self._y**2)
-        sine, cosine = elementary.sincos(self.angle)
-        return list(materialize((z, 1 / (1 + z), sine, cosine)))
+    pole: tuple[Array, Array, Array]
+    over_one_plus_z: Array  # of the pole
+    angle: Array
+    sine: Array
+    cosine: Array
+    wobble: tuple[Array, Array]
+    ut1: Array  # seconds since the start of the epoch's day
 
     @property
     def polar_motion(self) -> Array:
-        return lanes.join(self._xp, self._yp)
+        return lanes.join(*self.wobble)
 
     @property
     def spin_axis(self) -> Array:
-        return lanes.join(self._x, self._y, self._shared[0])
+        return lanes.join(*self.pole)
 
     def _tilt(self, x: Array, y: Array, z: Array, sign: float) -> tuple[Array, Array, Array]:
-        pole_z, a = self._shared[:2]
-        along = self._x * x + self._y * y
-        slide = a * along + sign * z
-        return x - self._x * slide, y - self._y * slide, pole_z * z + sign * along
+        pole_x, pole_y, pole_z = self.pole
+        along = pole_x * x + pole_y * y
+        slide = self.over_one_plus_z * along + sign * z
+        return x - pole_x * slide, y - pole_y * slide, pole_z * z + sign * along
 
     def _wobble(self, x: Array, y: Array, z: Array, sign: float) -> tuple[Array, Array, Array]:
         """Polar motion to first order, which is right to 1e-11."""
-        xp, yp = sign * self._xp, sign * self._yp
+        xp, yp = (sign * angle for angle in self.wobble)
         return x + xp * z, y - yp * z, z - xp * x + yp * y
 
     def _spin(self, x: Array, y: Array, z: Array, sign: float) -> tuple[Array, Array, Array]:
-        sine = sign * self._shared[2]
-        cosine = self._shared[3]
-        return cosine * x + sine * y, cosine * y - sine * x, z
+        sine = sign * self.sine
+        return self.cosine * x + sine * y, self.cosine * y - sine * x, z
 
+    @part
     def to_fixed(self, vector: Array) -> Array:
         x, y, z = lanes.split(vector)
         return lanes.join(*self._wobble(*self._spin(*self._tilt(x, y, z, 1), 1), 1))
 
+    @part
     def from_fixed(self, vector: Array) -> Array:
         x, y, z = lanes.split(vector)
         return lanes.join(*self._tilt(*self._spin(*self._wobble(x, y, z, -1), -1), -1))
+
+
+@part
+def body_frame(channels: Sequence[Array | float], spin: Numeric, t: Array) -> BodyFrame:
+    """From the channels of the table of a body's orientation."""
+    x, y, lag, xp, yp, lead = map(jnp.asarray, channels)
+    angle = lag + spin * t
+    z = jnp.sqrt(1 - x**2 - y**2)
+    z, ratio, sine, cosine = materialize((z, 1 / (1 + z), *elementary.sincos(angle)))
+    return BodyFrame((x, y, z), ratio, angle, sine, cosine, (xp, yp), t + lead)
+
+
+@part
+def _geodetic(fixed: Array, radius: Numeric, flattening: Numeric) -> tuple[Array, ...]:
+    """The altitude, and the sine and cosine of the latitude and of the longitude."""
+    x, y, z = lanes.split(fixed)
+    rho = safe.hypot(x, y)
+    sine, cosine, altitude = meridian(rho, z, radius, flattening, 1)
+    return altitude, sine, cosine, safe.divide(y, rho), safe.divide(x, rho, 1.0)
 
 
 class Context:
@@ -156,7 +175,7 @@ class Context:
 
     @cached_property
     def frame(self) -> BodyFrame:
-        return BodyFrame(lanes.split(self.channels), self.world.spin, self.t)
+        return body_frame(lanes.split(self.channels), self.world.spin, self.t)
 
     @cached_property
     def fixed(self) -> Array:
@@ -171,28 +190,24 @@ class Context:
         axis = Z_AXIS if self.world.orientation is None else self.frame.spin_axis
         return self.v - self.world.spin * lanes.cross(jnp.asarray(axis), self.r)
 
-    def _meridian(self, iterations: int) -> tuple[Array, Array, Array]:
-        x, y, z = lanes.split(self.fixed)
-        return meridian(safe.hypot(x, y), z, self.world.radius, self.world.flattening, iterations)
-
     @cached_property
+    def _geodetic(self) -> tuple[Array, ...]:
+        return _geodetic(self.fixed, self.world.radius, self.world.flattening)
+
+    @property
     def altitude(self) -> Array:
-        return self._meridian(1)[2]
+        return self._geodetic[0]
 
     @cached_property
     def place(self) -> Place:
         """For an atmosphere. Without a rotation table only the altitude means anything."""
-        sine, cosine, _ = self._meridian(1)
-        x, y, _ = lanes.split(self.fixed)
-        rho = safe.hypot(x, y)
         days = jnp.zeros_like(self.step_time)
         seconds = self.t
         if self.world.orientation is not None:
             lead = self.world.orientation.along(self.step_time[None, None], self.step_time)[0, 5]
             days = jnp.floor(lax.stop_gradient(self.step_time + lead) / DAY)
             seconds = self.frame.ut1 - DAY * days
-        longitude = safe.divide(y, rho), safe.divide(x, rho, 1.0)
-        return Place(self.altitude, sine, cosine, *longitude, days + self.world.day, seconds)
+        return Place._make([*self._geodetic, days + self.world.day, seconds])
 
     @cached_property
     def rotation(self) -> Array:
@@ -227,24 +242,26 @@ class Context:
                 return Place._make(map(_without_components, self.place))
         return _without_components(jnp.asarray(self._number(key)))
 
-    def evaluate(
+    def inputs(
         self,
-        method: Method,
-        leaves: Sequence[Array],
+        keys: Iterable[str],
         sources: Mapping[str, Source | None],
         switches: Mapping[str, Array],
-    ) -> list[Array]:
-        """A method of a model with these leaves, at every point: ``(nodes, *shape, lanes)``."""
+    ) -> dict[str, Array | Place]:
+        """Some of a method's inputs, at every point."""
 
-        def given(key: str, shape: tuple[int, ...]) -> Array | Place:
-            if key not in method.asked:
-                return jax.tree.map(np.zeros, shape, is_leaf=lambda node: type(node) is tuple)
+        def given(key: str) -> Array | Place:
             if key in switches:
                 return switches[key][None].astype(float)
             return self._look_up(key, sources.get(key))
 
-        inputs = {key: given(key, shape) for key, shape in method.request.inputs.items()}
-        return lanewise.evaluate(*method.closure.program, [*leaves, *jax.tree.leaves(inputs)])
+        return {key: given(key) for key in keys if key != "center"}
+
+
+def evaluate(method: Method, leaves: Sequence[Array], asked: Mapping[str, Any]) -> list[Array]:
+    """A method of a model with these leaves, at every point: ``(nodes, *shape, lanes)``."""
+    unread = jax.tree.map(np.zeros, method.request.inputs, is_leaf=lambda x: type(x) is tuple)
+    return lanewise.evaluate(*method.closure.program, [*leaves, *jax.tree.leaves(unread | asked)])
 
 
 def _without_components(number: Array) -> Array:

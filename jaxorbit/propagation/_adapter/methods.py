@@ -16,6 +16,7 @@ from jax import Array
 
 from jaxorbit import constants
 from jaxorbit._core.backend.compile.closure import Closure, capture, is_users, trace_own
+from jaxorbit._core.backend.compile.memo import stored
 from jaxorbit._core.model import Model, member_shapes, shared, static
 from jaxorbit.atmosphere import Place
 from jaxorbit.forces import UNKNOWN, Force, Needs, Surroundings
@@ -188,6 +189,12 @@ def own_method(tree: Any, shapes: tuple[Shape, ...], request: Request) -> Method
     return tracing.method(trace_own(tracing, [list(shapes), request.inputs]))
 
 
+@stored
+def asked_by(tree: Any, shapes: tuple[Shape, ...], request: Request) -> tuple[str, ...]:
+    """What ``own_method`` reads."""
+    return own_method(tree, shapes, request).asked
+
+
 def _users_method(tree: Any, shapes: tuple[Shape, ...], request: Request) -> Method:
     tracing = _Tracing(request, tree)
     inputs = [list(shapes), request.inputs]
@@ -225,7 +232,7 @@ def _layout(force: Force) -> tuple[Any, tuple[Shape, ...]]:
     return jax.tree.structure(force), tuple(member_shapes(force))
 
 
-@functools.lru_cache(maxsize=256)
+@stored
 def _own_outline(tree: Any, shapes: tuple[Shape, ...], center: str | None) -> Outline:
     force = jax.tree.unflatten(tree, [jax.ShapeDtypeStruct(shape, float) for shape in shapes])
     return _outline(force, center, functools.partial(own_method, tree, shapes))

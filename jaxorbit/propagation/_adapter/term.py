@@ -1,18 +1,25 @@
 """A force as the integrator sees it. Arrays are in lane layout; see ``_core.math.lanes``."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.math import lanes, safe
 from jaxorbit._core.model import Model, ranks, shared, static
 from jaxorbit._core.typing import Numbers
 from jaxorbit.events import Event
 from jaxorbit.forces import Force, Needs
-from jaxorbit.propagation._adapter.context import Context
-from jaxorbit.propagation._adapter.methods import Outline, Request, UserMethods, own_method
+from jaxorbit.propagation._adapter.context import Context, evaluate
+from jaxorbit.propagation._adapter.methods import (
+    Outline,
+    Request,
+    UserMethods,
+    asked_by,
+    own_method,
+)
 from jaxorbit.status import Status
 
 _LEAST_MASS = 1e-6  # kg, kept back so that no engine is left with no mass to push
@@ -36,14 +43,21 @@ def _run(
 ) -> list[Array]:
     leaves, tree = jax.tree.flatten(model)
     pairs = list(zip(leaves, ranks(model), strict=True))
-    if traced is None:
-        shapes = tuple(x.shape if rank is None else x.shape[:-1] for x, rank in pairs)
-        method = own_method(tree, shapes, request._replace(state_size=context.state.shape[1]))
-    else:
-        method = traced[request]
     own = [x if rank is None else x[None] for x, rank in pairs]
-    flags = {} if switches is None else switches._asdict()
-    return context.evaluate(method, own, dict(needs.bodies), flags)
+    sources, flags = dict(needs.bodies), {} if switches is None else switches._asdict()
+    if traced is not None:
+        return evaluate(traced[request], own, context.inputs(traced[request].asked, sources, flags))
+    shapes = tuple(x.shape if rank is None else x.shape[:-1] for x, rank in pairs)
+    method = tree, shapes, request._replace(state_size=context.state.shape[1])
+    return _evaluate_own(method, own, context.inputs(asked_by(*method), sources, flags))
+
+
+@part(static=["method"])
+def _evaluate_own(
+    method: tuple[Any, ...], leaves: list[Array], asked: dict[str, Any]
+) -> list[Array]:
+    """``method`` holds the arguments of ``own_method``."""
+    return evaluate(own_method(*method), leaves, asked)
 
 
 def event_value(event: Event, context: Context) -> Array:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.backend.xla.fusion import fold, materialize
 from jaxorbit._core.math import elementary, lanes
 from jaxorbit._core.model import Model, shared
@@ -28,6 +29,7 @@ _TINY = 1e-300
 _LARGEST_EXPONENT = 20.0
 
 
+@part
 def oblate_gravity(r: Array, mu: Numbers, j2_factor: Numbers | None) -> Array:
     """Point mass, plus J2 about the z axis unless ``j2_factor``, 1.5 J2 R², is None."""
     inverse = materialize(lanes.inverse_norm(r))
@@ -134,6 +136,7 @@ def _envelope(sizes: Array) -> Array:
     return lax.cummax(lax.stop_gradient(sizes), reverse=True)
 
 
+@part
 def _resolving_step(
     state: Array, spin: float, rtol: Array, radius: Numbers, degrees: np.ndarray, sizes: Array
 ) -> Array:

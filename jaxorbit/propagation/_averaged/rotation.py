@@ -18,7 +18,7 @@ from jaxorbit._core.typing import Numbers
 from jaxorbit.atmosphere import Place
 from jaxorbit.constants import DAY
 from jaxorbit.gravity import Field, harmonic_series, harmonic_sums
-from jaxorbit.propagation._adapter.context import BodyFrame, Context
+from jaxorbit.propagation._adapter.context import BodyFrame, Context, body_frame
 from jaxorbit.propagation._averaged.revolution import Points, Revolution
 
 _RESONANCES = ((1, 1), (2, 1), (3, 1), (4, 1), (1, 2), (3, 2))  # p, q
@@ -61,7 +61,7 @@ class Turned(Context):
     def frame(self) -> BodyFrame:
         # Polar motion goes, since the spin axis is the mean pole over a day.
         x, y, lag, _, _, lead = lanes.split(self._channels)
-        return BodyFrame([x, y, lag + self._ahead, 0.0, 0.0, lead], self.world.spin, self.t)
+        return body_frame([x, y, lag + self._ahead, 0.0, 0.0, lead], self.world.spin, self.t)
 
 
 class AllDay(Turned):

@@ -32,6 +32,7 @@ from jaxorbit._core.backend.xla.tuning import SMALL
 
 _NARROW_BLOCKS = (1, 8, 32)  # few sizes, so that most batches share a compilation
 _PADDED_SECONDS = 1.5  # that small batches may spend in a full block before theirs is compiled
+_INTERPRETED_BLOCKS = 4  # a batch of more is compiled at once
 _QUEUED = 64  # blocks for each thread, so that one slow block does not idle the others
 _FLOAT = np.dtype(float)
 _seconds_spent: dict[Any, float] = collections.defaultdict(float)
@@ -78,8 +79,7 @@ def block_program(
     own = [(size, *s[1:]) if lane else s for s, lane in zip(shapes, lanes, strict=True)]
     own = kernel.padded_shapes(own)
     block = _Block(kernel, "small" if size <= SMALL < kernel.block else "tuned")
-    is_short = kernel.signature.halt is None
-    return executable(block, [Outline(shape, _FLOAT) for shape in own], is_short), own
+    return executable(block, [Outline(shape, _FLOAT) for shape in own]), own
 
 
 class _Batch:
@@ -110,12 +110,14 @@ class _Batch:
             )
         ]
 
-    def _run_block(self, own: np.ndarray, *, interpret: bool = False) -> list[np.ndarray] | None:
+    def _arguments_of(self, own: np.ndarray) -> list[Any]:
+        return self._arguments(np.resize(own, self.size), np.arange(self.size) < len(own))
+
+    def _run_compiled(self, own: np.ndarray) -> list[np.ndarray]:
+        return self._stored(own, self.program.compiled(*self._arguments_of(own)))
+
+    def _stored(self, own: np.ndarray, parts: Sequence[Any]) -> list[np.ndarray]:
         """Stores the results that have lanes, and returns the others."""
-        given = self._arguments(np.resize(own, self.size), np.arange(self.size) < len(own))
-        parts = self.program.interpreted(given) if interpret else self.program.compiled(*given)
-        if parts is None:
-            return None
         sums = []
         for k, (result, part) in enumerate(zip(self.results, parts, strict=True)):
             if not self.signature.lanes_out[k]:
@@ -134,7 +136,7 @@ class _Batch:
         running: collections.deque[Any] = collections.deque()
         try:
             for own in blocks:
-                running.append(workers.submit("blocks", self._run_block, own))
+                running.append(workers.submit("blocks", self._run_compiled, own))
                 if len(running) > _QUEUED * threads():
                     yield workers.wait(running.popleft(), timeout)
             while running:
@@ -144,6 +146,16 @@ class _Batch:
             for future in running:
                 future.cancel()
             raise
+
+    def _outcomes(self, blocks: list[np.ndarray], timeout: float) -> Generator[Any]:
+        """Block by block: in the interpreter for as long as it is the cheaper way."""
+        left = collections.deque(blocks)
+        while left and self.count <= _INTERPRETED_BLOCKS * self.size and not self.program.is_ready:
+            if (parts := self.program.interpreted(self._arguments_of(left[0]), len(left))) is None:
+                break
+            yield self._stored(left.popleft(), parts)
+        if left:
+            yield from self._compiled_blocks(list(left), timeout)
 
     def _unfinished(self, rows: np.ndarray) -> np.ndarray:
         kernel = cast(Resumable, self.kernel)
@@ -156,8 +168,7 @@ class _Batch:
         # Regrouping gains nothing once every block has a core to itself.
         patience = rounds.patience(self.kernel, self.size, len(blocks) > threads())
         self._set_patience(patience)
-        alone = self._run_block(rows, interpret=True) if self.count <= self.size else None
-        outcomes = self._compiled_blocks(blocks, timeout) if alone is None else _once(alone)
+        outcomes = self._outcomes(blocks, timeout)
         done, left, totals = self.count - len(rows), [], None
         with contextlib.closing(outcomes):
             for own, sums in zip(blocks, outcomes, strict=True):
@@ -173,7 +184,7 @@ class _Batch:
         if self.signature.halt is not None:  # JAX shares this memory, so the loop sees it change
             self.arrays[self.signature.halt] = self.halt
 
-    def run(self, timeout: float = math.inf) -> list[Array]:
+    def run(self, timeout: float = math.inf) -> list[np.ndarray]:
         """Raises TimeoutError if a block takes longer than ``timeout`` seconds."""
         left, totals = self._round(self.order, timeout)
         self.is_resumed = True
@@ -182,27 +193,23 @@ class _Batch:
         while len(left):
             left, _ = self._round(left, timeout)
         summed = [not lane for lane in self.signature.lanes_out]
-        return jax.device_put(substitute(self.results, summed, list(map(np.array, totals))))
-
-
-def _once(value: object) -> Any:
-    yield value
+        return substitute(self.results, summed, list(map(np.array, totals)))
 
 
 def _pads_to_full_block(kernel: Kernel, shapes: Sequence[Shape], size: int) -> bool:
-    """Whether a small batch should run in a full block, to spare a compilation now or later."""
-    if kernel.signature.halt is None or size == kernel.block or workers.only_small_batches:
+    """Whether a small batch should run in a full block that has been compiled already."""
+    if kernel.signature.halt is None or size == kernel.block:
         return False
-    if (
-        _seconds_spent[kernel, size] >= _PADDED_SECONDS
-        or block_program(kernel, shapes, size)[0].is_ready
-    ):
+    own = block_program(kernel, shapes, size)[0]
+    if own.is_ready or not block_program(kernel, shapes, kernel.block)[0].is_ready:
         return False
-    is_derivative = any(kernel.signature.linear)  # which is mostly asked for again and again
-    return not is_derivative or block_program(kernel, shapes, kernel.block)[0].is_ready
+    if _seconds_spent[kernel, size] < _PADDED_SECONDS:
+        return True
+    own.compiled  # noqa: B018  (the interpreter would be slower than the full block was)
+    return False
 
 
-def run_now(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
+def on_host(kernel: Kernel, args: Sequence[Any]) -> list[np.ndarray]:
     """Run on concrete arrays. One block's program serves any batch, from one thread a core."""
     shapes = [arg.shape for arg in args]
     size = _block_size(kernel, shapes[0][0])
@@ -211,17 +218,19 @@ def run_now(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
         if size <= SMALL and kernel.signature.narrow is not None:
             marked[kernel.signature.narrow] = np.ones(1)
         batch = _Batch(kernel, marked, kernel.block)
-        batch.program.compiled  # noqa: B018  (compiled now, so that the wait is not counted)
+        batch.program.compiled  # noqa: B018  (loaded now, so that the wait is not counted)
         began = time.monotonic()
         try:
-            with contextlib.suppress(TimeoutError):
-                return batch.run(_PADDED_SECONDS - _seconds_spent[kernel, size])
+            return batch.run(_PADDED_SECONDS - _seconds_spent[kernel, size])
+        except TimeoutError:
+            block_program(kernel, shapes, size)[0].compiled  # noqa: B018
         finally:
             _seconds_spent[kernel, size] += time.monotonic() - began
-    batch = _Batch(kernel, args, size)
-    if kernel.signature.halt is not None:
-        batch.program.compiled  # noqa: B018  (a long loop is never interpreted)
-    return batch.run()
+    return _Batch(kernel, args, size).run()
+
+
+def run_now(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
+    return jax.device_put(on_host(kernel, args))
 
 
 def run_staged(kernel: Kernel, args: Sequence[Array]) -> list[Array]:

@@ -3,6 +3,7 @@
 ``vmap`` folds its axis into the lanes, so a mapped call is as fast as a batched one.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import Primitive
+from jax.extend.core import JaxprEqn, Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.sharding import Mesh, PartitionSpec
 
@@ -24,9 +25,15 @@ from jaxorbit._core.backend.autodiff.kernels import (
     substitute,
 )
 from jaxorbit._core.backend.batching import blocks, gpu
+from jaxorbit._core.backend.compile import recorder
 from jaxorbit._core.backend.compile.executable import is_debugging, on_default_device
+from jaxorbit._core.backend.compile.schedule import Cost
 from jaxorbit._core.backend.tracing import has_tracer, transformed
 from jaxorbit._core.backend.xla import platform
+
+# What a kernel usually adds to a program that holds it. Its derivative adds twice as much.
+_KERNEL_SIZE = 2500  # operations
+_KERNEL_SECONDS = 0.01
 
 _run_p = Primitive("jaxorbit_blocks")
 _run_p.multiple_results = True
@@ -136,6 +143,20 @@ def _evaluate(*args: Any, kernel: Kernel) -> list[Array]:
         return run(kernel, args)
 
 
+def _on_host(kernel: Kernel, *args: np.ndarray) -> list[np.ndarray]:
+    with jax.core.eval_context():
+        if platform.on_cpu():
+            return blocks.on_host(kernel, args)
+        return list(map(np.asarray, gpu.run_now(kernel, args)))
+
+
+def _from_tape(equation: JaxprEqn) -> recorder.Call:
+    kernel = equation.params["kernel"]
+    size = _KERNEL_SIZE * (1 + any(kernel.signature.linear))
+    return functools.partial(_on_host, kernel), Cost(size, _KERNEL_SECONDS)
+
+
+recorder.calls[_run_p.name] = _from_tape
 _run_p.def_impl(_evaluate)
 _run_p.def_abstract_eval(_abstract)
 ad.primitive_jvps[_run_p] = _jvp

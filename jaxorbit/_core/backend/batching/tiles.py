@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from jaxorbit._core.backend.tracing import interpreting
 from jaxorbit._core.backend.xla.platform import by_platform
 from jaxorbit._core.model import flatten_batch
 
@@ -15,7 +16,7 @@ from jaxorbit._core.model import flatten_batch
 def in_pieces(function: Callable[..., Any], size: int, *args: Any) -> Any:
     """``function(*args)``, where the first axis of every leaf and result runs over the members."""
     count = len(jax.tree.leaves(args)[0])
-    if count <= size:
+    if count <= size or interpreting():
         return function(*args)
 
     def pieces(*args: Any) -> Any:

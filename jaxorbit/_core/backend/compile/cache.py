@@ -12,10 +12,12 @@ import os
 import pickle
 import secrets
 import stat
+import sys
 import time
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import platformdirs
@@ -87,12 +89,17 @@ def _signature(home: Path, key: str, content: bytes) -> bytes:
 
 def _usable_folder() -> Path | None:
     """None too once the code in this process is no longer the code that the keys describe."""
-    return None if edits.first_edit() else folder()
+    return None if edits.first_edit_seen() else folder()
 
 
 def has(key: str) -> bool:
     home = _usable_folder()
     return home is not None and os.path.exists(home / f"{key}.program")
+
+
+def _live_object(name: str) -> Any:
+    """Stands in a stored entry for one of the ``objects``. The reader looks it up."""
+    raise LookupError(name)
 
 
 def load(key: str, objects: Mapping[str, Any]) -> Any:
@@ -102,8 +109,9 @@ def load(key: str, objects: Mapping[str, Any]) -> Any:
     path = home / f"{key}.program"
 
     class Reader(pickle.Unpickler):
-        def persistent_load(self, name: str) -> Any:
-            return objects[name]
+        def find_class(self, module: str, name: str) -> Any:
+            found = super().find_class(module, name)
+            return objects.__getitem__ if found is _live_object else found
 
     try:
         raw = path.read_bytes()
@@ -118,6 +126,16 @@ def load(key: str, objects: Mapping[str, Any]) -> Any:
     return value
 
 
+def _undecorated(function: FunctionType) -> Any:
+    """How to pickle a function whose name now belongs to its decorator's wrapper."""
+    named = sys.modules.get(function.__module__)
+    for name in function.__qualname__.split("."):
+        named = getattr(named, name, None)
+    if getattr(named, "__wrapped__", None) is function:
+        return getattr, (named, "__wrapped__")
+    return NotImplemented
+
+
 def store(key: str, value: object, objects: Mapping[str, Any]) -> None:
     """Keep a value if that can be done. A full disk or a read-only home is no failure."""
     global _unswept
@@ -126,8 +144,10 @@ def store(key: str, value: object, objects: Mapping[str, Any]) -> None:
     names = {id(thing): name for name, thing in objects.items()}
 
     class Writer(pickle.Pickler):
-        def persistent_id(self, thing: object) -> str | None:
-            return names.get(id(thing))
+        def reducer_override(self, thing: Any) -> Any:
+            if id(thing) in names:
+                return _live_object, (names[id(thing)],)
+            return _undecorated(thing) if isinstance(thing, FunctionType) else NotImplemented
 
     with contextlib.suppress(OSError, pickle.PicklingError, TypeError, AttributeError):
         stream = io.BytesIO()

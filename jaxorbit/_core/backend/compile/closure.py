@@ -21,7 +21,7 @@ import numpy as np
 from jax.extend import core
 from jax.extend.core import ClosedJaxpr
 
-from jaxorbit._core.backend.tracing import is_tracer
+from jaxorbit._core.backend.tracing import is_tracer, tracing_for
 from jaxorbit._core.model import (
     Model,
     batch_shapes,
@@ -217,6 +217,12 @@ def _examples_of(inputs: Sequence[Any]) -> list[Any]:
     return jax.tree.map(np.ones, list(inputs), is_leaf=lambda node: type(node) is tuple)
 
 
+def _traced(function: Callable[..., Any], *examples: Any) -> ClosedJaxpr:
+    """In the form that serves the compiler too, since the trace outlives the program at hand."""
+    with tracing_for(interpreter=False):
+        return jax.make_jaxpr(function)(*examples)
+
+
 def capture(
     function: Callable[..., Any],
     params: Any,
@@ -247,7 +253,7 @@ def capture(
         result = function(*arguments, *extra)
         return result if output is ... else jnp.asarray(result, float)
 
-    closed = _snapshot(jax.make_jaxpr(call)(_examples_of(inputs), numbers))
+    closed = _snapshot(_traced(call, _examples_of(inputs), numbers))
     if isinstance(output, tuple) and closed.out_avals[0].shape != output:
         raise ValueError(
             f"The function {usage} is called for one point and must return shape {output}; "
@@ -268,7 +274,7 @@ def capture(
 
 def trace_own(function: Callable[..., list[jax.Array]], inputs: Sequence[Any]) -> Closure:
     """Like ``capture``, but quicker, for the library's own code. Its traces all compare equal."""
-    closed = jax.make_jaxpr(function)(*_examples_of(inputs))
+    closed = _traced(function, *_examples_of(inputs))
     return Closure(_Trace(None, b"", closed.jaxpr, tuple(closed.consts), None), (), ())
 
 

@@ -14,21 +14,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
-from jax.extend.core import Primitive
+from jax.extend.core import JaxprEqn, Primitive
 from jax.interpreters import ad, batching, mlir
 
 from jaxorbit._core.backend.autodiff.kernels import Mask, select, substitute
+from jaxorbit._core.backend.compile import parts, recorder
 from jaxorbit._core.backend.compile.executable import (
+    Executable,
     Outline,
     Program,
     executable,
     on_default_device,
     outline,
+    tracing,
 )
-from jaxorbit._core.backend.tracing import has_tracer, staged, traced, transformed
+from jaxorbit._core.backend.tracing import has_tracer, interpreting, staged, traced, transformed
 from jaxorbit._core.backend.xla import tuning
 
 F = TypeVar("F", bound=Callable[..., Any])
+KERNEL = "kernel"  # the level of a part that is never interpreted
 
 _program_p = Primitive("jaxorbit_program")
 _program_p.multiple_results = True
@@ -109,6 +113,10 @@ class _Mapped(_Derived):
         return jax.vmap(self._of_some(arrays), out_axes=axes)(*select(arrays, self.mask))
 
 
+def _executable(program: Program, inputs: tuple[Outline, ...]) -> Executable:
+    return executable(program, inputs, program.level != KERNEL)
+
+
 def _moving(program: Program, inputs: Sequence[Outline], mask: Mask) -> Mask:
     """The results that have a tangent. Were all given one, the integrator would follow them all."""
     found: list[bool] = []
@@ -150,23 +158,25 @@ def _varying(program: Program, inputs: Sequence[Outline], mask: Mask) -> Mask:
 
 @functools.lru_cache(maxsize=1024)
 def _analysed(analysis: Callable[..., Mask], program: Program, inputs: Any, mask: Mask) -> Mask:
+    own = _executable(program, inputs)
+
     def make() -> Mask:
-        with jax.core.eval_context():
+        with jax.core.eval_context(), tracing(own.interprets):
             return analysis(program, inputs, mask)
 
-    return executable(program, inputs).remembered(f"{analysis.__name__}{mask}", make)
+    return own.remembered(f"{analysis.__name__}{mask}", make)
 
 
 def _run(*arrays: Any, program: Program) -> list[Any]:
     with jax.core.eval_context():
-        return executable(program, tuple(map(outline, arrays)))(arrays)
+        return _executable(program, tuple(map(outline, arrays)))(arrays)
 
 
 def _outputs(program: Program, inputs: tuple[Outline, ...]) -> Sequence[Outline]:
     if isinstance(program, _Tangent):  # it may only be wanted for its transpose
         return select(_outputs(program.inner, inputs[: len(program.mask)]), program.moving)
     with jax.core.eval_context():
-        return executable(program, inputs).plan.outputs
+        return _executable(program, inputs).plan.outputs
 
 
 def _abstract(*avals: Any, program: Program) -> list[Any]:
@@ -210,6 +220,12 @@ def _batch(arrays: Sequence[Any], axes: Sequence[Any], *, program: Program) -> t
     return results, [0 if varies else None for varies in varying]
 
 
+def _from_tape(equation: JaxprEqn) -> recorder.Call:
+    program = equation.params["program"]
+    return parts.call_of(program, equation, program.level != KERNEL)
+
+
+recorder.calls[_program_p.name] = _from_tape
 _program_p.def_impl(_run)
 _program_p.def_abstract_eval(_abstract)
 ad.primitive_jvps[_program_p] = _jvp
@@ -224,6 +240,15 @@ def _is_array(leaf: object) -> bool:
     dtype = getattr(leaf, "dtype", None)
     plain = isinstance(dtype, np.dtype) and dtype.kind in "biufc"
     return plain or isinstance(leaf, int | float)
+
+
+def _call_of(
+    function: Callable[..., Any], bound: inspect.BoundArguments, static: Sequence[str], level: str
+) -> tuple[_Call, list[Any]]:
+    given = dict(bound.arguments)
+    fixed = tuple((name, given.pop(name)) for name in static if name in given)
+    arrays, tree = jax.tree.flatten(given)
+    return _Call(function, fixed, tree, level), arrays
 
 
 def jit(function: F | None = None, *, static: Sequence[str] = (), level: str = "plain") -> Any:
@@ -243,17 +268,36 @@ def jit(function: F | None = None, *, static: Sequence[str] = (), level: str = "
     def call(*args: Any, **kwargs: Any) -> Any:
         if staged() or (local and transformed()):
             return nested(*args, **kwargs)
-        given = signature.bind(*args, **kwargs).arguments
-        fixed = tuple((name, given.pop(name)) for name in static if name in given)
-        arrays, tree = jax.tree.flatten(dict(given))
+        program, arrays = _call_of(function, signature.bind(*args, **kwargs), static, level)
         if not (all(map(_is_array, arrays)) and on_default_device(arrays)):
             return (nested if transformed() else elsewhere())(*args, **kwargs)
-        program = _Call(function, fixed, tree, level)
         with jax.core.eval_context():
             own = executable(program, tuple(map(outline, arrays)))
             results_tree = own.plan.tree
             if not has_tracer(arrays):
                 return jax.tree.unflatten(results_tree, own(arrays))
+        return jax.tree.unflatten(results_tree, _program_p.bind(*arrays, program=program))
+
+    return cast(F, call)
+
+
+def part(function: F | None = None, *, static: Sequence[str] = (), level: str = "small") -> Any:
+    """Mark a function that many programs share, so that the interpreter's traces leave it out.
+
+    It is then a program of its own, traced once and stored. At the level ``KERNEL`` it is compiled
+    too. In a program for the compiler it is an ordinary function.
+    """
+    if function is None:
+        return functools.partial(part, static=static, level=level)
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if not interpreting():
+            return function(*args, **kwargs)
+        program, arrays = _call_of(function, signature.bind(*args, **kwargs), static, level)
+        with jax.core.eval_context():
+            results_tree = _executable(program, tuple(map(outline, arrays))).plan.tree
         return jax.tree.unflatten(results_tree, _program_p.bind(*arrays, program=program))
 
     return cast(F, call)

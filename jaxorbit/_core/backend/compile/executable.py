@@ -1,8 +1,4 @@
-"""One program for one set of shapes: interpreted while that is cheaper, then compiled; and kept.
-
-Interpreting costs a little at every call and compiling a lot once. So a program is interpreted
-until it has cost about what compiling it would, which is never worse than twice the best choice.
-"""
+"""One program for one set of shapes: interpreted while that is cheaper, then compiled; and kept."""
 
 import contextlib
 import copyreg
@@ -19,14 +15,13 @@ import numpy as np
 from jax.extend.core import Jaxpr
 
 from jaxorbit._core.backend import workers
-from jaxorbit._core.backend.compile import cache, interpreter
+from jaxorbit._core.backend.compile import cache, interpreter, recorder, rent
 from jaxorbit._core.backend.compile.footprint import footprint
 from jaxorbit._core.backend.compile.identity import Description, Foreign, key_for
-from jaxorbit._core.backend.compile.interpreter import Allowance, Tape, TooLong, Unsupported
+from jaxorbit._core.backend.compile.interpreter import Tape, TooLong
+from jaxorbit._core.backend.tracing import tracing_for
 from jaxorbit._core.backend.xla import tuning
 
-ALLOWANCE = 150_000  # units of the interpreter's cost, about half a second
-LONGEST_FORECAST = 40_000  # a program that would cost more in one call is compiled at once
 _ALIGNMENT = 64  # bytes; JAX adopts such an array without a copy
 
 
@@ -89,13 +84,14 @@ def _passed_on(jaxpr: Jaxpr) -> tuple[int | None, ...]:
 
 
 @contextlib.contextmanager
-def _tracing() -> Iterator[None]:
+def tracing(for_interpreter: bool) -> Iterator[None]:
     """Tracing makes millions of objects and little garbage, so the collector is paused."""
     workers.time_to_compile()
     was_on = gc.isenabled()
     gc.disable()
     try:
-        yield
+        with interpreter.unmetered(), tracing_for(interpreter=for_interpreter):
+            yield
     finally:
         if was_on:
             gc.enable()
@@ -123,8 +119,7 @@ class Executable:
         self._inputs = inputs
         self._examples = [outline.example for outline in inputs]
         self._tree: Any = None  # of the results, once it has been traced
-        self._interpret = interpret and tuning.ENABLED and jax.default_backend() == "cpu"
-        self._allowance = Allowance(ALLOWANCE)
+        self.interprets = interpret
         self._compiled: Any = None
         self._building: Future[Any] | None = None
         self._lock = threading.RLock()
@@ -138,15 +133,20 @@ class Executable:
         except Foreign:
             return None, {}
 
+    def _recall(self, what: str) -> Any:
+        name, objects = self._identity
+        return name and cache.load(key_for(what, name), objects)
+
+    def _remember(self, what: str, value: object) -> None:
+        name, objects = self._identity
+        if name is not None:
+            cache.store(key_for(what, name), value, objects)
+
     def remembered(self, what: str, make: Callable[[], Any]) -> Any:
         """``make()``, or what it gave in an earlier process."""
-        name, objects = self._identity
-        if name is None:
-            return make()
-        key = key_for(what, name)
-        if (found := cache.load(key, objects)) is None:
+        if (found := self._recall(what)) is None:
             found = make()
-            cache.store(key, found, objects)
+            self._remember(what, found)
         return found
 
     @functools.cached_property
@@ -160,27 +160,28 @@ class Executable:
         flat.__name__ = getattr(self._program, "name", "program")
         return jax.jit(flat)
 
-    def _jaxpr(self) -> Any:
-        with _tracing():
-            return self._jitted.trace(*self._examples).jaxpr
-
     def _make_plan(self) -> Plan:
-        closed, tape = self._jaxpr(), None
-        with contextlib.suppress(Unsupported):
-            tape = interpreter.record(closed)
-        if tape and tape.forecast > LONGEST_FORECAST:
-            tape = None
+        tape = None
+        with tracing(self.interprets):
+            closed = self._jitted.trace(*self._examples).jaxpr
+            with contextlib.suppress(recorder.Unsupported):
+                tape = recorder.record(closed) if self.interprets else None
         outputs = tuple(map(outline, closed.out_avals))
         return Plan(self._tree, outputs, _passed_on(closed.jaxpr), tape)
 
     @functools.cached_property
     def plan(self) -> Plan:
-        return self.remembered("plan", self._make_plan)
+        return self.remembered("tape" if self.interprets else "plan", self._make_plan)
 
     @functools.cached_property
     def footprint(self) -> int:
         """An estimate of its working memory on a GPU, in bytes."""
-        return self.remembered("footprint", lambda: footprint(self._jaxpr().jaxpr))
+
+        def estimate() -> int:
+            with tracing(for_interpreter=False):
+                return footprint(self._jitted.trace(*self._examples).jaxpr.jaxpr)
+
+        return self.remembered("footprint", estimate)
 
     def _load(self, key: str) -> Any:
         from jax.experimental import serialize_executable
@@ -219,53 +220,84 @@ class Executable:
         name = self._identity[0]
         return name and self._load(key_for("code", name))
 
-    def _compile(self, lowered: jax.stages.Lowered) -> Any:
+    def _begin(self) -> None:
+        """Load the code, or start compiling it on another thread."""
+        self._compiled = self._compiled or self._stored()
+        if self._compiled or self._building:
+            return
+        with workers.compiling(), tracing(for_interpreter=False):
+            lowered = self._jitted.lower(*self._examples)
         if name := self._identity[0]:
             key = key_for("code", name)
         else:  # the user's code is known only by what it does
             text = hashlib.sha256(lowered.as_text().encode()).hexdigest()
             key = key_for("text", self._program.level, text, repr(self._inputs))
-            if self._stands_alone(lowered) and (compiled := self._load(key)):
-                return compiled
-        self._building = workers.submit("compile", self._build, lowered, key)
-        return self._built()
+            self._compiled = self._load(key) if self._stands_alone(lowered) else None
+        if self._compiled is None:
+            self._building = workers.submit("compile", self._build, lowered, key)
 
     def _stands_alone(self, lowered: jax.stages.Lowered) -> bool:
         """Whether the text is all there is to the program: no callback, no hidden constant."""
         hoisted = getattr(jax.config, "jax_use_simplified_jaxpr_constants", False)
         return not hoisted and "callback" not in lowered.as_text()
 
-    @property
-    def is_ready(self) -> bool:
-        """Whether it can run without compiling."""
-        if self._compiled is not None:
-            return True
+    @functools.cached_property
+    def _was_stored(self) -> bool:
         name = self._identity[0]
         return name is not None and cache.has(key_for("code", name))
 
     @property
+    def is_ready(self) -> bool:
+        """Whether its compiled code can run with no wait for the compiler."""
+        is_built = self._building is not None and self._building.done()
+        return self._compiled is not None or is_built or self._was_stored
+
+    def compile_soon(self) -> None:
+        """Start compiling beside whatever comes next."""
+        with self._lock, interpreter.unmetered():
+            if self._compiled is None and self._building is None:
+                self._begin()
+
+    @property
     def compiled(self) -> Callable[..., list[Any]]:
-        with self._lock:
-            self._compiled = self._compiled or self._stored()
-            if self._compiled is None:
-                with workers.compiling():
-                    if self._building is None:
-                        with _tracing():
-                            lowered = self._jitted.lower(*self._examples)
-                    self._compiled = self._built() if self._building else self._compile(lowered)
-            vars(self).pop("_jitted", None)
+        if self._compiled is None:
+            with self._lock, interpreter.unmetered():
+                self.compile_soon()
+                if self._compiled is None:
+                    with workers.compiling():
+                        self._compiled = self._built()
+                vars(self).pop("_jitted", None)
         return self._compiled
 
-    def interpreted(self, arrays: Sequence[Any]) -> list[np.ndarray] | None:
-        """The results, which may share memory with ``arrays``; None once compiling is better."""
-        if not self._interpret or (tape := self.plan.tape) is None:
+    @functools.cached_property
+    def _account(self) -> rent.Account:
+        assert self.plan.tape is not None
+        save = functools.partial(self._remember, "seconds")
+        return rent.Account(self.plan.tape, self._recall("seconds") or 0.0, save)
+
+    def interpreted(self, arrays: Sequence[Any], calls: int = 1) -> Sequence[np.ndarray] | None:
+        """The results, which may share memory with ``arrays``; None once compiling is better.
+
+        ``calls`` is how many are sure to be made, with this one.
+        """
+        if not self.interprets or self.is_ready or (tape := self.plan.tape) is None:
+            return None
+        if not rent.is_worth_interpreting(tape):
             return None
         given = [np.asarray(x, own.dtype) for x, own in zip(arrays, self._inputs, strict=True)]
-        try:
-            return interpreter.run(tape, given, self._allowance)
-        except TooLong:
-            self._interpret = False
+        if interpreter.is_running():  # the time counts against the outermost program
+            return tape(*given)
+        if self._account.is_exhausted(calls):
             return None
+        if self._account.is_due:
+            self.compile_soon()
+        with interpreter.metered(self._account.allowance) as meter:
+            try:
+                return tape(*given)
+            except TooLong:
+                return None
+            finally:
+                self._account.charge(meter.seconds)
 
     def __call__(self, arrays: Sequence[Any]) -> list[Any]:
         passed_on = self.plan.passed_on
@@ -274,7 +306,7 @@ class Executable:
             return self.compiled(*arrays)
         # What is passed on needs no copy, if it is JAX's already.
         kept = [k is not None and isinstance(arrays[k], jax.Array) for k in passed_on]
-        new = [adopted(x) for x, same in zip(results, kept, strict=True) if not same]
+        new = [adopted(np.asarray(x)) for x, same in zip(results, kept, strict=True) if not same]
         made = iter(jax.device_put(new))
         return [
             arrays[k or 0] if same else next(made) for k, same in zip(passed_on, kept, strict=True)
@@ -286,7 +318,13 @@ def _executable(program: Program, inputs: tuple[Outline, ...], interpret: bool, 
     return Executable(program, inputs, interpret)
 
 
+def may_interpret() -> bool:
+    is_on = tuning.ENABLED and not tuning.switched_off("JAXORBIT_INTERPRETER")
+    return is_on and jax.default_backend() == "cpu"
+
+
 def executable(program: Program, inputs: Sequence[Outline], interpret: bool = True) -> Executable:
+    interpret = interpret and may_interpret()
     return _executable(program, tuple(inputs), interpret, jax.config.read("jax_enable_x64"))
 
 

@@ -14,30 +14,30 @@ import numpy as np
 from jax.extend import core
 from jax.extend.core import Primitive
 
-from jaxorbit._core.backend.compile import interpreter
-from jaxorbit._core.backend.compile.executable import (
-    ALLOWANCE,
-    LONGEST_FORECAST,
-    adopted,
-    on_default_device,
-)
-from jaxorbit._core.backend.compile.interpreter import Allowance, Tape, TooLong, Unsupported
-from jaxorbit._core.backend.compile.rules import ELEMENTWISE, RULES
+from jaxorbit._core.backend.compile import interpreter, recorder, rent, rules
+from jaxorbit._core.backend.compile.executable import adopted, may_interpret, on_default_device
+from jaxorbit._core.backend.compile.interpreter import Tape, TooLong
 from jaxorbit._core.backend.tracing import trace_names
-from jaxorbit._core.backend.xla import tuning
 
 _LARGEST = 100_000  # elements of an operand
-_DISPATCH = 100  # units of the interpreter's cost that JAX's Python adds to an operation
+_ALLOWANCE = 0.5  # s
 _tapes: weakref.WeakKeyDictionary[Any, Tape | None] = weakref.WeakKeyDictionary()
+
+
+class Allowance:
+    """One for each function, which is left to JAX once it has been called often."""
+
+    def __init__(self) -> None:
+        self.seconds = _ALLOWANCE
 
 
 def _tape(primitive: Primitive, operands: Sequence[Any], params: dict[str, Any]) -> Tape | None:
     if primitive.name != "jit":
         alone = jax.make_jaxpr(lambda *operands: primitive.bind(*operands, **params))
-        return interpreter.record(alone(*operands))
+        return recorder.record(alone(*operands))
     if (closed := params["jaxpr"]) not in _tapes:
         _tapes[closed] = None  # unless it turns out to be supported
-        _tapes[closed] = interpreter.record(closed)
+        _tapes[closed] = recorder.record(closed)
     return _tapes[closed]
 
 
@@ -45,8 +45,7 @@ def _direct(primitive: Primitive, operands: Sequence[Any], params: dict[str, Any
     """A primitive with no program inside it needs no tape."""
     kinds = primitive.abstract_eval(*map(jax.typeof, operands), **params)[0]
     given = [np.asarray(x, jax.typeof(x).dtype) for x in operands]
-    with np.errstate(all="ignore"):
-        results = interpreter.apply(primitive.name, given, params)
+    results = rules.function(primitive.name, params, given)(*given)
     pairs = zip(results, kinds, strict=True) if primitive.multiple_results else [(results, kinds)]
     return [np.asarray(result, kind.dtype) for result, kind in pairs]
 
@@ -57,30 +56,31 @@ class HostTrace(jax.core.Trace):
         self.allowance = allowance
 
     def _interpreted(self, primitive: Primitive, operands: Sequence[Any], params: Any) -> Any:
-        self.allowance.left -= _DISPATCH
         kinds = list(map(jax.typeof, operands))
         plain = all(isinstance(k.dtype, np.dtype) and k.size <= _LARGEST for k in kinds)
         if not (plain and on_default_device(operands)) or any(
             isinstance(x, jax.core.Tracer) for x in operands
         ):
             return None
-        if primitive.name in ELEMENTWISE or primitive.name in RULES:
+        if primitive.name in rules.ELEMENTWISE or primitive.name in rules.OTHERS:
             return _direct(primitive, operands, params)
         if primitive.name not in ("jit", "scan", "while", "cond"):
             return None
-        with contextlib.suppress(Unsupported, TooLong):
+        with contextlib.suppress(recorder.Unsupported, TooLong):
             tape = _tape(primitive, operands, params)
-            if tape and tape.forecast <= LONGEST_FORECAST:
+            if tape and rent.is_worth_interpreting(tape):
                 given = [np.asarray(x, k.dtype) for x, k in zip(operands, kinds, strict=True)]
-                return interpreter.run(tape, given, self.allowance)
+                return tape(*given)
         return None
 
     def process_primitive(self, primitive: Primitive, operands: Any, params: Any, /) -> Any:
         with jax.core.eval_context():
-            results = self._interpreted(primitive, operands, params)
+            with interpreter.metered(_ALLOWANCE) as meter:
+                results = self._interpreted(primitive, operands, params)
             if results is None:
                 return primitive.bind(*operands, **params)
-            arrays = jax.device_put(list(map(adopted, results)))
+            arrays = jax.device_put([adopted(np.asarray(x)) for x in results])
+        self.allowance.seconds -= meter.seconds
         return arrays if primitive.multiple_results else arrays[0]
 
     def stage_value(self, value: object) -> Any:
@@ -104,15 +104,10 @@ class HostTrace(jax.core.Trace):
     process_custom_vjp_call = process_custom_jvp_call
 
 
-def allowance() -> Allowance:
-    """One for each function, which is left to JAX once it has been called often."""
-    return Allowance(ALLOWANCE)
-
-
 @contextlib.contextmanager
 def on_host(own: Allowance) -> Iterator[None]:
     outermost = list(trace_names()) == ["EvalTrace"]
-    if own.left > 0 and outermost and tuning.ENABLED and jax.default_backend() == "cpu":
+    if own.seconds > 0 and outermost and may_interpret():
         with core.set_current_trace(HostTrace(own)):
             yield
     else:

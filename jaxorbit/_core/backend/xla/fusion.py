@@ -10,20 +10,31 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from jaxorbit._core.backend.compile.memo import stored
+from jaxorbit._core.backend.tracing import interpreting
 from jaxorbit._core.backend.xla import platform, tuning
 from jaxorbit._core.typing import Numbers
 
 T = TypeVar("T")
 
+_REDUCTIONS: dict[Any, Callable[..., jax.Array]] = {
+    jnp.add: lax.reduce_sum,
+    jnp.logical_or: lax.reduce_or,
+    jnp.maximum: lax.reduce_max,
+    jnp.minimum: lax.reduce_min,
+}
 _store_p = Primitive("jaxorbit_store")
 
 
 def materialize(tree: T) -> T:
     """The same values, computed once and kept in memory. On a GPU it does nothing."""
+    if interpreting():
+        return tree
     return jax.tree.map(lambda x: _store_p.bind(x) if isinstance(x, jax.core.Tracer) else x, tree)
 
 
@@ -43,7 +54,10 @@ def fold(
 
     XLA's own reductions over a leading axis run one lane at a time.
     """
-    for _ in range(values.ndim - 1 if axes is None else axes):
+    count = values.ndim - 1 if axes is None else axes
+    if interpreting():
+        return _REDUCTIONS[combine](values, tuple(range(count)))
+    for _ in range(count):
         rows = materialize(values) if len(values) > 3 else values
         values = functools.reduce(
             combine, [lax.index_in_dim(rows, k, 0, False) for k in range(len(rows))]
@@ -57,7 +71,11 @@ def one_kernel(function: Callable[..., T]) -> Callable[..., T]:
     This is for a CPU only. The function may hold no matrix product, scatter or sort, must use
     every argument, and must not be differentiated.
     """
-    return functools.partial(_small_call, function) if hints_work() else function
+    return (
+        functools.partial(_small_call, function)
+        if hints_work() and not interpreting()
+        else function
+    )
 
 
 def _marked(value: object, **attributes: str) -> Any:
@@ -72,10 +90,10 @@ def _small_call(function: Callable[..., T], *args: Any) -> T:
     return _marked(result, xla_cpu_small_call="true", inlineable="false")
 
 
-@functools.cache
+@stored
 def hints_work() -> bool:
     def trial() -> None:
-        if jax.jit(lambda x: _boundary(_small_call(jax.numpy.negative, x)))(1.0) != -1:
+        if jax.jit(lambda x: _boundary(_small_call(jnp.negative, x)))(1.0) != -1:
             raise ArithmeticError
 
     return tuning.works(trial)

@@ -13,6 +13,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import mlir
 
 from jaxorbit._core.backend.machine import processor
+from jaxorbit._core.backend.tracing import interpreting
 from jaxorbit._core.typing import Numbers, PyTree
 
 
@@ -31,12 +32,11 @@ def on_cpu() -> bool:
     return jax.default_backend() == "cpu" and not AS_GPU
 
 
-def _gpu_branch(*args: Any, cpu: Callable[..., Any], default: Callable[..., Any]) -> Any:
-    return default(*args)
-
-
-by_platform: Callable[..., Any] = _gpu_branch if AS_GPU else lax.platform_dependent
-"""``by_platform(*args, cpu=, default=)`` picks one of two functions when the program is lowered."""
+def by_platform(*args: Any, cpu: Callable[..., Any], default: Callable[..., Any]) -> Any:
+    """One of two functions of ``args``, picked when the program is lowered."""
+    if AS_GPU:
+        return default(*args)
+    return cpu(*args) if interpreting() else lax.platform_dependent(*args, cpu=cpu, default=default)
 
 
 def only_if(needed: Numbers, compute: Callable[[], PyTree], otherwise: PyTree) -> PyTree:

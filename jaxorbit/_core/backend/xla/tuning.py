@@ -48,9 +48,9 @@ def _accepted(name: str, value: object) -> bool:
 
 
 def options(level: str) -> dict[str, Any]:
-    """For a "plain", a "tuned" or a "small" program. Those in the user's XLA_FLAGS stay theirs."""
+    """For a "plain", a "tuned" or a small program. Those in the user's XLA_FLAGS stay theirs."""
     if jax.default_backend() != "cpu":
         return {}
-    wanted = {"plain": {}, "tuned": _OPTIONS, "small": _SMALL_OPTIONS}[level]
+    wanted = {"plain": {}, "tuned": _OPTIONS}.get(level, _SMALL_OPTIONS)
     flags = os.environ.get("XLA_FLAGS", "")
     return {name: x for name, x in wanted.items() if name not in flags and _accepted(name, x)}
