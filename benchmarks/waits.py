@@ -1,72 +1,105 @@
-"""What a user waits for: whole processes, and changes to a call that has been compiled."""
+"""What a user waits for, in CPU seconds, beside a release. The two run side by side."""
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
-import time
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor
 
 from common import show
+from release import RELEASE, ROOT, released
 
-ROOT = Path(__file__).parents[1]
-ISS = """1 25544U 98067A   19343.69339541  .00001764  00000-0  38792-4 0  9991
-2 25544  51.6439 211.2001 0007417  17.6667  85.6398 15.50103472202482
-"""
-ORBIT = "epoch,x,y,z,vx,vy,vz\n2024-03-01T00:00:00,7000,0,0,0,5,5.6\n"
-COMMANDS = (
-    "passes iss.tle --latitude 48.1 --longitude 11.6",
-    "convert orbit.csv",
-    "maneuver hohmann 300 35786",
-    "propagate orbit.csv",
-)
-CHANGES = """
-from common import *
-states, dynamics, times = low_orbits(500), gravity(20), np.linspace(0, 6000, 11)
-def wait(states=states[:100], times=times, **options):
-    call = lambda: jo.propagate(dynamics, states, times, **options)
-    return once(call) - once(call)
-first = wait()
-show("the first call, less its flight", f"{first:.1f} s")
-for name, change in {
-    "more times": {"times": np.linspace(0, 6000, 500)},
-    "a longer span": {"times": 600 * times, "max_steps": 50},
-    "backwards": {"times": -times},
-    "max_steps": {"max_steps": 999},
-    "a larger batch": {"states": states},
-    "one orbit": {"states": states[0]},
-}.items():
-    show(name, f"{wait(**change) / first:.2f} of that")
-"""
+LIFETIME = "command('lifetime --orbit 500,520,97.5 --mass 100 --area 1.5 --epoch 2027-01-01')"
+PASSES = "command('passes iss.tle --latitude 48.1 --longitude 11.6')"
+PROPAGATE = "command('propagate --count 8 --third-body moon --step {}')"
+
+# Each has the calls of earlier processes, which share its cache, and then the call that is timed.
+COMBINATIONS = {
+    "J2, Sun, Moon, an impulse and an event": [
+        "flight('j2 sun', 1), flight('j2 moon', event='Periapsis')",
+        "flight('j2 sun moon', 1, 'Periapsis')",
+    ],
+    "8×8, Sun, sunlight and an event": [
+        "flight('8x8 sun', event='Periapsis'), flight('j2 sunlight')",
+        "flight('8x8 sun sunlight', event='Periapsis')",
+    ],
+    "J2, NRLMSISE-00, two impulses and an event": [
+        "flight('j2 msis'), flight('j2', 1, 'Periapsis')",
+        "flight('j2 msis', 2, 'Periapsis')",
+    ],
+    "A gradient under 8×8, Moon and drag": [
+        "gradient('8x8 moon'), gradient('j2 drag')",
+        "gradient('8x8 moon drag')",
+    ],
+}
+CHANGES = {
+    "Another event": ["flight(event='Periapsis')", "flight(event='Apoapsis')"],
+    "Another count of burns": ["flight(burns=1)", "flight(burns=3)"],
+    "The same in an optimisation": ["transfer(2)", "transfer(3)"],
+    "Another batch of flights": ["flight()", "flight(states=low_orbits(5))"],
+    "Another --step": [PROPAGATE.format(600), PROPAGATE.format(45)],
+    "Another step for SGP4": ["sgp4(60)", "sgp4(100)"],
+    "Another batch of Lambert's problems": ["lambert(100_000)", "lambert(70_000)"],
+    "Another batch of osculating states": ["osculating(1)", "osculating(5)"],
+    "Another count of fixes in a fit": ["fit(145)", "fit(100)"],
+}
+EMPTY_CACHE = {
+    "The README's example": ["readme()"],
+    "A fit with drag": ["fit()"],
+    "avoid": ["avoid()"],
+    "osculating_states": ["osculating()"],
+    "jaxorbit lifetime": [LIFETIME],
+    "A flight under NRLMSISE-00": ["flight('j2 msis', 2, 'Periapsis')"],
+    "A flight under J2": ["flight('j2')"],
+    "An optimised transfer": ["transfer()"],
+    "jaxorbit passes": [PASSES],
+}
 
 
-def process(arguments, folder, cache):
-    environment = os.environ | {"JAXORBIT_CACHE": cache}
-    began = time.perf_counter()
-    subprocess.run(
-        [sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True
-    )
-    return time.perf_counter() - began
+def process(package, cache, *expressions, **variables):
+    """The CPU seconds of each expression, in a new process."""
+    path = os.pathsep.join(map(str, (package, ROOT / "benchmarks")))
+    environment = os.environ | {"PYTHONPATH": path, "JAXORBIT_CACHE": cache} | variables
+    line = [sys.executable, "-P", ROOT / "benchmarks/first_calls.py", *expressions]
+    return list(map(float, subprocess.check_output(line, env=environment).split()))
 
 
-def waits():
-    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[1]
-    jobs = {"the README's example": ["-c", example]}
-    jobs |= {line: ["-m", "jaxorbit", *line.split()] for line in COMMANDS}
-    for name, arguments in jobs.items():
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "iss.tle").write_text(ISS)
-            Path(folder, "orbit.csv").write_text(ORBIT)
-            first = process(arguments, folder, folder)
-            rounds = [
-                [process(job, folder, folder) for job in (arguments, ["-c", "import jax"])]
-                for _ in range(3)
-            ]
-        second, unit = map(min, zip(*rounds, strict=True))
-        show(name[:44], f"{first / unit:4.1f} then {second / unit:3.1f} times {unit:.2f} s")
+def last_wait(package, expressions, **variables):
+    with tempfile.TemporaryDirectory() as cache:
+        return [process(package, cache, x, **variables) for x in expressions][-1][0]
+
+
+def compare(cases):
+    with released() as folder, ThreadPoolExecutor(2) as pool:
+        for label, expressions in cases.items():
+            before, now = pool.map(last_wait, (folder, ROOT), [expressions] * 2)
+            show(label, f"{now:5.2f} s; {RELEASE} {before:5.1f} s, {before / now:4.1f}× as long")
+
+
+def combinations():
+    compare(COMBINATIONS)
 
 
 def changes():
-    environment = os.environ | {"JAXORBIT_CACHE": "0"}
-    subprocess.run([sys.executable, "-c", CHANGES], cwd=ROOT / "benchmarks", env=environment)
+    compare(CHANGES)
+
+
+def empty_cache():
+    compare(EMPTY_CACHE)
+
+
+def repeated():
+    """One orbit for a day, again and again: the second call, and the turn to compiled code."""
+    for kinds in ("'j2'", "'j2 sun moon'", "'8x8 drag'", "'j2 msis'", "FULL"):
+        _, *calls = process(ROOT, "off", *[f"flight({kinds})"] * 200, JAXORBIT_THREADS="1")
+        slowest = calls.index(max(calls))
+        text = f"{calls[0]:.2f} s; call {slowest + 2} compiles for {max(calls):.0f} s"
+        show(kinds, f"{text}; then {1e3 * min(calls):.0f} ms")
+
+
+def interpreter():
+    """What the interpreter saves from an empty cache."""
+    for label in ("jaxorbit passes", "A flight under J2", "A fit with drag"):
+        calls = EMPTY_CACHE[label]
+        on, off = (last_wait(ROOT, calls, JAXORBIT_INTERPRETER=switch) for switch in "10")
+        show(label, f"{on:.1f} s, and {off:.1f} s without it")

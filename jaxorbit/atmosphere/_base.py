@@ -16,10 +16,19 @@ from jaxorbit._core.model import Model, batch_shapes, shared
 from jaxorbit._core.typing import KgPerCubicMetre, Km, Numeric, Radians
 from jaxorbit.atmosphere._cycles import Weather
 from jaxorbit.atmosphere._weather import SpaceWeather
-from jaxorbit.time import Epoch, EpochLike, civil_date, date_text, julian_day
+from jaxorbit.time import Epoch, EpochLike, date_text
 
 DRAG_FACTOR = 0.5 * 1e3
 """Turns density × area / mass × speed², in kg/m³, m², kg and km/s, into a drag in km/s²."""
+
+_DAYS_BEFORE_MJD = 678575.0  # from 1 January of the year 1
+_GREGORIAN_YEAR = 365.2425  # days
+
+
+def _days_in(years: Array) -> Array:
+    """In the first so many years. It divides no integers, which XLA does in a kernel apiece."""
+    fours, hundreds, cycles = (jnp.floor((years + 0.5) * (1 / n)) for n in (4, 100, 400))
+    return 365 * years + fours - hundreds + cycles
 
 
 class Place(NamedTuple):
@@ -56,8 +65,11 @@ class Place(NamedTuple):
     @property
     def day_of_year(self) -> Array:
         """1 on 1 January."""
-        day = jnp.floor(self.day).astype(jnp.int32)
-        return self.day - julian_day(civil_date(day)[0], 1, 0).astype(float)
+        days = jnp.floor(self.day) + _DAYS_BEFORE_MJD
+        # A mean year is at most two days out, so this is the count of whole years or one more.
+        years = jnp.floor((days + 2) * (1 / _GREGORIAN_YEAR))
+        this, last = _days_in(years), _days_in(years - 1)
+        return self.day + (_DAYS_BEFORE_MJD + 1 - jnp.where(days < this, last, this))
 
 
 class Atmosphere(Model):

@@ -5,7 +5,7 @@ differ in how they evaluate U and iterate; all stay inside a bracket that holds 
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +17,7 @@ from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.roots import bracketed, danby_step
 from jaxorbit._core.math.stumpff import series, stumpff
+from jaxorbit._core.pieces import in_equal_pieces
 from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Convertible, Mu, Numeric, Seconds, StateVector
 from jaxorbit.constants import EARTH_MU
@@ -161,8 +162,12 @@ def _call(function: Callable, states: Convertible, dt: Numeric, mu: Numeric, met
     dt = validate.real(dt, "dt")
     mu = validate.positive(mu, "mu")
     method = validate.choice(method, _METHODS, "method")
-    validate.common_shape({"states": states.shape[:-1], "dt": dt.shape, "mu": mu.shape})
-    return _compiled(function)(states, dt, mu, method=method)
+    batch = validate.common_shape({"states": states.shape[:-1], "dt": dt.shape, "mu": mu.shape})
+
+    def program(arrays: Sequence[Array], _: tuple[int, ...]) -> Array:
+        return _compiled(function)(*arrays, method=method)
+
+    return in_equal_pieces(program, [states, dt, mu], (1, 0, 0), batch)
 
 
 @public

@@ -1,5 +1,6 @@
 """The two-body Lambert problem."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -13,6 +14,7 @@ from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import lanes
+from jaxorbit._core.pieces import in_equal_pieces
 from jaxorbit._core.results import Outcome
 from jaxorbit._core.typing import Listed, Mu, Numeric, Position, Seconds
 from jaxorbit.constants import EARTH_MU
@@ -21,6 +23,8 @@ from jaxorbit.status import Status
 
 _IN_LINE = 1e-12  # the sine of a transfer angle that fixes no plane
 _STAND_IN = np.eye(3)[:, :, None]
+
+_RANKS = (1,) * 3 + (0,) * 5  # of the arguments of a problem: three vectors and five numbers
 
 
 class Solution(Outcome):
@@ -109,11 +113,9 @@ def _solve_tile(
     return Solution(v1, v2, status[0, 0])
 
 
-def _solve_batch(vectors: Any, scalars: Any, batch: tuple[int, ...]) -> Solution:
-    return tiled(_solve_tile, [*vectors, *scalars], [1] * 3 + [0] * 5, batch)
-
-
-_compiled = jit(_solve_batch, static=["batch"], level="tuned")
+@jit(static=["batch"], level="tuned")
+def _solve_batch(arrays: Sequence[Any], batch: tuple[int, ...]) -> Solution:
+    return tiled(_solve_tile, arrays, _RANKS, batch)
 
 
 @also_spelled(duration="tof")
@@ -175,4 +177,4 @@ def solve(
     batch = validate.common_shape(shapes | {name: np.shape(x) for name, x in scalars.items()})
     if (known := concrete(revs)) is not None and not known.any():
         scalars["revs"] = None
-    return _compiled(list(vectors.values()), list(scalars.values()), batch=batch)
+    return in_equal_pieces(_solve_batch, [*vectors.values(), *scalars.values()], _RANKS, batch)

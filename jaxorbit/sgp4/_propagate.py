@@ -24,7 +24,7 @@ from jaxorbit._core.ode.solve import check_memory, time_axis
 from jaxorbit._core.results import Outcome
 from jaxorbit._core.typing import Instant
 from jaxorbit.constants import YEAR
-from jaxorbit.sgp4 import _deep, _near, _resonance
+from jaxorbit.sgp4 import _deep, _near, _resonance, _rows
 from jaxorbit.sgp4._catalog import ELEMENTS, Catalog
 from jaxorbit.sgp4._near import EARTHS, Earth, Mean, Secular
 from jaxorbit.status import Status
@@ -32,6 +32,8 @@ from jaxorbit.time import MJD_ZERO, Epoch, EpochLike, seconds_from
 
 LEAST_ECCENTRICITY = 1e-6  # the theory rounds any smaller one up to this
 _BLOCK = 2**16  # states in one call of the compiled program
+_SMALL_BLOCK = 2**13
+_SMALL_JOB = 4 * _SMALL_BLOCK
 _GPU_BLOCKS = 8  # of those in one on a GPU; few, so that most hold no deep-space orbit
 _TILE = 2048  # states computed together
 DEEP_MOTION = 2 * math.pi / (224 * 60)  # a little above any deep-space orbit's
@@ -191,8 +193,19 @@ def propagate_elements(
     )
     check_memory(batch, times.shape[-1], 2)
     args, valid = _arguments(elements, lead, times, batch)
-    block = int(np.clip(2 ** round(math.log2(at_once / times.shape[-1])), 1, 4096))
-    states, status = primitive.run(_Sgp4(earth, block, any_deep), args)
+
+    def run(args: Sequence[Any]) -> list[Array]:
+        count, length = args[2].shape
+        # A small job in a full block would be mostly padding.
+        size = at_once if count * length > _SMALL_JOB else min(at_once, _SMALL_BLOCK)
+        block = int(np.clip(2 ** round(math.log2(size / length)), 1, 4096))
+        return primitive.run(_Sgp4(earth, block, any_deep), args)
+
+    if _rows.suits(args):
+        states, status = run(_rows.cut(args))
+        states, status = jax.device_put(_rows.joined(states, status, args[2]))
+    else:
+        states, status = run(args)
     if (known := concrete(valid)) is None or not known.all():
         states = jnp.where(valid[:, None, None], states, jnp.nan)
         status = jnp.where(valid, status, Status.INVALID_INPUT)

@@ -164,7 +164,7 @@ SCRIPT = """
 import jax, jaxorbit as jo
 from jaxorbit._core.backend.compile.executable import Executable
 if {again}:
-    del Executable._jitted
+    del Executable.jitted
 state = jo.elements.to_state(jo.elements.Classical(7000.0, 0.01, 1.0))
 dynamics = jo.Dynamics(jo.forces.PointMass())
 print(jax.value_and_grad(lambda x: jo.propagate(dynamics, x, [600.0]).states[0, 0])(state))

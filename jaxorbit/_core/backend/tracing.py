@@ -16,16 +16,22 @@ from jaxorbit._core.typing import PyTree
 _PLAIN = {"EvalTrace", "HostTrace"}
 _EAGER = _PLAIN | {"JVPTrace", "LinearizeTrace", "BatchTrace"}
 # JAX keeps the traces that were made under each value apart.
-_for_interpreter = jax.make_user_context(False)
+_target = jax.make_user_context(None)
 
 
 def interpreting() -> bool:
     """Whether this trace is for the interpreter, which is best served by few, large operations."""
-    return _for_interpreter.value
+    return _target.value == "interpreter"
 
 
-def tracing_for(*, interpreter: bool) -> contextlib.AbstractContextManager[None]:
-    return _for_interpreter(interpreter)
+def compiling_for_cpu() -> bool:
+    """Whether this trace is known to be for a CPU's compiler, and for no other device's."""
+    return _target.value == "cpu"
+
+
+def tracing_for(target: str | None) -> contextlib.AbstractContextManager[None]:
+    """``target`` is "interpreter", the name of a platform, or None if it may be any."""
+    return _target(target)
 
 
 def is_tracer(value: object) -> bool:

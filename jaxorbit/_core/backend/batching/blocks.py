@@ -31,8 +31,8 @@ from jaxorbit._core.backend.machine import threads
 from jaxorbit._core.backend.xla.tuning import SMALL
 
 _NARROW_BLOCKS = (1, 8, 32)  # few sizes, so that most batches share a compilation
-_PADDED_SECONDS = 1.5  # that small batches may spend in a full block before theirs is compiled
-_INTERPRETED_BLOCKS = 4  # a batch of more is compiled at once
+_STAND_IN_SECONDS = 1.5  # that batches may spend in blocks of another size before theirs is made
+_INTERPRETED_BLOCKS = 4  # a larger batch is compiled at once, unless it is small
 _QUEUED = 64  # blocks for each thread, so that one slow block does not idle the others
 _FLOAT = np.dtype(float)
 _seconds_spent: dict[Any, float] = collections.defaultdict(float)
@@ -150,7 +150,8 @@ class _Batch:
     def _outcomes(self, blocks: list[np.ndarray], timeout: float) -> Generator[Any]:
         """Block by block: in the interpreter for as long as it is the cheaper way."""
         left = collections.deque(blocks)
-        while left and self.count <= _INTERPRETED_BLOCKS * self.size and not self.program.is_ready:
+        is_modest = self.count <= max(SMALL, _INTERPRETED_BLOCKS * self.size)
+        while left and is_modest and not self.program.is_ready:
             if (parts := self.program.interpreted(self._arguments_of(left[0]), len(left))) is None:
                 break
             yield self._stored(left.popleft(), parts)
@@ -196,37 +197,52 @@ class _Batch:
         return substitute(self.results, summed, list(map(np.array, totals)))
 
 
-def _pads_to_full_block(kernel: Kernel, shapes: Sequence[Shape], size: int) -> bool:
-    """Whether a small batch should run in a full block that has been compiled already."""
+def _stand_in(kernel: Kernel, shapes: Sequence[Shape], size: int) -> int | None:
+    """Another size of block whose program is at hand, if the batch's own would mean a wait."""
     if kernel.signature.halt is None or size == kernel.block:
-        return False
-    own = block_program(kernel, shapes, size)[0]
-    if own.is_ready or not block_program(kernel, shapes, kernel.block)[0].is_ready:
-        return False
-    if _seconds_spent[kernel, size] < _PADDED_SECONDS:
-        return True
-    own.compiled  # noqa: B018  (the interpreter would be slower than the full block was)
-    return False
+        return None
+
+    def program(size: int) -> Executable:
+        return block_program(kernel, shapes, size)[0]
+
+    if program(size).is_ready:
+        return None
+    if program(kernel.block).is_ready:
+        return kernel.block
+    if (
+        size > SMALL
+        or program(size).is_recorded
+        or _seconds_spent[kernel, size] >= _STAND_IN_SECONDS
+    ):
+        return None
+    # Wider blocks may sum in float32, so only the small ones can stand in for each other.
+    others = (other for other in _NARROW_BLOCKS if other <= SMALL and other != size)
+    return next((k for k in others if program(k).is_ready or program(k).is_recorded), None)
 
 
 def on_host(kernel: Kernel, args: Sequence[Any]) -> list[np.ndarray]:
     """Run on concrete arrays. One block's program serves any batch, from one thread a core."""
     shapes = [arg.shape for arg in args]
     size = _block_size(kernel, shapes[0][0])
-    if _pads_to_full_block(kernel, shapes, size):
-        marked = list(args)
-        if size <= SMALL and kernel.signature.narrow is not None:
-            marked[kernel.signature.narrow] = np.ones(1)
-        batch = _Batch(kernel, marked, kernel.block)
+    if (other := _stand_in(kernel, shapes, size)) is None:
+        return _Batch(kernel, args, size).run()
+    marked = list(args)
+    if size <= SMALL and kernel.signature.narrow is not None:
+        marked[kernel.signature.narrow] = np.ones(1)
+    batch = _Batch(kernel, marked, other)
+    if batch.program.is_ready:
         batch.program.compiled  # noqa: B018  (loaded now, so that the wait is not counted)
-        began = time.monotonic()
-        try:
-            return batch.run(_PADDED_SECONDS - _seconds_spent[kernel, size])
-        except TimeoutError:
-            block_program(kernel, shapes, size)[0].compiled  # noqa: B018
-        finally:
-            _seconds_spent[kernel, size] += time.monotonic() - began
-    return _Batch(kernel, args, size).run()
+    began = time.monotonic()
+    try:
+        if (left := _STAND_IN_SECONDS - _seconds_spent[kernel, size]) > 0:
+            return batch.run(left)
+    except TimeoutError:
+        pass
+    finally:
+        _seconds_spent[kernel, size] += time.monotonic() - began
+    batch = _Batch(kernel, args, size)
+    batch.program.compiled  # noqa: B018  (the interpreter would be slower than the stand-in was)
+    return batch.run()
 
 
 def run_now(kernel: Kernel, args: Sequence[Any]) -> list[Array]:

@@ -32,7 +32,7 @@ from jaxorbit._core.backend.tracing import has_tracer, transformed
 from jaxorbit._core.backend.xla import platform
 
 # What a kernel usually adds to a program that holds it. Its derivative adds twice as much.
-_KERNEL_SIZE = 2500  # operations
+_KERNEL_SIZE = 1500  # operations
 _KERNEL_SECONDS = 0.01
 
 _run_p = Primitive("jaxorbit_blocks")

@@ -219,7 +219,7 @@ def _examples_of(inputs: Sequence[Any]) -> list[Any]:
 
 def _traced(function: Callable[..., Any], *examples: Any) -> ClosedJaxpr:
     """In the form that serves the compiler too, since the trace outlives the program at hand."""
-    with tracing_for(interpreter=False):
+    with tracing_for(None):
         return jax.make_jaxpr(function)(*examples)
 
 

@@ -70,7 +70,9 @@ class _Derived:
 
     def _of_some(self, arrays: Sequence[Any], wanted: Mask | None = None) -> Callable[..., Any]:
         def function(*some: Any) -> list[Any]:
-            results = jax.tree.leaves(self.inner.call(substitute(arrays, self.mask, some)))
+            given = substitute(arrays, self.mask, some)
+            # The inner program is then traced once, however many are made from it.
+            results = _executable(self.inner, tuple(map(outline, given))).jitted(*given)
             return results if wanted is None else select(results, wanted)
 
         return function

@@ -87,10 +87,11 @@ def _passed_on(jaxpr: Jaxpr) -> tuple[int | None, ...]:
 def tracing(for_interpreter: bool) -> Iterator[None]:
     """Tracing makes millions of objects and little garbage, so the collector is paused."""
     workers.time_to_compile()
+    target = "interpreter" if for_interpreter else jax.default_backend()
     was_on = gc.isenabled()
     gc.disable()
     try:
-        with interpreter.unmetered(), tracing_for(interpreter=for_interpreter):
+        with interpreter.unmetered(), tracing_for(target):
             yield
     finally:
         if was_on:
@@ -150,7 +151,7 @@ class Executable:
         return found
 
     @functools.cached_property
-    def _jitted(self) -> Any:
+    def jitted(self) -> Any:
         """The program as a function of flat results. JAX traces it once for all its uses."""
 
         def flat(*arrays: Any) -> list[Any]:
@@ -163,7 +164,7 @@ class Executable:
     def _make_plan(self) -> Plan:
         tape = None
         with tracing(self.interprets):
-            closed = self._jitted.trace(*self._examples).jaxpr
+            closed = self.jitted.trace(*self._examples).jaxpr
             with contextlib.suppress(recorder.Unsupported):
                 tape = recorder.record(closed) if self.interprets else None
         outputs = tuple(map(outline, closed.out_avals))
@@ -179,7 +180,7 @@ class Executable:
 
         def estimate() -> int:
             with tracing(for_interpreter=False):
-                return footprint(self._jitted.trace(*self._examples).jaxpr.jaxpr)
+                return footprint(self.jitted.trace(*self._examples).jaxpr.jaxpr)
 
         return self.remembered("footprint", estimate)
 
@@ -226,7 +227,7 @@ class Executable:
         if self._compiled or self._building:
             return
         with workers.compiling(), tracing(for_interpreter=False):
-            lowered = self._jitted.lower(*self._examples)
+            lowered = self.jitted.lower(*self._examples)
         if name := self._identity[0]:
             key = key_for("code", name)
         else:  # the user's code is known only by what it does
@@ -252,6 +253,14 @@ class Executable:
         is_built = self._building is not None and self._building.done()
         return self._compiled is not None or is_built or self._was_stored
 
+    @property
+    def is_recorded(self) -> bool:
+        """Whether it can be interpreted with no wait for the tracer."""
+        name = self._identity[0]
+        return self.interprets and (
+            "plan" in vars(self) or bool(name and cache.has(key_for("tape", name)))
+        )
+
     def compile_soon(self) -> None:
         """Start compiling beside whatever comes next."""
         with self._lock, interpreter.unmetered():
@@ -266,7 +275,7 @@ class Executable:
                 if self._compiled is None:
                     with workers.compiling():
                         self._compiled = self._built()
-                vars(self).pop("_jitted", None)
+                vars(self).pop("jitted", None)
         return self._compiled
 
     @functools.cached_property

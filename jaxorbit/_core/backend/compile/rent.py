@@ -10,7 +10,7 @@ from jaxorbit._core.backend.compile.interpreter import Tape
 from jaxorbit._core.backend.machine import threads
 
 _COMPILER_OVERHEAD = 0.1  # s
-_COMPILER_SECONDS = 3e-3  # for each operation of a tape
+_COMPILER_SECONDS = 4.5e-3  # for each operation of a tape
 SHARE = 1 / 3  # of the time to compile, for which one process interprets
 _FEWEST_CALLS = 3  # a program that could not be called this often in that time is compiled at once
 _WORTH_SAVING = 0.25  # s

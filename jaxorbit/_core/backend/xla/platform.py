@@ -13,7 +13,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import mlir
 
 from jaxorbit._core.backend.machine import processor
-from jaxorbit._core.backend.tracing import interpreting
+from jaxorbit._core.backend.tracing import compiling_for_cpu, interpreting
 from jaxorbit._core.typing import Numbers, PyTree
 
 
@@ -36,7 +36,9 @@ def by_platform(*args: Any, cpu: Callable[..., Any], default: Callable[..., Any]
     """One of two functions of ``args``, picked when the program is lowered."""
     if AS_GPU:
         return default(*args)
-    return cpu(*args) if interpreting() else lax.platform_dependent(*args, cpu=cpu, default=default)
+    if interpreting() or compiling_for_cpu():
+        return cpu(*args)
+    return lax.platform_dependent(*args, cpu=cpu, default=default)
 
 
 def only_if(needed: Numbers, compute: Callable[[], PyTree], otherwise: PyTree) -> PyTree:
