@@ -78,7 +78,7 @@ def orientation_table(
     def sample(t: np.ndarray) -> np.ndarray:
         now = epoch + t
         if body == "earth":
-            a = angles(now, sources(now, eop))
+            a = angles(now, sources(now, eop, is_coarse=spacing > DAY))
             clock = epoch._seconds + eop._at(now._day, now._seconds)[..., 2]
             channels = [a.x, a.y, a.era - a.s + a.tio, a.xp, a.yp, clock]
         else:

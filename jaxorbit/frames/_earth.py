@@ -61,10 +61,10 @@ class Angles(NamedTuple):
 
 
 @functools.cache
-def _chunk(index: int) -> np.ndarray:
+def _chunk(index: int, is_coarse: bool) -> np.ndarray:
     """X, Y, s and the equation of the origins at the start of 32 TT days."""
     days = _CHUNK * index + np.arange(float(_CHUNK))
-    matrix = erfa.pnm06a(MJD_ZERO, days)
+    matrix = (erfa.pnm00b if is_coarse else erfa.pnm06a)(MJD_ZERO, days)
     x, y = erfa.bpn2xy(matrix)
     s = erfa.s06(MJD_ZERO, days, x, y)
     return np.stack([x, y, s, erfa.eors(matrix, s)], axis=-1)
@@ -78,7 +78,8 @@ class Sources(NamedTuple):
     eop: EarthOrientation
 
 
-def sources(epoch: Epoch, eop: EarthOrientation) -> Sources:
+def sources(epoch: Epoch, eop: EarthOrientation, is_coarse: bool = False) -> Sources:
+    """Coarse ones, by IAU 2000B, are good to 10 milliarcseconds and take far less time."""
     known = concrete(epoch._day + epoch._seconds / DAY)
     if known is not None and np.isfinite(known).any():
         low, high = np.nanmin(known), np.nanmax(known)
@@ -86,7 +87,7 @@ def sources(epoch: Epoch, eop: EarthOrientation) -> Sources:
         low, high = _TRACED_DAYS
     first = int((low - 5) // _CHUNK)
     last = int((high + 5) // _CHUNK)
-    rows = [_chunk(index) for index in range(first, last + 1)]
+    rows = [_chunk(index, is_coarse) for index in range(first, last + 1)]
     # Padded to a few sizes, so that other dates seldom recompile.
     padding = 4 ** math.ceil(math.log(len(rows) + 1, 4)) - len(rows)
     rows += [np.full((_CHUNK, 4), np.nan)] * padding

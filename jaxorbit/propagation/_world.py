@@ -23,6 +23,7 @@ Window = tuple[float, float]
 _REACH = 32 * DAY
 _WIDENING = 4  # from one size of window to the next
 _DECADES = (10 * DAY, 15)  # the spacing and degree of the tables for an averaged flight
+_DECADES_FAR = (10 * DAY, 9)  # the same for a body that moves more slowly than the Moon
 _LONG_UNIT = 512 * DAY
 
 
@@ -61,7 +62,8 @@ _positions = functools.lru_cache(maxsize=64)(body_table)
 def _long_positions(body: str, center: str, source: Source, epoch: Epoch, window: Window) -> Table:
     if isinstance(source, JPL) and Analytic()._relates(body, center):
         source = Continued(source)
-    return _positions(body, center, source, epoch, window, resolution=_DECADES)
+    resolution = _DECADES if "moon" in (body, center) else _DECADES_FAR
+    return _positions(body, center, source, epoch, window, resolution=resolution)
 
 
 def _bodies(needs: list[Needs], center: str | None) -> tuple[tuple[str, Source], ...]:

@@ -56,6 +56,12 @@ def staged() -> bool:
     return not _EAGER.issuperset(trace_names())
 
 
+def linearizing() -> bool:
+    """Whether this is a derivative's rule under a plain ``jax.grad`` or ``jax.vjp``."""
+    innermost, *others = trace_names()
+    return innermost == "JaxprTrace" and _PLAIN.issuperset(others)
+
+
 def transformed() -> bool:
     return not _PLAIN.issuperset(trace_names())
 

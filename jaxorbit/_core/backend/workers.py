@@ -6,7 +6,7 @@ import contextvars
 import functools
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -41,13 +41,15 @@ def watching(watcher: Watcher) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def compiling() -> Iterator[None]:
-    for watcher in watchers:
+def compiling(by_default: Sequence[Watcher] = ()) -> Iterator[None]:
+    """Tell the watchers of a wait for the compiler; or, if there are none, these others."""
+    told = list(watchers or by_default)
+    for watcher in told:
         watcher.compiling(True)
     try:
         yield
     finally:
-        for watcher in watchers:
+        for watcher in told:
             watcher.compiling(False)
 
 

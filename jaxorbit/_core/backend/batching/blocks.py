@@ -53,6 +53,11 @@ def _block_size(kernel: Kernel, count: int) -> int:
     return next((size for size in _NARROW_BLOCKS if count <= size < kernel.block), kernel.block)
 
 
+def _is_modest(count: int, size: int) -> bool:
+    """Whether a batch may be interpreted."""
+    return count <= max(SMALL, _INTERPRETED_BLOCKS * size)
+
+
 def _padded(array: np.ndarray, shape: Shape) -> np.ndarray:
     if array.shape == shape:
         return array
@@ -150,8 +155,7 @@ class _Batch:
     def _outcomes(self, blocks: list[np.ndarray], timeout: float) -> Generator[Any]:
         """Block by block: in the interpreter for as long as it is the cheaper way."""
         left = collections.deque(blocks)
-        is_modest = self.count <= max(SMALL, _INTERPRETED_BLOCKS * self.size)
-        while left and is_modest and not self.program.is_ready:
+        while left and _is_modest(self.count, self.size) and not self.program.is_ready:
             if (parts := self.program.interpreted(self._arguments_of(left[0]), len(left))) is None:
                 break
             yield self._stored(left.popleft(), parts)
@@ -195,6 +199,18 @@ class _Batch:
             left, _ = self._round(left, timeout)
         summed = [not lane for lane in self.signature.lanes_out]
         return substitute(self.results, summed, list(map(np.array, totals)))
+
+
+def compile_ahead(kernel: Kernel, shapes: Sequence[Shape]) -> bool:
+    """Start compiling for a batch that is sure to need it, and say whether that was so."""
+    size = _block_size(kernel, shapes[0][0])
+    if threads() == 1 or _is_modest(shapes[0][0], size):
+        return False
+    if (program := block_program(kernel, shapes, size)[0]).is_ready:
+        return False
+    with jax.core.eval_context():
+        program.compile_soon()
+    return True
 
 
 def _stand_in(kernel: Kernel, shapes: Sequence[Shape], size: int) -> int | None:

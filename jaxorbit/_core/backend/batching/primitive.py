@@ -28,7 +28,7 @@ from jaxorbit._core.backend.batching import blocks, gpu
 from jaxorbit._core.backend.compile import recorder
 from jaxorbit._core.backend.compile.executable import is_debugging, on_default_device
 from jaxorbit._core.backend.compile.schedule import Cost
-from jaxorbit._core.backend.tracing import has_tracer, transformed
+from jaxorbit._core.backend.tracing import has_tracer, linearizing, staged, transformed
 from jaxorbit._core.backend.xla import platform
 
 # What a kernel usually adds to a program that holds it. Its derivative adds twice as much.
@@ -83,15 +83,37 @@ def _abstract(*avals: Any, kernel: Kernel) -> list[Any]:
     ]
 
 
+def _compiles_beside(tangent: Tangent, primals: Sequence[Any]) -> bool:
+    """Whether the kernel has begun to compile, so that its derivative can do so meanwhile."""
+    is_reverse = linearizing()
+    if has_tracer(primals) or (staged() and not is_reverse):
+        return False
+    shapes = [x.shape for x in primals]
+    is_here = platform.on_cpu() and on_default_device(primals)
+    if not (is_here and blocks.compile_ahead(tangent.inner, shapes)):
+        return False
+    if is_reverse:  # the tangent is only recorded now, and its adjoint runs later
+        linear = (False,) * len(shapes) + (True,) * sum(tangent.mask)
+        seeds = tangent.inner.shapes(shapes)
+        blocks.compile_ahead(
+            Adjoint(tangent, linear), shapes + select(shapes, tangent.mask) + seeds
+        )
+    return True
+
+
 def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, kernel: Kernel) -> tuple[Any, Any]:
     mask = tuple(not isinstance(tangent, ad.Zero) for tangent in tangents)
+    tangent, moved = Tangent(kernel, mask), select(tangents, mask)
+    if _compiles_beside(tangent, primals):
+        derivatives = run(tangent, [*primals, *moved])
+        return run(kernel, primals), derivatives
     results = run(kernel, primals)
     key, *others = primals
     # A derivative cannot be regrouped as it goes, but here the work of each lane is known.
     if isinstance(kernel, Resumable) and not has_tracer(results, key) and len(key) > kernel.block:
         work = kernel.work(results)
         key = np.argsort(np.lexsort((np.asarray(key), -work))).astype(float)
-    return results, run(Tangent(kernel, mask), [key, *others, *select(tangents, mask)])
+    return results, run(tangent, [key, *others, *moved])
 
 
 def _transpose(seeds: Sequence[Any], *args: Any, kernel: Kernel) -> list[Any]:

@@ -14,7 +14,7 @@ import jax
 import numpy as np
 from jax.extend.core import Jaxpr
 
-from jaxorbit._core.backend import workers
+from jaxorbit._core.backend import notice, workers
 from jaxorbit._core.backend.compile import cache, interpreter, recorder, rent
 from jaxorbit._core.backend.compile.footprint import footprint
 from jaxorbit._core.backend.compile.identity import Description, Foreign, key_for
@@ -222,11 +222,8 @@ class Executable:
         return name and self._load(key_for("code", name))
 
     def _begin(self) -> None:
-        """Load the code, or start compiling it on another thread."""
-        self._compiled = self._compiled or self._stored()
-        if self._compiled or self._building:
-            return
-        with workers.compiling(), tracing(for_interpreter=False):
+        """Start compiling on another thread, unless the same code has been stored."""
+        with tracing(for_interpreter=False):
             lowered = self.jitted.lower(*self._examples)
         if name := self._identity[0]:
             key = key_for("code", name)
@@ -263,7 +260,7 @@ class Executable:
 
     def compile_soon(self) -> None:
         """Start compiling beside whatever comes next."""
-        with self._lock, interpreter.unmetered():
+        with self._lock:
             if self._compiled is None and self._building is None:
                 self._begin()
 
@@ -271,10 +268,11 @@ class Executable:
     def compiled(self) -> Callable[..., list[Any]]:
         if self._compiled is None:
             with self._lock, interpreter.unmetered():
-                self.compile_soon()
+                self._compiled = self._compiled or self._stored()
                 if self._compiled is None:
-                    with workers.compiling():
-                        self._compiled = self._built()
+                    with workers.compiling(notice.on_terminal()):
+                        self.compile_soon()
+                        self._compiled = self._compiled or self._built()
                 vars(self).pop("jitted", None)
         return self._compiled
 
