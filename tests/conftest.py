@@ -1,4 +1,6 @@
 import atexit
+import collections
+import functools
 import gc
 import os
 import shutil
@@ -29,17 +31,13 @@ if "JAXORBIT_CACHE" not in os.environ:
 
 import jaxorbit  # noqa: E402, F401  (turns on float64 before any test imports JAX)
 from jaxorbit._core import edits  # noqa: E402
-from jaxorbit._core.backend.batching import (  # noqa: E402
-    blocks,
-    gpu,  # noqa: E402
-)
+from jaxorbit._core.backend.batching import blocks, gpu  # noqa: E402
+from jaxorbit._core.backend.compile import executable  # noqa: E402
 
 gc.set_threshold(50_000)  # the suite keeps millions of JAX's objects alive
 
-# Unoptimised code is too slow to fly one orbit in a full block, so two sizes are compiled.
 if not os.environ.get("JAXORBIT_TEST_DEFAULT_XLA"):
-    blocks._NARROW_BLOCKS = (8,)
-    gpu._LEAST = 8
+    gpu._LEAST = 8  # unoptimised code is too slow to fly one orbit in a GPU's block
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -49,3 +47,12 @@ settings.load_profile("seeded")
 def unedited():
     """A test that patches the library would otherwise turn the cache off for all later ones."""
     edits._first_edit = None
+
+
+@pytest.fixture
+def no_cache(monkeypatch):
+    """As in a first process: no program is at hand. Those of other tests are left as they were."""
+    monkeypatch.setenv("JAXORBIT_CACHE", "off")
+    fresh = functools.cache(executable._executable.__wrapped__)
+    monkeypatch.setattr(executable, "_executable", fresh)
+    monkeypatch.setattr(blocks, "_seconds_spent", collections.defaultdict(float))

@@ -23,8 +23,9 @@ EPOCH = "2024-03-01T00:00:00"
 
 def real_file(name):
     path = REAL_DATA / name
-    if not path.exists():
-        pytest.skip(f"{name} is not in the folder that JAXORBIT_TEST_DATA names")
+    if not REAL_DATA.is_dir():
+        pytest.skip("there is no folder of real files; JAXORBIT_TEST_DATA names it")
+    assert path.exists(), f"{path} is missing; docs/test-data.md says where to get it"
     return path
 
 

@@ -172,6 +172,33 @@ assert jax.config.jax_compilation_cache_dir is None
 """
 
 
+COMBINED = """
+import jaxorbit as jo
+from jaxorbit import events, forces
+from jaxorbit._core.backend.compile.executable import Executable
+from jaxorbit.propagation._adapter import methods
+
+def flight(*terms, watched=()):
+    dynamics = jo.Dynamics(forces.Zonal(), *terms, epoch="2024-03-01")
+    return jo.propagate(dynamics, [7000.0, 0, 0, 0, 5, 5.7], 6000.0, events=watched)
+
+moon, kick = forces.ThirdBody("moon"), forces.Impulse([0.01, 0, 0], 600.0)
+if {again}:
+    del Executable._begin, methods._Tracing.__call__
+    assert flight(moon, kick, watched=events.Apoapsis()).events[0].number == 1
+else:
+    flight(moon, watched=events.Apoapsis())
+    flight(kick, watched=events.Periapsis())
+"""
+
+
+@pytest.mark.slow
+def test_a_new_combination_of_known_kinds_traces_none_of_them_and_compiles_nothing(home):
+    for again in (False, True):
+        script = COMBINED.format(again=again)
+        assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
 @pytest.mark.slow
 def test_a_second_process_neither_traces_nor_compiles(home):
     first, second = (
