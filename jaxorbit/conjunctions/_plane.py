@@ -13,6 +13,7 @@ from jaxorbit._core.math import safe
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 _TAIL = 13.0  # standard deviations; what lies beyond is nothing even beside 1e-15
 _EDGE = 8.0  # standard deviations in which an error function has run its course
+_ROUND = 1e-14  # relative; variances that are this near are equal
 _LEAST_SIGMA = 1e-4  # radii; a repaired covariance is given this, as NASA's CARA does
 _THIN = 1e-3  # a band narrower than this is a series, since a difference would lose its digits
 _FAR = 30.0  # standard deviations, beyond which the tail is a series, since it would underflow
@@ -53,7 +54,10 @@ def projected(position: Array, velocity: Array, covariance: Array, radius: Array
     """A relative position and its 3 × 3 covariance, as seen along the relative velocity."""
     axes = axes_across(velocity)
     flat = lax.stop_gradient(sandwich(axes, covariance))
-    angle = 0.5 * safe.atan2(2 * flat[..., 0, 1], flat[..., 0, 0] - flat[..., 1, 1])
+    skew, excess = 2 * flat[..., 0, 1], flat[..., 0, 0] - flat[..., 1, 1]
+    # The axes of a round covariance would otherwise follow its rounding errors.
+    is_round = abs(skew) + abs(excess) <= _ROUND * (flat[..., 0, 0] + flat[..., 1, 1])
+    angle = jnp.where(is_round, 0.0, 0.5 * safe.atan2(skew, excess))
     sine, cosine = jnp.sin(angle), jnp.cos(angle)
     axes = product(jnp.stack([safe.stack(-sine, cosine), safe.stack(cosine, sine)], -2), axes)
     flat = sandwich(axes, covariance)

@@ -169,3 +169,12 @@ def test_a_radio_burst_does_not_heat_the_air():
         quiet = atmosphere.SpaceWeather(*given)
     assert quiet._rows[:, 0].tolist() == [140, 150, 155, 160, 165, 160]
     assert atmosphere.SpaceWeather(*given, keep_bursts=True)._rows[2, 0] == 900
+
+
+def test_the_day_of_the_year_over_eight_centuries():
+    days = np.arange(-100_000, 200_000)
+    dates = np.datetime64("1858-11-17") + days
+    expected = (dates - dates.astype("M8[Y]")).astype(int) + 1.25
+    np.testing.assert_array_equal(
+        atmosphere.Place(*[0.0] * 5, days + 0.25, 0.0).day_of_year, expected
+    )

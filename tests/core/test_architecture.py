@@ -24,6 +24,7 @@ def test_propagate_reaches_the_gravity_sum_through_the_frames_on_the_page(monkey
 
     if not fusion.hints_work():
         pytest.skip("the page shows the stack with the compiler's hints")
+    monkeypatch.setenv("JAXORBIT_INTERPRETER", "0")
     monkeypatch.setattr("jaxorbit.gravity._harmonics._turned", stop)
     with pytest.raises(Reached) as reached:
         jo.propagate(jo.Dynamics(jo.forces.Gravity(3, 1), epoch=EPOCH), LEO, 60.0)

@@ -184,7 +184,7 @@ def flight(*terms, watched=()):
 
 moon, kick = forces.ThirdBody("moon"), forces.Impulse([0.01, 0, 0], 600.0)
 if {again}:
-    del Executable._begin, methods._Tracing.__call__
+    del Executable._submit, methods._Tracing.__call__
     assert flight(moon, kick, watched=events.Apoapsis()).events[0].number == 1
 else:
     flight(moon, watched=events.Apoapsis())

@@ -129,7 +129,7 @@ def test_the_time_of_earlier_processes_counts_towards_compiling():
 def test_a_large_batch_and_its_adjoint_compile_side_by_side(monkeypatch):
     monkeypatch.setenv("JAXORBIT_THREADS", "2")
     begun, begun_by_first_wait = [], []
-    begin, built = Executable._begin, Executable._built
+    begin, built = Executable._submit, Executable._built
 
     def kind(own):
         return type(getattr(own._program, "kernel", None)).__name__
@@ -138,7 +138,9 @@ def test_a_large_batch_and_its_adjoint_compile_side_by_side(monkeypatch):
         begun_by_first_wait.extend(begun if kind(self) == "Integration" else ())
         return built(self)
 
-    monkeypatch.setattr(Executable, "_begin", lambda self: (begun.append(kind(self)), begin(self)))
+    monkeypatch.setattr(
+        Executable, "_submit", lambda self, x: (begun.append(kind(self)), begin(self, x))
+    )
     monkeypatch.setattr(Executable, "_built", noted_wait)
     states = LEO * np.linspace(1, 1.01, 300)[:, None]
     ours = jax.grad(lambda x: jo.propagate(KEPLER, x, 600.0).states.sum())(states)

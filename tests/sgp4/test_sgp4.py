@@ -88,6 +88,10 @@ def test_decay_stays_flagged_and_spares_the_neighbour():
         path = sgp4.propagate(catalog, [days * DAY])
         assert list(path.status) == [0 if days == 200 else Status.DECAYED, 0]
         assert np.isnan(path.states[0]).all() == (days > 200)
+    # The theory has it flying again on day 850, several rows of times after its decay.
+    path = sgp4.propagate(catalog, DAY * np.array([*np.linspace(0, 212, 70), *[850] * 70, -1]))
+    assert list(path.status) == [Status.DECAYED, 0] and np.isfinite(path.states[1]).all()
+    assert np.isnan(path.states[0, 69:-1]).all() and np.isfinite(path.states[0, [0, -1]]).all()
     assert list(sgp4.propagate(catalog.replace(e=[np.nan, 0.001]), [0.0]).status) == [
         Status.INVALID_INPUT,
         0,

@@ -77,6 +77,19 @@ def time_to_compile() -> float:
     return left
 
 
+job_size = contextvars.ContextVar("job_size", default=0)
+
+
+@contextlib.contextmanager
+def in_job_of(lanes: int) -> Iterator[None]:
+    """Say that the batches to come are parts of a larger one, which may be worth compiling for."""
+    token = job_size.set(lanes)
+    try:
+        yield
+    finally:
+        job_size.reset(token)
+
+
 @functools.cache
 def _pool(purpose: str, size: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, f"jaxorbit-{purpose}")

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 import jaxorbit
-from jaxorbit._core.backend.workers import watching
+from jaxorbit._core.backend.workers import in_job_of, watching
 from jaxorbit._core.validate import count
 from jaxorbit.cli import _orbits
 from jaxorbit.cli._job import cluster
@@ -152,7 +152,7 @@ def _run(options: Options, texts: list[bytes]) -> None:
     with resumable(output, lambda: _fingerprint(options, (index, processes), texts)) as store:
         if store:
             store.check_room(total * len(times))
-        with watching(clock):
+        with watching(clock), in_job_of(total):
             began = time.perf_counter()
             status, end_time, resumed = _propagate(model, orbits, layout, size, store)
             elapsed = time.perf_counter() - began

@@ -55,7 +55,7 @@ def _block_size(kernel: Kernel, count: int) -> int:
 
 def _is_modest(count: int, size: int) -> bool:
     """Whether a batch may be interpreted."""
-    return count <= max(SMALL, _INTERPRETED_BLOCKS * size)
+    return max(count, workers.job_size.get()) <= max(SMALL, _INTERPRETED_BLOCKS * size)
 
 
 def _padded(array: np.ndarray, shape: Shape) -> np.ndarray:
@@ -98,6 +98,7 @@ class _Batch:
         self.count = args[0].shape[0]
         shapes = [arg.shape for arg in args]
         self.program, self.shapes = block_program(kernel, shapes, size)
+        self.may_interpret = self.program.interprets and _is_modest(self.count, size)
         self.order = np.argsort(np.asarray(args[0]), kind="stable")
         self.arrays = [np.asarray(arg, float) for arg in args]
         self.halt = aligned((2,))
@@ -155,7 +156,7 @@ class _Batch:
     def _outcomes(self, blocks: list[np.ndarray], timeout: float) -> Generator[Any]:
         """Block by block: in the interpreter for as long as it is the cheaper way."""
         left = collections.deque(blocks)
-        while left and _is_modest(self.count, self.size) and not self.program.is_ready:
+        while left and self.may_interpret and not self.program.is_ready:
             if (parts := self.program.interpreted(self._arguments_of(left[0]), len(left))) is None:
                 break
             yield self._stored(left.popleft(), parts)
@@ -236,12 +237,15 @@ def _stand_in(kernel: Kernel, shapes: Sequence[Shape], size: int) -> int | None:
     return next((k for k in others if program(k).is_ready or program(k).is_recorded), None)
 
 
-def on_host(kernel: Kernel, args: Sequence[Any]) -> list[np.ndarray]:
+def run_now(kernel: Kernel, args: Sequence[Any]) -> list[np.ndarray]:
     """Run on concrete arrays. One block's program serves any batch, from one thread a core."""
     shapes = [arg.shape for arg in args]
     size = _block_size(kernel, shapes[0][0])
     if (other := _stand_in(kernel, shapes, size)) is None:
-        return _Batch(kernel, args, size).run()
+        batch = _Batch(kernel, args, size)
+        if not batch.may_interpret:
+            batch.program.compile_soon()
+        return batch.run()
     marked = list(args)
     if size <= SMALL and kernel.signature.narrow is not None:
         marked[kernel.signature.narrow] = np.ones(1)
@@ -259,10 +263,6 @@ def on_host(kernel: Kernel, args: Sequence[Any]) -> list[np.ndarray]:
     batch = _Batch(kernel, args, size)
     batch.program.compiled  # noqa: B018  (the interpreter would be slower than the stand-in was)
     return batch.run()
-
-
-def run_now(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
-    return jax.device_put(on_host(kernel, args))
 
 
 def run_staged(kernel: Kernel, args: Sequence[Array]) -> list[Array]:

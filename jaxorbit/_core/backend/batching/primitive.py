@@ -45,7 +45,9 @@ def run(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
     with jax.core.eval_context():
         if not on_default_device(args):
             return _run_elsewhere(kernel, list(args))
-        return (blocks if platform.on_cpu() else gpu).run_now(kernel, args)
+        if platform.on_cpu():
+            return jax.device_put(blocks.run_now(kernel, args))
+        return gpu.run_now(kernel, args)
 
 
 _run_jitted = jax.jit(run, static_argnums=0)
@@ -167,9 +169,8 @@ def _evaluate(*args: Any, kernel: Kernel) -> list[Array]:
 
 def _on_host(kernel: Kernel, *args: np.ndarray) -> list[np.ndarray]:
     with jax.core.eval_context():
-        if platform.on_cpu():
-            return blocks.on_host(kernel, args)
-        return list(map(np.asarray, gpu.run_now(kernel, args)))
+        results = (blocks if platform.on_cpu() else gpu).run_now(kernel, args)
+    return list(map(np.asarray, results))
 
 
 def _from_tape(equation: JaxprEqn) -> recorder.Call:

@@ -221,10 +221,8 @@ class Executable:
         name = self._identity[0]
         return name and self._load(key_for("code", name))
 
-    def _begin(self) -> None:
-        """Start compiling on another thread, unless the same code has been stored."""
-        with tracing(for_interpreter=False):
-            lowered = self.jitted.lower(*self._examples)
+    def _submit(self, lowered: jax.stages.Lowered) -> None:
+        """Start the compiler on another thread, unless the same code has been stored."""
         if name := self._identity[0]:
             key = key_for("code", name)
         else:  # the user's code is known only by what it does
@@ -259,20 +257,23 @@ class Executable:
         )
 
     def compile_soon(self) -> None:
-        """Start compiling beside whatever comes next."""
-        with self._lock:
+        """Load its code, or else start compiling it beside whatever comes next."""
+        with self._lock, interpreter.unmetered():
+            if self._building is None:
+                self._compiled = self._compiled or self._stored()
             if self._compiled is None and self._building is None:
-                self._begin()
+                with workers.compiling(notice.on_terminal()), tracing(for_interpreter=False):
+                    lowered = self.jitted.lower(*self._examples)
+                self._submit(lowered)
 
     @property
     def compiled(self) -> Callable[..., list[Any]]:
         if self._compiled is None:
             with self._lock, interpreter.unmetered():
-                self._compiled = self._compiled or self._stored()
+                self.compile_soon()
                 if self._compiled is None:
                     with workers.compiling(notice.on_terminal()):
-                        self.compile_soon()
-                        self._compiled = self._compiled or self._built()
+                        self._compiled = self._built()
                 vars(self).pop("jitted", None)
         return self._compiled
 
