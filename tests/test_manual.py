@@ -16,16 +16,6 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "CONTRIBUTING.md"]
 DECADES = ("lifetime_map.py", "graveyard.py", "long-flights.md", "lifetime.md")
 MOSTLY_FLIGHT = ("constellation.py", "landing_footprint.py", *DECADES)  # they need optimised code
-TAKES_MINUTES = ("rendezvous.py", "gravity_assist.py", "avoid_collision.py", *DECADES)
-HALF_A_MINUTE = (
-    "constellation.py",
-    "cross_range.py",
-    "finite_burn.py",
-    "landing_footprint.py",
-    "low_thrust.py",
-    "halo.py",
-    "regional_constellation.py",
-)
 
 
 def blocks_of(page, language):
@@ -36,13 +26,11 @@ def code_of(page):
     return blocks_of(page, "python")
 
 
-def marked(source):
-    mark = pytest.mark.long if source.name in TAKES_MINUTES + HALF_A_MINUTE else pytest.mark.slow
-    return pytest.param(source, id=source.name, marks=mark)
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "source", [*map(marked, [*sorted(ROOT.glob("examples/*.py")), *filter(code_of, PAGES)])]
+    "source",
+    [*sorted(ROOT.glob("examples/*.py")), *filter(code_of, PAGES)],
+    ids=lambda source: source.name,
 )
 def test_it_runs_from_an_empty_folder(source, tmp_path):
     code = source.read_text() if source.suffix == ".py" else code_of(source)

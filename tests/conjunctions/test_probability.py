@@ -87,15 +87,9 @@ def test_the_greatest_probability_against_closed_forms():
     assert greatest(FIRST, head_on(0.005, 0), radius) == 1
 
 
-@pytest.mark.parametrize(
-    "names",
-    [
-        pytest.param(["alfano-02", "alfano-12", "cara-25", "cara-52"], marks=pytest.mark.slow),
-        pytest.param([x for x in PUBLISHED if "drawn" not in x], marks=pytest.mark.long),
-    ],
-)
-def test_three_dimensions_against_cara(names):
-    for name in names:
+@pytest.mark.slow
+def test_three_dimensions_against_cara():
+    for name in (x for x in PUBLISHED if "drawn" not in x):
         window = PUBLISHED[name].get("half_window_s")
         found = conjunctions.probability_3d(*arguments(name), window=window)
         assert found.ok and found.value == pytest.approx(PUBLISHED[name]["cara_3d"], 0.015), name

@@ -207,7 +207,7 @@ def test_mistakes(change, message):
         conjunctions.screen(**given | change)
 
 
-@pytest.mark.long
+@pytest.mark.optimised
 def test_two_hours_of_the_real_catalog():
     """The figures are python-sgp4's."""
     catalog = jo.io.read_elements(real_file("celestrak_active.tle"))

@@ -113,7 +113,7 @@ def both_ways(function, monkeypatch):
     return found
 
 
-@pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.usefixtures("no_cache")
 def test_a_flight_is_the_same_both_ways(monkeypatch):
     air = forces.Drag(area=4.0, atmosphere=jo.atmosphere.NRLMSISE00())

@@ -37,7 +37,7 @@ def fleet():
     return truth, observed(LEO, (500,), rng, states=truth)
 
 
-@pytest.mark.long
+@pytest.mark.optimised
 @pytest.mark.parametrize("smooth", [False, True])
 @pytest.mark.parametrize("method", ["extended", "unscented"])
 def test_500_satellites_err_as_their_covariances_say(fleet, method, smooth):

@@ -9,7 +9,7 @@ from reference import real_file
 import jaxorbit as jo
 from jaxorbit import atmosphere, estimation, forces
 
-pytestmark = pytest.mark.long
+pytestmark = pytest.mark.optimised
 FREE = np.inf
 LAGEOS = {"cr": 1.13, "area": 0.2827}
 LAGEOS_MASS = 405.38

@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 import pytest
-from optimal_cases import CASES, DAY, flown_again, rendezvous, two_body
+from optimal_cases import CASES, DAY, cassini, flown_again, rendezvous, two_body
 
 import jaxorbit as jo
 from jaxorbit import Status, forces, optimize
@@ -87,3 +87,9 @@ def test_a_tour_that_is_out_of_time_waits_for_no_further_program(monkeypatch):
     tour = optimize.flybys(["earth", "mars"], window, legs, deep_space=True, time_limit=0)
     assert tour.status == Status.TIME_LIMIT and 5 < tour.dv < 7
     assert built.count("penalised") <= 1 and not {"_evaluate", "_advance"} & set(built)
+
+
+@pytest.mark.optimised
+def test_cassini1():
+    tour = cassini()
+    assert tour.ok and tour.dv == pytest.approx(CASES["gtop_cassini1"]["confirmed"], rel=1e-6)

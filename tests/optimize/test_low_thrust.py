@@ -15,7 +15,7 @@ def to_mars(**changes):
     return optimize.low_thrust(two_body(MARS), MARS["state0"], **given)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_least_propellant():
     for planet, arcs in (("mars", 3), ("venus", 6), ("dionysus", 6)):
         name = f"earth_{planet}_min_propellant"
@@ -35,7 +35,7 @@ def test_the_least_propellant():
     assert np.isnan(slopes[1].states[-1]).all()  # not known, and so not zero
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_least_time_and_the_largest_orbit():
     case = CASES["gto_geo_min_time"]
     start = two_body(case), case["state0"]

@@ -14,7 +14,6 @@ from jaxorbit.elements import Classical, from_state, to_state
 
 AIR = atmosphere.Exponential(2.4e-11, 300.0, 53.6)
 LEAST_ALLOWED = [0.3, 3e-5, 0.005]  # km, 1 and degrees
-IN_CI = ("decay-550", "gps")
 
 
 def in_air(area):
@@ -26,13 +25,8 @@ def averaged(dynamics, states, times, **options):
 
 
 @pytest.mark.filterwarnings("ignore:This flight outlasts")
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=pytest.mark.slow if name in IN_CI else pytest.mark.long)
-        for name in LONG_TERM
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", LONG_TERM)
 def test_against_orekit(name):
     case = LONG_TERM[name]
     path, errors = flown(case)
@@ -175,7 +169,7 @@ def test_molniya_keeps_its_resonance():
     np.testing.assert_allclose(ours.e, full.e, atol=3e-5)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_century_warns_once():
     dynamics = jo.Dynamics(forces.Zonal(), forces.ThirdBody("moon"), epoch=EPOCH)
     with pytest.warns(jo.JaxorbitWarning, match="after 2053") as caught:

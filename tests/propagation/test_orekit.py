@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from reference import OREKIT, distance, orekit_dynamics
@@ -5,6 +8,9 @@ from reference import OREKIT, distance, orekit_dynamics
 import jaxorbit as jo
 
 FLIGHTS = [name for name, case in OREKIT.items() if "forces" in case]
+MODELS = sorted({name.split("-")[1] for name in FLIGHTS})
+PAGE = Path(__file__).parents[2] / "docs/accuracy.md"
+ROUNDING_MM = 0.02
 CLAIMED_KM = 5e-5
 TIGHT_KM = {"a": 1e-5, "b": 1e-5, "c": 5e-5, "d": 5e-5, "e": 5e-5, "f": 5e-5, "g": 1e-5}
 
@@ -20,13 +26,33 @@ def test_trajectory(name):
     np.testing.assert_allclose(path.mass, case["masses_kg"], rtol=1e-12)
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("model", sorted({name.split("-")[1] for name in FLIGHTS}))
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS)
+def test_the_table_of_errors_by_tolerance(model):
+    """The page's figures are our own results. Each may be a quarter higher on another machine."""
+    cells = re.search(rf"\({model}\) \| (.*) \|", PAGE.read_text("utf-8"))[1].replace(",", "")
+    count, *figures = map(float, cells.split("|"))
+    cases = [OREKIT[name] for name in FLIGHTS if name.split("-")[1] == model]
+    assert len(cases) == count
+    for rtol, millimetres in zip((1e-10, 1e-11, 1e-12, 1e-13), figures, strict=True):
+        for case in cases:
+            flight = orekit_dynamics(case), case["state0"], case["times_s"]
+            path = jo.propagate(*flight, mass=case["mass_kg"], rtol=rtol)
+            assert 1e6 * distance(path.states, case["states"]) < 1.25 * millimetres + ROUNDING_MM
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        pytest.param(x, marks=pytest.mark.optimised if x == "f" else pytest.mark.long)
+        for x in MODELS
+    ],
+)
 def test_in_a_large_batch(model):
     """Full blocks are compiled with other options than a few orbits are, and run on threads."""
     cases = [OREKIT[name] for name in FLIGHTS if name.split("-")[1] == model]
     for case in cases:
-        states = np.array([other["state0"] for other in cases] * 70)[:130]
+        states = np.array([other["state0"] for other in cases] * 150)[:300]
         own = (states == case["state0"]).all(axis=1)
         path = jo.propagate(orekit_dynamics(case), states, case["times_s"], mass=case["mass_kg"])
         assert path.ok[own].all() and distance(path.states[own], case["states"]) < CLAIMED_KM
