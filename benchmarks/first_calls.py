@@ -91,6 +91,19 @@ def transfer(burns=2):
     assert optimize.burns(jo.Dynamics(forces.Zonal()), start, frees, [target]).ok
 
 
+def search(kind):
+    """A transfer with no guess."""
+    kepler, start = (
+        jo.Dynamics(forces.PointMass()),
+        jo.elements.to_state(jo.elements.Classical(7000.0, i=0.5)),
+    )
+    if kind == "impulsive":
+        plan = optimize.impulsive(kepler, start, optimize.Elements(a=42164.0, e=0, i=0))
+    else:
+        plan = optimize.low_thrust(kepler, start, a=9000.0, i=0.4, mass=500, force=2.0, isp=3000)
+    assert plan.ok
+
+
 def sgp4(step):
     periods = np.geomspace(5500.0, DAY, 400)
     sets = jo.sgp4.Catalog(EPOCH, 2 * np.pi / periods, 0.001, 0.9, 0.0, 0.0, 0.0)

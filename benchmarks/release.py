@@ -11,12 +11,13 @@ from common import show
 
 RELEASE = "afd66d3"
 ROOT = Path(__file__).parents[1]
-ROUNDS = 15
+ROUNDS = 20
 
 # It evaluates each line that it reads, and answers with the CPU seconds that this took.
 WORKER = """
 import sys, time, jax, numpy as np, jaxorbit as jo
-from common import DAY, full_model, gravity, low_orbits, real_file
+from common import DAY, full_model, gravity, low_orbits
+from first_calls import transfer
 STATES, TIMES = low_orbits(1024), np.linspace(0, DAY, 145)
 MODELS = {"j2": jo.Dynamics(jo.forces.Zonal()), "20": gravity(20), "full": full_model()}
 ENDS, WAITS = low_orbits(100_000)[:, :3], np.linspace(2e3, 2e4, 100_000)
@@ -36,6 +37,7 @@ WARM = {
     "A gradient under 20×20, 256 orbits": (
         "jax.grad(lambda x: flight('20', x, [DAY])[..., 0].sum())(STATES[:256])"
     ),
+    "An optimised transfer": "transfer()",
     "Lambert, 100,000 problems": "jo.lambert.solve(ENDS, ENDS[::-1], WAITS)",
 }
 

@@ -52,6 +52,8 @@ EMPTY_CACHE = {
     "A flight under NRLMSISE-00": ["flight('j2 msis', 2, 'Periapsis')"],
     "A flight under J2": ["flight('j2')"],
     "An optimised transfer": ["transfer()"],
+    "Impulses with no guess": ["search('impulsive')"],
+    "Low thrust with no guess": ["search('low thrust')"],
     "jaxorbit passes": [PASSES],
 }
 

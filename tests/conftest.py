@@ -32,7 +32,7 @@ if "JAXORBIT_CACHE" not in os.environ:
 import jaxorbit  # noqa: E402, F401  (turns on float64 before any test imports JAX)
 from jaxorbit._core import edits  # noqa: E402
 from jaxorbit._core.backend.batching import blocks, gpu  # noqa: E402
-from jaxorbit._core.backend.compile import executable  # noqa: E402
+from jaxorbit._core.backend.compile import executable, rent  # noqa: E402
 
 gc.set_threshold(50_000)  # the suite keeps millions of JAX's objects alive
 
@@ -56,3 +56,16 @@ def no_cache(monkeypatch):
     fresh = functools.cache(executable._executable.__wrapped__)
     monkeypatch.setattr(executable, "_executable", fresh)
     monkeypatch.setattr(blocks, "_seconds_spent", collections.defaultdict(float))
+
+
+# Two calls give the same last digits only if they run the same way, which these fixtures ensure.
+@pytest.fixture
+def compiled_only(monkeypatch):
+    monkeypatch.setenv("JAXORBIT_INTERPRETER", "0")
+    monkeypatch.setattr(blocks, "_stand_in", lambda *_: None)
+
+
+@pytest.fixture
+def interpreted_only(monkeypatch, no_cache):
+    monkeypatch.setattr(rent, "SHARE", 1000.0)
+    monkeypatch.setattr(blocks, "_stand_in", lambda *_: None)

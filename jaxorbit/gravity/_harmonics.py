@@ -248,7 +248,7 @@ def harmonic_sums(rank: int, series: Array, points: Array) -> Array:
     if interpreting():
         return _sum_as_product(series, points).astype(points.dtype)
     on_cpu = one_kernel(_cpu_sum(series, points))
-    return by_platform(series, points, cpu=on_cpu, default=_sum_wide).astype(points.dtype)
+    return by_platform(cpu=on_cpu, default=_sum_wide)(series, points).astype(points.dtype)
 
 
 def _sums_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
@@ -263,7 +263,7 @@ def _sums_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
             terms.append(jnp.stack(rows) * d_points[axis])
     if not isinstance(d_series, SymbolicZero):
         wide = functools.partial(_sum_wide, transposable=True)
-        terms.append(by_platform(d_series, points, cpu=_cpu_sum(series, points), default=wide))
+        terms.append(by_platform(cpu=_cpu_sum(series, points), default=wide)(d_series, points))
     return harmonic_sums(rank, series, points), sum(terms[1:], terms[0])
 
 

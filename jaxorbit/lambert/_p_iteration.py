@@ -47,10 +47,10 @@ def _solved(r1: Array, r2: Array, tof: Array, mu: Array, prograde: Array) -> Sol
     parabola = k / (size1 + size2 + 2 * jnp.sqrt(size1 * size2) * jnp.cos(angle / 2))
     away = jnp.where(is_short, 1.0, -1.0)
 
-    def too_soon(x: Array, parabola: Array, tof: Array, *ends: Array) -> Array:
+    def too_soon(x: Array, parabola: Array, away: Array, tof: Array, *ends: Array) -> Array:
         return 1 - _flight_time(parabola * jnp.exp(away * x), *ends) / tof
 
-    given = parabola, tof, size1, size2, angle, mu
+    given = parabola, away, tof, size1, size2, angle, mu
     x = bracketed(too_soon, 0.0, jnp.log(_WIDEST), *given, guess=0.5)
     p = parabola * jnp.exp(away * x)
     f, g_dot = (1 - k / (p * size) for size in (size1, size2))

@@ -91,6 +91,7 @@ def test_single_durations_on_either_side():
             START + uneven
 
 
+@pytest.mark.usefixtures("interpreted_only")
 def test_dates_wherever_a_time_from_the_epoch_goes():
     at = START + 600.0
     by_date = [

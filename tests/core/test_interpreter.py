@@ -48,6 +48,10 @@ OPERATIONS = {
         jnp.linalg.svd(x[1:9].reshape(4, 2), compute_uv=False),
         jnp.linalg.cholesky(-jnp.diag(x[6:9])),
     ],
+    "bits": lambda x: [
+        halves := lax.bitcast_convert_type(x, np.int32),
+        lax.bitcast_convert_type(halves, np.int64) >> 52,
+    ],
     "single precision": lambda x: [x.astype(np.float32) ** 3 / 7, x.astype(np.float32).sum()],
 }
 
@@ -97,6 +101,15 @@ def test_work_that_is_repeated_or_unread_is_done_once_or_never():
 
     tape = recorder.record(jax.make_jaxpr(function)(EDGES))
     assert [step[0] for step in tape.steps[:-1]] == [np.sin, np.multiply]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda x: x.at[1].apply(jnp.sin), lambda x: jax.debug.callback(print, x) or x],
+)
+def test_what_it_cannot_do_is_left_to_the_compiler(function):
+    with pytest.raises(recorder.Unsupported):
+        recorder.record(jax.make_jaxpr(function)(EDGES))
 
 
 def test_an_endless_loop_is_given_up():

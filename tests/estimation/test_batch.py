@@ -72,6 +72,7 @@ class TestOnPositions:
         assert (abs(fit.covariance[kept] - expected) < 1e-3 * np.outer(sigmas, sigmas)).all()
         assert fit.parameters["Positions.bias"][1] == 0 and not fit.covariance[7].any()
 
+    @pytest.mark.usefixtures("interpreted_only")
     def test_what_is_considered_widens_the_covariance_alone(self, linear):
         values, design, _ = linear
         plain = self.fit(values, consider={"Positions.bias": 0.0})

@@ -65,6 +65,7 @@ def test_fast_precession_keeps_the_inclination_for_ten_years():
     assert np.ptp(mean.e, axis=1).max() < 1e-5
 
 
+@pytest.mark.usefixtures("compiled_only")
 def test_one_bad_orbit_leaves_the_rest():
     good = np.array(to_state(Classical(7100.0, 0.01, np.linspace(0.2, 2.0, 6))))
     mixed = good.copy()
@@ -178,6 +179,7 @@ def test_a_century_warns_once():
 
 
 @pytest.mark.long
+@pytest.mark.usefixtures("compiled_only")
 def test_only_the_orbits_that_need_more_points_get_them():
     """Sunlight on the second stretches it past the first grade's limit; the third starts there."""
     e = np.r_[0.001, 0.15, 0.4, np.full(65, 0.001)]

@@ -38,6 +38,7 @@ def test_regrouping_loses_no_time_and_no_event(wrap, one_thread):
 
 
 @pytest.mark.skipif(platform.AS_GPU, reason="the host cuts the blocks only for a CPU")
+@pytest.mark.usefixtures("compiled_only")
 def test_stragglers_share_one_block(one_thread, monkeypatch):
     rounds = []
     plain = blocks._Batch._round

@@ -87,6 +87,7 @@ def test_batches_broadcast_with_own_times_starts_and_parameters():
     )
 
 
+@pytest.mark.usefixtures("compiled_only")
 def test_a_bad_orbit_gets_a_status_and_leaves_the_rest_alone():
     times = np.array([0.0, 100.0, 5000.0])
     path = jo.propagate(J2, [LEO, FALLING, np.full(6, np.nan), np.zeros(6), LEO / 2], times)

@@ -129,7 +129,7 @@ def _relax_quickly(
             return found
         return found._replace(values=concatenate([found.values, rates[:, size:]], axis=1))
 
-    return by_platform(rates, cpu=swept, default=iterated)
+    return by_platform(cpu=swept, default=iterated)(rates)
 
 
 def _relax_approximation(

@@ -33,7 +33,7 @@ def in_pieces(function: Callable[..., Any], size: int, *args: Any) -> Any:
             0
         ]
 
-    return by_platform(*args, cpu=pieces, default=function)
+    return by_platform(cpu=pieces, default=function)(*args)
 
 
 def tiled(

@@ -62,7 +62,7 @@ class HostTrace(jax.core.Trace):
             isinstance(x, jax.core.Tracer) for x in operands
         ):
             return None
-        if primitive.name in rules.ELEMENTWISE or primitive.name in rules.OTHERS:
+        if rules.covers(primitive.name, params):
             return _direct(primitive, operands, params)
         if primitive.name not in ("jit", "scan", "while", "cond"):
             return None

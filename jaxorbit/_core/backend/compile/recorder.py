@@ -200,7 +200,7 @@ class _Reader:
             return [self._elementwise(equation, operands)]
         if name == "broadcast_in_dim":
             return [self._broadcast(equation, operands[0])]
-        if name in rules.OTHERS:
+        if rules.covers(name, equation.params):
             return self._by_rule(equation, operands)
         if name in _IDENTITIES or "xla_metadata" in name:
             return operands

@@ -84,7 +84,11 @@ def _sorts_no_later(x: Any, y: Any) -> Any:
 
 
 def _bitcast(x: Any, *, new_dtype: np.dtype) -> Any:
-    return np.array(x).view(new_dtype)
+    """A narrower type gains a last axis, and a wider one loses it."""
+    x, size = np.array(x, order="C"), np.dtype(new_dtype).itemsize
+    if size < x.itemsize:
+        return x[..., None].view(new_dtype)
+    return x.view(new_dtype)[..., 0] if size > x.itemsize else x.view(new_dtype)
 
 
 def _broadcast(x: Any, *, shape: Shape, broadcast_dimensions: Sequence[int]) -> Any:
@@ -420,6 +424,13 @@ def _keywords(name: str) -> tuple[str, ...]:
     rule = OTHERS[name]
     parameters = inspect.signature(rule.make if isinstance(rule, _Built) else rule).parameters
     return tuple(p.name for p in parameters.values() if p.kind is p.KEYWORD_ONLY)
+
+
+def covers(name: str, params: Mapping[str, Any]) -> bool:
+    """Whether there is a rule. A plain scatter may hold a function to apply, which has none."""
+    if name == "scatter" and params["update_jaxpr"] is not None:
+        return not params["update_jaxpr"].eqns
+    return name in ELEMENTWISE or name in OTHERS
 
 
 def honoured(name: str, params: Mapping[str, Any]) -> dict[str, Any]:

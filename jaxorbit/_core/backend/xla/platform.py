@@ -3,6 +3,7 @@
 With JAXORBIT_BRANCHES=gpu a CPU takes the GPU's branches, so that they can be tested without one.
 """
 
+import functools
 import os
 from collections.abc import Callable
 from typing import Any
@@ -32,13 +33,13 @@ def on_cpu() -> bool:
     return jax.default_backend() == "cpu" and not AS_GPU
 
 
-def by_platform(*args: Any, cpu: Callable[..., Any], default: Callable[..., Any]) -> Any:
-    """One of two functions of ``args``, picked when the program is lowered."""
+def by_platform(*, cpu: Callable[..., Any], default: Callable[..., Any]) -> Callable[..., Any]:
+    """One of two functions, picked as the program is lowered unless the platform is known."""
     if AS_GPU:
-        return default(*args)
+        return default
     if interpreting() or compiling_for_cpu():
-        return cpu(*args)
-    return lax.platform_dependent(*args, cpu=cpu, default=default)
+        return cpu
+    return functools.partial(lax.platform_dependent, cpu=cpu, default=default)
 
 
 def only_if(needed: Numbers, compute: Callable[[], PyTree], otherwise: PyTree) -> PyTree:
@@ -46,7 +47,7 @@ def only_if(needed: Numbers, compute: Callable[[], PyTree], otherwise: PyTree) -
 
     A CPU skips the work. On a GPU the test would cost a wait for the host, so it is not made.
     """
-    return by_platform(cpu=lambda: lax.cond(needed, compute, lambda: otherwise), default=compute)
+    return by_platform(cpu=lambda: lax.cond(needed, compute, lambda: otherwise), default=compute)()
 
 
 def has_vector_rsqrt() -> bool:
