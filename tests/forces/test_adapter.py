@@ -47,6 +47,18 @@ def test_lanewise_evaluation_is_vmap(nodes, lanes):
         assert found.dtype == expected.dtype
 
 
+def test_a_custom_derivative_whose_rule_would_move_the_lanes():
+    @jax.custom_jvp
+    def cubed(x):
+        return x**3
+
+    cubed.defjvp(lambda x, dx: (cubed(*x), jnp.where(x[0] > 9, 0.0, 3 * x[0] ** 2) * dx[0]))
+    traced = jax.make_jaxpr(cubed)(np.ones(3))
+    x = np.random.default_rng(0).normal(size=(2, 3, 3))
+    function = jax.jit(lambda x: lanewise.evaluate(traced.jaxpr, traced.consts, [x])[0])
+    np.testing.assert_allclose(jax.jvp(function, (x,), (np.ones_like(x),))[1], 3 * x**2)
+
+
 def plain(kind):
     """A subclass with a method of its own, so that no kernel stands in for it."""
 

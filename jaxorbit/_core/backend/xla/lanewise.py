@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.extend.core import JaxprEqn, Literal
+from jax.extend.core import JaxprEqn, Literal, jaxprs_in_params
 
 from jaxorbit._core.backend.xla.fusion import concatenate, materialize
 
@@ -57,11 +57,27 @@ def _bind(equation: JaxprEqn, *operands: Any) -> list[Array]:
     return results if primitive.multiple_results else [results]
 
 
+def _over(function: Any, mapped: Sequence[bool], axis: int, from_front: bool) -> Any:
+    """``vmap`` over an axis of some operands.
+
+    JAX maps a custom derivative's rule later than its function, and assumes that both leave the
+    axis in the same place. So an operation that may hold such a rule is mapped ``from_front``.
+    """
+    source = 0 if from_front else axis
+    each = jax.vmap(function, tuple(source if own else None for own in mapped), axis)
+    return lambda *operands: each(
+        *(
+            jnp.moveaxis(x, axis, source) if own else x
+            for x, own in zip(operands, mapped, strict=True)
+        )
+    )
+
+
 def _mapped(equation: JaxprEqn, values: Sequence[_Value]) -> list[Array]:
     """Any operation, by ``vmap`` over the nodes and the lanes that its operands have."""
     function: Any = functools.partial(_bind, equation)
     arrays = [value.array for value in values]
-    missing = []
+    is_call, missing = any(jaxprs_in_params(equation.params)), []
     for axis in (-1, 0):
         has = [v.varies and v.array.shape[axis] > 1 for v in values]
         arrays = [
@@ -69,7 +85,7 @@ def _mapped(equation: JaxprEqn, values: Sequence[_Value]) -> list[Array]:
             for array, value, own in zip(arrays, values, has, strict=True)
         ]
         if any(has):
-            function = jax.vmap(function, tuple(axis if own else None for own in has), axis)
+            function = _over(function, has, axis, is_call)
         else:
             missing.append(axis)
     return [jnp.expand_dims(result, missing) for result in function(*arrays)]
