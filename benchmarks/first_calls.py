@@ -98,7 +98,7 @@ def search(kind):
         jo.elements.to_state(jo.elements.Classical(7000.0, i=0.5)),
     )
     if kind == "impulsive":
-        plan = optimize.impulsive(kepler, start, optimize.Elements(a=42164.0, e=0, i=0))
+        plan = optimize.impulsive(kepler, start, optimize.Elements(a=42164.0, e=0, i=0), count=2)
     else:
         plan = optimize.low_thrust(kepler, start, a=9000.0, i=0.4, mass=500, force=2.0, isp=3000)
     assert plan.ok
