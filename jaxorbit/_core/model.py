@@ -179,8 +179,17 @@ class Model:
         return self
 
 
-def ranks(tree: Any, rank: int | None = 0) -> list[int | None]:
+def ranks(tree: Any) -> tuple[int | None, ...]:
     """For each leaf of ``tree``, its rank for one orbit, or None if the batch shares it."""
+    return _ranks_of_structure(jax.tree.structure(tree))
+
+
+@functools.lru_cache(maxsize=256)
+def _ranks_of_structure(structure: Any) -> tuple[int | None, ...]:
+    return tuple(_ranks(jax.tree.unflatten(structure, [0] * structure.num_leaves), 0))
+
+
+def _ranks(tree: Any, rank: int | None) -> list[int | None]:
     found: list[int | None] = []
     for node in jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Model)):
         if not isinstance(node, Model):
@@ -189,7 +198,7 @@ def ranks(tree: Any, rank: int | None = 0) -> list[int | None]:
         for field in dataclasses.fields(node):  # type: ignore[arg-type]
             if not field.metadata.get("static"):
                 inner = None if rank is None else field.metadata.get("rank", 0)
-                found += ranks(getattr(node, field.name), inner)
+                found += _ranks(getattr(node, field.name), inner)
     return found
 
 

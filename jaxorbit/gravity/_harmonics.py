@@ -256,7 +256,7 @@ def _sums_jvp(rank: int, primals: Any, tangents: Any) -> tuple[Array, Array]:
     d_series, d_points = tangents
     terms = []
     if not isinstance(d_points, SymbolicZero):
-        higher = harmonic_sums(rank + 1, _differentiate(series, rank), points)
+        higher = harmonic_sums(rank + 1, _differentiate(series, rank).astype(series.dtype), points)
         names = _partials(rank + 1)
         for axis in range(3):
             rows = [higher[names.index(tuple(sorted((*p, axis))))] for p in _partials(rank)]

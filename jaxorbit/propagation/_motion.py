@@ -51,6 +51,10 @@ def is_solid_body(term: Term) -> bool:
     return type(term.force).stop_conditions is ThirdBody.stop_conditions
 
 
+def _near_floor(radius: Numeric, floor: Array) -> Array:
+    return _NEAR_FLOOR * jnp.maximum(radius + floor, 0.0)
+
+
 @part
 def _may_strike(r: Array, nearest: float | None, radius: Numeric, floor: Array | None) -> Array:
     """For points along a step. ``nearest`` is the least distance of any third body."""
@@ -64,7 +68,7 @@ def _may_strike(r: Array, nearest: float | None, radius: Numeric, floor: Array |
     if len(r) > 1:
         chords = r[1:] - r[:-1]
         lowest -= fold(jnp.maximum, lanes.dot(chords, chords)) / 4
-    is_low = lowest < (_NEAR_FLOOR * jnp.maximum(radius + floor, 0.0)) ** 2
+    is_low = lowest < _near_floor(radius, floor) ** 2
     return (is_near | is_low) & (floor > -jnp.inf)
 
 
@@ -260,12 +264,22 @@ class Motion(System):
         values += [self._clearance(t, y, mode)] if self._has_surface else []
         return lanes.join(*(value + 0 * t for value in values))
 
+    @property
+    def _nearest_body(self) -> float | None:
+        """The least distance of any third body."""
+        names = [cast(ThirdBody, term.force).body for term in self._solid_bodies]
+        return min((_least_distance(name, self.world.center) for name in names), default=None)
+
+    def radii_without_impact(self) -> tuple[Numeric, Numeric]:
+        """The distances from the centre between which no surface is near."""
+        nearest, floor = self._nearest_body, self.floor
+        lowest = 0.0 if floor is None else _near_floor(self.world.radius, floor)
+        return lowest, jnp.inf if nearest is None else _NEAR_BODY * nearest
+
     def _is_near_surface(self, y: Array) -> Array:
         """Whether each lane may reach a surface at these points, or on a chord between them."""
-        names = [cast(ThirdBody, term.force).body for term in self._solid_bodies]
-        nearest = min((_least_distance(name, self.world.center) for name in names), default=None)
         r = lax.stop_gradient(self.cartesian(y)[:, :3])
-        return _may_strike(r, nearest, self.world.radius, self.floor)
+        return _may_strike(r, self._nearest_body, self.world.radius, self.floor)
 
     def _clearance(self, t: Array, y: Array, mode: Mode) -> Array:
         """The height over the nearest surface; in a search for other roots, 1 where that is far."""

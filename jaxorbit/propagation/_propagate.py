@@ -14,6 +14,7 @@ from jaxorbit._core.typing import Instant, Kg, Km, Numeric, Seconds, StateVector
 from jaxorbit.elements import Classical, Equinoctial, to_state
 from jaxorbit.events import Event
 from jaxorbit.propagation._averaged.flight import averaged_flight
+from jaxorbit.propagation._coast import METHODS, Coast, uses_multistep
 from jaxorbit.propagation._dynamics import Dynamics
 from jaxorbit.propagation._motion import Motion
 from jaxorbit.propagation._trajectory import Trajectory, initial_values, trajectory_of
@@ -36,6 +37,7 @@ def propagate(
     max_steps: int = DEFAULT_MAX_STEPS,
     min_altitude: Km | None = None,
     formulation: str = "cartesian",
+    method: str = "auto",
     devices: Sequence[Any] | None = None,
     progress: bool = False,
 ) -> Trajectory:
@@ -64,6 +66,9 @@ def propagate(
             States go in and come out Cartesian either way. "averaged" takes steps of weeks, for
             flights of years. Osculating states go in, and the Cartesian form of the mean elements
             comes out; the manual's page on long flights has the rest.
+        method: "collocation", which flies anything; or "multistep", which is several times as
+            fast on a batch that coasts, and leaves to collocation each orbit that nears a surface
+            or that it cannot hold to ``rtol``. "auto" chooses from the other arguments.
         devices: JAX devices to share the batch among, such as ``jax.devices()``.
         progress: whether to show a progress bar on stderr. There is none under ``jit``.
 
@@ -78,8 +83,8 @@ def propagate(
         ((2, 3, 6), True)
 
     References:
-        Lobatto collocation on 16 nodes, solved by Picard's iteration. The manual's page on the
-        architecture describes it.
+        Lobatto collocation on 16 nodes, solved by Picard's iteration; and the Gauss-Jackson method.
+        The manual's page on the architecture describes them.
     """
     times = seconds_from(getattr(dynamics, "epoch", None), times, "times")
     outputs = times if times.ndim else times[None]
@@ -87,11 +92,17 @@ def propagate(
     problem = _checked(dynamics, states, outputs, start, formulation, **options)
     settings: dict[str, Any] = {"rtol": rtol, "step": step, "max_steps": max_steps}
     settings |= {"start": problem.start, "devices": devices, "progress": progress}
+    call = {"times": outputs, "start": problem.start, "rtol": rtol, "step": step}
+    coasts = uses_multistep(method, problem.motion, problem.formulation, problem.states, **call)
     if problem.formulation == "averaged":
         path = averaged_flight(dynamics.epoch, problem.motion, problem.states, outputs, **settings)
     else:
         system, y = problem.initial_values()
-        path = trajectory_of(system, integrate(system, y, outputs, **settings), outputs)
+        if coasts:
+            settings |= {"coasting": Coast.of(system), "forced": method.lower() == "multistep"}
+        path = trajectory_of(
+            system, integrate(system, y, outputs, internal=True, **settings), outputs
+        )
     if times.ndim:
         return path
     masses = None if path.mass is None else path.mass[..., 0]
@@ -158,6 +169,8 @@ def propagate_metered(
     options = {
         key: settings.pop(key) for key in ("mass", "events", "min_altitude") if key in settings
     }
+    if validate.choice(settings.pop("method", "auto"), METHODS, "method") == "multistep":
+        raise ValueError('method="multistep" cannot fly a burn. Leave the method out.')
     problem = _checked(dynamics, states, times, start, formulation, **options)
     if problem.formulation == "averaged":
         raise ValueError(

@@ -41,7 +41,7 @@ class Trajectory(Outcome):
     _rows = ("states", 1), "mass"
 
 
-@jit(static=["equinoctial"])
+@jit(static=["equinoctial"], internal=True)
 def initial_values(motion: Motion, states: Array, equinoctial: bool) -> tuple[Motion, Array]:
     """The system to integrate and its initial coordinates."""
     motion = motion.prepared()

@@ -205,7 +205,7 @@ def propagate_elements(
         states, status = run(_rows.cut(args))
         states, status = jax.device_put(_rows.joined(states, status, args[2]))
     else:
-        states, status = run(args)
+        states, status = map(jnp.asarray, run(args))
     if (known := concrete(valid)) is None or not known.all():
         states = jnp.where(valid[:, None, None], states, jnp.nan)
         status = jnp.where(valid, status, Status.INVALID_INPUT)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -67,6 +67,17 @@ def hermite(times: Any, states: Any, t: Any, points: int) -> Any:
     return namespace(parts).concatenate(parts, axis=-1)
 
 
+class Piece(NamedTuple):
+    """One polynomial of a ``Table`` for each lane. It stands in for the table near its centre."""
+
+    centre: Array
+    spacing: Array
+    coefficients: Array  # (degree + 1, channels, lanes)
+
+    def along(self, t: Array, *_: Array | None) -> Array:
+        return horner(self.coefficients, (t - self.centre) / self.spacing)
+
+
 class Table(Model):
     """Polynomials in time that overlap, so that one of them covers a whole integration step.
 
@@ -87,11 +98,15 @@ class Table(Model):
         rows = jnp.take(table, row.astype(jnp.int32), axis=0, mode="clip")
         return self.first + index * self.spacing, rows
 
+    def around(self, mid: Array, layer: Array | None = None) -> "Piece":
+        """Each lane's polynomial for the times around ``mid``."""
+        centre, rows = self._locate(mid, layer)
+        return Piece(centre, self.spacing, jnp.moveaxis(rows, 0, -1))
+
     @part
     def along(self, t: Array, mid: Array, layer: Array | None = None) -> Array:
         """Values ``(nodes, channels, lanes)`` at times ``(nodes, 1, lanes)`` around ``mid``."""
-        centre, rows = self._locate(mid, layer)
-        return horner(jnp.moveaxis(rows, 0, -1), (t - centre) / self.spacing)
+        return self.around(mid, layer).along(t)
 
     def at(self, t: Array) -> Array:
         """Values ``(..., channels)`` at any times; NaN outside the span."""

@@ -5,7 +5,7 @@ A vector has shape ``(nodes, 3, lanes)`` and a scalar ``(nodes, 1, lanes)``. Per
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,8 @@ from jaxorbit._core.backend.xla.fusion import concatenate
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.elementary import rsqrt
 from jaxorbit._core.typing import Numeric
+
+T = TypeVar("T")
 
 
 def split(a: Array) -> list[Array]:
@@ -65,6 +67,11 @@ def as_points(vectors: Array) -> Array:
 def from_points(points: Array, shape: tuple[int, ...]) -> Array:
     """The inverse of ``as_points``, for vectors of this shape."""
     return points.reshape(3, shape[0], shape[2]).swapaxes(0, 1)
+
+
+def choose(wanted: Array, new: T, old: T) -> T:
+    """Of two like pytrees, ``new`` in the lanes that are ``wanted`` and ``old`` in the rest."""
+    return jax.tree.map(lambda a, b: jnp.where(wanted, a, b), new, old)
 
 
 def pick(table: Array, index: Array) -> Array:

@@ -4,6 +4,7 @@ The rates at the nodes define a polynomial. Integrating it gives states of order
 the end of the step and of order NODES + 1 inside it.
 """
 
+import functools
 from fractions import Fraction
 from math import comb
 from typing import NamedTuple
@@ -20,11 +21,27 @@ from jaxorbit._core.math.elementary import horner
 NODES = 16
 
 
-def _nodes() -> np.ndarray:
-    slope = legendre.Legendre.basis(NODES - 1).deriv()
+class Lobatto(NamedTuple):
+    """The nodes of a step, and matrices that act on the rates there."""
+
+    tau: np.ndarray  # (nodes, 1, 1) shares of the step
+    to_legendre: np.ndarray
+    integral: np.ndarray
+    double_integral: np.ndarray
+
+
+@functools.cache
+def lobatto(count: int) -> Lobatto:
+    slope = legendre.Legendre.basis(count - 1).deriv()
     inner = np.sort(slope.roots().real)
     inner -= slope(inner) / slope.deriv()(inner)
-    return np.concatenate([[-1.0], inner, [1.0]])
+    x = np.concatenate([[-1.0], inner, [1.0]])
+    to_legendre = np.linalg.inv(legendre.legvander(x, count - 1))
+    once, twice = (
+        legendre.legval(x, legendre.legint(to_legendre, order, lbnd=-1, scl=0.5)).T
+        for order in (1, 2)
+    )
+    return Lobatto((x[:, None, None] + 1) / 2, to_legendre, once, twice)
 
 
 def _integral_in_powers(order: int) -> np.ndarray:
@@ -41,21 +58,16 @@ def _integral_in_powers(order: int) -> np.ndarray:
     return table
 
 
-_X = _nodes()
-TAU = (_X[:, None, None] + 1) / 2
-_TO_LEGENDRE = np.linalg.inv(legendre.legvander(_X, NODES - 1))
-INTEGRAL, DOUBLE_INTEGRAL = (
-    legendre.legval(_X, legendre.legint(_TO_LEGENDRE, order, lbnd=-1, scl=0.5)).T
-    for order in (1, 2)
-)
+TAU, _TO_LEGENDRE, INTEGRAL, _ = lobatto(NODES)
 _ONCE_POWERS = _integral_in_powers(1)
 _TWICE_POWERS = _integral_in_powers(2)
 
 
 def _increments(h: Array, rates: Array, k: int, rows: int | None) -> list[Array]:
-    parts = [h * h * product(DOUBLE_INTEGRAL, rates[:, :k])] if k else []
+    rule = lobatto(len(rates))
+    parts = [h * h * product(rule.double_integral, rates[:, :k])] if k else []
     if rows != k:
-        parts.append(h * product(INTEGRAL, rates[:, : rows and rows - k]))
+        parts.append(h * product(rule.integral, rates[:, : rows and rows - k]))
     return parts
 
 
@@ -70,7 +82,7 @@ def node_states(y: Array, h: Array, rates: Array, rows: int | None = None) -> Ar
     k = y.shape[0] - rates.shape[1]
     parts = _increments(h, rates, k, rows)
     if k:
-        parts[0] = y[:k] + (TAU * h * y[k : 2 * k] + parts[0])
+        parts[0] = y[:k] + (lobatto(len(rates)).tau * h * y[k : 2 * k] + parts[0])
     if rows != k:
         parts[-1] = y[k:rows] + parts[-1]
     return concatenate(materialize(parts), axis=1)
@@ -79,7 +91,7 @@ def node_states(y: Array, h: Array, rates: Array, rows: int | None = None) -> Ar
 @part
 def tail(rates: Array) -> Array:
     """Size of the last two Legendre coefficients, as ``(rows, lanes)``."""
-    last = product(_TO_LEGENDRE[-2:], rates)
+    last = product(lobatto(len(rates)).to_legendre[-2:], rates)
     return abs(last[0]) + abs(last[1])
 
 

@@ -47,6 +47,7 @@ class Inputs(NamedTuple):
     window: Window
     settings: Settings
     halt: Array  # (2,) twice the same; see ``Signature.halt``
+    forced: Array  # whether the multistep method keeps the lanes that collocation would fly faster
 
 
 class Outputs(NamedTuple):
@@ -60,7 +61,7 @@ class Outputs(NamedTuple):
     reached: Array  # (lanes,) how many times
 
 
-class _Stretch(NamedTuple):
+class Stretch(NamedTuple):
     """The output times that a step holds."""
 
     samples: Array  # whether it holds any
@@ -77,7 +78,7 @@ class Move(NamedTuple):
     """A step, and the times that it holds. One that ends the window is sampled but not taken."""
 
     plan: Plan
-    stretch: _Stretch
+    stretch: Stretch
     after: SolverState
     path: Segment
 
@@ -146,7 +147,7 @@ def _resumed(fresh: SolverState, memory: Array, window: Window, first: Array) ->
     return at._replace(status=jnp.where(live, jnp.where(waits, PAUSED, RUNNING), at.status))
 
 
-def running(inputs: Inputs, at: SolverState, idle: Array | int = 0) -> Array:
+def running(inputs: Inputs, at: Any, idle: Array | int = 0) -> Array:
     # The index varies, or XLA would read the flag once, before the loop.
     patience = inputs.halt[at.steps.sum() % 2]
     return (at.status == RUNNING).any() & ((patience == 0) | (idle < patience))
@@ -169,7 +170,7 @@ def _moved(
     path: Segment,
 ) -> Move:
     # A time on a break gets the state that follows the break, in either direction.
-    stretch = _Stretch(chosen.accepted, direction, after.t, chosen.finished | (direction < 0))
+    stretch = Stretch(chosen.accepted, direction, after.t, chosen.finished | (direction < 0))
     pauses = materialize(~window.is_last & stretch.holds(window.times[:, window.used - 1]))
     paused = at._replace(status=jnp.full_like(at.status, PAUSED))
     after = SolverState(*(jnp.where(pauses, a, b) for a, b in zip(paused, after, strict=True)))
@@ -194,6 +195,7 @@ def visit(
     due: Callable[[Array], Array],
     action: Callable[[Any, Array, Array], Any],
     carry: Any,
+    together: int = _SAMPLED_TOGETHER,
 ) -> tuple[Array, Any]:
     """Walk each lane's pointer over the times that are ``due``, several at once.
 
@@ -201,7 +203,7 @@ def visit(
     """
     width, room = window.times.shape
     lanes = np.arange(width)
-    offsets = stride * np.arange(min(room, _SAMPLED_TOGETHER), dtype=np.int32)[:, None]
+    offsets = stride * np.arange(min(room, together), dtype=np.int32)[:, None]
 
     def look(pointer: Array, carry: Any) -> _Walk:
         index = pointer + offsets
@@ -225,7 +227,7 @@ def sample(path: Segment, time: Array, wanted: Array) -> Array:
 
 @part
 def _sampled(
-    window: Window, pointer: Array, stretch: _Stretch, path: Segment, states: Array
+    window: Window, pointer: Array, stretch: Stretch, path: Segment, states: Array
 ) -> tuple[Array, Array]:
     """The pointer and the states, once the times that a step holds have been filled in."""
     width, room = window.times.shape

@@ -47,6 +47,7 @@ class Numbers(NamedTuple):
     used: Any
     is_first: Any
     is_last: Any
+    forced: Any
 
 
 _LEADING = len(Arguments._fields)
@@ -131,6 +132,7 @@ class Integration:
             window=Window(given.times, count, numbers.is_first > 0, numbers.is_last > 0),
             settings=Settings(numbers.rtol, numbers.step, numbers.max_steps, given.narrow[0] > 0),
             halt=given.halt,
+            forced=numbers.forced > 0,
         )
 
     def call(self, args: Sequence[Array]) -> list[Array]:

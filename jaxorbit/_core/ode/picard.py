@@ -31,8 +31,8 @@ _SURE_SWEEPS_FROM_GUESS = 4
 _SURE_SWEEPS_AFTER_REFRESH = 1
 _MAX_REFRESHES = 10  # evaluations of the true rates in a step
 _MAX_NEWTON_STEPS = 30  # the same for a stiff lane, which has no cheap iteration between them
-_PREDICTION_TOLERANCE = 1e-6  # the approximation itself is no better than this
-_ROUNDING = 2e-15  # the least relative change that an iteration can be asked for
+PREDICTION_TOLERANCE = 1e-6  # the approximation itself is no better than this
+ROUNDING = 2e-15  # the least relative change that an iteration can be asked for
 # A defect that has just changed by d will next change by about this share of d. Iterating to
 # better than that would be wasted.
 _NEXT_DEFECT = 3e-5
@@ -93,7 +93,7 @@ def largest(values: Array) -> Array:
     return fold(jnp.maximum, abs(values))
 
 
-def _weight(system: System, y: Array, h: Array) -> Array:
+def rate_weight(system: System, y: Array, h: Array) -> Array:
     """Turns a change of the rates into a relative change of the state."""
     return abs(h) / system.scale(y)[system.positions :]
 
@@ -107,7 +107,7 @@ def _relax_quickly(
     tolerance: Array | float,
 ) -> Relaxed:
     """For an ``update`` that contracts quickly. Sweeps stand in for it where it is a field."""
-    weight = _weight(system, step.y, step.h) * (system.error_over_change / tolerance)
+    weight = rate_weight(system, step.y, step.h) * (system.error_over_change / tolerance)
     active = step.active & ~step.stiff
     field, size = system.field(), system.positions
 
@@ -132,7 +132,7 @@ def _relax_quickly(
     return by_platform(cpu=swept, default=iterated)(rates)
 
 
-def _relax_approximation(
+def relax_approximation(
     system: System, step: Attempt, rates: Array, defect: Array | None, tolerance: Array | float
 ) -> Relaxed:
     def update(rates: Array) -> Array:
@@ -152,7 +152,7 @@ def _first_guess(system: System, step: Attempt) -> Array:
 def predict(system: System, step: Attempt) -> Array:
     """Rates of the approximation alone, roughly."""
     guess = _first_guess(system, step)
-    return _relax_approximation(system, step, guess, None, _PREDICTION_TOLERANCE).values
+    return relax_approximation(system, step, guess, None, PREDICTION_TOLERANCE).values
 
 
 @part
@@ -178,14 +178,14 @@ def _summary(
 
 
 def _solve_directly(system: System, step: Attempt, tolerance: Array) -> Solved:
-    weight = _weight(system, step.y, step.h)
+    weight = rate_weight(system, step.y, step.h)
 
     def forcing_at(rates: Array) -> Forcing:
         states = node_states(step.y, step.h, rates, system.coupled)
         return system.forcing(step.t + TAU * step.h, states, step.mode)
 
     def error_of(change: Array, rates: Array) -> Array:
-        return largest(change * weight) / (tolerance + _ROUNDING * largest(rates * weight))
+        return largest(change * weight) / (tolerance + ROUNDING * largest(rates * weight))
 
     def update(rates: Array) -> Array:
         return _next_rates(step, rates, forcing_at(rates))
@@ -218,6 +218,13 @@ class _Defect(NamedTuple):
     goal: Array  # the tolerance of the iteration that follows
 
 
+def is_last_defect(change: Array, before: Array, tolerance: Array) -> tuple[Array, Array]:
+    """From its last two changes; and the tolerance of the iteration that follows."""
+    ratio = jnp.clip(_DEFECT_MARGIN * change / before, _LEAST_DEFECT_RATIO, 1.0)
+    done = change * ratio <= tolerance
+    return done, jnp.where(done, tolerance, jnp.maximum(tolerance, _NEXT_DEFECT * change))
+
+
 @part
 def _new_defect(
     step: Attempt, last: _Refresh, forcing: Forcing, defect: Array, weight: Array, tolerance: Array
@@ -227,10 +234,7 @@ def _new_defect(
     if forcing.damping is not None:
         difference = jnp.where(step.stiff, rates - last.solved.rates, difference)
     change = largest(difference * weight)
-    ratio = jnp.clip(_DEFECT_MARGIN * change / last.change, _LEAST_DEFECT_RATIO, 1.0)
-    done = change * ratio <= tolerance
-    goal = jnp.where(done, tolerance, jnp.maximum(tolerance, _NEXT_DEFECT * change))
-    return _Defect(rates, defect, change, done, goal)
+    return _Defect(rates, defect, change, *is_last_defect(change, last.change, tolerance))
 
 
 @part
@@ -246,10 +250,10 @@ def _refreshed(last: _Refresh, found: _Defect, new: Solved, stiff: Array) -> _Re
 
 def solve(system: System, step: Attempt, rtol: Array, double_only: Array | bool) -> Solved:
     """The rates at the nodes of a step."""
-    tolerance = jnp.maximum(rtol, _ROUNDING)
+    tolerance = jnp.maximum(rtol, ROUNDING)
     if not system.has_approximation:
         return _solve_directly(system, step, tolerance)
-    weight = _weight(system, step.y, step.h)
+    weight = rate_weight(system, step.y, step.h)
 
     def refresh(last: _Refresh) -> _Refresh:
         states = node_states(step.y, step.h, last.solved.rates, system.coupled)
@@ -260,7 +264,7 @@ def solve(system: System, step: Attempt, rtol: Array, double_only: Array | bool)
         defect = forcing.rates - system.approximation(states)
         found = _new_defect(step, last, forcing, defect, weight, tolerance)
         moving = step._replace(active=last.moving)
-        relaxed = _relax_approximation(system, moving, found.rates, defect, found.goal)
+        relaxed = relax_approximation(system, moving, found.rates, defect, found.goal)
         new = _summary(step, forcing, forcing.rough, relaxed, weight)
         return _refreshed(last, found, new, step.stiff)
 

@@ -14,7 +14,7 @@ from jax import Array, lax
 from jaxorbit._core.backend.compile.compiler import KERNEL, part
 from jaxorbit._core.backend.tracing import interpreting
 from jaxorbit._core.backend.xla.fusion import fold, materialize, one_kernel
-from jaxorbit._core.ode.collocation import DOUBLE_INTEGRAL, NODES, TAU
+from jaxorbit._core.ode.collocation import lobatto
 
 
 class Field(NamedTuple):
@@ -54,22 +54,23 @@ def _relax(
     weight: Array,
     start: Relaxed,
 ) -> Relaxed:
-    size = len(weight)
+    size, count = len(weight), len(start.values)
+    rule = lobatto(count)
 
     def sweep(last: Relaxed) -> Relaxed:
         moving = last.moving(limit)
         before = materialize(last.values[-4:])
 
         def update(node: Array, rates: Array) -> Array:
-            weights = jnp.asarray(DOUBLE_INTEGRAL)[node]
-            terms = [weights[k] * rates[k] for k in range(NODES)]
+            weights = jnp.asarray(rule.double_integral)[node]
+            terms = [weights[k] * rates[k] for k in range(count)]
             bend = sum(terms[2::2], terms[0]) + sum(terms[3::2], terms[1])
-            reach = jnp.asarray(TAU)[node] * y[size:] + h * bend
+            reach = jnp.asarray(rule.tau)[node] * y[size:] + h * bend
             new = function(materialize(y[:size] + h * reach)[None], *numbers)[0]
             new = jnp.where(moving, new if defect is None else new + defect[node], rates[node])
             return lax.dynamic_update_index_in_dim(rates, materialize(new), node, 0)
 
-        rates = lax.fori_loop(0, NODES, update, last.values)
+        rates = lax.fori_loop(0, count, update, last.values)
         error = late_error(lambda node: rates[node] - before[node], weight)
         return Relaxed(rates, jnp.where(moving, error, last.error), last.sweeps + moving)
 

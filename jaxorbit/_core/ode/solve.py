@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,16 +12,17 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core import validate
-from jaxorbit._core.backend.autodiff.kernels import Shape, substitute
-from jaxorbit._core.backend.batching import primitive
+from jaxorbit._core.backend.autodiff.kernels import Shape
 from jaxorbit._core.backend.batching.gpu import device_memory
 from jaxorbit._core.backend.compile.compiler import jit, part
 from jaxorbit._core.backend.machine import host_memory
-from jaxorbit._core.backend.tracing import concrete, namespace, staged
-from jaxorbit._core.math.interpolation import table_leaves
+from jaxorbit._core.backend.tracing import concrete, staged
 from jaxorbit._core.model import batch_shapes, flatten_batch, in_lanes, ranks
+from jaxorbit._core.ode.flight import Flight, Problem
 from jaxorbit._core.ode.forward import Outputs, memory_rows, report
-from jaxorbit._core.ode.kernel import Arguments, Integration, Numbers, chunks_for, window_length
+from jaxorbit._core.ode.kernel import window_length
+from jaxorbit._core.ode.multistep.flight import MultistepFlight, first_steps
+from jaxorbit._core.ode.multistep.system import Coasting
 from jaxorbit._core.ode.step import Settings
 from jaxorbit._core.ode.system import System
 from jaxorbit._core.progress import progress_bar
@@ -52,20 +52,6 @@ class Solution(NamedTuple):
     records: tuple[Occurrences, ...]  # for the roots that have a capacity
 
 
-class _Problem(NamedTuple):
-    """A batch as lanes. Each leg has its stop, and its windows of times in the order of flight."""
-
-    key: Array
-    start: Array
-    y: Array
-    memory: Array
-    valid: Array
-    stops: list[Array]
-    windows: list[list[Array]]
-    own: list[Array]  # the system's leaves that differ among the lanes
-    restore: Array | None  # the permutation back to the order in which the times were given
-
-
 def _every(flags: Array) -> Array:
     return flags.all(axis=tuple(range(1, flags.ndim)))
 
@@ -77,7 +63,7 @@ def _with_valid_inputs(valid: Array, array: Array) -> Array:
     return jnp.where(valid.reshape((-1,) + (1,) * (array.ndim - 1)), array, donor)
 
 
-@jit(static=("batch", "in_order", "directions", "length"))
+@jit(static=("batch", "in_order", "directions", "length"), internal=True)
 def _flatten(
     system: System,
     y: Array,
@@ -87,7 +73,7 @@ def _flatten(
     in_order: bool,
     directions: tuple[int, ...],
     length: int,
-) -> _Problem:
+) -> Problem:
     restore = None
     if not in_order:
         order = jnp.argsort(times, axis=-1)
@@ -108,7 +94,7 @@ def _flatten(
     with_valid_inputs = functools.partial(_with_valid_inputs, valid)
     legs = [with_valid_inputs(times)[:, ::direction] for direction in directions]
     firsts = range(0, times.shape[1], length)
-    return _Problem(
+    return Problem(
         key=jnp.where(valid, key, jnp.inf),
         start=with_valid_inputs(start),
         y=with_valid_inputs(y),
@@ -138,10 +124,10 @@ def _along_leg(windows: list[Outputs], direction: int, first: Array) -> tuple[Ar
     return states, (place >= 0) & (place < count[:, None])
 
 
-@jit(static=("batch", "directions", "capacities"))
+@jit(static=("batch", "directions", "capacities"), internal=True)
 def _assemble(
     legs: list[list[Outputs]],
-    problem: _Problem,
+    problem: Problem,
     batch: Shape,
     directions: tuple[int, ...],
     capacities: tuple[int, ...],
@@ -200,67 +186,6 @@ def time_axis(given: Convertible) -> Arrays:
     return times
 
 
-_run_sharded = jax.jit(primitive.run_sharded, static_argnums=(0, 2))
-
-
-def _run_on(devices: tuple[Any, ...], kernel: Integration, args: list[Any]) -> list[Array]:
-    if len(devices) > 1:
-        return _run_sharded(kernel, args, devices)
-    return primitive.run(kernel, jax.device_put(args, devices[0]))
-
-
-class _Flight:
-    """Calls the kernel for each window of each leg, handing on where the lanes have got to."""
-
-    def __init__(
-        self, system: System, settings: Settings, length: int, devices: Sequence[Any] | None
-    ) -> None:
-        self.settings = settings
-        self.run = primitive.run if devices is None else functools.partial(_run_on, tuple(devices))
-        self.leaves, tree = jax.tree.flatten(system)
-        self.kernel = Integration(
-            tree=tree,
-            per_lane=tuple(rank is not None for rank in ranks(system)),
-            tables=table_leaves(system),
-            capacities=tuple(root.capacity for root in system.roots if root.capacity),
-            chunks=chunks_for(int(settings.max_steps)),
-            block=system.block,
-            window=length,
-        )
-
-    def leg(
-        self, problem: _Problem, memory: Array, direction: Any, stop: Array, windows: list[Array]
-    ) -> tuple[Array, list[Outputs]]:
-        leaves = substitute(self.leaves, self.kernel.per_lane, problem.own)
-        t, y, found = problem.start, problem.y, []
-        for k, times in enumerate(windows):
-            numbers = Numbers(
-                *self.settings[:3], direction, times.shape[1], k == 0, k == len(windows) - 1
-            )
-            given = Arguments(
-                key=problem.key,
-                origin=problem.start,
-                t=t,
-                y=y,
-                memory=memory,
-                valid=problem.valid,
-                stop=stop,
-                times=times,
-                numbers=namespace(numbers).asarray(numbers, float),
-                halt=np.zeros(2),
-                narrow=np.zeros(1),
-            )
-            found.append(Outputs(*self.run(self.kernel, [*given, *leaves])))
-            t, y, memory = found[-1].t, found[-1].y, found[-1].memory
-        return memory, found
-
-    def scanned(self, problem: _Problem, legs: Sequence[tuple]) -> list[list[Outputs]]:
-        """The legs as a loop of a compiled program, so that the integrator is in it only once."""
-        stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *legs)
-        both = lax.scan(lambda m, leg: self.leg(problem, m, *leg), problem.memory, stacked)[1]
-        return [jax.tree.map(operator.itemgetter(k), both) for k in range(len(legs))]
-
-
 def integrate(
     system: System,
     y: Arrays,
@@ -272,8 +197,16 @@ def integrate(
     max_steps: int = DEFAULT_MAX_STEPS,
     devices: Sequence[Any] | None = None,
     progress: bool = False,
+    coasting: Coasting | None = None,
+    forced: bool = False,
+    internal: bool = False,
 ) -> Solution:
-    """Integrate ``system`` from ``y`` at ``start``. Its per-orbit leaves join the batch."""
+    """Integrate ``system`` from ``y`` at ``start``. Its per-orbit leaves join the batch.
+
+    ``coasting`` is the same system for the multistep method. That then takes the members which it
+    flies faster; or, if it is ``forced``, all that it can. An ``internal`` solution may hold
+    NumPy's arrays, as in ``compiler.jit``.
+    """
     times = time_axis(times)
     start = validate.real(start, "start")
     rtol = validate.checked(
@@ -297,15 +230,19 @@ def integrate(
     whole = staged() or devices is not None
     length = times.shape[-1] if whole else window_length(times.shape[-1])
     settings = Settings(rtol, step, validate.count(max_steps, "max_steps", 1))  # type: ignore[arg-type]
-    flight = _Flight(system, settings, length, devices)
+    flight = Flight(system, settings, length, devices)
     problem = _flatten(system, y, times, start, batch, in_order, directions, length)
-    legs = list(zip(map(float, directions), problem.stops, problem.windows, strict=True))
-    with progress_bar("Propagating", progress, sum(map(len, problem.windows))):
-        if len(legs) > 1 and staged():
-            found = flight.scanned(problem, legs)
-        else:
-            memory, found = problem.memory, []
-            for leg in legs:
-                memory, windows = flight.leg(problem, memory, *leg)
-                found.append(windows)
-    return _assemble(found, problem, batch, directions, flight.kernel.capacities)
+    runs = sum(map(len, problem.windows))
+    if coasting is not None:
+        coasting = jax.tree.unflatten(jax.tree.structure(coasting), flight.leaves)
+        steps = first_steps(coasting, problem, rtol, forced, batch)
+        known = concrete(steps)
+        if known is None or np.isfinite(known).any():
+            # A whole window for one time would cost a cheap model as much as its flight.
+            length = 1 if coasting.is_cheap and times.shape[-1] == 1 else length
+            flight = MultistepFlight(flight, coasting, length, devices, steps, forced)
+            runs *= 1 if known is None or np.isfinite(known).all() else 2
+    with progress_bar("Propagating", progress, runs):
+        found = flight.legs(problem, directions)
+    solution = _assemble(found, problem, batch, directions, flight.kernel.capacities)
+    return solution if internal else jax.tree.map(jnp.asarray, solution)

@@ -1,7 +1,7 @@
 """Differentiate a solved step, by the implicit function theorem."""
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from jaxorbit._core.backend.xla.fusion import fold
-from jaxorbit._core.ode.collocation import TAU, node_increments, node_states
+from jaxorbit._core.ode.collocation import lobatto, node_increments, node_states
 from jaxorbit._core.ode.damping import corrected
 from jaxorbit._core.ode.picard import MAX_SWEEPS, largest, relax
 from jaxorbit._core.ode.system import Mode, System
@@ -18,6 +18,7 @@ _TOLERANCE = 1e-11  # relative, in each row of a tangent
 _NEGLIGIBLE_ROW = 1e-6  # a row this much smaller than the largest need not converge by itself
 _TINY = 1e-300
 
+T = TypeVar("T")
 Linear = Callable[[Array], Array]
 
 
@@ -58,29 +59,33 @@ def _jacobian(system: System, times: Array, states: Array, mode: Mode) -> Array:
     return jax.vmap(column)(jnp.eye(states.shape[1] + 1))
 
 
-def _by_parameters(
-    system: System, d_system: Any, times: Array, states: Array, mode: Mode
-) -> Array | float:
-    """The change of the rates that the tangents of the system's own numbers make."""
-    leaves, tree = jax.tree.flatten(system)
-    tangents = enumerate(cast(Any, tree).flatten_up_to(d_system))
-    moved = {k: d for k, d in tangents if not isinstance(d, SymbolicZero)}
+def instantiated(tangents: T) -> T:
+    """With arrays in place of symbolic zeros."""
+    return jax.tree.map(
+        lambda d: jnp.zeros(d.shape) if isinstance(d, SymbolicZero) else d, tangents
+    )
+
+
+def moved_part(function: Callable[..., T], primals: tuple[Any, ...], tangents: Any) -> T | None:
+    """The tangent of ``function(*primals)`` from the leaves that have one; None if none has."""
+    leaves, tree = jax.tree.flatten(primals)
+    each = enumerate(cast(Any, tree).flatten_up_to(tangents))
+    moved = {k: d for k, d in each if not isinstance(d, SymbolicZero)}
     if not moved:
-        return 0.0
+        return None
 
-    def rates(some: dict[int, Array]) -> Array:
-        rebuilt = jax.tree.unflatten(tree, [some.get(k, leaf) for k, leaf in enumerate(leaves)])
-        return rebuilt.rates(times, states, mode)
+    def of_some(some: dict[int, Array]) -> T:
+        return function(*jax.tree.unflatten(tree, [some.get(k, x) for k, x in enumerate(leaves)]))
 
-    return jax.jvp(rates, ({k: leaves[k] for k in moved},), (moved,))[1]
+    return jax.jvp(of_some, ({k: leaves[k] for k in moved},), (moved,))[1]
 
 
 def _jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
     system, t, y, h, mode, stiff, _ = primals
     rates = differentiable(*primals)
-    dt, dy, dh = (jnp.zeros(d.shape) if isinstance(d, SymbolicZero) else d for d in tangents[1:4])
+    dt, dy, dh = instantiated(tangents[1:4])
     (states, times), (d_states, d_times) = jax.jvp(
-        lambda t, y, h: (node_states(y, h, rates, system.coupled), t + TAU * h),
+        lambda t, y, h: (node_states(y, h, rates, system.coupled), t + lobatto(len(rates)).tau * h),
         (t, y, h),
         (dt, dy, dh),
     )
@@ -95,7 +100,8 @@ def _jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Array, Ar
         return d_rates - by_states(node_increments(h, d_rates, system.positions, system.coupled))
 
     direct = by_states(d_states) + jacobian[-1] * d_times
-    direct += _by_parameters(system, tangents[0], times, states, mode)
+    by_parameters = moved_part(lambda own: own.rates(times, states, mode), (system,), tangents[:1])
+    direct += 0.0 if by_parameters is None else by_parameters
     forward = backward = _solver(None)
     if system.is_damped:
         damping = lax.stop_gradient(system.forcing(times, states, mode).damping)

@@ -15,7 +15,6 @@ from jaxorbit._core.backend.xla.fusion import concatenate, materialize
 from jaxorbit._core.math import elementary, lanes, safe
 from jaxorbit._core.math.interpolation import Table
 from jaxorbit._core.model import Model, shared, static
-from jaxorbit._core.ode.collocation import NODES
 from jaxorbit._core.typing import Numeric
 from jaxorbit.atmosphere import Place
 from jaxorbit.constants import BODIES, DAY
@@ -24,7 +23,7 @@ from jaxorbit.frames import SPIN, meridian
 from jaxorbit.propagation._adapter.methods import Method
 
 Z_AXIS = np.array([[0.0], [0.0], [1.0]])
-_FLOAT32_POINTS = 32 * NODES  # for fewer, float32 code costs more to compile than it saves
+_FLOAT32_LANES = 32  # for fewer, float32 code costs more to compile than it saves
 
 
 class World(Model):
@@ -54,6 +53,12 @@ class World(Model):
     @property
     def tables(self) -> list[Table]:
         return [*self.positions, *([self.orientation] if self.orientation else [])]
+
+    def around(self, mid: Array) -> "World":
+        """With the rows of the tables for these times in their place."""
+        positions = tuple(table.around(mid, self.layer) for table in self.positions)
+        orientation = self.orientation and self.orientation.around(mid)
+        return self._with(positions=positions, orientation=orientation)
 
     def index(self, body: str, source: Source | None) -> int:
         """Which table holds a body. With no ephemeris named, any that is in use will do."""
@@ -155,7 +160,7 @@ class Context:
     @property
     def slack(self) -> Array | None:
         """The error that a force may make, over the central gravity; None for none."""
-        return self._slack if self.r.size >= 3 * _FLOAT32_POINTS else None
+        return self._slack if self.r.shape[-1] >= _FLOAT32_LANES else None
 
     def position(self, body: str, source: Source | None = None) -> Array:
         """Where a body is, seen from the central one."""

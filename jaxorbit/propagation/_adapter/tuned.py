@@ -16,6 +16,7 @@ from jaxorbit._core.backend.xla.fusion import fold, materialize
 from jaxorbit._core.math import elementary, lanes
 from jaxorbit._core.model import Model, shared
 from jaxorbit._core.ode.collocation import NODES
+from jaxorbit._core.ode.multistep.system import Spectrum
 from jaxorbit._core.typing import Numbers
 from jaxorbit.accelerations import j2_acceleration
 from jaxorbit.forces import Central, Drag, Gravity, Zonal
@@ -56,6 +57,9 @@ class Harmonics(Model):
         spread = jnp.sqrt(lax.stop_gradient(variances).sum())
         return cls(series, float(np.finfo(np.float32).eps) * spread)
 
+    def only_in(self, dtype: type) -> "Harmonics":
+        return Harmonics(self.series.astype(dtype), None)
+
 
 class CentralTerm(Term):
     """The central body. It also gives the integrator its approximation and its longest step."""
@@ -90,41 +94,67 @@ class CentralTerm(Term):
             return lanes.unit(self.force.axis[None])
         return jnp.asarray(Z_AXIS) if self.force._is_about_z else context.frame.spin_axis
 
+    def _past_j2(self, context: Context) -> Array:
+        """The harmonics of a ``Gravity``, on the body's axes."""
+        assert self.harmonics is not None
+        radius = cast(Gravity, self.force).field.radius
+        series, rounding = self.harmonics.series, self.harmonics.rounding
+        points = lanes.as_points(context.fixed) / radius
+        in_float64 = functools.partial(harmonic_sums, 1, series)
+        in_float32 = functools.partial(harmonic_sums, 1, series.astype(jnp.float32))
+        if context.slack is None or rounding is None:
+            sums = in_float64(points)
+        else:
+            sums = lax.cond(rounding <= context.slack, in_float32, in_float64, points)
+        return context.mu / radius**2 * lanes.from_points(sums, context.fixed.shape)
+
     def acceleration(self, context: Context, switches: Switches) -> Array:
         if self.is_oblate:
             return oblate_gravity(context.r, context.mu, self.force._j2_factor)
         if self.harmonics is None:
             return super().acceleration(context, switches)
-        radius, j2_factor = cast(Gravity, self.force).field.radius, self.force._j2_factor
-        series, rounding = self.harmonics.series, self.harmonics.rounding
-        fixed = context.fixed
-        points = lanes.as_points(fixed) / radius
-        in_float64 = functools.partial(harmonic_sums, 1, series)
-        if context.slack is None or rounding is None:
-            sums = in_float64(points)
-        else:
-            in_float32 = functools.partial(harmonic_sums, 1, series.astype(jnp.float32))
-            sums = lax.cond(rounding <= context.slack, in_float32, in_float64, points)
-        rest = context.mu / radius**2 * lanes.from_points(sums, fixed.shape)
-        if j2_factor is not None:
+        rest, fixed = self._past_j2(context), context.fixed
+        if (j2_factor := self.force._j2_factor) is not None:
             inverse = materialize(lanes.inverse_norm(fixed))
             rest += j2_acceleration(fixed, Z_AXIS, fixed[:, 2:], inverse, context.mu * j2_factor)
         return oblate_gravity(context.r, context.mu, None) + context.frame.from_fixed(
             materialize(rest)
         )
 
-    def longest_step(self, state: Array, spin: float, rtol: Array) -> Numbers:
+    def _smooth(self, context: Context) -> Array:
+        """The point mass and the J2 of a ``Gravity``."""
+        r, central = context.r, oblate_gravity(context.r, context.mu, None)
+        if (j2_factor := self.force._j2_factor) is None:
+            return central
+        pole = context.frame.from_fixed(jnp.asarray(Z_AXIS)[None])
+        inverse, height = materialize(lanes.inverse_norm(r)), context.fixed[:, 2:]
+        return central + j2_acceleration(r, pole, height, inverse, context.mu * j2_factor)
+
+    def apart(self, context: Context, switches: Switches) -> tuple[Array, Array | None]:
+        """The acceleration as a smooth part and the harmonics, if it has their series."""
+        if self.harmonics is None:
+            return self.acceleration(context, switches), None
+        return self._smooth(context), context.frame.from_fixed(materialize(self._past_j2(context)))
+
+    def bound(self, spin: float) -> Spectrum | None:
+        """Its harmonics by degree, if it has any past J2. ``spin`` is the body's."""
         force = self.force
         if isinstance(force, Gravity) and force.field.degree > 2:
-            degrees = _sample_degrees(force.field.degree)
-            sizes = cast(Array, self.spectrum)[degrees, None]
-            return _resolving_step(state, spin, rtol, force.field.radius, degrees, sizes)
-        if isinstance(force, Zonal) and len(force.j) > 3:
-            degrees = _sample_degrees(len(force.j) + 1)
-            normalised = abs(force.j) / np.sqrt(2 * np.arange(len(force.j))[:, None] + 5)
-            sizes = _envelope(normalised)[degrees - 2]
-            return _resolving_step(state, 0.0, rtol, force.radius, degrees, sizes)
-        return jnp.inf
+            sizes = cast(Array, self.spectrum)[2:, None]
+            return Spectrum(force.field.radius, spin, np.arange(2, len(sizes) + 2), sizes)
+        if isinstance(force, Zonal) and len(force.j) > 1:
+            degrees = np.arange(2, len(force.j) + 2)
+            sizes = _envelope(abs(force.j) / np.sqrt(2 * degrees[:, None] + 1))
+            return Spectrum(force.radius, 0.0, degrees, sizes)
+        return None
+
+    def longest_step(self, state: Array, spin: float, rtol: Array) -> Numbers:
+        is_smooth = isinstance(self.force, Zonal) and len(self.force.j) <= 3
+        if is_smooth or (bound := self.bound(spin)) is None:
+            return jnp.inf
+        degrees = _sample_degrees(bound.degrees[-1])
+        sizes = bound.sizes[degrees - bound.degrees[0]]
+        return _resolving_step(state, bound.spin, rtol, bound.radius, degrees, sizes)
 
 
 def _sample_degrees(degree: int) -> np.ndarray:

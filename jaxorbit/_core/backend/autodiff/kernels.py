@@ -29,6 +29,7 @@ class Signature(NamedTuple):
     # The argument that is 1 if a small batch runs in a full block. The kernel then keeps to the
     # precision of its narrow programs, so that the result does not depend on which one runs.
     narrow: int | None = None
+    derivative_block: int | None = None  # if its derivatives need narrower blocks than it does
 
 
 class Kernel(Protocol):
@@ -116,7 +117,7 @@ class Tangent:
 
     @property
     def block(self) -> int:
-        return self.inner.block
+        return self.signature.derivative_block or self.inner.block
 
     @property
     def gpu_block(self) -> int:

@@ -32,7 +32,9 @@ from jaxorbit._core.backend.xla.tuning import SMALL
 
 _NARROW_BLOCKS = (1, 8, 32)  # few sizes, so that most batches share a compilation
 _STAND_IN_SECONDS = 1.5  # that batches may spend in blocks of another size before theirs is made
-_INTERPRETED_BLOCKS = 4  # a larger batch is compiled at once, unless it is small
+# A batch of more blocks or more lanes is compiled at once, unless it is small.
+_INTERPRETED_BLOCKS = 4
+_INTERPRETED_LANES = 256
 _QUEUED = 64  # blocks for each thread, so that one slow block does not idle the others
 _FLOAT = np.dtype(float)
 _seconds_spent: dict[Any, float] = collections.defaultdict(float)
@@ -55,7 +57,8 @@ def _block_size(kernel: Kernel, count: int) -> int:
 
 def _is_modest(count: int, size: int) -> bool:
     """Whether a batch may be interpreted."""
-    return max(count, workers.job_size.get()) <= max(SMALL, _INTERPRETED_BLOCKS * size)
+    most = min(_INTERPRETED_BLOCKS * size, _INTERPRETED_LANES)
+    return max(count, workers.job_size.get()) <= max(SMALL, most)
 
 
 def _padded(array: np.ndarray, shape: Shape) -> np.ndarray:

@@ -39,14 +39,19 @@ _run_p = Primitive("jaxorbit_blocks")
 _run_p.multiple_results = True
 
 
-def run(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
+def _bound(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
+    return list(_run_p.bind(*args, kernel=kernel))
+
+
+def run(kernel: Kernel, args: Sequence[Any]) -> list[Any]:
+    """The results of a plain call on a CPU are NumPy's arrays."""
     if transformed() or has_tracer(args):
-        return list(_run_p.bind(*args, kernel=kernel))
+        return _bound(kernel, args)
     with jax.core.eval_context():
         if not on_default_device(args):
             return _run_elsewhere(kernel, list(args))
         if platform.on_cpu():
-            return jax.device_put(blocks.run_now(kernel, args))
+            return blocks.run_now(kernel, args)
         return gpu.run_now(kernel, args)
 
 
@@ -107,21 +112,21 @@ def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, kernel: Kernel) -> 
     mask = tuple(not isinstance(tangent, ad.Zero) for tangent in tangents)
     tangent, moved = Tangent(kernel, mask), select(tangents, mask)
     if _compiles_beside(tangent, primals):
-        derivatives = run(tangent, [*primals, *moved])
-        return run(kernel, primals), derivatives
-    results = run(kernel, primals)
+        derivatives = _bound(tangent, [*primals, *moved])
+        return _bound(kernel, primals), derivatives
+    results = _bound(kernel, primals)
     key, *others = primals
     # A derivative cannot be regrouped as it goes, but here the work of each lane is known.
     if isinstance(kernel, Resumable) and not has_tracer(results, key) and len(key) > kernel.block:
         work = kernel.work(results)
         key = np.argsort(np.lexsort((np.asarray(key), -work))).astype(float)
-    return results, run(tangent, [key, *others, *moved])
+    return results, _bound(tangent, [key, *others, *moved])
 
 
 def _transpose(seeds: Sequence[Any], *args: Any, kernel: Kernel) -> list[Any]:
     mask = tuple(ad.is_undefined_primal(arg) for arg in args)
     known = substitute(args, mask, [jnp.zeros(arg.aval.shape) for arg in select(args, mask)])
-    found = run(Adjoint(kernel, mask), [*known, *map(ad.instantiate_zeros, seeds)])
+    found = _bound(Adjoint(kernel, mask), [*known, *map(ad.instantiate_zeros, seeds)])
     return substitute([None] * len(args), mask, found)
 
 
@@ -133,7 +138,7 @@ def _batch(args: Sequence[Any], axes: Sequence[int | None], *, kernel: Kernel) -
             arg if axis is None else jnp.moveaxis(arg, axis, int(lane))
             for arg, axis, lane in zip(args, axes, lanes, strict=True)
         ]
-        return run(Mapped(kernel, mask), moved), [int(lane) for lane in lanes_out]
+        return _bound(Mapped(kernel, mask), moved), [int(lane) for lane in lanes_out]
 
     front = [
         a if axis is None else jnp.moveaxis(a, axis, 0) for a, axis in zip(args, axes, strict=True)
@@ -146,11 +151,11 @@ def _batch(args: Sequence[Any], axes: Sequence[int | None], *, kernel: Kernel) -
         ]
         count = full[0].shape[1]
         folded = [a.reshape(size * count, *a.shape[2:]) for a in select(full, lanes)]
-        results = run(kernel, substitute(front, lanes, folded))
+        results = _bound(kernel, substitute(front, lanes, folded))
         results = [result.reshape(size, count, *result.shape[1:]) for result in results]
     else:  # the members differ in something that a block shares
         results = lax.map(
-            lambda some: run(kernel, substitute(front, mask, some)), select(front, mask)
+            lambda some: _bound(kernel, substitute(front, mask, some)), select(front, mask)
         )
     return results, [0] * len(results)
 
@@ -164,7 +169,8 @@ def _run_elsewhere(kernel: Kernel, args: list[Any]) -> list[Array]:
 
 def _evaluate(*args: Any, kernel: Kernel) -> list[Array]:
     with jax.core.eval_context():
-        return run(kernel, args)
+        results = run(kernel, args)
+        return jax.device_put(results) if isinstance(results[0], np.ndarray) else results
 
 
 def _on_host(kernel: Kernel, *args: np.ndarray) -> list[np.ndarray]:

@@ -77,7 +77,7 @@ def _cut(
     patience: Array,
 ) -> tuple[list[Array], Array]:
     """A block's arguments, and the rows for its results. Its own lanes, repeated, pad it."""
-    lanes, linear, _, halt, _ = kernel.signature
+    lanes, linear, _, halt, *_ = kernel.signature
     args = list(args)
     for result, argument in carried(kernel).items():
         args[argument] = results[result]

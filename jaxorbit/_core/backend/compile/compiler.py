@@ -169,7 +169,7 @@ def _analysed(analysis: Callable[..., Mask], program: Program, inputs: Any, mask
     return own.remembered(f"{analysis.__name__}{mask}", make)
 
 
-def _run(*arrays: Any, program: Program) -> list[Any]:
+def _run(*arrays: Any, program: Program) -> Sequence[Any]:
     with jax.core.eval_context():
         return _executable(program, tuple(map(outline, arrays)))(arrays)
 
@@ -253,10 +253,19 @@ def _call_of(
     return _Call(function, fixed, tree, level), arrays
 
 
-def jit(function: F | None = None, *, static: Sequence[str] = (), level: str = "plain") -> Any:
-    """Like ``jax.jit``. ``static`` names arguments, and ``level`` is one of ``tuning.options``."""
+def jit(
+    function: F | None = None,
+    *,
+    static: Sequence[str] = (),
+    level: str = "plain",
+    internal: bool = False,
+) -> Any:
+    """Like ``jax.jit``. ``static`` names arguments, and ``level`` is one of ``tuning.options``.
+
+    ``internal`` results go only to other programs. They may be NumPy's arrays, which spares a copy.
+    """
     if function is None:
-        return functools.partial(jit, static=static, level=level)
+        return functools.partial(jit, static=static, level=level, internal=internal)
     signature = inspect.signature(function)
     nested = jax.jit(function, static_argnames=tuple(static))
     local = "<" in function.__qualname__  # it may close over traced values
@@ -277,7 +286,7 @@ def jit(function: F | None = None, *, static: Sequence[str] = (), level: str = "
             own = executable(program, tuple(map(outline, arrays)))
             results_tree = own.plan.tree
             if not has_tracer(arrays):
-                return jax.tree.unflatten(results_tree, own(arrays))
+                return jax.tree.unflatten(results_tree, own(arrays, internal))
         return jax.tree.unflatten(results_tree, _program_p.bind(*arrays, program=program))
 
     return cast(F, call)

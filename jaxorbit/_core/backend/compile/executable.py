@@ -38,6 +38,8 @@ class Outline(NamedTuple):
 
 
 def outline(value: object) -> Outline:
+    if type(value) is np.ndarray:  # JAX takes ten times as long to say the same
+        return Outline(value.shape, jax.dtypes.canonicalize_dtype(value.dtype))
     kind = value if isinstance(value, jax.core.ShapedArray) else jax.typeof(value)
     return Outline(kind.shape, kind.dtype, kind.weak_type)
 
@@ -307,11 +309,14 @@ class Executable:
             finally:
                 self._account.charge(meter.seconds)
 
-    def __call__(self, arrays: Sequence[Any]) -> list[Any]:
+    def __call__(self, arrays: Sequence[Any], internal: bool = False) -> Sequence[Any]:
+        """The results are JAX's arrays, unless they are ``internal`` and were interpreted."""
         passed_on = self.plan.passed_on
         results = self.interpreted(arrays)
         if results is None:
             return self.compiled(*arrays)
+        if internal:
+            return list(map(np.asarray, results))
         # What is passed on needs no copy, if it is JAX's already.
         kept = [k is not None and isinstance(arrays[k], jax.Array) for k in passed_on]
         new = [adopted(np.asarray(x)) for x, same in zip(results, kept, strict=True) if not same]

@@ -6,6 +6,7 @@ it fuses. A call that may not be inlined is a boundary it does respect.
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -13,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
+from jax.interpreters import ad, batching, mlir, partial_eval
 
 from jaxorbit._core.backend.compile.memo import stored
 from jaxorbit._core.backend.tracing import interpreting
@@ -65,17 +66,15 @@ def fold(
     return materialize(values)
 
 
-def one_kernel(function: Callable[..., T]) -> Callable[..., T]:
+def one_kernel(function: Callable[..., T], reads_all: bool = True) -> Callable[..., T]:
     """Compile a function's loops into one kernel, sparing the dispatch of each small step.
 
-    This is for a CPU only. The function may hold no matrix product, scatter or sort, must use
-    every argument, and must not be differentiated.
+    This is for a CPU only. The function may hold no matrix product, scatter or sort, and must not
+    be differentiated. Unless it ``reads_all`` of its arguments, the others are found and left out.
     """
-    return (
-        functools.partial(_small_call, function)
-        if hints_work() and not interpreting()
-        else function
-    )
+    if interpreting() or not hints_work():
+        return function
+    return functools.partial(_small_call if reads_all else _pruned_call, function)
 
 
 def _marked(value: object, **attributes: str) -> Any:
@@ -88,6 +87,15 @@ def _small_call(function: Callable[..., T], *args: Any) -> T:
     # XLA would move a constant argument into the call, then abort on the unused parameter.
     result = jax.jit(function)(*lax.optimization_barrier(args))
     return _marked(result, xla_cpu_small_call="true", inlineable="false")
+
+
+def _pruned_call(function: Callable[..., T], *args: Any) -> T:
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
+    whole = partial_eval.convert_constvars_jaxpr(traced.jaxpr)
+    jaxpr, is_read = partial_eval.dce_jaxpr(whole, [True] * len(whole.outvars))
+    read = list(itertools.compress([*traced.consts, *jax.tree.leaves(args)], is_read))
+    results = _small_call(functools.partial(jax.core.eval_jaxpr, jaxpr, []), *read)
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
 @stored

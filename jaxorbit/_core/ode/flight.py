@@ -1,0 +1,124 @@
+"""Call a kernel for each window of each leg of a flight."""
+
+import functools
+import operator
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxorbit._core.backend.autodiff.kernels import substitute
+from jaxorbit._core.backend.batching import primitive
+from jaxorbit._core.backend.tracing import namespace, staged
+from jaxorbit._core.math.interpolation import table_leaves
+from jaxorbit._core.model import ranks
+from jaxorbit._core.ode.forward import Outputs
+from jaxorbit._core.ode.kernel import Arguments, Integration, Numbers, chunks_for
+from jaxorbit._core.ode.step import Settings
+from jaxorbit._core.ode.system import System
+from jaxorbit._core.typing import Numeric
+
+
+class Problem(NamedTuple):
+    """A batch as lanes. Each leg has its stop, and its windows of times in the order of flight."""
+
+    key: Array
+    start: Array
+    y: Array
+    memory: Array
+    valid: Array
+    stops: list[Array]
+    windows: list[list[Array]]
+    own: list[Array]  # the system's leaves that differ among the lanes
+    restore: Array | None  # the permutation back to the order in which the times were given
+
+
+class Lanes(NamedTuple):
+    """Where the lanes of one leg stand, and where they are to go."""
+
+    key: Array
+    origin: Array
+    t: Array
+    y: Array
+    memory: Array
+    valid: Array
+    stop: Array
+    windows: list[Array]
+    own: list[Array]
+
+
+_run_sharded = jax.jit(primitive.run_sharded, static_argnums=(0, 2))
+
+
+def _run_on(devices: tuple[Any, ...], kernel: Integration, args: list[Any]) -> list[Array]:
+    if len(devices) > 1:
+        return _run_sharded(kernel, args, devices)
+    return primitive.run(kernel, jax.device_put(args, devices[0]))
+
+
+class Flight:
+    """By collocation. It hands on from each call to the next where the lanes have got to."""
+
+    method: ClassVar[type[Integration]] = Integration
+    forced = False
+
+    def __init__(
+        self, system: System, settings: Settings, length: int, devices: Sequence[Any] | None
+    ) -> None:
+        self.settings = settings
+        self.run = primitive.run if devices is None else functools.partial(_run_on, tuple(devices))
+        self.leaves, tree = jax.tree.flatten(system)
+        self.kernel = self.method(
+            tree=tree,
+            per_lane=tuple(rank is not None for rank in ranks(system)),
+            tables=table_leaves(system),
+            capacities=tuple(root.capacity for root in system.roots if root.capacity),
+            chunks=chunks_for(int(settings.max_steps)),
+            block=system.block,
+            window=length,
+        )
+
+    def leg(self, lanes: Lanes, direction: Numeric) -> tuple[Array, list[Outputs]]:
+        """The memory for the next leg, and the results for each window."""
+        leaves = substitute(self.leaves, self.kernel.per_lane, lanes.own)
+        t, y, memory, found = lanes.t, lanes.y, lanes.memory, []
+        for k, times in enumerate(lanes.windows):
+            places = times.shape[1], k == 0, k == len(lanes.windows) - 1
+            numbers = Numbers(*self.settings[:3], direction, *places, self.forced)
+            given = Arguments(
+                key=lanes.key,
+                origin=lanes.origin,
+                t=t,
+                y=y,
+                memory=memory,
+                valid=lanes.valid,
+                stop=lanes.stop,
+                times=times,
+                numbers=namespace(numbers).asarray(numbers, float),
+                halt=np.zeros(2),
+                narrow=np.zeros(1),
+            )
+            found.append(Outputs(*self.run(self.kernel, [*given, *leaves])))
+            t, y, memory = found[-1].t, found[-1].y, found[-1].memory
+        return memory, found
+
+    def legs(self, problem: Problem, directions: Sequence[int]) -> list[list[Outputs]]:
+        def one(memory: Array, leg: tuple[Any, Array, list[Array]]) -> tuple[Array, list[Outputs]]:
+            direction, stop, windows = leg
+            key, start, y, _, valid, *_ = problem
+            lanes = Lanes(key, start, start, y, memory, valid, stop, windows, problem.own)
+            return self.leg(lanes, direction)
+
+        legs = list(zip(map(float, directions), problem.stops, problem.windows, strict=True))
+        if len(legs) > 1 and staged():  # as a loop, so that the program holds the integrator once
+            stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *legs)
+            both = lax.scan(one, problem.memory, stacked)[1]
+            return [jax.tree.map(operator.itemgetter(k), both) for k in range(len(legs))]
+        memory, found = problem.memory, []
+        for leg in legs:
+            memory, windows = one(memory, leg)
+            found.append(windows)
+        return found

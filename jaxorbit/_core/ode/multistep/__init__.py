@@ -1,0 +1,1 @@
+"""The Gauss-Jackson method, for orbits that coast."""
