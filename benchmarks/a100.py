@@ -5,6 +5,7 @@ It needs jax-cuda13-plugin at JAX's version, and NVIDIA's ptxas on the path.
 
 import collections
 import contextlib
+import itertools
 import logging
 import math
 import re
@@ -91,7 +92,8 @@ def _named_loops(tally=None):
             jax.debug.callback(lambda: tally.update([key]))
 
     def loop(more, step, start):
-        callers = [sys._getframe(k).f_code.co_name for k in (1, 2, 3)]
+        frames = map(sys._getframe, (1, 2, 3))
+        callers = [f"{frame.f_code.co_name}{frame.f_lineno}" for frame in frames]
         name = "loop_" + re.sub(r"\W", "", "_".join(callers))
         note((name, "entries"))
         with jax.named_scope(name):
@@ -122,7 +124,10 @@ def _work(text, tally):
             called = [x for x in re.findall(r"%[\w.\-]+", rest) if x in bodies]
             if operation in LAUNCHES:
                 read = set(re.findall(r"%[\w.\-]+", rest.partition(")")[0]))
-                total += 1, 0, sizes[name] + sum(sizes[x] for x in read)
+                moved = sizes[name] + sum(sizes[x] for x in read)
+                if "dynamic_update_slice" in name:  # in place, so the array itself is not moved
+                    moved -= 2 * max(sizes[x] for x in read)
+                total += 1, 0, moved
             elif operation == "conditional":
                 total += max(map(of, called), key=lambda work: work[2]) + (0, 1, 0)
             elif operation == "while" and (known := re.search(r'trip_count":{"n":"(\d+)', rest)):
@@ -136,20 +141,19 @@ def _work(text, tally):
     return of(next(name for is_entry, name, _ in blocks if is_entry))
 
 
-def counted(dynamics, rtol):
-    """Launches and syncs in a step, MB moved an orbit-day, and the steps in that day."""
+def counted(dynamics, rtol, method):
+    """For a day: the launches, the syncs, and the MB moved for each orbit."""
 
     def fly(states):
-        path = jo.propagate(dynamics, states, [DAY], mass=500.0, rtol=rtol)
-        return path.states, path.steps
+        return jo.propagate(dynamics, states, [DAY], mass=500.0, rtol=rtol, method=method).states
 
     tally = collections.Counter()
     with _named_loops(tally):  # the loops turn as often on a CPU
-        steps = int(jax.jit(fly)(low_orbits(64))[1].max())
+        jax.jit(fly)(low_orbits(64)).block_until_ready()
         jax.effects_barrier()
     with _named_loops():
         launches, syncs, moved = _work(compiled(fly, low_orbits(COUNTED)).as_text(), tally)
-    return launches / steps, syncs / steps, moved / COUNTED / 1e6, steps
+    return launches, syncs, moved / COUNTED / 1e6
 
 
 def gigabytes(function, count):
@@ -159,16 +163,11 @@ def gigabytes(function, count):
 
 def a100():
     j2 = jo.Dynamics(jo.forces.Zonal())
-    models = {
-        "J2": (j2, 1e-12),
-        "20×20": (gravity(20), 1e-12),
-        "20×20, to 1 m": (gravity(20), 1.8e-11),
-        "Full": (full_model(), 1e-12),
-    }
-    for name, model in models.items():
-        launches, syncs, moved, steps = counted(*model)
-        text = f"{launches:.0f} launches and {syncs:.1f} syncs a step, {steps} steps, "
-        show(name, f"{text}{moved:.1f} MB an orbit-day")
+    models = {"J2": j2, "20×20": gravity(20), "Full": full_model()}
+    for (name, dynamics), method in itertools.product(models.items(), ("collocation", "multistep")):
+        launches, syncs, moved = counted(dynamics, 1e-12, method)
+        text = f"{launches:,.0f} launches and {syncs:,.0f} syncs a day, {moved:.1f} MB an orbit"
+        show(f"{name}, {method}", text)
 
     def states(dynamics):
         return lambda x: jo.propagate(dynamics, x, [DAY], mass=500.0).states

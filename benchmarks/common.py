@@ -14,7 +14,8 @@ from jaxorbit import forces
 
 DAY = 86400.0
 EPOCH = "2024-03-01T00:00:00"
-TOLERANCES = 10.0 ** -np.arange(5, 16.1, 0.25)
+TOLERANCES = 10.0 ** -np.arange(6, 16.1, 0.25)
+TIMES = np.linspace(0, DAY, 145)
 
 
 def low_orbits(count, seed=0):
@@ -36,9 +37,18 @@ def full_model(epoch=EPOCH):
     return jo.Dynamics(forces.Gravity(20), *bodies, *surface, epoch=epoch)
 
 
-def flight(dynamics, states):
-    """rtol -> states after a day."""
-    return lambda rtol: jo.propagate(dynamics, states, [DAY], mass=500.0, rtol=rtol).states[:, 0]
+def thermosphere_model():
+    """The full model with NRLMSISE-00 for its air."""
+    drag = forces.Drag(area=5.0, atmosphere=jo.atmosphere.NRLMSISE00())
+    others = (force for force in full_model().forces if not isinstance(force, forces.Drag))
+    return jo.Dynamics(*others, drag, epoch=EPOCH)
+
+
+def flight(dynamics, states, times=DAY, **options):
+    """rtol -> states, by default after a day."""
+    return lambda rtol: (
+        jo.propagate(dynamics, states, times, mass=500.0, rtol=rtol, **options).states
+    )
 
 
 def once(function):
@@ -54,7 +64,7 @@ def best(*functions, rounds=7):
 
 
 def worst_metres(states, truth):
-    return 1e3 * np.nanmax(np.linalg.norm(np.asarray(states - truth)[:, :3], axis=1))
+    return 1e3 * np.nanmax(np.linalg.norm(np.asarray(states - truth)[..., :3], axis=-1))
 
 
 def loosest(run, truth=None, tolerances=TOLERANCES):

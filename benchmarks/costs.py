@@ -1,4 +1,4 @@
-"""What the full model, derivatives, mixed orbits and the batch size cost."""
+"""What a high degree, derivatives, falling orbits and the batch size cost."""
 
 import functools
 
@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from common import (
     DAY,
+    TIMES,
     best,
     flight,
     full_model as full_dynamics,
@@ -21,24 +22,11 @@ import jaxorbit as jo
 STATES = low_orbits(512)
 
 
-def full_model():
-    """Each at its own loosest tolerance for 1 m."""
-    models = {
-        "20×20": gravity(20),
-        "20×20, Sun, Moon, US76 drag, solar pressure": full_dynamics(),
-        "70×70": gravity(70),
-    }
-    runs = [
-        functools.partial(run, loosest(run)[0])
-        for run in (flight(d, STATES) for d in models.values())
-    ]
-    seconds = best(*runs)
-    for name, run, taken in zip(models, runs, seconds, strict=True):
-        show(
-            name,
-            f"{1e6 * taken / len(STATES):8.0f} µs an orbit-day, "
-            f"{taken / seconds[0]:5.2f}× 20×20, rtol {run.args[0]:.1e}",
-        )
+def degrees():
+    """Each field at its own loosest tolerance for 1 m."""
+    flights = [flight(gravity(degree), STATES) for degree in (20, 70)]
+    low, high = best(*(functools.partial(run, loosest(run)[0]) for run in flights))
+    show("70×70", f"{1e6 * high / len(STATES):.0f} µs an orbit-day, {high / low:.1f}× 20×20")
 
 
 def stragglers():
@@ -63,9 +51,7 @@ def derivatives():
             return jo.propagate(dynamics, states, [DAY], mass=500.0).states[..., 0].sum()
 
         runs = end, lambda x, d=dynamics: jo.stm(d, x, [DAY], mass=500.0), jax.grad(end)
-        plain, matrix, gradient = best(
-            *(functools.partial(run, STATES[:256]) for run in runs), rounds=5
-        )
+        plain, matrix, gradient = best(*(functools.partial(run, STATES) for run in runs), rounds=5)
         show(
             name,
             f"transition matrix {matrix / plain:4.1f}×, "
@@ -73,22 +59,18 @@ def derivatives():
         )
 
 
-def mixed_catalog():
-    """The real catalog in one call, against its classes of orbit in a call each."""
+def catalog_accuracy():
+    """The real catalog for a day under the full model, against collocation at its tightest."""
     catalog = jo.io.read_states(real_file("catalog_states.csv"))
-    conic, dynamics = jo.elements.Conic.from_state(catalog.states), full_dynamics(catalog.epoch[0])
-    kinds = np.select(
-        [conic.e > 0.1, conic.periapsis < 6378 + 300, conic.a < 8400, conic.a < 35000], [1, 2, 3, 4]
-    )
-    runs = [
-        functools.partial(flight(dynamics, catalog.states[rows]), 1e-11)
-        for rows in (slice(None), *(kinds == k for k in range(5)))
-    ]
-    whole, *apart = best(*runs, rounds=1)
-    show(
-        f"{len(kinds):,} objects for a day",
-        f"{whole:.1f} s, {whole / sum(apart):.2f}× its classes apart",
-    )
+    run = flight(full_dynamics(catalog.epoch[0]), catalog.states, TIMES)
+    truth = np.asarray(run(1e-14))
+    stays = np.isfinite(truth[:, -1, 0])
+    for rtol in (1e-12, 1e-10):
+        errors = 1e6 * np.linalg.norm((run(rtol) - truth)[..., :3], axis=-1)
+        worst = errors[stays].max(axis=1)
+        text = f"median {np.median(worst):.1f} mm, worst {worst.max():.0f} mm"
+        falling = f"{np.nanmax(errors[~stays]):.0f} mm for the {np.sum(~stays)} that fall"
+        show(f"{stays.sum():,} objects at {rtol:.0e}", f"{text}; {falling}")
 
 
 def batch_sizes():

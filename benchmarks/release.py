@@ -13,30 +13,34 @@ RELEASE = "afd66d3"
 ROOT = Path(__file__).parents[1]
 ROUNDS = 20
 
-# It evaluates each line that it reads, and answers with the CPU seconds that this took.
+# It evaluates each line that it reads, and answers with the CPU seconds and any text that it gave.
 WORKER = """
-import sys, time, jax, numpy as np, jaxorbit as jo
-from common import DAY, full_model, gravity, low_orbits
+import sys, time
+from common import *
 from first_calls import transfer
-STATES, TIMES = low_orbits(1024), np.linspace(0, DAY, 145)
-MODELS = {"j2": jo.Dynamics(jo.forces.Zonal()), "20": gravity(20), "full": full_model()}
+STATES = low_orbits(1024)
 ENDS, WAITS = low_orbits(100_000)[:, :3], np.linspace(2e3, 2e4, 100_000)
+MODELS = {
+    "j2": jo.Dynamics(forces.Zonal()), "20": gravity(), "full": full_model(),
+    "msis": thermosphere_model(),
+}
 
-def flight(model, states=STATES, times=TIMES):
-    return jo.propagate(MODELS[model], states, times, mass=500.0, rtol=1e-11).states
+def day(model, times=TIMES, states=STATES, **options):
+    return flight(MODELS[model], states, times, **options)
+
+def gradient(rtol, states=STATES):
+    return jax.grad(lambda x: day("20", DAY, x)(rtol)[:, 0].sum())(states)
 
 for line in sys.stdin:
     began = time.process_time()
-    jax.block_until_ready(eval(line))
-    print(time.process_time() - began, flush=True)
+    found = jax.block_until_ready(eval(line))
+    print(time.process_time() - began, found if isinstance(found, str) else "", flush=True)
 """
 WARM = {
-    "J2, 1,024 orbits for a day": "flight('j2')",
-    "20×20": "flight('20')",
-    "The full model": "flight('full')",
-    "A gradient under 20×20, 256 orbits": (
-        "jax.grad(lambda x: flight('20', x, [DAY])[..., 0].sum())(STATES[:256])"
-    ),
+    "J2 by collocation, 256 orbits": "day('j2', states=STATES[:256])(1e-11)",
+    "20×20": "day('20', states=STATES[:256])(1e-11)",
+    "The full model": "day('full', states=STATES[:256])(1e-11)",
+    "A gradient under 20×20": "gradient(1e-11, STATES[:256])",
     "An optimised transfer": "transfer()",
     "Lambert, 100,000 problems": "jo.lambert.solve(ENDS, ENDS[::-1], WAITS)",
 }
@@ -53,26 +57,34 @@ def released():
 
 @contextlib.contextmanager
 def worker(package):
-    """A function from an expression to its CPU seconds, with this package and no cache."""
+    """A function from an expression to its CPU seconds and its text, with this package.
+
+    It has no cache, and compiles at the first call.
+    """
     path = os.pathsep.join(map(str, (package, ROOT / "benchmarks")))
-    environment = os.environ | {"PYTHONPATH": path, "JAXORBIT_CACHE": "off"}
+    environment = os.environ | {
+        "PYTHONPATH": path,
+        "JAXORBIT_CACHE": "off",
+        "JAXORBIT_INTERPRETER": "0",
+    }
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(
         [sys.executable, "-P", "-c", WORKER], env=environment, **pipes
     ) as process:
 
-        def seconds(expression):
+        def answer(expression):
             print(expression, file=process.stdin, flush=True)
-            return float(process.stdout.readline())
+            seconds, _, text = process.stdout.readline().partition(" ")
+            return float(seconds), text.strip()
 
-        yield seconds
+        yield answer
 
 
 def beside_release():
     """The two take turns, so that a busy machine slows both alike."""
     with released() as folder, worker(folder) as old, worker(ROOT) as new:
         for label, expression in WARM.items():
-            times = [(old(expression), new(expression)) for _ in range(1 + ROUNDS)]
+            times = [(old(expression)[0], new(expression)[0]) for _ in range(1 + ROUNDS)]
             before, now = (min(column) for column in zip(*times[1:], strict=True))
             first = times[0][1] / times[0][0]
             show(label, f"{now / before:.2f}× the time of {RELEASE} warm, {first:.2f}× at first")

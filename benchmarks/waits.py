@@ -6,7 +6,7 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 
-from common import show
+from common import real_file, show
 from release import RELEASE, ROOT, released
 
 LIFETIME = "command('lifetime --orbit 500,520,97.5 --mass 100 --area 1.5 --epoch 2027-01-01')"
@@ -71,11 +71,15 @@ def last_wait(package, expressions, **variables):
         return [process(package, cache, x, **variables) for x in expressions][-1][0]
 
 
+def show_beside(label, before, now):
+    show(label, f"{now:5.2f} s; {RELEASE} {before:5.1f} s, {before / now:4.1f}× as long")
+
+
 def compare(cases):
     with released() as folder, ThreadPoolExecutor(2) as pool:
         for label, expressions in cases.items():
             before, now = pool.map(last_wait, (folder, ROOT), [expressions] * 2)
-            show(label, f"{now:5.2f} s; {RELEASE} {before:5.1f} s, {before / now:4.1f}× as long")
+            show_beside(label, before, now)
 
 
 def combinations():
@@ -88,6 +92,21 @@ def changes():
 
 def empty_cache():
     compare(EMPTY_CACHE)
+
+
+def catalog():
+    """``jaxorbit propagate`` on the real catalog under the full model, twice."""
+    options = "--third-body sun,moon --drag us76 --solar-pressure --mass 300 --area 10 -o out.npz"
+    call = f"command('propagate {real_file('catalog_states.csv').resolve()} {options}')"
+
+    def twice(package):
+        with tempfile.TemporaryDirectory() as cache:
+            return [process(package, cache, call)[0] for _ in range(2)]
+
+    with released() as folder, ThreadPoolExecutor(2) as pool:
+        waits = zip(("From an empty cache", "Again"), *pool.map(twice, (folder, ROOT)), strict=True)
+        for label, before, now in waits:
+            show_beside(label, before, now)
 
 
 def repeated():

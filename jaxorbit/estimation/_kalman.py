@@ -296,7 +296,8 @@ def kalman(
 
     def advance(carry: _Carry, step: _Step) -> tuple[_Carry, _Record]:
         def flight(x: Array) -> Trajectory:
-            given = {"mass": carry.mass, "start": step.start, **options}
+            # The flights between observations are too short for the multistep method.
+            given = {"mass": carry.mass, "start": step.start, "method": "collocation", **options}
             return propagate(unknowns.applied(dynamics, x), x[..., :6], step.time[None], **given)
 
         if is_extended:

@@ -13,6 +13,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import lanes, penumbra, safe
 from jaxorbit._core.model import static
+from jaxorbit._core.ode.multistep.grid import TIGHTEST_RTOL
 from jaxorbit._core.ode.multistep.system import Coasting, Shadow, Spectrum
 from jaxorbit._core.ode.system import Mode
 from jaxorbit._core.typing import Numbers, Numeric
@@ -26,7 +27,6 @@ from jaxorbit.propagation._motion import Cartesian, Motion, is_solid_body
 T = TypeVar("T")
 METHODS = ("auto", "collocation", "multistep")
 _LARGEST_SMALL_BATCH = 256  # up to here collocation can start with no wait for the compiler
-_TIGHTEST_RTOL = 3e-13  # under this the rounding of so many steps would show
 _SHORTEST_SPAN = 3600.0  # s
 _BLOCK, _RUN = 128, 32  # lanes and steps; twice each where the steps cost little
 _SUN_OVER_BODY = 0.05  # the largest ratio of their angular radii that ``penumbra`` is good for
@@ -83,7 +83,7 @@ def uses_multistep(
     ):
         return False
     tolerance, known, origin = map(concrete, (rtol, times, start))
-    if tolerance is not None and np.any(tolerance < _TIGHTEST_RTOL):
+    if tolerance is not None and np.any(tolerance < TIGHTEST_RTOL):
         return False
     if known is None or origin is None:
         return True

@@ -147,3 +147,17 @@ jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-9), one, thre
     subprocess.run(
         [sys.executable, "-c", script], env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"}, check=True
     )
+
+
+def test_the_multistep_method_on_three_devices():
+    script = """
+import jax, numpy as np, jaxorbit as jo
+e = np.where(np.arange(11) == 4, 0.95, 0.01)  # one is handed over
+states = jo.elements.to_state(jo.elements.Classical(np.linspace(9000, 7000, 11), e, 1.0))
+kepler = jo.Dynamics(jo.forces.PointMass())
+path = jo.propagate(kepler, states, 9000.0, devices=jax.devices(), method="multistep")
+np.testing.assert_allclose(path.states, jo.kepler.propagate(states, 9000.0), atol=1e-5)
+"""
+    subprocess.run(
+        [sys.executable, "-c", script], env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"}, check=True
+    )

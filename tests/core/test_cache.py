@@ -184,8 +184,9 @@ def flight(*terms, watched=()):
 
 moon, kick = forces.ThirdBody("moon"), forces.Impulse([0.01, 0, 0], 600.0)
 if {again}:
-    del Executable._submit, methods._Tracing.__call__
+    del Executable._submit
     assert flight(moon, kick, watched=events.Apoapsis()).events[0].number == 1
+    assert methods.own_method.cache_info().misses == 0
 else:
     flight(moon, watched=events.Apoapsis())
     flight(kick, watched=events.Periapsis())

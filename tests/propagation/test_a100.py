@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -53,15 +54,20 @@ def test_a_million_orbits_fit_in_8_gb(function):
     assert evaluated(f"a100.gigabytes({function}, 1_000_000)") < 8
 
 
-def test_the_work_of_a_step():
-    launches, syncs, megabytes, _ = evaluated("a100.counted(gravity(20), 1.8e-11)")
-    assert launches < 200 and syncs < 14 and megabytes < 12
+@pytest.mark.parametrize("method", ["collocation", "multistep"])
+def test_the_work_of_a_day(method):
+    """The page's counts are our own results. Another version of XLA may move them by a tenth."""
+    page = (ROOT / "docs/performance.md").read_text("utf-8")
+    cells = re.search(rf"\| 20×20 \| {method} \| (.*) \|", page)[1].replace(",", "").split("|")
+    counts = evaluated(f"a100.counted(gravity(20), 1e-12, {method!r})")
+    assert all(count < 1.1 * float(cell) for count, cell in zip(counts, cells, strict=True))
 
 
 @pytest.mark.parametrize(
     "arguments",
     [
         "fly(full_model()), low_orbits(8)",
+        "jax.grad(lambda x: fly(full_model(), method='multistep')(x).states.sum()), low_orbits(8)",
         "fly(J2, formulation='averaged'), low_orbits(8)",
         *(f"*a100.coverage_kernels()[{k}]" for k in range(3)),
         "burn, low_orbits(1)[0]",

@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from jaxorbit._core.backend.autodiff.kernels import substitute
 from jaxorbit._core.backend.batching import primitive
-from jaxorbit._core.backend.tracing import namespace, staged
+from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math.interpolation import table_leaves
 from jaxorbit._core.model import ranks
 from jaxorbit._core.ode.forward import Outputs
@@ -34,6 +34,10 @@ class Problem(NamedTuple):
     windows: list[list[Array]]
     own: list[Array]  # the system's leaves that differ among the lanes
     restore: Array | None  # the permutation back to the order in which the times were given
+
+    def lanes(self, memory: Array, stop: Array, windows: list[Array]) -> "Lanes":
+        start = self.start
+        return Lanes(self.key, start, start, self.y, memory, self.valid, stop, windows, self.own)
 
 
 class Lanes(NamedTuple):
@@ -105,20 +109,16 @@ class Flight:
             t, y, memory = found[-1].t, found[-1].y, found[-1].memory
         return memory, found
 
-    def legs(self, problem: Problem, directions: Sequence[int]) -> list[list[Outputs]]:
-        def one(memory: Array, leg: tuple[Any, Array, list[Array]]) -> tuple[Array, list[Outputs]]:
-            direction, stop, windows = leg
-            key, start, y, _, valid, *_ = problem
-            lanes = Lanes(key, start, start, y, memory, valid, stop, windows, problem.own)
-            return self.leg(lanes, direction)
+    def scanned(self, problem: Problem, directions: Sequence[float]) -> list[list[Outputs]]:
+        """The legs as a loop of a compiled program, so that the integrator is in it only once."""
 
-        legs = list(zip(map(float, directions), problem.stops, problem.windows, strict=True))
-        if len(legs) > 1 and staged():  # as a loop, so that the program holds the integrator once
-            stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *legs)
-            both = lax.scan(one, problem.memory, stacked)[1]
-            return [jax.tree.map(operator.itemgetter(k), both) for k in range(len(legs))]
-        memory, found = problem.memory, []
-        for leg in legs:
-            memory, windows = one(memory, leg)
-            found.append(windows)
-        return found
+        def one(
+            memory: Array, leg: tuple[Array, Array, list[Array]]
+        ) -> tuple[Array, list[Outputs]]:
+            direction, stop, windows = leg
+            return self.leg(problem.lanes(memory, stop, windows), direction)
+
+        legs = zip(directions, problem.stops, problem.windows, strict=True)
+        stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *legs)
+        both = lax.scan(one, problem.memory, stacked)[1]
+        return [jax.tree.map(operator.itemgetter(k), both) for k in range(len(directions))]

@@ -21,7 +21,7 @@ from jaxorbit._core.model import batch_shapes, flatten_batch, in_lanes, ranks
 from jaxorbit._core.ode.flight import Flight, Problem
 from jaxorbit._core.ode.forward import Outputs, memory_rows, report
 from jaxorbit._core.ode.kernel import window_length
-from jaxorbit._core.ode.multistep.flight import MultistepFlight, first_steps
+from jaxorbit._core.ode.multistep.flight import MultistepFlight, first_steps, suits_device
 from jaxorbit._core.ode.multistep.system import Coasting
 from jaxorbit._core.ode.step import Settings
 from jaxorbit._core.ode.system import System
@@ -233,7 +233,7 @@ def integrate(
     flight = Flight(system, settings, length, devices)
     problem = _flatten(system, y, times, start, batch, in_order, directions, length)
     runs = sum(map(len, problem.windows))
-    if coasting is not None:
+    if coasting is not None and (forced or suits_device(coasting)):
         coasting = jax.tree.unflatten(jax.tree.structure(coasting), flight.leaves)
         steps = first_steps(coasting, problem, rtol, forced, batch)
         known = concrete(steps)
@@ -242,7 +242,14 @@ def integrate(
             length = 1 if coasting.is_cheap and times.shape[-1] == 1 else length
             flight = MultistepFlight(flight, coasting, length, devices, steps, forced)
             runs *= 1 if known is None or np.isfinite(known).all() else 2
+    signs = list(map(float, directions))
     with progress_bar("Propagating", progress, runs):
-        found = flight.legs(problem, directions)
+        if len(signs) > 1 and staged():
+            found = flight.scanned(problem, signs)
+        else:
+            memory, found = problem.memory, []
+            for sign, stop, windows in zip(signs, problem.stops, problem.windows, strict=True):
+                memory, results = flight.leg(problem.lanes(memory, stop, windows), sign)
+                found.append(results)
     solution = _assemble(found, problem, batch, directions, flight.kernel.capacities)
     return solution if internal else jax.tree.map(jnp.asarray, solution)

@@ -19,7 +19,7 @@ from jaxorbit.time import Epoch
 
 _PERTURBATIONS = ("drag", "solar_pressure", "tides", "relativity", "burn", "impulse")
 _FORCE_OPTIONS = ("numerical", "field", "j2", "degree", "order", "third_body", *_PERTURBATIONS)
-_INTEGRATOR_OPTIONS = ("rtol", "max_steps", "min_altitude", "formulation")
+_INTEGRATOR_OPTIONS = ("rtol", "max_steps", "min_altitude", "formulation", "method")
 # The options that matter only with one of some others.
 _NEEDS = {
     "mass": ("drag", "solar_pressure", "burn"),

@@ -70,6 +70,7 @@ class Options:
     formulation: Annotated[
         str, Option(help="cartesian, equinoctial, or averaged for mean states.")
     ] = "cartesian"
+    method: Annotated[str, Option(help="auto, collocation or multistep.")] = "auto"
     eop: Annotated[Path | None, Option(help="A newer IERS finals2000A file.")] = None
     count: Annotated[int, Option(help="Satellites in the built-in constellation.")] = 3168
     chunk: Annotated[

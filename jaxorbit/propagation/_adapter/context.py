@@ -128,7 +128,8 @@ def _geodetic(fixed: Array, radius: Numeric, flattening: Numeric) -> tuple[Array
     x, y, z = lanes.split(fixed)
     rho = safe.hypot(x, y)
     sine, cosine, altitude = meridian(rho, z, radius, flattening, 1)
-    return altitude, sine, cosine, safe.divide(y, rho), safe.divide(x, rho, 1.0)
+    # A table that is looked up by the altitude would otherwise make scalar code of all this.
+    return materialize(altitude), sine, cosine, safe.divide(y, rho), safe.divide(x, rho, 1.0)
 
 
 class Context:

@@ -65,7 +65,7 @@ def _step_at(system: Coasting, periapsis: Array, e: Array, spin: Array, rtol: Ar
     """``spin`` is the rate at which the body turns along the orbit."""
     allowed = _MARGIN * allowed_error(system, rtol)
     rate = jnp.sqrt(system.mu * (1 + e) / periapsis**3)
-    distortion = e + _OBLATE_ECCENTRICITY * abs(system.oblateness) / periapsis**2
+    distortion = e + _OBLATE_ECCENTRICITY * jnp.abs(system.oblateness) / periapsis**2
     angle = _root(allowed / SMOOTH_ERROR, HISTORY + 1) / (1 + _ECCENTRIC_RATE * distortion**0.5)
     step = jnp.minimum(angle, _WIDEST_ANGLE) / rate
     if (spectrum := system.spectrum) is None:

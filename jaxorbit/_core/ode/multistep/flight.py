@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete
+from jaxorbit._core.backend.xla import platform
 from jaxorbit._core.model import in_lanes
 from jaxorbit._core.ode.flight import Flight, Lanes, Problem
 from jaxorbit._core.ode.forward import Outputs
@@ -21,6 +22,11 @@ from jaxorbit._core.ode.multistep.system import Coasting
 from jaxorbit._core.typing import Numeric
 
 _GROWTH = 2  # from one count of lanes that are handed over to the next
+
+
+def suits_device(system: Coasting) -> bool:
+    """On a GPU it has twice collocation's launches, unless a shadow cuts collocation's steps."""
+    return platform.on_cpu() or system.has_shadow
 
 
 @jit(static=["batch"], internal=True)

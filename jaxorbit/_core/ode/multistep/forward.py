@@ -133,7 +133,9 @@ def commit_run(inputs: Inputs, grid: Grid, plan: Plan) -> tuple[Grid, Path]:
     nodes = tangent.differentiable(system, run, grid.y, grid.history, plan.nodes)
     t = time_of(inputs, grid)
     first = lax.stop_gradient(grid.newest) - LAG
-    path = Path(t, run.h, first, plan.passed.astype(float), run.mode.mid, nodes.total, nodes.second_sums)
+    path = Path(
+        t, run.h, first, plan.passed.astype(float), run.mode.mid, nodes.total, nodes.second_sums
+    )
 
     # A lane that fails in its first run still stands at the start of its grid.
     has_moved = ending.leaves & ((ending.covered != grid.t) | ending.finished)

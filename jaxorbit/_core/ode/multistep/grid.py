@@ -13,6 +13,7 @@ from jaxorbit._core.ode.step import RUNNING
 from jaxorbit._core.typing import Numbers
 
 HANDED_OVER = -3  # the status of a lane that collocation must take further
+TIGHTEST_RTOL = 3e-13  # under this the rounding of so many steps would show
 IDLE_STEP = 2.0**-20  # s
 # A start costs about as much as this many steps, so a shorter grid is left to collocation.
 _FEWEST_STEPS = 48
@@ -64,7 +65,8 @@ def first_step(
     """The length of the steps of a grid from this point; zero if the method does not suit it."""
     longest = jnp.minimum(longest, system.table_reach / system.run_length)
     range_ = jnp.where(forced, _FORCED_RANGE, _WORTHWHILE_RANGE)
-    return control.choose_step(system, t, y, rtol, longest, range_)
+    step = control.choose_step(system, t, y, rtol, longest, range_)
+    return jnp.where(forced | (rtol >= TIGHTEST_RTOL), step, 0.0)
 
 
 def is_worth_starting(step: Array, span: Array, forced: Array | bool) -> Array:
