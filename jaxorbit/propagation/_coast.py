@@ -14,6 +14,7 @@ from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import lanes, penumbra, safe
 from jaxorbit._core.model import static
 from jaxorbit._core.ode.multistep.grid import TIGHTEST_RTOL
+from jaxorbit._core.ode.multistep.kernel import SMALL_BATCH
 from jaxorbit._core.ode.multistep.system import Coasting, Shadow, Spectrum
 from jaxorbit._core.ode.system import Mode
 from jaxorbit._core.typing import Numbers, Numeric
@@ -26,7 +27,6 @@ from jaxorbit.propagation._motion import Cartesian, Motion, is_solid_body
 
 T = TypeVar("T")
 METHODS = ("auto", "collocation", "multistep")
-_LARGEST_SMALL_BATCH = 256  # up to here collocation can start with no wait for the compiler
 _SHORTEST_SPAN = 3600.0  # s
 _BLOCK, _RUN = 128, 32  # lanes and steps; twice each where the steps cost little
 _SUN_OVER_BODY = 0.05  # the largest ratio of their angular radii that ``penumbra`` is good for
@@ -77,10 +77,7 @@ def uses_multistep(
     if method != "auto":
         return method == "multistep"
     shapes = {"states": states.shape[:-1], "times": times.shape[:-1], "start": np.shape(start)}
-    if (
-        obstacle
-        or math.prod(validate.common_shape(shapes | motion.batch_shapes())) <= _LARGEST_SMALL_BATCH
-    ):
+    if obstacle or math.prod(validate.common_shape(shapes | motion.batch_shapes())) <= SMALL_BATCH:
         return False
     tolerance, known, origin = map(concrete, (rtol, times, start))
     if tolerance is not None and np.any(tolerance < TIGHTEST_RTOL):

@@ -5,6 +5,7 @@ A loop of unknown length cannot be reverse-differentiated by JAX, so a kernel br
 gives every mix of forward and reverse modes, to any order.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeVar, runtime_checkable
@@ -30,6 +31,7 @@ class Signature(NamedTuple):
     # precision of its narrow programs, so that the result does not depend on which one runs.
     narrow: int | None = None
     derivative_block: int | None = None  # if its derivatives need narrower blocks than it does
+    interpreted_lanes: float = math.inf  # a larger batch is compiled at once
 
 
 class Kernel(Protocol):

@@ -32,9 +32,7 @@ from jaxorbit._core.backend.xla.tuning import SMALL
 
 _NARROW_BLOCKS = (1, 8, 32)  # few sizes, so that most batches share a compilation
 _STAND_IN_SECONDS = 1.5  # that batches may spend in blocks of another size before theirs is made
-# A batch of more blocks or more lanes is compiled at once, unless it is small.
-_INTERPRETED_BLOCKS = 4
-_INTERPRETED_LANES = 256
+_INTERPRETED_BLOCKS = 4  # a larger batch is compiled at once, unless it is small
 _QUEUED = 64  # blocks for each thread, so that one slow block does not idle the others
 _FLOAT = np.dtype(float)
 _seconds_spent: dict[Any, float] = collections.defaultdict(float)
@@ -55,9 +53,9 @@ def _block_size(kernel: Kernel, count: int) -> int:
     return next((size for size in _NARROW_BLOCKS if count <= size < kernel.block), kernel.block)
 
 
-def _is_modest(count: int, size: int) -> bool:
+def _is_modest(kernel: Kernel, count: int, size: int) -> bool:
     """Whether a batch may be interpreted."""
-    most = min(_INTERPRETED_BLOCKS * size, _INTERPRETED_LANES)
+    most = min(_INTERPRETED_BLOCKS * size, kernel.signature.interpreted_lanes)
     return max(count, workers.job_size.get()) <= max(SMALL, most)
 
 
@@ -101,7 +99,7 @@ class _Batch:
         self.count = args[0].shape[0]
         shapes = [arg.shape for arg in args]
         self.program, self.shapes = block_program(kernel, shapes, size)
-        self.may_interpret = self.program.interprets and _is_modest(self.count, size)
+        self.may_interpret = self.program.interprets and _is_modest(kernel, self.count, size)
         self.order = np.argsort(np.asarray(args[0]), kind="stable")
         self.arrays = [np.asarray(arg, float) for arg in args]
         self.halt = aligned((2,))
@@ -208,7 +206,7 @@ class _Batch:
 def compile_ahead(kernel: Kernel, shapes: Sequence[Shape]) -> bool:
     """Start compiling for a batch that is sure to need it, and say whether that was so."""
     size = _block_size(kernel, shapes[0][0])
-    if threads() == 1 or _is_modest(shapes[0][0], size):
+    if threads() == 1 or _is_modest(kernel, shapes[0][0], size):
         return False
     if (program := block_program(kernel, shapes, size)[0]).is_ready:
         return False

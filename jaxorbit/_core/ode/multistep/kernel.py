@@ -12,6 +12,7 @@ from jaxorbit._core.ode.kernel import Arguments, Integration
 from jaxorbit._core.ode.multistep.adjoint import TAPE, backward
 from jaxorbit._core.ode.multistep.forward import forward
 
+SMALL_BATCH = 256  # lanes, up to which either method starts with no wait for the compiler
 _DERIVATIVE_BLOCK = 64  # lanes; the Jacobians of a wider block leave the cache
 _TIMES = Arguments._fields.index("times")
 
@@ -22,7 +23,8 @@ class Multistep(Integration):
 
     @property
     def signature(self) -> Signature:
-        return super().signature._replace(derivative_block=_DERIVATIVE_BLOCK)
+        plain = super().signature
+        return plain._replace(derivative_block=_DERIVATIVE_BLOCK, interpreted_lanes=SMALL_BATCH)
 
     def call(self, args: Sequence[Array]) -> list[Array]:
         return list(forward(self._inputs(args)))
