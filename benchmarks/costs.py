@@ -51,7 +51,9 @@ def derivatives():
             return jo.propagate(dynamics, states, [DAY], mass=500.0).states[..., 0].sum()
 
         runs = end, lambda x, d=dynamics: jo.stm(d, x, [DAY], mass=500.0), jax.grad(end)
-        plain, matrix, gradient = best(*(functools.partial(run, STATES) for run in runs), rounds=5)
+        plain, matrix, gradient = best(
+            *(functools.partial(run, STATES[:256]) for run in runs), rounds=5
+        )
         show(
             name,
             f"transition matrix {matrix / plain:4.1f}×, "

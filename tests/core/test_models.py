@@ -325,7 +325,7 @@ def test_a_changed_function_gives_another_program(use, gain, monkeypatch):
     def stop(self, system, *_):
         raise Reached(jax.tree.structure(system))
 
-    monkeypatch.setattr("jaxorbit._core.ode.solve._Flight.__init__", stop)
+    monkeypatch.setattr("jaxorbit._core.ode.flight.Flight.__init__", stop)
     found = []
     for gain[0] in (1.0, 2.0, 1.0):
         with pytest.raises(Reached) as reached:

@@ -94,32 +94,28 @@ class CentralTerm(Term):
             return lanes.unit(self.force.axis[None])
         return jnp.asarray(Z_AXIS) if self.force._is_about_z else context.frame.spin_axis
 
-    def _past_j2(self, context: Context) -> Array:
-        """The harmonics of a ``Gravity``, on the body's axes."""
-        assert self.harmonics is not None
-        radius = cast(Gravity, self.force).field.radius
-        series, rounding = self.harmonics.series, self.harmonics.rounding
-        points = lanes.as_points(context.fixed) / radius
-        in_float64 = functools.partial(harmonic_sums, 1, series)
-        in_float32 = functools.partial(harmonic_sums, 1, series.astype(jnp.float32))
-        if context.slack is None or rounding is None:
-            sums = in_float64(points)
-        else:
-            sums = lax.cond(rounding <= context.slack, in_float32, in_float64, points)
-        return context.mu / radius**2 * lanes.from_points(sums, context.fixed.shape)
-
-    def acceleration(self, context: Context, switches: Switches) -> Array:
+    def acceleration(self, context: Context, switches: Switches, past_j2: bool = False) -> Array:
+        """If it has the series of its harmonics, ``past_j2`` asks for those alone."""
         if self.is_oblate:
             return oblate_gravity(context.r, context.mu, self.force._j2_factor)
         if self.harmonics is None:
             return super().acceleration(context, switches)
-        rest, fixed = self._past_j2(context), context.fixed
-        if (j2_factor := self.force._j2_factor) is not None:
+        radius, j2_factor = cast(Gravity, self.force).field.radius, self.force._j2_factor
+        series, rounding = self.harmonics.series, self.harmonics.rounding
+        fixed = context.fixed
+        points = lanes.as_points(fixed) / radius
+        as_stored = functools.partial(harmonic_sums, 1, series)
+        if context.slack is None or rounding is None:
+            sums = as_stored(points)
+        else:
+            in_float32 = functools.partial(harmonic_sums, 1, series.astype(jnp.float32))
+            sums = lax.cond(rounding <= context.slack, in_float32, as_stored, points)
+        rest = context.mu / radius**2 * lanes.from_points(sums, fixed.shape)
+        if j2_factor is not None and not past_j2:
             inverse = materialize(lanes.inverse_norm(fixed))
             rest += j2_acceleration(fixed, Z_AXIS, fixed[:, 2:], inverse, context.mu * j2_factor)
-        return oblate_gravity(context.r, context.mu, None) + context.frame.from_fixed(
-            materialize(rest)
-        )
+        rest = context.frame.from_fixed(materialize(rest))
+        return rest if past_j2 else oblate_gravity(context.r, context.mu, None) + rest
 
     def _smooth(self, context: Context) -> Array:
         """The point mass and the J2 of a ``Gravity``."""
@@ -134,7 +130,7 @@ class CentralTerm(Term):
         """The acceleration as a smooth part and the harmonics, if it has their series."""
         if self.harmonics is None:
             return self.acceleration(context, switches), None
-        return self._smooth(context), context.frame.from_fixed(materialize(self._past_j2(context)))
+        return self._smooth(context), self.acceleration(context, switches, past_j2=True)
 
     def bound(self, spin: float) -> Spectrum | None:
         """Its harmonics by degree, if it has any past J2. ``spin`` is the body's."""
