@@ -91,10 +91,9 @@ def _small_call(function: Callable[..., T], *args: Any) -> T:
 
 def _pruned_call(function: Callable[..., T], *args: Any) -> T:
     traced, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
-    whole = partial_eval.convert_constvars_jaxpr(traced.jaxpr)
-    jaxpr, is_read = partial_eval.dce_jaxpr(whole, [True] * len(whole.outvars))
-    read = list(itertools.compress([*traced.consts, *jax.tree.leaves(args)], is_read))
-    results = _small_call(functools.partial(jax.core.eval_jaxpr, jaxpr, []), *read)
+    jaxpr, is_read = partial_eval.dce_jaxpr(traced.jaxpr, [True] * len(traced.out_avals))
+    read = list(itertools.compress(jax.tree.leaves(args), is_read))
+    results = _small_call(functools.partial(jax.core.eval_jaxpr, jaxpr, traced.consts), *read)
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
