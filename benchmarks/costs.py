@@ -35,7 +35,10 @@ def stragglers():
     dynamics, staying = gravity(20).with_forces(drag), low_orbits(1024)
     a = jo.constants.EARTH_RADIUS + np.linspace(200, 260, 8)
     low = jo.elements.to_state(jo.elements.Classical(a, 0.001, np.linspace(0.3, 1.7, 8)))
-    runs = [flight(dynamics, states) for states in (staying, np.vstack([low, staying[8:]]))]
+    runs = [
+        flight(dynamics, states, method="collocation")
+        for states in (staying, np.vstack([low, staying[8:]]))
+    ]
     none, some = best(*(functools.partial(run, 1e-12) for run in runs), rounds=3)
     show(f"With {np.isnan(runs[1](1e-12)[:, 0]).sum()} falling", f"{some / none:.2f}× the time")
 
@@ -80,7 +83,10 @@ def batch_sizes():
     show("device", jax.devices()[0].device_kind)
     for name, dynamics in {"J2": jo.Dynamics(jo.forces.Zonal()), "20×20": gravity(20)}.items():
         for count in (1, 8, 64, 512, 4096) + (32768, 262144) * (jax.default_backend() != "cpu"):
-            (taken,) = best(functools.partial(flight(dynamics, low_orbits(count)), 1e-12), rounds=5)
+            (taken,) = best(
+                functools.partial(flight(dynamics, low_orbits(count), method="collocation"), 1e-12),
+                rounds=5,
+            )
             show(
                 f"{name}, {count:,} orbits for a day",
                 f"{1e3 * taken:9.1f} ms, {1e6 * taken / count:8.1f} µs each",

@@ -47,6 +47,8 @@ def command(label, folder, *arguments):
         "-o",
         "out.npz",
         "--json",
+        "--method",
+        "collocation",
     ]
     began, environment = (
         time.perf_counter(),

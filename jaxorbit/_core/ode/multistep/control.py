@@ -1,7 +1,7 @@
 """Choose an orbit's step, and estimate the error that it then makes.
 
 Both errors are those of the velocity in one step, over the speed. The factors come from our own
-trials against collocation, which ``tests/propagation/test_multistep.py`` repeats.
+trials against collocation.
 """
 
 import math
