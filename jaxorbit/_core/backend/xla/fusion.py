@@ -6,7 +6,6 @@ it fuses. A call that may not be inlined is a boundary it does respect.
 """
 
 import functools
-import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -14,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir, partial_eval
+from jax.interpreters import ad, batching, mlir
 
 from jaxorbit._core.backend.compile.memo import stored
 from jaxorbit._core.backend.tracing import interpreting
@@ -70,11 +69,11 @@ def one_kernel(function: Callable[..., T], reads_all: bool = True) -> Callable[.
     """Compile a function's loops into one kernel, sparing the dispatch of each small step.
 
     This is for a CPU only. The function may hold no matrix product, scatter or sort, and must not
-    be differentiated. Unless it ``reads_all`` of its arguments, the others are found and left out.
+    be differentiated. Say so unless it surely ``reads_all`` of its arguments.
     """
     if interpreting() or not hints_work():
         return function
-    return functools.partial(_small_call if reads_all else _pruned_call, function)
+    return functools.partial(_small_call if reads_all else _reading_call, function)
 
 
 def _marked(value: object, **attributes: str) -> Any:
@@ -89,12 +88,18 @@ def _small_call(function: Callable[..., T], *args: Any) -> T:
     return _marked(result, xla_cpu_small_call="true", inlineable="false")
 
 
-def _pruned_call(function: Callable[..., T], *args: Any) -> T:
-    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
-    jaxpr, is_read = partial_eval.dce_jaxpr(traced.jaxpr, [True] * len(traced.out_avals))
-    read = list(itertools.compress(jax.tree.leaves(args), is_read))
-    results = _small_call(functools.partial(jax.core.eval_jaxpr, jaxpr, traced.consts), *read)
-    return jax.tree.unflatten(jax.tree.structure(shapes), results)
+def _reading_call(function: Callable[..., T], *args: Any) -> T:
+    """XLA may simplify an argument's last use away. So a further result reads every one."""
+    leaves, tree = jax.tree.flatten(args)
+    arrays = [jnp.asarray(leaf) for leaf in leaves]
+
+    def reading(*filled: jax.Array) -> tuple[T, Any]:
+        given = iter(filled)
+        whole = [next(given) if x.size else jnp.zeros(x.shape, x.dtype) for x in arrays]
+        firsts = (lax.slice(x, (0,) * x.ndim, (1,) * x.ndim).reshape(()) for x in filled)
+        return function(*jax.tree.unflatten(tree, whole)), sum(x.astype(float) for x in firsts)
+
+    return lax.optimization_barrier(_small_call(reading, *(x for x in arrays if x.size)))[0]
 
 
 @stored
