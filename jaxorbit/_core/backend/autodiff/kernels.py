@@ -155,9 +155,11 @@ class Adjoint:
 
     @property
     def signature(self) -> Signature:
-        lanes, linear, out, *controls = self.inner.signature
+        inner = self.inner.signature
+        lanes, linear, out, *_ = inner
         results = tuple(select(lanes, self.mask))
-        return Signature(lanes + out, linear + (True,) * len(out), results, *controls)
+        linear += (True,) * len(out)
+        return inner._replace(lanes_in=lanes + out, linear=linear, lanes_out=results)
 
     def padded_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         inner = self.inner.padded_shapes(shapes[: len(self.mask)])
