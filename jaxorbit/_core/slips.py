@@ -95,10 +95,12 @@ def orbit_sizes(rows: np.ndarray, body: Body | None) -> np.ndarray:
     radii = np.linalg.norm(rows[:, :3], axis=1)
     if body is None or rows.shape[1] < 6:
         return radii
+    if not (is_far := radii > _FAR_RADII * body.radius).any():
+        return radii
     speeds = np.linalg.norm(rows[:, 3:6], axis=1)
     with np.errstate(all="ignore"):
         aims = np.linalg.norm(np.cross(rows[:, :3], rows[:, 3:6]), axis=1) / speeds
-    is_passing = (radii > _FAR_RADII * body.radius) & (aims < _AIMED * radii) & (speeds < _TOO_FAST)
+    is_passing = is_far & (aims < _AIMED * radii) & (speeds < _TOO_FAST)
     return np.where(is_passing, np.maximum(aims, body.radius), radii)
 
 

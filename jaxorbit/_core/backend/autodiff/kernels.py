@@ -30,7 +30,9 @@ class Signature(NamedTuple):
     # The argument that is 1 if a small batch runs in a full block. The kernel then keeps to the
     # precision of its narrow programs, so that the result does not depend on which one runs.
     narrow: int | None = None
-    derivative_block: int | None = None  # if its derivatives need narrower blocks than it does
+    # The lanes that fit a CPU's first cache, if a call is too costly to make for so few. A block
+    # then runs as tiles of that width, one after another. Its derivatives' blocks are one tile.
+    tile: int | None = None
     interpreted_lanes: float = math.inf  # a larger batch is compiled at once
 
 
@@ -119,7 +121,7 @@ class Tangent:
 
     @property
     def block(self) -> int:
-        return self.signature.derivative_block or self.inner.block
+        return self.signature.tile or self.inner.block
 
     @property
     def gpu_block(self) -> int:

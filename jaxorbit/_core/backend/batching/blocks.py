@@ -8,13 +8,13 @@ import contextlib
 import functools
 import math
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
 import jax
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxorbit._core.backend import workers
 from jaxorbit._core.backend.autodiff.kernels import (
@@ -28,6 +28,8 @@ from jaxorbit._core.backend.autodiff.kernels import (
 from jaxorbit._core.backend.batching import rounds
 from jaxorbit._core.backend.compile.executable import Executable, Outline, aligned, executable
 from jaxorbit._core.backend.machine import threads
+from jaxorbit._core.backend.tracing import compiling_for_cpu
+from jaxorbit._core.backend.xla.platform import on_cpu
 from jaxorbit._core.backend.xla.tuning import SMALL
 
 _NARROW_BLOCKS = (1, 8, 32)  # few sizes, so that most batches share a compilation
@@ -44,9 +46,13 @@ class _Block:
     level: str
     name = "block"
 
-    @property
-    def call(self) -> Callable[[Sequence[Array]], list[Array]]:
-        return self.kernel.call
+    def call(self, args: Sequence[Array]) -> list[Array]:
+        lanes, tile = self.kernel.signature.lanes_in, self.kernel.signature.tile
+        if tile is None or len(args[0]) <= tile or not (compiling_for_cpu() and on_cpu()):
+            return self.kernel.call(args)
+        tiles = [arg.reshape(-1, tile, *arg.shape[1:]) for arg in select(args, lanes)]
+        results = lax.map(lambda own: self.kernel.call(substitute(args, lanes, own)), tiles)
+        return [result.reshape(len(args[0]), *result.shape[2:]) for result in results]
 
 
 def _block_size(kernel: Kernel, count: int) -> int:
@@ -269,7 +275,7 @@ def run_now(kernel: Kernel, args: Sequence[Any]) -> list[np.ndarray]:
 def run_staged(kernel: Kernel, args: Sequence[Array]) -> list[Array]:
     """Run inside a compiled program, one block after another."""
     count = args[0].shape[0]
-    size = _block_size(kernel, count)
+    size = min(_block_size(kernel, count), kernel.signature.tile or kernel.block)
     if count <= size:
         return nested(kernel)(*args)
     stage = rounds.Stage(size, 0, lambda: (nested(kernel), None))
