@@ -98,6 +98,13 @@ def test_the_times_do_not_change_the_steps_and_a_neighbour_changes_nothing(inter
     assert distance(mixed.states[2:4], jo.kepler.propagate(states[2:4, None], times[:200])) < 1e-6
 
 
+@pytest.mark.slow
+def test_a_block_in_tiles_keeps_each_orbit_in_its_place():
+    states, times = orbits(300, high=20000.0), np.array([5000.0, DAY])
+    expected = jo.kepler.propagate(states[:, None], times)
+    assert distance(jo.propagate(KEPLER, states, times).states, expected) < 2e-6
+
+
 def test_it_gives_up_after_max_steps():
     times = np.linspace(0, DAY, 300)
     path = jo.propagate(KEPLER, orbits(8), times, method="multistep", max_steps=2)
@@ -172,6 +179,22 @@ def test_a_mixed_batch_under_the_full_model(rtol, metres, handed):
     assert abs(path.end_time[0] - truth.end_time[0]) < 0.1 and path.ok[3:].all()
     np.testing.assert_array_equal(np.isnan(path.states), np.isnan(truth.states))
     assert 1e3 * distance(path.states[3:], truth.states[3:]) < metres
+
+
+@pytest.mark.slow
+def test_a_rough_lunar_field(handed):
+    """Its coefficients are drawn by Kaula's rule for the Moon."""
+    degrees = np.arange(13.0)[:, None]
+    sizes = np.tril(np.ones((13, 13))) * (degrees >= 2) * 3.6e-4 / np.maximum(degrees, 1) ** 2
+    c, s = sizes * np.random.default_rng(0).normal(size=(2, 13, 13))
+    s[:, 0] = 0.0
+    moon = jo.constants.BODIES["moon"]
+    field = jo.gravity.Field(c, s, moon.mu, moon.radius)
+    dynamics = jo.Dynamics(forces.Gravity(12, field=field), epoch=EPOCH)
+    elements = jo.elements.Classical(moon.radius + np.linspace(150, 900, 8), 0.01, np.arange(8) / 3)
+    given = dynamics, elements, np.linspace(0, DAY, 25)
+    path, truth = jo.propagate(*given, method="multistep"), jo.propagate(*given, rtol=1e-14)
+    assert handed == [[]] and distance(path.states, truth.states) < 1e-5
 
 
 @pytest.mark.slow

@@ -16,7 +16,7 @@ from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math.interpolation import table_leaves
 from jaxorbit._core.model import ranks
 from jaxorbit._core.ode.forward import Outputs
-from jaxorbit._core.ode.kernel import Arguments, Integration, Numbers, chunks_for
+from jaxorbit._core.ode.kernel import Arguments, Integration, Numbers
 from jaxorbit._core.ode.step import Settings
 from jaxorbit._core.ode.system import System
 from jaxorbit._core.typing import Numeric
@@ -68,11 +68,12 @@ class Flight:
 
     method: ClassVar[type[Integration]] = Integration
     forced = False
+    passes = 1  # calls of a kernel that each window is known to need
 
     def __init__(
         self, system: System, settings: Settings, length: int, devices: Sequence[Any] | None
     ) -> None:
-        self.settings = settings
+        self.settings, self.devices = settings, devices
         self.run = primitive.run if devices is None else functools.partial(_run_on, tuple(devices))
         self.leaves, tree = jax.tree.flatten(system)
         self.kernel = self.method(
@@ -80,7 +81,7 @@ class Flight:
             per_lane=tuple(rank is not None for rank in ranks(system)),
             tables=table_leaves(system),
             capacities=tuple(root.capacity for root in system.roots if root.capacity),
-            chunks=chunks_for(int(settings.max_steps)),
+            chunks=self.method.chunks_for(int(settings.max_steps)),
             block=system.block,
             window=length,
         )

@@ -63,10 +63,6 @@ def window_length(count: int) -> int:
     return _WINDOW if count <= _WINDOW * _WINDOWS else _WINDOW * _WINDOWS
 
 
-def chunks_for(max_steps: int) -> int:
-    return _at_least(max_steps / TAPE, _CHUNKS)
-
-
 @dataclass(frozen=True)
 class Integration:
     tree: Any
@@ -79,6 +75,11 @@ class Integration:
     carries: ClassVar[dict[int, int]] = {
         Outputs._fields.index(name): Arguments._fields.index(name) for name in ("t", "y", "memory")
     }
+    steps_a_chunk: ClassVar[int] = TAPE  # the fewest that a chunk of the backward sweep holds
+
+    @classmethod
+    def chunks_for(cls, max_steps: int) -> int:
+        return _at_least(max_steps / cls.steps_a_chunk, _CHUNKS)
 
     @property
     def gpu_block(self) -> int:

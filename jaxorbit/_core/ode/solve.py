@@ -21,7 +21,7 @@ from jaxorbit._core.model import batch_shapes, flatten_batch, in_lanes, ranks
 from jaxorbit._core.ode.flight import Flight, Problem
 from jaxorbit._core.ode.forward import Outputs, memory_rows, report
 from jaxorbit._core.ode.kernel import window_length
-from jaxorbit._core.ode.multistep.flight import MultistepFlight, first_steps, suits_device
+from jaxorbit._core.ode.multistep.flight import faster_flight
 from jaxorbit._core.ode.multistep.system import Coasting
 from jaxorbit._core.ode.step import Settings
 from jaxorbit._core.ode.system import System
@@ -232,18 +232,10 @@ def integrate(
     settings = Settings(rtol, step, validate.count(max_steps, "max_steps", 1))  # type: ignore[arg-type]
     flight = Flight(system, settings, length, devices)
     problem = _flatten(system, y, times, start, batch, in_order, directions, length)
-    runs = sum(map(len, problem.windows))
-    if coasting is not None and (forced or suits_device(coasting)):
-        coasting = jax.tree.unflatten(jax.tree.structure(coasting), flight.leaves)
-        steps = first_steps(coasting, problem, rtol, forced, batch)
-        known = concrete(steps)
-        if known is None or np.isfinite(known).any():
-            # A whole window for one time would cost a cheap model as much as its flight.
-            length = 1 if coasting.is_cheap and times.shape[-1] == 1 else length
-            flight = MultistepFlight(flight, coasting, length, devices, steps, forced)
-            runs *= 1 if known is None or np.isfinite(known).all() else 2
+    if coasting is not None:
+        flight = faster_flight(flight, coasting, problem, batch, forced)
     signs = list(map(float, directions))
-    with progress_bar("Propagating", progress, runs):
+    with progress_bar("Propagating", progress, flight.passes * sum(map(len, problem.windows))):
         if len(signs) > 1 and staged():
             found = flight.scanned(problem, signs)
         else:

@@ -1,7 +1,6 @@
 """Fly by the multistep method, and let collocation finish the lanes that it hands over."""
 
 import functools
-from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -24,13 +23,8 @@ from jaxorbit._core.typing import Numeric
 _GROWTH = 2  # from one count of lanes that are handed over to the next
 
 
-def suits_device(system: Coasting) -> bool:
-    """On a GPU it has twice collocation's launches, unless a shadow cuts collocation's steps."""
-    return platform.on_cpu() or system.has_shadow
-
-
 @jit(static=["batch"], internal=True)
-def first_steps(
+def _first_steps(
     system: Coasting, problem: Problem, rtol: Array, forced: Array, batch: tuple[int, ...]
 ) -> Array:
     """The length of each lane's steps at its start; infinite if the method does not suit it."""
@@ -82,19 +76,15 @@ class MultistepFlight(Flight):
     method = Multistep
 
     def __init__(
-        self,
-        collocation: Flight,
-        system: Coasting,
-        length: int,
-        devices: Sequence[Any] | None,
-        steps: Array,
-        forced: bool,
+        self, collocation: Flight, system: Coasting, length: int, steps: Array, forced: bool
     ) -> None:
-        super().__init__(system, collocation.settings, length, devices)
+        super().__init__(system, collocation.settings, length, collocation.devices)
         self._collocation = collocation
         self._steps = steps
         self._memory: Any = np.zeros((len(steps), memory_rows(system.has_harmonics)))
         self.forced = forced
+        known = concrete(steps)
+        self.passes = 1 if known is None or np.isfinite(known).all() else 2
 
     def leg(self, lanes: Lanes, direction: Numeric) -> tuple[Array, list[Outputs]]:
         own = lanes._replace(key=self._steps, memory=self._memory)
@@ -104,3 +94,20 @@ class MultistepFlight(Flight):
         handed = _taken(lanes._replace(t=begun[-1].t, y=begun[-1].y), rows)
         _, rest = self._collocation.leg(handed, direction)
         return lanes.memory, [_joined(*pair, rows) for pair in zip(begun, rest, strict=True)]
+
+
+def faster_flight(
+    collocation: Flight, system: Coasting, problem: Problem, batch: tuple[int, ...], forced: bool
+) -> Flight:
+    """By the multistep method, unless it is known to suit no lane or not to suit the device."""
+    # On a GPU it has twice collocation's launches, unless a shadow cuts collocation's steps.
+    if not (forced or platform.on_cpu() or system.has_shadow):
+        return collocation
+    system = jax.tree.unflatten(jax.tree.structure(system), collocation.leaves)
+    steps = _first_steps(system, problem, collocation.settings.rtol, forced, batch)
+    if (known := concrete(steps)) is not None and not np.isfinite(known).any():
+        return collocation
+    # A whole window for one time would cost a cheap model as much as its flight.
+    is_single = system.is_cheap and problem.windows[0][0].shape[1] == 1
+    length = 1 if is_single else collocation.kernel.window
+    return MultistepFlight(collocation, system, length, steps, forced)

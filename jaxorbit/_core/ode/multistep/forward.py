@@ -37,7 +37,7 @@ from jaxorbit.status import Status
 
 T = TypeVar("T")
 SAMPLED_TOGETHER = 3  # output times
-_RUNS_BETWEEN_STARTS = 4  # a start costs the whole block, so lanes wait for one together
+RUNS_BETWEEN_STARTS = 4  # a start costs the whole block, so lanes wait for one together
 
 
 class Ending(NamedTuple):
@@ -189,7 +189,7 @@ def plan_run(inputs: Inputs, grid: Grid, turn: Array) -> tuple[Plan, Grid]:
     inputs, grid = lax.stop_gradient((inputs, grid))
     system, rtol = _system(inputs), inputs.settings.rtol
     marches = (grid.status == RUNNING) & grid.is_marching
-    is_due = is_waiting(grid).any() & ((turn % _RUNS_BETWEEN_STARTS == 0) | ~marches.any())
+    is_due = is_waiting(grid).any() & ((turn % RUNS_BETWEEN_STARTS == 0) | ~marches.any())
 
     def attempt(last: _Attempt) -> _Attempt:
         """A march that probes the forces for the start; or, once that is done, the run itself."""
