@@ -10,6 +10,8 @@ import logging
 import math
 import re
 import sys
+import tempfile
+from pathlib import Path
 from unittest import mock
 
 import jax
@@ -45,6 +47,8 @@ CARD = {
     "device_memory_size": 79_050_250_240,
     "memory_bandwidth": 2_039_000_000_000,
     "cuda_compute_capability": "{ major: 8 }",
+    "driver_version": '"13.0.0"',
+    "runtime_version": '"13.0.0"',
 }
 INSTRUCTION = re.compile(r"\s+(?:ROOT )?(%\S+) = (.*?) ([a-z-]+)\((.*)")
 ARRAY = re.compile(r"(pred|[fsuc]\d+)\[([\d,]*)\]")
@@ -55,15 +59,16 @@ COUNTED = 8192  # orbits; the most that run as one block with no narrower one af
 def cards(count=1):
     info = " ".join(f"{key}: {value}" for key, value in CARD.items())
     config = f'platform_name: "CUDA" gpu_device_info {{ {info} }} dnn_version_info {{ major: 9 }}'
+    config += " runtime_version { major: 13 }"
     given = {"platform": "cuda", "target_config": config, "topology": f"1x1x{count}"}
     return topologies.get_topology_desc(**given).devices
 
 
-def compiled(function, *args, sharding=None):
+def compiled(function, *args, sharding=None, **options):
     sharding = sharding or SingleDeviceSharding(cards()[0])
     args = jax.tree.map(np.asarray, args)
     args = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), args)
-    return jax.jit(function).lower(*args).compile({"xla_gpu_autotune_level": 0})
+    return jax.jit(function).lower(*args).compile({"xla_gpu_autotune_level": 0} | options)
 
 
 def coverage_kernels():
@@ -154,6 +159,14 @@ def counted(dynamics, rtol, method):
     with _named_loops():
         launches, syncs, moved = _work(compiled(fly, low_orbits(COUNTED)).as_text(), tally)
     return launches, syncs, moved / COUNTED / 1e6
+
+
+def outside_graphs(function, *args):
+    """What the host does in a run of the program: each loop, branch, kernel and whole graph."""
+    with tempfile.TemporaryDirectory() as folder:
+        compiled(function, *args, xla_dump_to=folder)
+        listing = max(Path(folder).glob("*thunk_sequence_after_thunk_passes.txt")).read_text()
+    return re.findall(r"(?m)^\d+: k(\w+)", listing)
 
 
 def gigabytes(function, count):

@@ -10,6 +10,7 @@ import sys as _sys
 import typing as _typing
 
 from jaxorbit._core import edits as _edits
+from jaxorbit._core.backend import graphs as _graphs
 
 __version__ = "0.1.0"
 
@@ -19,6 +20,7 @@ if "JAX_ENABLE_X64" not in _os.environ:
         _sys.modules["jax"].config.update("jax_enable_x64", True)
     else:
         _os.environ["JAX_ENABLE_X64"] = "1"
+_graphs.extend_to_all_programs()
 
 if _typing.TYPE_CHECKING:
     from jaxorbit import (

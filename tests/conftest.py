@@ -55,7 +55,8 @@ def no_cache(monkeypatch):
     monkeypatch.setenv("JAXORBIT_CACHE", "off")
     fresh = functools.cache(executable._executable.__wrapped__)
     monkeypatch.setattr(executable, "_executable", fresh)
-    monkeypatch.setattr(blocks, "_seconds_spent", collections.defaultdict(float))
+    for module in (blocks, gpu):
+        monkeypatch.setattr(module, "_seconds_spent", collections.defaultdict(float))
 
 
 # Two calls give the same last digits only if they run the same way, which these fixtures ensure.

@@ -7,10 +7,12 @@ import typing
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar, cast
 
+import jax
 import numpy as np
 
 from jaxorbit._core import edits, slips, units
 from jaxorbit._core.backend.compile import host
+from jaxorbit._core.backend.placement import apart_from_mesh
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.typing import Role, Unit
 from jaxorbit._core.validate import warn
@@ -115,7 +117,8 @@ def public(function: F) -> F:
         kwargs = {k: _admitted(value, k, parameters.get(k)) for k, value in kwargs.items()}
         if is_users := _called_by_user():
             edits.user_has_run()
-        with host.on_host(allowance):
+        # A model's constants and tables are on the host, and go to the devices by design.
+        with apart_from_mesh(), jax.transfer_guard_host_to_device("allow"), host.on_host(allowance):
             result = function(*named.values(), *args[len(named) :], **kwargs)
         # Afterwards, so that a value which is refused gives only its error.
         if is_users:

@@ -7,9 +7,11 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from jaxorbit._core.backend.compile.executable import aligned, on_default_device
+from jaxorbit._core.backend.compile.executable import aligned
+from jaxorbit._core.backend.placement import on_default_device
 from jaxorbit._core.backend.tracing import has_tracer, transformed
 from jaxorbit._core.backend.xla.platform import on_cpu
+from jaxorbit._core.sharding import Members, is_on_mesh, on_shards
 
 T = TypeVar("T")
 PIECE = 8192  # members; the work of so many outweighs the cost of a call
@@ -31,25 +33,29 @@ def _rows(array: Any, rank: int, batch: tuple[int, ...]) -> Callable[[int], Any]
 
 
 def in_equal_pieces(
-    program: Callable[[Sequence[Any], tuple[int, ...]], T],
+    program: Callable[..., T],
     arrays: Sequence[Any],
     ranks: Sequence[int],
     batch: tuple[int, ...],
+    **static: Any,
 ) -> T:
-    """``program(arrays, batch)``, whose members are independent and lead each of its results.
+    """``program(arrays, **static)``, whose members are independent and lead each of its results.
 
     Args:
         arrays: each is None, or has ``rank`` axes after some that broadcast to ``batch``.
     """
+    if is_on_mesh(arrays):
+        own = [rank for array, rank in zip(arrays, ranks, strict=True) if array is not None]
+        return on_shards(program, Members((arrays,), own, batch), **static)
     count = math.prod(batch)
     if count <= PIECE or not is_plain_call(arrays):
-        return program(arrays, batch)
+        return program(arrays, **static)
     rows = [_rows(array, rank, batch) for array, rank in zip(arrays, ranks, strict=True)]
     # The last piece overlaps the one before it, which spares any padding.
     firsts = [*range(0, count - PIECE, PIECE), count - PIECE]
     results: list[np.ndarray] = []
     for first in firsts:
-        parts, tree = jax.tree.flatten(program([own(first) for own in rows], (PIECE,)))
+        parts, tree = jax.tree.flatten(program([own(first) for own in rows], **static))
         results = results or [aligned((count, *part.shape[1:]), part.dtype) for part in parts]
         for result, part in zip(results, parts, strict=True):
             result[first : first + PIECE] = part

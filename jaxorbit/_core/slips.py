@@ -4,9 +4,11 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxorbit import constants
+from jaxorbit._core.backend.placement import known_array
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.typing import Role
 from jaxorbit._core.validate import warn
@@ -49,6 +51,8 @@ def _reach(body: Body) -> float:
 
 
 def _sample(value: Any, components: bool = False) -> np.ndarray | None:
+    if (array := known_array(value)) is not None and not array.is_fully_replicated:
+        value = jax.device_get(array.addressable_data(0))
     known = concrete(value)
     if known is None or known.dtype.kind not in "fiu" or not known.size or known.ndim < components:
         return None

@@ -27,7 +27,8 @@ def real(value: Convertible, name: str = "value") -> Any:
         plain = value.dtype == np.float64 and not value.weak_type
         if is_tracer(value):
             return value if plain else jax.lax.convert_element_type(value, np.float64)
-        if plain and not traced():  # under jit, arithmetic on it would hide a known value
+        # Under jit, arithmetic on it would hide a known value. But a sharded one is not gathered.
+        if plain and not (traced() and value.is_fully_replicated):
             return value
     value = units.magnitude(value, name)
     try:

@@ -4,7 +4,6 @@ With β = 2μ/r₀ - v₀² and Uₙ = ψⁿ cₙ(βψ²), the time of flight is
 differ in how they evaluate U and iterate; all stay inside a bracket that holds for every conic.
 """
 
-import functools
 from collections.abc import Callable, Sequence
 
 import jax
@@ -152,9 +151,9 @@ def _stm(states: Array, dt: Array, mu: Array, method: str) -> Array:
     return jax.jacfwd(lambda offset: _propagate(states + offset, dt, mu, method))(jnp.zeros(6))
 
 
-@functools.cache
-def _compiled(function: Callable) -> Callable:
-    return jit(function, static=["method"], level="tuned")
+@jit(static=["formula", "method"], level="tuned")
+def _applied(arrays: Sequence[Array], formula: Callable, method: str) -> Array:
+    return formula(*arrays, method)
 
 
 def _call(function: Callable, states: Convertible, dt: Numeric, mu: Numeric, method: str) -> Array:
@@ -164,10 +163,8 @@ def _call(function: Callable, states: Convertible, dt: Numeric, mu: Numeric, met
     method = validate.choice(method, _METHODS, "method")
     batch = validate.common_shape({"states": states.shape[:-1], "dt": dt.shape, "mu": mu.shape})
 
-    def program(arrays: Sequence[Array], _: tuple[int, ...]) -> Array:
-        return _compiled(function)(*arrays, method=method)
-
-    return in_equal_pieces(program, [states, dt, mu], (1, 0, 0), batch)
+    arrays = [states, dt, mu]
+    return in_equal_pieces(_applied, arrays, (1, 0, 0), batch, formula=function, method=method)
 
 
 @public

@@ -113,8 +113,10 @@ def _solve_tile(
     return Solution(v1, v2, status[0, 0])
 
 
-@jit(static=["batch"], level="tuned")
-def _solve_batch(arrays: Sequence[Any], batch: tuple[int, ...]) -> Solution:
+@jit(level="tuned")
+def _solve_batch(arrays: Sequence[Any]) -> Solution:
+    given = ((x, rank) for x, rank in zip(arrays, _RANKS, strict=True) if x is not None)
+    batch = jnp.broadcast_shapes(*(x.shape[: x.ndim - rank] for x, rank in given))
     return tiled(_solve_tile, arrays, _RANKS, batch)
 
 

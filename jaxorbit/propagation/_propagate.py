@@ -9,11 +9,20 @@ from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
-from jaxorbit._core.ode.solve import DEFAULT_MAX_STEPS, DEFAULT_RTOL, integrate, time_axis
+from jaxorbit._core.ode.solve import (
+    DEFAULT_MAX_STEPS,
+    DEFAULT_RTOL,
+    checked_settings,
+    integrate,
+    members_of,
+    time_axis,
+)
+from jaxorbit._core.sharding import Members, is_on_mesh, on_shards
 from jaxorbit._core.typing import Instant, Kg, Km, Numeric, Seconds, StateVector
 from jaxorbit.elements import Classical, Equinoctial, to_state
 from jaxorbit.events import Event
 from jaxorbit.propagation._averaged.flight import averaged_flight
+from jaxorbit.propagation._averaged.notice import say_what_ran_out
 from jaxorbit.propagation._coast import METHODS, Coast, uses_multistep
 from jaxorbit.propagation._dynamics import Dynamics
 from jaxorbit.propagation._motion import Motion
@@ -69,7 +78,8 @@ def propagate(
         method: "collocation", which flies anything; or "multistep", which is several times as
             fast on a batch that coasts, and leaves to collocation each orbit that nears a surface
             or that it cannot hold to ``rtol``. "auto" chooses from the other arguments.
-        devices: JAX devices to share the batch among, such as ``jax.devices()``.
+        devices: JAX devices to share the batch among, such as ``jax.devices()``. Without it the
+            result is sharded as the states are, and each device flies its own.
         progress: whether to show a progress bar on stderr. There is none under ``jit``.
 
     Returns:
@@ -87,26 +97,77 @@ def propagate(
         The manual's page on the architecture describes them.
     """
     times = seconds_from(getattr(dynamics, "epoch", None), times, "times")
-    outputs = times if times.ndim else times[None]
     options: dict[str, Any] = {"mass": mass, "events": events, "min_altitude": min_altitude}
-    problem = _checked(dynamics, states, outputs, start, formulation, **options)
-    settings: dict[str, Any] = {"rtol": rtol, "step": step, "max_steps": max_steps}
-    settings |= {"start": problem.start, "devices": devices, "progress": progress}
-    call = {"times": outputs, "start": problem.start, "rtol": rtol, "step": step}
-    coasts = uses_multistep(method, problem.motion, problem.formulation, problem.states, **call)
-    if problem.formulation == "averaged":
-        path = averaged_flight(dynamics.epoch, problem.motion, problem.states, outputs, **settings)
+    options |= {"start": start, "rtol": rtol, "step": step, "max_steps": max_steps}
+    members, way = _planned(
+        dynamics, states, times, formulation=formulation, method=method, **options
+    )
+    if devices is None and is_on_mesh(members.args):
+        path = on_shards(_flown, members, way=way)
     else:
-        system, y = problem.initial_values()
-        if coasts:
-            settings |= {"coasting": Coast.of(system), "forced": method.lower() == "multistep"}
-        path = trajectory_of(
-            system, integrate(system, y, outputs, internal=True, **settings), outputs
-        )
-    if times.ndim:
-        return path
-    masses = None if path.mass is None else path.mass[..., 0]
-    return path._replace(states=path.states[..., 0, :], mass=masses, times=path.times[0])
+        path = _flown(*members.args, way=way, devices=devices, progress=progress)
+    if way.formulation == "averaged":
+        say_what_ran_out(dynamics.epoch, members.args[0], path.end_time)
+    return path._replace(times=times if isinstance(times, Array) else jax.device_put(times.copy()))
+
+
+class _Way(NamedTuple):
+    formulation: str
+    method: str
+    max_steps: int
+    is_single: bool  # whether the result has no axis of times
+
+
+def _planned(
+    dynamics: Dynamics,
+    states: StateVector | Classical | Equinoctial,
+    times: Array,
+    *,
+    mass: Kg | None = None,
+    start: Instant = 0.0,
+    rtol: Numeric = DEFAULT_RTOL,
+    step: Seconds | None = None,
+    max_steps: int = DEFAULT_MAX_STEPS,
+    formulation: str = "cartesian",
+    method: str = "auto",
+    **options: Any,
+) -> tuple[Members, _Way]:
+    """The arguments of ``_flown``. The method is chosen for the whole batch, not for a shard."""
+    outputs = times if times.ndim else times[None]
+    motion, states, start, formulation = _checked(
+        dynamics, states, outputs, start, formulation, mass=mass, **options
+    )
+    call: dict[str, Any] = {"times": outputs, "start": start, "rtol": rtol, "step": step}
+    coasts = uses_multistep(method, motion, formulation, states, **call)
+    rtol, step, max_steps = checked_settings(rtol, step, max_steps)
+    way = _Way(formulation, method.lower() if coasts else "collocation", max_steps, not times.ndim)
+    return members_of(motion, states, outputs, start, rtol, step), way
+
+
+def _flown(
+    motion: Motion,
+    states: Array,
+    times: Array,
+    start: Array,
+    rtol: Array,
+    step: Array | None,
+    *,
+    way: _Way,
+    **settings: Any,
+) -> Trajectory:
+    """Without its ``times``, so that the batch leads each field."""
+    settings |= {"start": start, "rtol": rtol, "step": step, "max_steps": way.max_steps}
+    if way.formulation == "averaged":
+        path = averaged_flight(motion, states, times, **settings)
+    else:
+        system, y = initial_values(motion, states, way.formulation == "equinoctial")
+        if way.method != "collocation":
+            settings |= {"coasting": Coast.of(system), "forced": way.method == "multistep"}
+        path = trajectory_of(system, integrate(system, y, times, internal=True, **settings), times)
+    if way.is_single:
+        masses = None if path.mass is None else path.mass[..., 0]
+        path = path._replace(states=path.states[..., 0, :], mass=masses)
+    return path._replace(times=None)
 
 
 def _cartesian(dynamics: Dynamics, states: StateVector | Classical | Equinoctial) -> Array:
@@ -202,7 +263,16 @@ def stm(
         states would be.
     """
     states = _cartesian(dynamics, states)
+    if options.get("devices") is None and is_on_mesh(dynamics, states, times, *options.values()):
+        times = seconds_from(dynamics.epoch, times, "times")
+        own = {name: x for name, x in options.items() if name not in ("devices", "progress")}
+        members, way = _planned(dynamics, states, times, **own)
+        return on_shards(_matrices, members, way=way)
     return jacobian(lambda x: propagate(dynamics, x, times, **options), states)[0]
+
+
+def _matrices(motion: Motion, states: Array, *others: Any, way: _Way) -> Array:
+    return jacobian(lambda x: _flown(motion, x, *others, way=way), states)[0]
 
 
 def jacobian(flight: Callable[[Array], Any], x: Array) -> tuple[Array, Any]:

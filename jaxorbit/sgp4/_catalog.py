@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxorbit._core import validate
+from jaxorbit._core.backend.placement import sharding_of
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.model import Model, static
 from jaxorbit._core.typing import Anomaly, Numeric, Radians, RadPerSecond
@@ -92,7 +93,12 @@ class Catalog(Model):
         shape = validate.common_shape({"": (1,)} | {name: x.shape for name, x in fields.items()})
         if len(shape) != 1:
             raise ValueError(f"A Catalog's elements must be numbers or of shape (N,); got {shape}.")
-        self._set(**jax.tree.map(lambda x: namespace(x).broadcast_to(x, shape), fields))
+
+        def for_each(x: Any) -> Any:
+            is_kept = x.shape == shape and sharding_of(x)
+            return x if is_kept else namespace(x).broadcast_to(x, shape)
+
+        self._set(**jax.tree.map(for_each, fields))
         names = [""] * shape[0] if names is None else names
         numbers = range(1, shape[0] + 1) if numbers is None else numbers
         if isinstance(names, str) or not len(names) == len(numbers) == shape[0]:

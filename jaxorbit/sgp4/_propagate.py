@@ -16,12 +16,14 @@ from jaxorbit._core.backend.autodiff.kernels import Mask, Shape, Signature, sele
 from jaxorbit._core.backend.batching import primitive
 from jaxorbit._core.backend.batching.tiles import in_pieces
 from jaxorbit._core.backend.compile.compiler import jit
+from jaxorbit._core.backend.placement import sharding_of
 from jaxorbit._core.backend.tracing import concrete, namespace
 from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math.elementary import sincos
 from jaxorbit._core.model import flatten_batch
 from jaxorbit._core.ode.solve import check_memory, time_axis
 from jaxorbit._core.results import Outcome
+from jaxorbit._core.sharding import Members, is_on_mesh, on_shards
 from jaxorbit._core.typing import Instant
 from jaxorbit.constants import YEAR
 from jaxorbit.sgp4 import _deep, _near, _resonance, _rows
@@ -191,7 +193,18 @@ def propagate_elements(
     batch = validate.common_shape(
         {"catalog": np.shape(lead), "times": times.shape[:-1], "elements": np.shape(elements[0])}
     )
-    check_memory(batch, times.shape[-1], 2)
+    static = {"earth": earth, "any_deep": any_deep, "at_once": at_once}
+    if is_on_mesh(elements, lead, times):
+        ranks = (0,) * len(elements) + (0, 1)
+        return on_shards(_flown, Members((elements, lead, times), ranks, batch), **static)
+    return _flown(elements, lead, times, earth, any_deep, at_once)
+
+
+def _flown(
+    elements: list[Any], lead: Any, times: Any, earth: Earth, any_deep: bool, at_once: int
+) -> Trajectory:
+    batch = np.broadcast_shapes(np.shape(lead), times.shape[:-1], np.shape(elements[0]))
+    check_memory(batch, times.shape[-1], 2, times)
     args, valid = _arguments(elements, lead, times, batch)
 
     def run(args: Sequence[Any]) -> list[Array]:
@@ -199,7 +212,7 @@ def propagate_elements(
         # A small job in a full block would be mostly padding.
         size = at_once if count * length > _SMALL_JOB else min(at_once, _SMALL_BLOCK)
         block = int(np.clip(2 ** round(math.log2(size / length)), 1, 4096))
-        return primitive.run(_Sgp4(earth, block, any_deep), args)
+        return primitive.runner(args)(_Sgp4(earth, block, any_deep), args)
 
     if _rows.suits(args):
         states, status = run(_rows.cut(args))
@@ -220,6 +233,12 @@ def epoch_date(epoch: Epoch) -> Any:
 
     It sets the Moon's phase, and a very eccentric orbit shows the rounding as millimetres.
     """
+    if any(map(sharding_of, parts := jax.tree.leaves(epoch))):
+        return on_shards(_date, Members((epoch,), (0,) * len(parts), epoch.shape))
+    return _date(epoch)
+
+
+def _date(epoch: Epoch) -> Any:
     return epoch.jd() - MJD_ZERO
 
 

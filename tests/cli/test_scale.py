@@ -111,8 +111,9 @@ def test_two_processes_on_loopback(start):
 
 
 @pytest.mark.skipif(not shutil.which("mpirun"), reason="there is no mpirun")
-def test_two_ranks_under_mpirun(start):
+def test_two_ranks_of_two_devices_under_mpirun(start):
     allowed = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    allowed |= {"JAX_NUM_CPU_DEVICES": "2"}
     launcher = ["mpirun", "-n", "2", "-host", "localhost:2"]
     process = start("-o", "mpi.npz", "--distributed", launcher=launcher, **allowed)
     process.communicate(timeout=300)
@@ -130,34 +131,3 @@ def test_two_tasks_with_the_variables_of_slurm(start):
 def test_the_command_on_three_devices(start):
     finish(start("-o", "devices.npz", JAX_NUM_CPU_DEVICES="3"))
     assert_whole(start, "devices.npz", atol=1e-7)
-
-
-def test_values_and_gradients_on_three_devices():
-    script = """
-import jax, numpy as np, jaxorbit as jo
-states = jo.elements.to_state(jo.elements.Classical(np.linspace(9000, 7000, 11), 0.01, 1.0))
-def loss(states, k, devices):
-    dynamics = jo.Dynamics(jo.forces.PointMass(), jo.forces.Custom(lambda t, x, m, k: k * x[3:], k))
-    path = jo.propagate(dynamics, states, [3000.0], devices=devices)
-    return path.states[:, 0, 0] @ np.arange(11)
-one, three = (jax.value_and_grad(loss, (0, 1))(states, 1e-9, d) for d in (None, jax.devices()))
-assert len(jax.devices()) == 3
-jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, rtol=1e-9), one, three)
-"""
-    subprocess.run(
-        [sys.executable, "-c", script], env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"}, check=True
-    )
-
-
-def test_the_multistep_method_on_three_devices():
-    script = """
-import jax, numpy as np, jaxorbit as jo
-e = np.where(np.arange(11) == 4, 0.95, 0.01)  # one is handed over
-states = jo.elements.to_state(jo.elements.Classical(np.linspace(9000, 7000, 11), e, 1.0))
-kepler = jo.Dynamics(jo.forces.PointMass())
-path = jo.propagate(kepler, states, 9000.0, devices=jax.devices(), method="multistep")
-np.testing.assert_allclose(path.states, jo.kepler.propagate(states, 9000.0), atol=1e-5)
-"""
-    subprocess.run(
-        [sys.executable, "-c", script], env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"}, check=True
-    )

@@ -32,12 +32,14 @@ def burn(x):
 LIBRARIES = ("__cublas", "cusolver_", "cu_lu_pivots", "cublas_", "xla.gpu.", "__cub$")
 
 
-def evaluated(expression):
+def evaluated(expression, **variables):
     """In a process of its own, with the compiler's usual settings."""
     paths = [str(ROOT / "benchmarks"), str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")]
     own = {"PYTHONPATH": os.pathsep.join(paths), "JAXORBIT_BRANCHES": "gpu", "XLA_FLAGS": ""}
     script = f"{PRELUDE}\nprint(json.dumps({expression}))"
-    output = subprocess.check_output([sys.executable, "-c", script], env=os.environ | own)
+    output = subprocess.check_output(
+        [sys.executable, "-c", script], env=os.environ | own | variables
+    )
     return json.loads(output.splitlines()[-1])
 
 
@@ -52,6 +54,23 @@ def evaluated(expression):
 )
 def test_a_million_orbits_fit_in_8_gb(function):
     assert evaluated(f"a100.gigabytes({function}, 1_000_000)") < 8
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        "fly(gravity(20), events=[events.Periapsis()])",
+        "fly(full_model())",
+        "jax.grad(lambda x: fly(J2)(x).states.sum())",
+    ],
+)
+def test_with_cuda_graphs_a_flight_never_waits_for_the_host(function):
+    expression = f"a100.outside_graphs({function}, low_orbits(512))"
+    assert {"While", "Conditional"}.isdisjoint(evaluated(expression, JAXORBIT_CUDA_GRAPHS="1"))
+
+
+def test_without_them_it_does():
+    assert "While" in evaluated("a100.outside_graphs(fly(J2), low_orbits(512))")
 
 
 @pytest.mark.parametrize("method", ["collocation", "multistep"])

@@ -41,13 +41,13 @@ def test_regrouping_loses_no_time_and_no_event(wrap, one_thread):
 @pytest.mark.usefixtures("compiled_only")
 def test_stragglers_share_one_block(one_thread, monkeypatch):
     rounds = []
-    plain = blocks._Batch._round
+    plain = blocks.Batch._round
 
     def noted(batch, rows, timeout):
         rounds.append(set(rows))
         return plain(batch, rows, timeout)
 
-    monkeypatch.setattr(blocks._Batch, "_round", noted)
+    monkeypatch.setattr(blocks.Batch, "_round", noted)
     path = jo.propagate(KEPLER, STATES, SPANS[:, None])
     assert rounds == [set(range(COUNT)), set(range(3, COUNT, 10))]
     undisturbed = jo.propagate(KEPLER, STATES, [SPANS.max()])
@@ -65,9 +65,14 @@ def test_a_small_gpu_takes_blocks_that_fit_and_narrows_them(wrap, memory, monkey
         sizes.extend(stage.size for stage in plain(*args))
         return plain(*args)
 
-    for name, value in {"_SURELY_FITS": 16, "_LAUNCH_BOUND": 16, "_stages": noted}.items():
+    for name, value in {
+        "_SURELY_FITS": 16,
+        "_LAUNCH_BOUND": 16,
+        "_HOST_CUTS": 16,
+        "_stages": noted,
+    }.items():
         monkeypatch.setattr(gpu, name, value)
-    monkeypatch.setattr(gpu, "device_memory", lambda: memory)
+    monkeypatch.setattr(gpu, "free_memory", lambda: memory)
     states, spans = np.tile(STATES, (3, 1)), np.tile(SPANS, 3)
     ours = wrap(lambda x: jo.propagate(KEPLER, x, spans[:, None]).states[:, 0])(states)
     assert len(states) > sizes[0] > sizes[1]

@@ -1,10 +1,12 @@
 """The processor, and the cores and the memory that this process may use."""
 
 import contextlib
+import ctypes
 import functools
 import math
 import os
 import platform
+import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,13 +17,22 @@ _threads: int | None = None
 
 @functools.cache
 def processor() -> str:
-    """Its model and its instruction sets; or, where those cannot be read, this very machine."""
+    """Its model, and on Linux its instruction sets."""
     try:
         with open("/proc/cpuinfo", encoding="ascii", errors="replace") as file:
             first = file.read(2**14).partition("\n\n")[0].splitlines()
         return str([x for x in first if x.startswith(("model", "flags", "Features", "CPU "))])
     except OSError:
-        return str(platform.uname())
+        return str([platform.system(), platform.machine(), _model_name()])
+
+
+def _model_name() -> str:
+    """On Windows ``platform`` gives the model, but on macOS only the architecture."""
+    if platform.system() == "Darwin":
+        with contextlib.suppress(OSError, subprocess.CalledProcessError):
+            command = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
+            return subprocess.check_output(command, text=True).strip()
+    return platform.processor()
 
 
 def _groups(controller: str) -> Iterator[Path]:
@@ -90,12 +101,21 @@ def _address_space() -> float:
     return math.inf if limit == resource.RLIM_INFINITY else limit
 
 
+def _physical_memory() -> float:
+    if platform.system() == "Windows":
+        kilobytes = ctypes.c_ulonglong()
+        system = ctypes.windll.kernel32  # type: ignore[attr-defined]
+        is_known = system.GetPhysicallyInstalledSystemMemory(ctypes.pointer(kilobytes))
+        return 1024 * kilobytes.value if is_known else math.inf
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return math.inf
+
+
 @functools.cache
 def host_memory() -> float:
     """Bytes: the least of the machine's, its container's and the process's, if any is known."""
-    physical = math.inf
-    with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
-        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     files = ("memory.max", "memory.limit_in_bytes")
     limits = [_limit(folder, name) for folder in _groups("memory") for name in files]
-    return min(physical, _address_space(), *limits)
+    return min(_physical_memory(), _address_space(), *limits)

@@ -34,6 +34,15 @@ def tracing_for(target: str | None) -> contextlib.AbstractContextManager[None]:
     return _target(target)
 
 
+@contextlib.contextmanager
+def _untraced() -> Iterator[None]:
+    with jax.core.eval_context():
+        yield
+
+
+outside_traces = _untraced()  # a decorator, for a function that runs on concrete arrays
+
+
 def is_tracer(value: object) -> bool:
     return isinstance(value, jax.core.Tracer)
 
@@ -42,13 +51,23 @@ def has_tracer(*trees: PyTree) -> bool:
     return any(is_tracer(leaf) for leaf in jax.tree.leaves(trees))
 
 
-def trace_names() -> Iterator[str]:
-    """The transformations that this call is inside, from the innermost."""
+def _traces() -> Iterator[Any]:
     with take_current_trace() as trace:
         pass
     while trace is not None:
-        yield type(trace).__name__
+        yield trace
         trace = getattr(trace, "parent_trace", None)
+
+
+def trace_names() -> Iterator[str]:
+    """The transformations that this call is inside, from the innermost."""
+    return (type(trace).__name__ for trace in _traces())
+
+
+def mapped_mesh_axes() -> set[str]:
+    """The explicit axes of a mesh that split the axis of some ``vmap`` around this call."""
+    maps = (getattr(trace, "axis_data", None) for trace in _traces())
+    return {name for own in maps for name in getattr(own, "explicit_mesh_axis", None) or ()}
 
 
 def staged() -> bool:
@@ -77,6 +96,8 @@ def concrete(value: object) -> np.ndarray | None:
         value = value.to_concrete_value()
         if value is None or is_tracer(value):
             return None
+    if isinstance(value, jax.Array) and not value.is_fully_replicated:
+        return jax.device_get(value) if value.is_fully_addressable else None
     return np.asarray(value)
 
 

@@ -1,9 +1,8 @@
 """Call a kernel for each window of each leg of a flight."""
 
-import functools
 import operator
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -54,15 +53,6 @@ class Lanes(NamedTuple):
     own: list[Array]
 
 
-_run_sharded = jax.jit(primitive.run_sharded, static_argnums=(0, 2))
-
-
-def _run_on(devices: tuple[Any, ...], kernel: Integration, args: list[Any]) -> list[Array]:
-    if len(devices) > 1:
-        return _run_sharded(kernel, args, devices)
-    return primitive.run(kernel, jax.device_put(args, devices[0]))
-
-
 class Flight:
     """By collocation. It hands on from each call to the next where the lanes have got to."""
 
@@ -70,11 +60,8 @@ class Flight:
     forced = False
     passes = 1  # calls of a kernel that each window is known to need
 
-    def __init__(
-        self, system: System, settings: Settings, length: int, devices: Sequence[Any] | None
-    ) -> None:
-        self.settings, self.devices = settings, devices
-        self.run = primitive.run if devices is None else functools.partial(_run_on, tuple(devices))
+    def __init__(self, system: System, settings: Settings, length: int) -> None:
+        self.settings = settings
         self.leaves, tree = jax.tree.flatten(system)
         self.kernel = self.method(
             tree=tree,
@@ -106,7 +93,8 @@ class Flight:
                 halt=np.zeros(2),
                 narrow=np.zeros(1),
             )
-            found.append(Outputs(*self.run(self.kernel, [*given, *leaves])))
+            args = [*given, *leaves]
+            found.append(Outputs(*primitive.runner(args)(self.kernel, args)))
             t, y, memory = found[-1].t, found[-1].y, found[-1].memory
         return memory, found
 

@@ -13,9 +13,8 @@ from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.backend.autodiff.kernels import Shape
-from jaxorbit._core.backend.batching.gpu import device_memory
 from jaxorbit._core.backend.compile.compiler import jit, part
-from jaxorbit._core.backend.machine import host_memory
+from jaxorbit._core.backend.placement import free_memory, on_default_device
 from jaxorbit._core.backend.tracing import concrete, staged
 from jaxorbit._core.model import batch_shapes, flatten_batch, in_lanes, ranks
 from jaxorbit._core.ode.flight import Flight, Problem
@@ -26,7 +25,8 @@ from jaxorbit._core.ode.multistep.system import Coasting
 from jaxorbit._core.ode.step import Settings
 from jaxorbit._core.ode.system import System
 from jaxorbit._core.progress import progress_bar
-from jaxorbit._core.typing import Arrays, Convertible, Numeric
+from jaxorbit._core.sharding import Members, is_on_mesh, on_devices, on_shards
+from jaxorbit._core.typing import Arrays, Convertible, Numeric, PyTree
 from jaxorbit.status import Status
 
 DEFAULT_RTOL = 1e-12
@@ -161,15 +161,15 @@ def _assemble(
     )
 
 
-def check_memory(batch: Shape, count: int, size: int) -> None:
-    """Refuse a result that cannot fit, before any work is done."""
+def check_memory(batch: Shape, count: int, size: int, beside: Arrays) -> None:
+    """Refuse a result that cannot fit on the device of ``beside``, before any work is done."""
     needed = 3 * 8 * math.prod(batch) * count * (size + 1)  # the result and its working copies
     validate.room_for(
         needed,
         f"{math.prod(batch):,} trajectories at {count:,} times",
         "Ask for fewer times, loop over slices of the batch, or use `jaxorbit propagate`, which "
         "streams to disk.",
-        device_memory(host_memory()),
+        free_memory(beside),
     )
 
 
@@ -184,6 +184,53 @@ def time_axis(given: Convertible) -> Arrays:
     if times.ndim == 1 and (known := concrete(times)) is not None and not np.isfinite(known).all():
         raise ValueError("times must be finite; remove the NaN or infinite entries.")
     return times
+
+
+def checked_settings(rtol: Numeric, step: Numeric | None, max_steps: int) -> tuple[Any, Any, int]:
+    rtol = validate.checked(
+        rtol, "rtol", lambda x: (x >= 1e-16) & (x <= 1e-3), "from 1e-16 to 1e-3"
+    )
+    step = None if step is None else validate.positive(step, "step")
+    if np.ndim(rtol) or (step is not None and np.ndim(step)):
+        raise ValueError("rtol and step apply to the whole batch; give each as one number.")
+    return rtol, step, validate.count(max_steps, "max_steps", 1)
+
+
+def members_of(system: System, y: Arrays, times: Arrays, start: Arrays, *others: PyTree) -> Members:
+    """The arguments of a flight in this order, and its batch. ``others`` add nothing to that."""
+    shapes = {"states": y.shape[:-1], "times": times.shape[:-1], "start": np.shape(start)}
+    batch = validate.common_shape(shapes | batch_shapes(system))
+    if 0 in batch:
+        raise ValueError(f"The batch is empty (shape {batch}); give at least one state.")
+    every_rank = (*ranks(system), 1, 1, 0, *ranks(others))
+    return Members((system, y, times, start, *others), every_rank, batch)
+
+
+def _checked_devices(devices: Sequence[Any]) -> list[Any]:
+    given = [devices] if isinstance(devices, jax.Device) else list(np.ravel(devices))
+    if (
+        not given
+        or len(set(given)) < len(given)
+        or not all(isinstance(x, jax.Device) for x in given)
+    ):
+        raise ValueError(
+            f"devices must be JAX's devices, each once, as from jax.devices(); got {devices!r}."
+        )
+    return given
+
+
+def _integrate_share(
+    system: System,
+    y: Array,
+    times: Array,
+    start: Array,
+    rtol: Array,
+    step: Array | None,
+    coasting: Coasting | None,
+    **static: Any,
+) -> Solution:
+    given: dict[str, Any] = {"start": start, "rtol": rtol, "step": step, "coasting": coasting}
+    return integrate(system, y, times, **given, **static)
 
 
 def integrate(
@@ -209,28 +256,29 @@ def integrate(
     """
     times = time_axis(times)
     start = validate.real(start, "start")
-    rtol = validate.checked(
-        rtol, "rtol", lambda x: (x >= 1e-16) & (x <= 1e-3), "from 1e-16 to 1e-3"
-    )
-    step = np.zeros(()) if step is None else validate.positive(step, "step")
-    if np.ndim(rtol) or np.ndim(step):
-        raise ValueError("rtol and step apply to the whole batch; give each as one number.")
-    shapes = {"states": y.shape[:-1], "times": times.shape[:-1], "start": np.shape(start)}
-    batch = validate.common_shape(shapes | batch_shapes(system))
-    if 0 in batch:
-        raise ValueError(f"The batch is empty (shape {batch}); give at least one state.")
-    check_memory(batch, times.shape[-1] + sum(root.capacity for root in system.roots), y.shape[-1])
+    system = jax.tree.map(validate.real, system)
+    rtol, step, max_steps = checked_settings(rtol, step, max_steps)
+    members = members_of(system, y, times, start, rtol, step, coasting)
+    static = {"max_steps": max_steps, "forced": forced}
+    if devices is None and is_on_mesh(members.args):
+        return on_shards(_integrate_share, members, **static)
+    if devices is not None:
+        devices = _checked_devices(devices)
+        if devices != jax.local_devices()[:1] or not on_default_device(
+            jax.tree.leaves(members.args)
+        ):
+            return on_devices(_integrate_share, members, devices, **static)
+    batch, capacity = members.batch, sum(root.capacity for root in system.roots)
+    check_memory(batch, times.shape[-1] + capacity, y.shape[-1], y)
 
     known, origin = concrete(times), concrete(start)
     in_order = known is not None and bool((np.diff(known, axis=-1) >= 0).all())
     one_way = known is not None and origin is not None and not (known.min(axis=-1) < origin).any()
-    system = jax.tree.map(validate.real, system)
     directions = (1,) if one_way else (1, -1)
     # A staged program has fixed shapes anyway, so it takes all the times at once.
-    whole = staged() or devices is not None
-    length = times.shape[-1] if whole else window_length(times.shape[-1])
-    settings = Settings(rtol, step, validate.count(max_steps, "max_steps", 1))  # type: ignore[arg-type]
-    flight = Flight(system, settings, length, devices)
+    length = times.shape[-1] if staged() else window_length(times.shape[-1])
+    settings = Settings(rtol, np.zeros(()) if step is None else step, max_steps)  # type: ignore[arg-type]
+    flight = Flight(system, settings, length)
     problem = _flatten(system, y, times, start, batch, in_order, directions, length)
     if coasting is not None:
         flight = faster_flight(flight, coasting, problem, batch, forced)

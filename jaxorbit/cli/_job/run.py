@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 import jaxorbit
+from jaxorbit._core.backend.placement import is_cpu
 from jaxorbit._core.backend.workers import in_job_of, watching
 from jaxorbit._core.validate import count
 from jaxorbit.cli import _orbits
@@ -144,9 +145,10 @@ def _run(options: Options, texts: list[bytes]) -> None:
     layout = Layout(*labels, epoch, times, model.frame, model.center, jumps, is_mean)
     total = len(layout.ids)
     most = int(np.clip(_CHUNK_STATES // len(times), 1, _CHUNK_ORBITS))
-    most *= 1 if jax.default_backend() == "cpu" else _GPU_CHUNKS
+    most *= 1 if is_cpu() else _GPU_CHUNKS * jax.local_device_count()
     chunks = -(-total // (most if options.chunk is None else count(options.chunk, "--chunk", 1)))
     size = -(-total // chunks)
+    size += -size % jax.local_device_count()  # equal shares
 
     clock = CompilerClock()
     with resumable(output, lambda: _fingerprint(options, (index, processes), texts)) as store:

@@ -18,12 +18,10 @@ from jaxorbit._core.typing import Arrays, Numbers
 from jaxorbit.elements import Regular, regular_state
 from jaxorbit.forces import Thrust
 from jaxorbit.propagation._averaged import setup
-from jaxorbit.propagation._averaged.notice import say_what_ran_out
 from jaxorbit.propagation._averaged.system import HANDED_OVER, TOO_ECCENTRIC, Averaged
 from jaxorbit.propagation._motion import Motion
 from jaxorbit.propagation._trajectory import Trajectory, initial_values, trajectory_of
 from jaxorbit.status import Status
-from jaxorbit.time import Epoch
 
 # The averaged equations are themselves far rougher than the full ones, so rtol is loosened.
 _LOOSER = 2e7
@@ -208,7 +206,6 @@ def _by_grades(
 
 
 def averaged_flight(
-    epoch: Epoch | None,
     motion: Motion,
     states: Array,
     times: Arrays,
@@ -232,5 +229,4 @@ def averaged_flight(
         system, y = initial_values(full._with(mass=handover.mass), handover.states, False)
         rest = integrate(system, y, handover.times, start=handover.start, **settings)
         path = _joined(path, trajectory_of(system, rest, handover.times), handover)
-    say_what_ran_out(epoch, motion, path.end_time)
     return path

@@ -8,7 +8,7 @@ import contextlib
 import functools
 import math
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -28,7 +28,7 @@ from jaxorbit._core.backend.autodiff.kernels import (
 from jaxorbit._core.backend.batching import rounds
 from jaxorbit._core.backend.compile.executable import Executable, Outline, aligned, executable
 from jaxorbit._core.backend.machine import threads
-from jaxorbit._core.backend.tracing import compiling_for_cpu
+from jaxorbit._core.backend.tracing import compiling_for_cpu, outside_traces
 from jaxorbit._core.backend.xla.platform import on_cpu
 from jaxorbit._core.backend.xla.tuning import SMALL
 
@@ -46,7 +46,11 @@ class _Block:
     level: str
     name = "block"
 
-    def call(self, args: Sequence[Array]) -> list[Array]:
+    @property
+    def call(self) -> Callable[[Sequence[Array]], list[Array]]:
+        return self.kernel.call if self.kernel.signature.tile is None else self._in_tiles
+
+    def _in_tiles(self, args: Sequence[Array]) -> list[Array]:
         lanes, tile = self.kernel.signature.lanes_in, self.kernel.signature.tile
         if tile is None or len(args[0]) <= tile or not (compiling_for_cpu() and on_cpu()):
             return self.kernel.call(args)
@@ -91,10 +95,10 @@ def block_program(
     own = [(size, *s[1:]) if lane else s for s, lane in zip(shapes, lanes, strict=True)]
     own = kernel.padded_shapes(own)
     block = _Block(kernel, "small" if size <= SMALL < kernel.block else "tuned")
-    return executable(block, [Outline(shape, _FLOAT) for shape in own]), own
+    return executable(block, [Outline(shape, _FLOAT) for shape in own], on_cpu()), own
 
 
-class _Batch:
+class Batch:
     """One call on the host: its blocks are cut from the sorted lanes, run, and put back."""
 
     def __init__(self, kernel: Kernel, args: Sequence[Any], size: int) -> None:
@@ -179,7 +183,9 @@ class _Batch:
         """The lanes that are still unfinished, and the results that are sums."""
         blocks = [rows[first : first + self.size] for first in range(0, len(rows), self.size)]
         # Regrouping gains nothing once every block has a core to itself.
-        patience = rounds.patience(self.kernel, self.size, len(blocks) > threads())
+        patience = rounds.patience(
+            self.kernel, self.size, len(blocks) > (threads() if on_cpu() else 1)
+        )
         self._set_patience(patience)
         outcomes = self._outcomes(blocks, timeout)
         done, left, totals = self.count - len(rows), [], None
@@ -194,8 +200,8 @@ class _Batch:
 
     def _set_patience(self, patience: float) -> None:
         self.halt[:] = patience
-        if self.signature.halt is not None:  # JAX shares this memory, so the loop sees it change
-            self.arrays[self.signature.halt] = self.halt
+        if self.signature.halt is not None:  # a CPU shares this memory, so its loop sees it change
+            self.arrays[self.signature.halt] = self.halt if on_cpu() else self.halt.copy()
 
     def run(self, timeout: float = math.inf) -> list[np.ndarray]:
         """Raises TimeoutError if a block takes longer than ``timeout`` seconds."""
@@ -244,19 +250,20 @@ def _stand_in(kernel: Kernel, shapes: Sequence[Shape], size: int) -> int | None:
     return next((k for k in others if program(k).is_ready or program(k).is_recorded), None)
 
 
+@outside_traces
 def run_now(kernel: Kernel, args: Sequence[Any]) -> list[np.ndarray]:
     """Run on concrete arrays. One block's program serves any batch, from one thread a core."""
     shapes = [arg.shape for arg in args]
     size = _block_size(kernel, shapes[0][0])
     if (other := _stand_in(kernel, shapes, size)) is None:
-        batch = _Batch(kernel, args, size)
+        batch = Batch(kernel, args, size)
         if not batch.may_interpret:
             batch.program.compile_soon()
         return batch.run()
     marked = list(args)
     if size <= SMALL and kernel.signature.narrow is not None:
         marked[kernel.signature.narrow] = np.ones(1)
-    batch = _Batch(kernel, marked, other)
+    batch = Batch(kernel, marked, other)
     if batch.program.is_ready:
         batch.program.compiled  # noqa: B018  (loaded now, so that the wait is not counted)
     began = time.monotonic()
@@ -267,7 +274,7 @@ def run_now(kernel: Kernel, args: Sequence[Any]) -> list[np.ndarray]:
         pass
     finally:
         _seconds_spent[kernel, size] += time.monotonic() - began
-    batch = _Batch(kernel, args, size)
+    batch = Batch(kernel, args, size)
     batch.program.compiled  # noqa: B018  (the interpreter would be slower than the stand-in was)
     return batch.run()
 

@@ -4,7 +4,7 @@
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import JaxprEqn, Primitive
 from jax.interpreters import ad, batching, mlir
-from jax.sharding import Mesh, PartitionSpec
+from jax.sharding import NamedSharding, PartitionSpec
 
 from jaxorbit._core.backend.autodiff.kernels import (
     Adjoint,
@@ -26,9 +26,15 @@ from jaxorbit._core.backend.autodiff.kernels import (
 )
 from jaxorbit._core.backend.batching import blocks, gpu
 from jaxorbit._core.backend.compile import recorder
-from jaxorbit._core.backend.compile.executable import is_debugging, on_default_device
 from jaxorbit._core.backend.compile.schedule import Cost
-from jaxorbit._core.backend.tracing import has_tracer, linearizing, staged, transformed
+from jaxorbit._core.backend.placement import is_debugging, on_default_device
+from jaxorbit._core.backend.tracing import (
+    has_tracer,
+    linearizing,
+    outside_traces,
+    staged,
+    transformed,
+)
 from jaxorbit._core.backend.xla import platform
 
 # What a kernel usually adds to a program that holds it. Its derivative adds twice as much.
@@ -43,48 +49,22 @@ def _bound(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
     return list(_run_p.bind(*args, kernel=kernel))
 
 
-def run(kernel: Kernel, args: Sequence[Any]) -> list[Any]:
-    """The results of a plain call on a CPU are NumPy's arrays."""
+_run_jitted = jax.jit(_bound, static_argnums=0)
+
+
+def runner(args: Sequence[Any]) -> Callable[[Kernel, Sequence[Any]], list[Any]]:
+    """What runs a kernel on these arguments. The results of a plain call may be NumPy's arrays."""
     if transformed() or has_tracer(args):
-        return _bound(kernel, args)
-    with jax.core.eval_context():
-        if not on_default_device(args):
-            return _run_elsewhere(kernel, list(args))
-        if platform.on_cpu():
-            return blocks.run_now(kernel, args)
-        return gpu.run_now(kernel, args)
-
-
-_run_jitted = jax.jit(run, static_argnums=0)
-
-
-def run_sharded(kernel: Kernel, args: Sequence[Any], devices: Sequence[Any]) -> list[Array]:
-    """Give each device its own loop over a share of the lanes. All results must have lanes."""
-    lanes = kernel.signature.lanes_in
-    count = args[0].shape[0]
-    parts = len(devices)
-    # Dealt in turn from the sorted batch, so that every device gets the same mix of work.
-    place = np.arange(-(-count // parts) * parts).reshape(-1, parts).T.ravel()
-    order = jnp.argsort(args[0])
-    rows = order[np.minimum(place, count - 1)]
-    back = np.argsort(place)[:count]
-    split = PartitionSpec("orbits")
-    whole = PartitionSpec()
-    sharded = jax.shard_map(
-        lambda *share: run(kernel, share),
-        mesh=Mesh(np.array(devices), ("orbits",)),
-        in_specs=tuple(split if lane else whole for lane in lanes),
-        out_specs=split,
-        check_vma=False,
-    )
-    results = sharded(*(a[rows] if lane else a for a, lane in zip(args, lanes, strict=True)))
-    return [result[jnp.asarray(back)[jnp.argsort(order)]] for result in results]
+        return _bound
+    if not on_default_device(args):
+        return _run_elsewhere
+    return blocks.run_now if platform.on_cpu() else gpu.run_now
 
 
 def _abstract(*avals: Any, kernel: Kernel) -> list[Any]:
     shapes = kernel.shapes([aval.shape for aval in avals])
     mesh = avals[0].sharding.mesh
-    sharding = jax.sharding.NamedSharding(mesh, PartitionSpec())
+    sharding = NamedSharding(mesh, PartitionSpec())
     return [
         jax.core.ShapedArray(shape, np.dtype(np.float64), sharding=sharding) for shape in shapes
     ]
@@ -160,22 +140,22 @@ def _batch(args: Sequence[Any], axes: Sequence[int | None], *, kernel: Kernel) -
     return results, [0] * len(results)
 
 
-def _run_elsewhere(kernel: Kernel, args: list[Any]) -> list[Array]:
+@outside_traces
+def _run_elsewhere(kernel: Kernel, args: Sequence[Any]) -> list[Array]:
     """On the device that holds the arguments, or under one of JAX's aids to debugging."""
     if is_debugging():
         return blocks.nested(kernel)(*args)
-    return _run_jitted(kernel, args)
+    return _run_jitted(kernel, list(args))
 
 
 def _evaluate(*args: Any, kernel: Kernel) -> list[Array]:
     with jax.core.eval_context():
-        results = run(kernel, args)
+        results = runner(args)(kernel, args)
         return jax.device_put(results) if isinstance(results[0], np.ndarray) else results
 
 
 def _on_host(kernel: Kernel, *args: np.ndarray) -> list[np.ndarray]:
-    with jax.core.eval_context():
-        results = (blocks if platform.on_cpu() else gpu).run_now(kernel, args)
+    results = (blocks if platform.on_cpu() else gpu).run_now(kernel, args)
     return list(map(np.asarray, results))
 
 

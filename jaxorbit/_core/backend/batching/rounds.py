@@ -9,14 +9,13 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxorbit._core.backend import workers
 from jaxorbit._core.backend.autodiff.kernels import PATIENCE, Kernel, Resumable, Shape, carried
-from jaxorbit._core.backend.compile.compiler import repeat
+from jaxorbit._core.backend.compile.compiler import KERNEL, jit, repeat
 from jaxorbit._core.backend.tracing import traced
 from jaxorbit._core.typing import Arrays
 
@@ -34,6 +33,7 @@ class Stage(NamedTuple):
 class _Progress(NamedTuple):
     results: list[Array]
     pending: Array
+    left: Array  # how many are pending
 
 
 def zero_padding(xp: Any, block: Arrays, real: Arrays, linear: bool) -> Any:
@@ -48,15 +48,16 @@ def adds_up(kernel: Kernel, result: int) -> bool:
     return bool(carried(kernel)) and result not in carried(kernel)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@jit(static=["kernel"], level=KERNEL)
 def _begun(kernel: Kernel, args: list[Array]) -> tuple[Array, _Progress]:
     results = [jnp.zeros(shape) for shape in kernel.shapes([arg.shape for arg in args])]
     for result, argument in carried(kernel).items():
         results[result] = jnp.copy(args[argument])  # since results are donated
-    return jnp.argsort(args[0]), _Progress(results, jnp.ones(len(args[0]), bool))
+    pending = jnp.ones(len(args[0]), bool)
+    return jnp.argsort(args[0]), _Progress(results, pending, pending.sum())
 
 
-@jax.jit
+@jit(level=KERNEL)
 def _queue(order: Array, pending: Array) -> Array:
     """The unfinished lanes first, still in order."""
     wanted = pending[order]
@@ -64,7 +65,7 @@ def _queue(order: Array, pending: Array) -> Array:
     return jnp.zeros_like(order).at[place].set(order, mode="drop")
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+@jit(static=["kernel", "size", "shapes"], level=KERNEL)
 def _cut(
     kernel: Kernel,
     size: int,
@@ -96,7 +97,7 @@ def _cut(
     return block, jnp.where(real, rows, len(queue))
 
 
-@functools.partial(jax.jit, static_argnums=0, donate_argnums=1)
+@jit(static=["kernel"], level=KERNEL, donate="progress")
 def _stored(kernel: Kernel, progress: _Progress, parts: list[Array], rows: Array) -> _Progress:
     results = []
     for k, (result, lane) in enumerate(
@@ -111,7 +112,8 @@ def _stored(kernel: Kernel, progress: _Progress, parts: list[Array], rows: Array
         else:
             results.append(result.at[rows].set(part, mode="drop"))
     unfinished = kernel.unfinished(parts) if isinstance(kernel, Resumable) else False
-    return _Progress(results, progress.pending.at[rows].set(unfinished, mode="drop"))
+    pending = progress.pending.at[rows].set(unfinished, mode="drop")
+    return _Progress(results, pending, pending.sum())
 
 
 def patience(kernel: Kernel, size: int, would_gain: Array | bool) -> Any:
@@ -121,8 +123,7 @@ def patience(kernel: Kernel, size: int, would_gain: Array | bool) -> Any:
 
 def _unfinished(progress: _Progress) -> Any:
     """Outside ``jit`` a plain number, so that the loops' arithmetic launches nothing."""
-    count = progress.pending.sum()
-    return count if traced(count) else int(count)
+    return progress.left if traced(progress.left) else int(progress.left)
 
 
 def run(kernel: Kernel, args: Sequence[Array], stages: Sequence[Stage]) -> list[Array]:

@@ -16,6 +16,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import JaxprEqn, Primitive
 from jax.interpreters import ad, batching, mlir
+from jax.sharding import NamedSharding, PartitionSpec
 
 from jaxorbit._core.backend.autodiff.kernels import Mask, select, substitute
 from jaxorbit._core.backend.compile import parts, recorder
@@ -24,10 +25,10 @@ from jaxorbit._core.backend.compile.executable import (
     Outline,
     Program,
     executable,
-    on_default_device,
     outline,
     tracing,
 )
+from jaxorbit._core.backend.placement import is_debugging, local_mesh, on_default_device, onto
 from jaxorbit._core.backend.tracing import has_tracer, interpreting, staged, traced, transformed
 from jaxorbit._core.backend.xla import tuning
 
@@ -46,6 +47,7 @@ class _Call:
     static: tuple[tuple[str, Any], ...]
     tree: Any
     level: str
+    donated: tuple[int, ...] = ()  # the leaves whose memory the results may take
 
     @property
     def name(self) -> str:
@@ -183,7 +185,9 @@ def _outputs(program: Program, inputs: tuple[Outline, ...]) -> Sequence[Outline]
 
 def _abstract(*avals: Any, program: Program) -> list[Any]:
     outputs = _outputs(program, tuple(map(outline, avals)))
-    return [jax.core.ShapedArray(own.shape, own.dtype) for own in outputs]
+    mesh = next((x.sharding.mesh for x in avals if not x.sharding.mesh.empty), None)
+    whole = mesh and NamedSharding(mesh, PartitionSpec())
+    return [jax.core.ShapedArray(own.shape, own.dtype, sharding=whole) for own in outputs]
 
 
 def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, program: Program) -> tuple[Any, Any]:
@@ -212,9 +216,26 @@ def _transpose(seeds: Sequence[Any], *arrays: Any, program: Program) -> list[Any
     )
 
 
+def _batch_by_shards(
+    arrays: Sequence[Any], mask: Mask, program: Program, mesh: Any, split: PartitionSpec
+) -> list[Any]:
+    """Where a mesh splits the mapped axis, each device maps the program over its own members."""
+    member = functools.partial(_program_p.bind, program=program)
+    share = jax.vmap(member, tuple(0 if mapped else None for mapped in mask))
+    specs = tuple(split if mapped else PartitionSpec() for mapped in mask)
+    arrays = jax.reshard(list(arrays), [NamedSharding(mesh, spec) for spec in specs])
+    return jax.shard_map(share, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)(
+        *arrays
+    )
+
+
 def _batch(arrays: Sequence[Any], axes: Sequence[Any], *, program: Program) -> tuple[Any, Any]:
     mask = tuple(axis is not None for axis in axes)
     front = [jnp.moveaxis(x, a, 0) if a else x for x, a in zip(arrays, axes, strict=True)]
+    shardings = (jax.typeof(x).sharding for x in select(front, mask))
+    if split := next((sharding for sharding in shardings if sharding.spec[0]), None):
+        results = _batch_by_shards(front, mask, program, split.mesh, PartitionSpec(split.spec[0]))
+        return results, [0] * len(results)
     whole = map(outline, front)
     inputs = tuple(x._replace(shape=x.shape[k:]) for x, k in zip(whole, mask, strict=True))
     varying = _analysed(_varying, program, inputs, mask)
@@ -245,12 +266,25 @@ def _is_array(leaf: object) -> bool:
 
 
 def _call_of(
-    function: Callable[..., Any], bound: inspect.BoundArguments, static: Sequence[str], level: str
+    function: Callable[..., Any],
+    bound: inspect.BoundArguments,
+    static: Sequence[str],
+    level: str,
+    donate: str | None = None,
 ) -> tuple[_Call, list[Any]]:
     given = dict(bound.arguments)
     fixed = tuple((name, given.pop(name)) for name in static if name in given)
     arrays, tree = jax.tree.flatten(given)
-    return _Call(function, fixed, tree, level), arrays
+    owners = jax.tree.leaves_with_path(given) if donate else ()
+    donated = tuple(k for k, (path, _) in enumerate(owners) if path[0].key == donate)
+    return _Call(function, fixed, tree, level, donated), arrays
+
+
+def _on_mesh(program: Program, arrays: Sequence[jax.Array]) -> Any:
+    with jax.core.eval_context():
+        inputs = [outline(x)._replace(sharding=cast(Any, x.sharding)) for x in arrays]
+        own = executable(program, inputs, interpret=False)
+        return jax.tree.unflatten(own.plan.tree, own.compiled(*arrays))
 
 
 def jit(
@@ -259,13 +293,16 @@ def jit(
     static: Sequence[str] = (),
     level: str = "plain",
     internal: bool = False,
+    donate: str | None = None,
 ) -> Any:
     """Like ``jax.jit``. ``static`` names arguments, and ``level`` is one of ``tuning.options``.
 
     ``internal`` results go only to other programs. They may be NumPy's arrays, which spares a copy.
+    ``donate`` names an argument that a plain call may overwrite. At the level ``KERNEL`` it is
+    never interpreted.
     """
     if function is None:
-        return functools.partial(jit, static=static, level=level, internal=internal)
+        return functools.partial(jit, static=static, level=level, internal=internal, donate=donate)
     signature = inspect.signature(function)
     nested = jax.jit(function, static_argnames=tuple(static))
     local = "<" in function.__qualname__  # it may close over traced values
@@ -279,17 +316,38 @@ def jit(
     def call(*args: Any, **kwargs: Any) -> Any:
         if staged() or (local and transformed()):
             return nested(*args, **kwargs)
-        program, arrays = _call_of(function, signature.bind(*args, **kwargs), static, level)
-        if not (all(map(_is_array, arrays)) and on_default_device(arrays)):
-            return (nested if transformed() else elsewhere())(*args, **kwargs)
+        program, arrays = _call_of(function, signature.bind(*args, **kwargs), static, level, donate)
+        are_arrays = all(map(_is_array, arrays))
+        if not (are_arrays and on_default_device(arrays)):
+            if transformed():
+                return nested(*args, **kwargs)
+            if are_arrays and not is_debugging() and (mesh := local_mesh(arrays)):
+                return _on_mesh(program, onto(mesh, arrays))
+            return elsewhere()(*args, **kwargs)
         with jax.core.eval_context():
-            own = executable(program, tuple(map(outline, arrays)))
+            own = _executable(program, tuple(map(outline, arrays)))
             results_tree = own.plan.tree
             if not has_tracer(arrays):
                 return jax.tree.unflatten(results_tree, own(arrays, internal))
         return jax.tree.unflatten(results_tree, _program_p.bind(*arrays, program=program))
 
     return cast(F, call)
+
+
+def _bound(program: Program, arrays: Sequence[Any]) -> Any:
+    with jax.core.eval_context():
+        results_tree = _executable(program, tuple(map(outline, arrays))).plan.tree
+    return jax.tree.unflatten(results_tree, _program_p.bind(*arrays, program=program))
+
+
+def _applied(function: Callable[..., Any], args: Any, static: Any) -> Any:
+    return function(*args, **dict(static))
+
+
+def as_one_operation(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    """A call that a ``vmap`` around it does not look into. ``kwargs`` are static."""
+    bound = inspect.signature(_applied).bind(function, args, tuple(kwargs.items()))
+    return _bound(*_call_of(_applied, bound, ("function", "static"), KERNEL))
 
 
 def part(function: F | None = None, *, static: Sequence[str] = (), level: str = "small") -> Any:
@@ -306,10 +364,7 @@ def part(function: F | None = None, *, static: Sequence[str] = (), level: str = 
     def call(*args: Any, **kwargs: Any) -> Any:
         if not interpreting():
             return function(*args, **kwargs)
-        program, arrays = _call_of(function, signature.bind(*args, **kwargs), static, level)
-        with jax.core.eval_context():
-            results_tree = _executable(program, tuple(map(outline, arrays))).plan.tree
-        return jax.tree.unflatten(results_tree, _program_p.bind(*arrays, program=program))
+        return _bound(*_call_of(function, signature.bind(*args, **kwargs), static, level))
 
     return cast(F, call)
 

@@ -13,12 +13,14 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import numpy as np
 from jax.extend.core import Jaxpr
+from jax.sharding import Mesh, NamedSharding
 
 from jaxorbit._core.backend import notice, workers
 from jaxorbit._core.backend.compile import cache, interpreter, recorder, rent
 from jaxorbit._core.backend.compile.footprint import footprint
 from jaxorbit._core.backend.compile.identity import Description, Foreign, key_for
 from jaxorbit._core.backend.compile.interpreter import Tape, TooLong
+from jaxorbit._core.backend.placement import only_in
 from jaxorbit._core.backend.tracing import tracing_for
 from jaxorbit._core.backend.xla import tuning
 
@@ -26,15 +28,18 @@ _ALIGNMENT = 64  # bytes; JAX adopts such an array without a copy
 
 
 class Outline(NamedTuple):
-    """An array's shape and type."""
+    """An array's shape and type; and its sharding, in a program for a mesh."""
 
     shape: tuple[int, ...]
     dtype: np.dtype
     weak: bool = False
+    sharding: NamedSharding | None = None
 
     @property
     def example(self) -> Any:
-        return jax.ShapeDtypeStruct(self.shape, self.dtype, weak_type=self.weak)
+        return jax.ShapeDtypeStruct(
+            self.shape, self.dtype, weak_type=self.weak, sharding=self.sharding
+        )
 
 
 def outline(value: object) -> Outline:
@@ -85,15 +90,25 @@ def _passed_on(jaxpr: Jaxpr) -> tuple[int | None, ...]:
     return tuple(places.get(id(variable)) for variable in jaxpr.outvars)
 
 
+def _devices(mesh: Mesh | None) -> list[Any]:
+    return jax.local_devices()[:1] if mesh is None else list(mesh.devices.flat)
+
+
 @contextlib.contextmanager
-def tracing(for_interpreter: bool) -> Iterator[None]:
-    """Tracing makes millions of objects and little garbage, so the collector is paused."""
+def tracing(for_interpreter: bool, mesh: Mesh | None = None) -> Iterator[None]:
+    """A program is for its own mesh or for none, whatever mesh its first caller is in."""
     workers.time_to_compile()
-    target = "interpreter" if for_interpreter else jax.default_backend()
+    target = "interpreter" if for_interpreter else _devices(mesh)[0].platform
+    # Tracing makes millions of objects and little garbage, so the collector is paused.
     was_on = gc.isenabled()
     gc.disable()
     try:
-        with interpreter.unmetered(), tracing_for(target):
+        with (
+            jax.core.eval_context(),
+            only_in(mesh),
+            interpreter.unmetered(),
+            tracing_for(target),
+        ):
             yield
     finally:
         if was_on:
@@ -121,6 +136,7 @@ class Executable:
         self._program = program
         self._inputs = inputs
         self._examples = [outline.example for outline in inputs]
+        self._mesh: Any = next((x.sharding.mesh for x in inputs if x.sharding), None)
         self._tree: Any = None  # of the results, once it has been traced
         self.interprets = interpret
         self._compiled: Any = None
@@ -161,11 +177,11 @@ class Executable:
             return leaves
 
         flat.__name__ = getattr(self._program, "name", "program")
-        return jax.jit(flat)
+        return jax.jit(flat, donate_argnums=getattr(self._program, "donated", ()))
 
     def _make_plan(self) -> Plan:
         tape = None
-        with tracing(self.interprets):
+        with tracing(self.interprets, self._mesh):
             closed = self.jitted.trace(*self._examples).jaxpr
             with contextlib.suppress(recorder.Unsupported):
                 tape = recorder.record(closed) if self.interprets else None
@@ -191,18 +207,17 @@ class Executable:
 
         if (stored := cache.load(key, {})) is not None:
             with contextlib.suppress(Exception):  # then it is compiled again
-                device = jax.local_devices()[:1]
                 code, inputs, outputs = stored
                 if b"lapack_" in code:
                     _load_lapack()
                 load = serialize_executable.deserialize_and_load
-                return load(code, inputs, outputs, execution_devices=device)
+                return load(code, inputs, outputs, execution_devices=_devices(self._mesh))
         return None
 
     def _build(self, lowered: jax.stages.Lowered, key: str) -> Any:
         from jax.experimental import serialize_executable
 
-        compiled = lowered.compile(tuning.options(self._program.level))
+        compiled = lowered.compile(tuning.options(self._program.level, _devices(self._mesh)[0]))
         if cache.folder():
             with contextlib.suppress(Exception):  # one with a host callback cannot be stored
                 cache.store(key, serialize_executable.serialize(compiled), {})
@@ -264,7 +279,7 @@ class Executable:
             if self._building is None:
                 self._compiled = self._compiled or self._stored()
             if self._compiled is None and self._building is None:
-                with workers.compiling(notice.on_terminal()), tracing(for_interpreter=False):
+                with workers.compiling(notice.on_terminal()), tracing(False, self._mesh):
                     lowered = self.jitted.lower(*self._examples)
                 self._submit(lowered)
 
@@ -332,26 +347,9 @@ def _executable(program: Program, inputs: tuple[Outline, ...], interpret: bool, 
 
 
 def may_interpret() -> bool:
-    is_on = tuning.ENABLED and not tuning.switched_off("JAXORBIT_INTERPRETER")
-    return is_on and jax.default_backend() == "cpu"
+    return tuning.ENABLED and not tuning.switched_off("JAXORBIT_INTERPRETER")
 
 
 def executable(program: Program, inputs: Sequence[Outline], interpret: bool = True) -> Executable:
     interpret = interpret and may_interpret()
     return _executable(program, tuple(inputs), interpret, jax.config.read("jax_enable_x64"))
-
-
-def is_debugging() -> bool:
-    config: Any = jax.config
-    return config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs
-
-
-def on_default_device(arrays: Sequence[Any]) -> bool:
-    """Whether ``Executable`` may stand in for ``jax.jit``: no other device, and no debugging."""
-    config: Any = jax.config
-    if is_debugging() or config.jax_default_device is not None:
-        return False
-    if len(devices := jax.local_devices()) == 1 and devices[0].platform == "cpu":
-        return True
-    placed = (x for x in arrays if isinstance(x, jax.Array) and not isinstance(x, jax.core.Tracer))
-    return all(x.devices() == {devices[0]} for x in placed)

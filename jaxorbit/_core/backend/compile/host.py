@@ -15,8 +15,9 @@ from jax.extend import core
 from jax.extend.core import Primitive
 
 from jaxorbit._core.backend.compile import interpreter, recorder, rent, rules
-from jaxorbit._core.backend.compile.executable import adopted, may_interpret, on_default_device
+from jaxorbit._core.backend.compile.executable import adopted, may_interpret
 from jaxorbit._core.backend.compile.interpreter import Tape, TooLong
+from jaxorbit._core.backend.placement import on_default_device
 from jaxorbit._core.backend.tracing import trace_names
 
 _LARGEST = 100_000  # elements of an operand

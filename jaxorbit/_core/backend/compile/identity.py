@@ -14,12 +14,19 @@ from typing import Any
 import jax
 import jaxlib
 import numpy as np
+from jax.sharding import Mesh, NamedSharding
 
 from jaxorbit._core import edits
 from jaxorbit._core.backend.machine import processor
 
 _OURS = ("jaxorbit", "builtins", "jax", "numpy")
-_VARIABLES = ("XLA_FLAGS", "JAXORBIT_TUNING", "JAXORBIT_BRANCHES", "JAXORBIT_LEAP_SECONDS")
+_VARIABLES = (
+    "XLA_FLAGS",
+    "JAXORBIT_TUNING",
+    "JAXORBIT_BRANCHES",
+    "JAXORBIT_CUDA_GRAPHS",
+    "JAXORBIT_LEAP_SECONDS",
+)
 _SETTINGS = (
     "jax_enable_x64",
     "jax_default_matmul_precision",
@@ -96,6 +103,10 @@ class Description:
             return f"{thing.dtype}{thing.shape}{hashlib.sha256(thing.tobytes()).hexdigest()}"
         if isinstance(thing, jax.tree_util.PyTreeDef):
             return self.of((thing.node_data(), thing.children()))
+        if isinstance(thing, Mesh):
+            return f"{thing.abstract_mesh}{[(x.platform, x.id) for x in thing.devices.flat]}"
+        if isinstance(thing, NamedSharding):
+            return f"{self.of(thing.mesh)}{thing.spec}{thing.memory_kind}"
         if dataclasses.is_dataclass(thing):
             values = [getattr(thing, field.name) for field in dataclasses.fields(thing)]
             text = _named(type(thing)) + hashlib.sha256(self.of(values).encode()).hexdigest()

@@ -65,15 +65,15 @@ def fold(
     return materialize(values)
 
 
-def one_kernel(function: Callable[..., T]) -> Callable[..., T]:
+def one_kernel(function: Callable[..., T], reads_all: bool = True) -> Callable[..., T]:
     """Compile a function's loops into one kernel, sparing the dispatch of each small step.
 
     This is for a CPU only. The function may hold no matrix product, scatter or sort, and must not
-    be differentiated.
+    be differentiated. Say so unless it surely ``reads_all`` of its arguments.
     """
     if interpreting() or not hints_work():
         return function
-    return functools.partial(_reading_call, function)
+    return functools.partial(_small_call if reads_all else _reading_call, function)
 
 
 def _marked(value: object, **attributes: str) -> Any:

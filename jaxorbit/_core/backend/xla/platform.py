@@ -28,17 +28,17 @@ def _asked_for_gpu() -> bool:
 AS_GPU = _asked_for_gpu()
 
 
-def on_cpu() -> bool:
-    """Whether a plain call takes the CPU's branches."""
-    return jax.default_backend() == "cpu" and not AS_GPU
+def on_cpu(device: Any = None) -> bool:
+    """Whether a plain call takes the CPU's branches, on this device or the default one."""
+    return (jax.default_backend() if device is None else device.platform) == "cpu" and not AS_GPU
 
 
 def by_platform(*, cpu: Callable[..., Any], default: Callable[..., Any]) -> Callable[..., Any]:
     """One of two functions, picked as the program is lowered unless the platform is known."""
+    if interpreting() or (compiling_for_cpu() and not AS_GPU):
+        return cpu
     if AS_GPU:
         return default
-    if interpreting() or compiling_for_cpu():
-        return cpu
     return functools.partial(lax.platform_dependent, cpu=cpu, default=default)
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxorbit._core.backend import workers
+from jaxorbit._core.backend import graphs, workers
+from jaxorbit._core.backend.xla import platform
 
 _OPTIONS: dict[str, Any] = {
     # XLA otherwise leaves half of an AVX-512 register idle. Other processors ignore this.
@@ -47,10 +48,10 @@ def _accepted(name: str, value: object) -> bool:
     return works(lambda: jax.jit(abs).lower(np.zeros(())).compile({name: value}))
 
 
-def options(level: str) -> dict[str, Any]:
+def options(level: str, device: Any = None) -> dict[str, Any]:
     """For a "plain", a "tuned" or a small program. Those in the user's XLA_FLAGS stay theirs."""
-    if jax.default_backend() != "cpu":
-        return {}
+    if not platform.on_cpu(device):
+        return graphs.options()
     wanted = {"plain": {}, "tuned": _OPTIONS}.get(level, _SMALL_OPTIONS)
     flags = os.environ.get("XLA_FLAGS", "")
     return {name: x for name, x in wanted.items() if name not in flags and _accepted(name, x)}

@@ -78,7 +78,7 @@ class MultistepFlight(Flight):
     def __init__(
         self, collocation: Flight, system: Coasting, length: int, steps: Array, forced: bool
     ) -> None:
-        super().__init__(system, collocation.settings, length, collocation.devices)
+        super().__init__(system, collocation.settings, length)
         self._collocation = collocation
         self._steps = steps
         self._memory: Any = np.zeros((len(steps), memory_rows(system.has_harmonics)))

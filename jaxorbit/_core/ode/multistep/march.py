@@ -194,7 +194,7 @@ def _on_cpu(
     if probe is not None:
         count = jnp.where(probe.is_on, len(probe.times), count)
     # A user's force may hold an operation that cannot be part of one kernel.
-    steps = one_kernel(_steps) if system.is_own_code else _steps
+    steps = one_kernel(_steps, reads_all=False) if system.is_own_code else _steps
     return steps(system, run, probe, nodes, count)
 
 

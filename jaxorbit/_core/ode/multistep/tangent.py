@@ -129,7 +129,7 @@ def _backward(gains: _Gains, given: _Linear) -> _Linear:
 
 
 def _in_one_kernel(loop: Callable[[_Gains, _Linear], _Linear]) -> Callable[..., _Linear]:
-    return by_platform(cpu=one_kernel(loop), default=loop)
+    return by_platform(cpu=one_kernel(loop, reads_all=False), default=loop)
 
 
 def _solved(gains: _Gains, given: _Linear) -> _Linear:
