@@ -1,7 +1,10 @@
 """The work of ``jaxorbit doctor``."""
 
+import json
+import os
 import platform
-import shutil
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from importlib.metadata import version
@@ -12,14 +15,18 @@ import numpy as np
 
 import jaxorbit as jo
 from jaxorbit import atmosphere, forces
+from jaxorbit._core.backend import graphs
 from jaxorbit._core.backend.compile import cache
+from jaxorbit._core.backend.placement import take_memory_as_needed
 from jaxorbit._core.validate import count as checked_count, warn
+from jaxorbit.cli import _nvidia
 from jaxorbit.cli._waiting import device_summary
 from jaxorbit.constants import DAY
 
 _PACKAGES = ("jaxorbit", "jax", "numpy", "optax", "astropy-iers-data")
 _CPU_BATCH, _GPU_BATCH = 1024, 16384
 _BYTES_AN_ORBIT = 2000
+_WORTHWHILE_GAIN = 1.1  # in speed, from CUDA graphs; less is within the noise of one run
 _SPREAD = 0.02  # relative, of the speeds in a batch
 
 
@@ -51,8 +58,11 @@ _ALLOWED_GRADIENT = 1e-6  # relative
 
 def installation() -> dict[str, Any]:
     """Versions, devices and the cache."""
-    if jax.default_backend() == "cpu" and shutil.which("nvidia-smi"):
-        warn("This machine has NVIDIA's driver, but JAX uses the CPU; install jaxorbit[cuda13].")
+    if jax.default_backend() == "cpu" and (cards := _nvidia.cards()) is not None:
+        cure = _nvidia.advice(platform.system(), cards)
+        if (chosen := os.environ.get("JAX_PLATFORMS")) == "cpu":
+            cure = f"JAX_PLATFORMS={chosen} asks for that."
+        warn(f"This machine has NVIDIA's driver, but JAX uses the CPU. {cure}")
     return {
         "system": f"{platform.system()} {platform.machine()}, Python {platform.python_version()}",
         "versions": ", ".join(f"{name} {version(name)}" for name in _PACKAGES),
@@ -131,3 +141,40 @@ def checks(count: int | None, derivatives: bool) -> list[dict[str, Any]]:
     if derivatives:
         rows.append(_check("Gradient (relative)", gradient, gradient_error, _ALLOWED_GRADIENT))
     return rows
+
+
+def are_right(rows: list[dict[str, Any]]) -> bool:
+    return bool(rows) and all(row["verdict"] == "pass" for row in rows)
+
+
+def _checks_with_graphs(wanted: bool, count: int | None, derivatives: bool) -> list[dict[str, Any]]:
+    """In another process, since a crash there is one of the possible findings. It gives no rows."""
+    command = [sys.executable, "-m", "jaxorbit", "doctor", "--json", "--no-graphs"]
+    command += ["--derivatives"] * derivatives + [f"--orbits={count}"] * (count is not None)
+    environment = graphs.environment(wanted)
+    take_memory_as_needed(environment)
+    output = subprocess.run(command, env=environment, capture_output=True, text=True).stdout
+    try:
+        return json.loads(output)["checks"]
+    except (ValueError, KeyError):
+        return []
+
+
+def graphs_advice(without: list[dict[str, Any]], graphed: list[dict[str, Any]]) -> str:
+    unset = f"Leave {graphs.VARIABLE} unset"
+    if not are_right(graphed):
+        return f"{unset}: with CUDA graphs the checks {'are wrong' if graphed else 'do not run'}."
+    if not without:
+        return f"The checks did not run without CUDA graphs, so keep {graphs.VARIABLE}=1."
+    speeds = [[row["orbit_days_a_second"] for row in rows] for rows in (graphed, without)]
+    gain = np.exp(np.mean(np.log(np.divide(*np.maximum(speeds, 1)))))
+    choice = f"Set {graphs.VARIABLE}=1" if gain >= _WORTHWHILE_GAIN else unset
+    return f"{choice}: with CUDA graphs the results are right, at {gain:.2f} times the speed."
+
+
+def graphs_trial(own: list[dict[str, Any]], count: int | None, derivatives: bool) -> dict[str, Any]:
+    """The checks with the setting that this process does not have, and which one to use."""
+    has_them = graphs.are_wanted()
+    other = _checks_with_graphs(not has_them, count, derivatives)
+    advice = graphs_advice(other, own) if has_them else graphs_advice(own, other)
+    return {f"checks_{'without' if has_them else 'with'}_cuda_graphs": other, "cuda_graphs": advice}
