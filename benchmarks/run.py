@@ -47,6 +47,7 @@ BENCHMARKS = {
     "beside_casadi": ("transfers", False),
     "long_gradient": ("optimizers", True),
 }
+COLD = ("waits", "scale", "constellations", "transfers")
 
 
 def main(names):
@@ -54,6 +55,8 @@ def main(names):
         module, one_core = BENCHMARKS[names[1]]
         if module == "a100":
             os.environ["JAXORBIT_BRANCHES"] = "gpu"
+        if module not in COLD:  # a warm time is that of the compiled programs
+            os.environ["JAXORBIT_INTERPRETER"] = "0"
         if one_core and hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
         return getattr(importlib.import_module(module), names[1])()
