@@ -31,6 +31,7 @@ class Status(IntEnum):
     TIME_LIMIT = 15
     CANNOT_AVERAGE = 16
     POOR_FIT = 17
+    NO_EVENT = 18
 
     @property
     def message(self) -> str:
@@ -71,5 +72,9 @@ _MESSAGES = {
     Status.POOR_FIT: (
         "The best orbit that was found is far from the observations; start from a nearer guess, "
         "and check that they are of one object, with the right dates, frames and units."
+    ),
+    Status.NO_EVENT: (
+        "The event that a step waits for did not come; check that the orbit reaches it, or give "
+        "the step a duration or the mission an end."
     ),
 }

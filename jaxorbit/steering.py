@@ -116,6 +116,10 @@ class LinearPitch(Steering):
     def __post_init__(self) -> None:
         self._set(**{name: validate.real(value, name) for name, value in vars(self).items()})
 
+    @property
+    def _follows_progress(self) -> bool:
+        return True
+
     def _direction(self, point: BurnPoint) -> Array:
         pitch = self.initial + (self.final - self.initial) * point.progress
         return _from_angles(point, pitch, self.yaw)
@@ -146,6 +150,10 @@ class Nodes(Steering):
             raise ValueError(
                 f"pitch, yaw and throttle need the same number of nodes; got {counts}."
             )
+
+    @property
+    def _follows_progress(self) -> bool:
+        return any(np.shape(table)[-1] > 1 for table in jax.tree.leaves(self))
 
     @property
     def _knots(self) -> Arrays:
@@ -201,6 +209,10 @@ class Vectors(Steering):
         validate.require(~wrong, "at must rise from 0 to 1")
         frame = validate.choice(frame, ("RTN", "VNB", "inertial"), "frame")
         self._set(direction=direction, throttle=throttle, at=at, frame=frame)
+
+    @property
+    def _follows_progress(self) -> bool:
+        return max(self.direction.shape[-2], self.throttle.shape[-1]) > 1
 
     @property
     def _knots(self) -> Arrays:
@@ -309,6 +321,10 @@ class Fourier(Steering):
                 "coefficients must have shape (..., nodes, 1 + 2 * harmonics, 3); "
                 f"got {self.coefficients.shape}."
             )
+
+    @property
+    def _follows_progress(self) -> bool:
+        return self.coefficients.shape[-3] > 1
 
     @property
     def _knots(self) -> Arrays:

@@ -1,5 +1,6 @@
 """Positions of the Sun, the Moon and the planets, and tabulated trajectories."""
 
+from jaxorbit.ephemeris._bodies import any_body as any_body
 from jaxorbit.ephemeris._objects import (
     LARGEST_JUMP as LARGEST_JUMP,
     by_object as by_object,
@@ -13,6 +14,11 @@ from jaxorbit.ephemeris._sources import (
     Source as Source,
     source_of as source_of,
 )
-from jaxorbit.ephemeris._state import FINE as FINE, body_table as body_table, state
+from jaxorbit.ephemeris._state import (
+    FINE as FINE,
+    body_table as body_table,
+    state,
+    state_table as state_table,
+)
 
 __all__ = ["JPL", "Analytic", "Samples", "interpolate", "state"]

@@ -11,13 +11,10 @@ from typing import Any, TypeAlias
 import erfa
 import numpy as np
 
-from jaxorbit.constants import AU, DAY
+from jaxorbit.constants import AU, BODIES, DAY
 from jaxorbit.ephemeris import _spk
+from jaxorbit.ephemeris._bodies import naif_number
 from jaxorbit.time import MJD_ZERO, Epoch, date_text
-
-_PLANETS = ("mercury", "venus", "earth", "mars", "jupiter", "saturn", "uranus", "neptune", "pluto")
-# Planets other than the Earth are their systems' barycentres.
-_NAIF = {name: k for k, name in enumerate(_PLANETS, 1)} | {"sun": 10, "earth": 399, "moon": 301}
 
 
 @functools.cache
@@ -52,7 +49,7 @@ class JPL:
     def _chain(self, body: str) -> list[int]:
         """NAIF numbers from the body up to the solar system's barycentre."""
         centers = {segment.target: segment.center for segment in self._segments()}
-        chain = [_NAIF[body]]
+        chain = [naif_number(body)]
         while chain[-1] in centers:
             chain.append(centers.pop(chain[-1]))
         return chain
@@ -63,7 +60,10 @@ class JPL:
     def _links(self, body: str, center: str) -> list[tuple[int, list[Any]]]:
         """The sign and the segments of each link between the two bodies."""
         if not self._relates(body, center):
-            raise ValueError(f"{self.path} does not relate {body} to {center}; use a DE file.")
+            raise ValueError(
+                f"{self.path or 'DE421'} does not relate {body} to {center}; "
+                "pass an SPK file that holds both as ephemeris=."
+            )
         up, down = (set(itertools.pairwise(self._chain(name))) for name in (body, center))
         signs = dict.fromkeys(sorted(up - down), 1) | dict.fromkeys(sorted(down - up), -1)
         return [
@@ -105,11 +105,11 @@ class Analytic:
         return -313698.0, 416787.0
 
     def _relates(self, body: str, center: str) -> bool:
-        return "pluto" not in (body, center)
+        return {body, center} <= BODIES.keys() - {"pluto"}
 
     def _heliocentric(self, body: str, day: np.ndarray, fraction: np.ndarray) -> np.ndarray:
-        if body == "pluto":
-            raise ValueError("The analytic ephemeris has no Pluto; use ephemeris.JPL().")
+        if not self._relates(body, "sun"):
+            raise ValueError(f"The analytic ephemeris has no {body.title()}; use ephemeris.JPL().")
         if body == "sun":
             return np.zeros((*np.shape(day), 6))
         with warnings.catch_warnings(action="ignore", category=erfa.ErfaWarning):
@@ -117,7 +117,7 @@ class Analytic:
                 parts = [erfa.epv00(day, fraction)[0]]
                 parts += [erfa.moon98(day, fraction)] if body == "moon" else []
             else:
-                parts = [erfa.plan94(day, fraction, _NAIF[body])]
+                parts = [erfa.plan94(day, fraction, naif_number(body))]
         return AU * np.sum([np.concatenate([x["p"], x["v"] / DAY], -1) for x in parts], axis=0)
 
     def _states(self, body: str, center: str, epoch: Epoch) -> np.ndarray:

@@ -15,6 +15,20 @@ from jaxorbit.events._kinds import (
     Node,
     Periapsis,
 )
+from jaxorbit.events._orbital import Anomaly, Distance, Element, SphereOfInfluence
 from jaxorbit.events._record import Record
 
-__all__ = ["Altitude", "Apoapsis", "Custom", "Eclipse", "Elevation", "Node", "Periapsis", "Record"]
+__all__ = [
+    "Altitude",
+    "Anomaly",
+    "Apoapsis",
+    "Custom",
+    "Distance",
+    "Eclipse",
+    "Element",
+    "Elevation",
+    "Node",
+    "Periapsis",
+    "Record",
+    "SphereOfInfluence",
+]

@@ -11,9 +11,10 @@ from jaxorbit._core.backend.compile.closure import Closure, capture
 from jaxorbit._core.math.vectors import dot, norm
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit._core.ode.system import Root
-from jaxorbit._core.typing import Km, Radians
+from jaxorbit._core.typing import Km, Numbers, Radians
 from jaxorbit.accelerations import shadow_edge
-from jaxorbit.forces import NEEDS_SUN, Needs, Surroundings
+from jaxorbit.ephemeris import any_body
+from jaxorbit.forces import NEEDS_SUN, Needs, Surroundings, body_name, needs_of
 from jaxorbit.frames import Station
 from jaxorbit.status import Status
 
@@ -46,12 +47,40 @@ class Event(Model):
         raise NotImplementedError
 
 
-class Altitude(Event):
+class Centered(Event):
+    """An event that may be taken about another body than the central one."""
+
+    center: str | None = static()
+
+    _reads_velocity = False
+
+    def __init__(self, center: str | int | None, *options: Any) -> None:
+        direction, terminal, max_count = options
+        super().__init__(direction=direction, terminal=terminal, max_count=max_count)
+        self._set(center=body_name(center))
+
+    @property
+    def _needs(self) -> Needs:
+        return Needs(velocity=self._reads_velocity, bodies=needs_of(self.center))
+
+    def _position(self, state: Array, around: Surroundings) -> Array:
+        return state[:3] if self.center is None else state[:3] - around.position(self.center)
+
+    def _radius(self, around: Surroundings) -> Numbers:
+        if self.center is None or self.center == around.center:
+            return around.radius
+        if not (radius := any_body(self.center).radius):
+            raise ValueError(f"The radius of {self.center} is not known; use events.Distance.")
+        return radius
+
+
+class Altitude(Centered):
     """Passing an altitude.
 
     Args:
         altitude: above the central body's ellipsoid, km.
         radius: of a sphere to count from instead, km.
+        center: another body, over whose equatorial radius it then is.
         direction: 1 for rising crossings, -1 for falling ones, and 0 for both.
         terminal: whether it stops the orbit, with ``Status.EVENT``.
         max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
@@ -65,80 +94,94 @@ class Altitude(Event):
         altitude: Km,
         *,
         radius: Km | None = None,
+        center: str | int | None = None,
         direction: int = 0,
         terminal: bool = False,
         max_count: int = 64,
     ) -> None:
-        super().__init__(direction=direction, terminal=terminal, max_count=max_count)
+        super().__init__(center, direction, terminal, max_count)
         self._set(altitude=validate.real(altitude, "altitude"))
         self._set(radius=None if radius is None else validate.non_negative(radius, "radius"))
 
     @property
     def _needs(self) -> Needs:
-        return Needs(surface=self.radius is None)
+        return super()._needs._replace(surface=self.radius is None)
 
     def _value(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
-        height = around.altitude if self.radius is None else norm(state[:3])[0] - self.radius
-        return height - self.altitude
+        if self.radius is None and (self.center is None or self.center == around.center):
+            return around.altitude - self.altitude
+        radius = self._radius(around) if self.radius is None else self.radius
+        return norm(self._position(state, around))[0] - radius - self.altitude
 
 
-class _Apsis(Event):
-    def __init__(self, direction: int, terminal: bool, max_count: int) -> None:
-        super().__init__(direction=direction, terminal=terminal, max_count=max_count)
-
-    @property
-    def _needs(self) -> Needs:
-        return Needs(velocity=True)
+class _Apsis(Centered):
+    _reads_velocity = True
 
     def _value(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
-        return dot(state[:3], state[3:])[0]
+        own = around.relative(state, self.center)
+        return dot(own[:3], own[3:])[0]
 
 
 class Periapsis(_Apsis):
-    """A least distance from the central body.
+    """A least distance from a body.
 
     Args:
+        center: the body; the central one by default.
         terminal: whether it stops the orbit, with ``Status.EVENT``.
         max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
     """
 
-    def __init__(self, *, terminal: bool = False, max_count: int = 64) -> None:
-        super().__init__(1, terminal, max_count)
+    def __init__(
+        self, *, center: str | int | None = None, terminal: bool = False, max_count: int = 64
+    ) -> None:
+        super().__init__(center, 1, terminal, max_count)
 
 
 class Apoapsis(_Apsis):
-    """A greatest distance from the central body.
+    """A greatest distance from a body.
 
     Args:
+        center: the body; the central one by default.
         terminal: whether it stops the orbit, with ``Status.EVENT``.
         max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
     """
 
-    def __init__(self, *, terminal: bool = False, max_count: int = 64) -> None:
-        super().__init__(-1, terminal, max_count)
+    def __init__(
+        self, *, center: str | int | None = None, terminal: bool = False, max_count: int = 64
+    ) -> None:
+        super().__init__(center, -1, terminal, max_count)
 
 
-class Node(Event):
+class Node(Centered):
     """Crossing the frame's xy plane.
 
     Args:
+        center: the body through which the plane is laid; the central one by default.
         direction: 1 for the ascending node, -1 for the descending one, and 0 for both.
         terminal: whether it stops the orbit, with ``Status.EVENT``.
         max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
     """
 
-    def __init__(self, *, direction: int = 0, terminal: bool = False, max_count: int = 64) -> None:
-        super().__init__(direction=direction, terminal=terminal, max_count=max_count)
+    def __init__(
+        self,
+        *,
+        center: str | int | None = None,
+        direction: int = 0,
+        terminal: bool = False,
+        max_count: int = 64,
+    ) -> None:
+        super().__init__(center, direction, terminal, max_count)
 
     def _value(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
-        return state[2]
+        return self._position(state, around)[2]
 
 
-class Eclipse(Event):
-    """Entering or leaving the central body's shadow.
+class Eclipse(Centered):
+    """Entering or leaving a body's shadow.
 
     Args:
         edge: "umbra", "penumbra" or "cylindrical".
+        center: the body; the central one by default.
         direction: -1 for entering, 1 for leaving, and 0 for both.
         terminal: whether it stops the orbit, with ``Status.EVENT``.
         max_count: the most crossings that are recorded; one more is ``Status.EVENT_LIMIT``.
@@ -150,21 +193,25 @@ class Eclipse(Event):
         self,
         edge: str = "umbra",
         *,
+        center: str | int | None = None,
         direction: int = 0,
         terminal: bool = False,
         max_count: int = 64,
     ) -> None:
-        super().__init__(direction=direction, terminal=terminal, max_count=max_count)
+        super().__init__(center, direction, terminal, max_count)
         self._set(edge=validate.choice(edge, ("umbra", "penumbra", "cylindrical"), "shadow edge"))
 
     @property
     def _needs(self) -> Needs:
-        return Needs(bodies=NEEDS_SUN)
+        return Needs(bodies=NEEDS_SUN + needs_of(self.center))
 
     def _value(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
-        if around.center == "sun":
-            raise ValueError("An orbit about the Sun has no central shadow; leave Eclipse out.")
-        return shadow_edge(state[:3], around.sun, around.radius, self.edge)
+        if (self.center or around.center) == "sun":
+            raise ValueError(
+                "An orbit about the Sun has no central shadow; give Eclipse another center."
+            )
+        r, sun = (self._position(point, around) for point in (state, around.sun))
+        return shadow_edge(r, sun, self._radius(around), self.edge)
 
 
 class Elevation(Event):

@@ -1,6 +1,13 @@
 """Forces, to be combined in a ``jo.Dynamics``. Every number may be an array over the batch."""
 
-from jaxorbit.forces._base import NEEDS_SUN as NEEDS_SUN, Custom, Force, Needs
+from jaxorbit.forces._base import (
+    NEEDS_SUN as NEEDS_SUN,
+    Custom,
+    Force,
+    Needs,
+    body_name as body_name,
+    needs_of as needs_of,
+)
 from jaxorbit.forces._bodies import Relativity, ThirdBody
 from jaxorbit.forces._central import Central as Central, Gravity, PointMass, Zonal
 from jaxorbit.forces._drag import Drag
@@ -15,7 +22,12 @@ from jaxorbit.forces._steering import (
     two_rows as two_rows,
 )
 from jaxorbit.forces._surroundings import UNKNOWN as UNKNOWN, Surroundings
-from jaxorbit.forces._thrust import Impulse, Thrust
+from jaxorbit.forces._thrust import (
+    BURN_AXES as BURN_AXES,
+    Impulse,
+    Thrust,
+    from_burn_axes as from_burn_axes,
+)
 from jaxorbit.forces._tides import EarthTides, OceanTides, SolidTides
 
 __all__ = [

@@ -8,11 +8,20 @@ from jax import Array
 from jaxorbit._core.backend.compile.closure import Closure, capture
 from jaxorbit._core.model import Model, shared
 from jaxorbit._core.typing import Numbers
-from jaxorbit.ephemeris import Source
+from jaxorbit.ephemeris import Source, any_body
 from jaxorbit.forces._surroundings import UNKNOWN, Surroundings
 from jaxorbit.status import Status
 
 NEEDS_SUN = (("sun", None),)
+
+
+def body_name(center: str | int | None) -> str | None:
+    return None if center is None else any_body(center).name
+
+
+def needs_of(center: str | None) -> tuple[tuple[str, None], ...]:
+    """For ``Needs.bodies``: the body that something is taken about, unless it is the centre."""
+    return () if center is None else ((center, None),)
 
 
 class Needs(NamedTuple):

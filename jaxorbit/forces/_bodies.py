@@ -10,7 +10,7 @@ from jaxorbit._core import validate
 from jaxorbit._core.math import vectors
 from jaxorbit._core.model import shared, static
 from jaxorbit._core.typing import Mu, Numeric
-from jaxorbit.ephemeris import Source, source_of
+from jaxorbit.ephemeris import Source, any_body, source_of
 from jaxorbit.forces._base import Force, Needs
 from jaxorbit.forces._surroundings import UNKNOWN, Surroundings
 from jaxorbit.status import Status
@@ -20,8 +20,9 @@ class ThirdBody(Force):
     """The gravity of another body, less its gravity at the central one.
 
     Args:
-        body: "sun", "moon", a planet or "pluto".
-        mu: km³/s²; the body's own by default.
+        body: "sun", "moon", a planet or "pluto"; or any body of an SPK file, by NAIF's name or
+            number. Such a one has no surface.
+        mu: km³/s²; the body's own by default, if ``constants.BODIES`` has it.
         ephemeris: ``ephemeris.JPL()`` (DE421) by default, ``ephemeris.Analytic()``, or the path of
             an SPK file.
         impact: whether an orbit stops at the body's radius, with ``Status.IMPACT``. A search that
@@ -38,13 +39,15 @@ class ThirdBody(Force):
 
     def __init__(
         self,
-        body: str,
+        body: str | int,
         mu: Mu | None = None,
         ephemeris: Source | str | PathLike[str] | None = None,
         *,
         impact: bool = True,
     ) -> None:
-        known = constants.body(body)
+        known = any_body(body)
+        if mu is None and known.name not in constants.BODIES:
+            raise ValueError(f"An SPK file gives no masses; pass the mu of {known.name}.")
         mu = validate.non_negative(known.mu if mu is None else mu, "mu")
         self._set(
             body=known.name,
@@ -66,9 +69,7 @@ class ThirdBody(Force):
     ) -> dict[Status, Array]:
         distance = vectors.norm(state[:3] - around.position(self.body))[0]
         is_solid = (self.mu > 0) & (self.impact != 0)  # a body of no mass is switched off
-        return {
-            Status.IMPACT: distance - jnp.where(is_solid, constants.body(self.body).radius, 0.0)
-        }
+        return {Status.IMPACT: distance - jnp.where(is_solid, any_body(self.body).radius, 0.0)}
 
 
 class Relativity(Force):

@@ -50,6 +50,11 @@ class Steering(Model):
     """Base of the steering laws. Their methods are for one point of one orbit."""
 
     @property
+    def _follows_progress(self) -> bool:
+        """Whether it changes with the share of the burn that has passed."""
+        return False
+
+    @property
     def _knots(self) -> Arrays:
         """The shares of the burn, inside it, at which the law has kinks."""
         return np.zeros(0)

@@ -1,12 +1,15 @@
 """What a force may know about a point, beyond its time, state and mass."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
+import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit import constants
+from jaxorbit._core.typing import Numbers
 from jaxorbit.atmosphere import Place
+from jaxorbit.ephemeris import any_body
 
 
 class Surroundings:
@@ -33,13 +36,45 @@ class Surroundings:
         """The central body's equatorial radius, km."""
         return self._look_up("radius")
 
-    def position(self, body: str) -> Array:
+    def position(self, body: str | int) -> Array:
         """Where a body is: ``(3,)`` from the centre, km.
 
         Args:
-            body: "sun", "moon" or a planet.
+            body: "sun", "moon" or a planet; or another body of an SPK file, if the force's
+                ``declared_needs`` names it.
         """
-        return self._look_up(constants.body(body).name)
+        return self._look_up(any_body(body).name)
+
+    def velocity(self, body: str | int) -> Array:
+        """How a body moves: ``(3,)`` against the centre, km/s.
+
+        Args:
+            body: as for ``position``.
+        """
+        return self._look_up(f"{any_body(body).name}.velocity")
+
+    def relative(self, state: Array, body: str | int | None) -> Array:
+        """A state ``(6,)`` as it is seen from another body.
+
+        Args:
+            state: ``(6,)`` from the centre, km and km/s.
+            body: as for ``position``, or None for the centre.
+        """
+        if body is None:
+            return state
+        return state - jnp.concatenate([self.position(body), self.velocity(body)])
+
+    def mu_of(self, body: str | int | None) -> Numbers:
+        """A body's gravitational parameter in km³/s²: the model's own, if it is the centre.
+
+        Args:
+            body: as for ``position``, or None for the centre.
+        """
+        if body is None or (known := any_body(body)).name == self.center:
+            return self.mu
+        if math.isnan(known.mu):
+            raise ValueError(f"The mu of {known.name} is not known; pass mu=.")
+        return known.mu
 
     @property
     def sun(self) -> Array:

@@ -11,16 +11,25 @@ from jaxorbit._core.math.vectors import combine, dot, norm, rtn_axes, vnb_axes
 from jaxorbit._core.model import per_orbit, static
 from jaxorbit._core.typing import Instant, Kg, KmPerSecond, Listed, Newtons, Numeric, Seconds
 from jaxorbit.accelerations import shadow_model
-from jaxorbit.constants import G0
-from jaxorbit.forces._base import NEEDS_SUN, Force, Needs
+from jaxorbit.constants import BODIES, G0
+from jaxorbit.forces._base import NEEDS_SUN, Force, Needs, body_name, needs_of
 from jaxorbit.forces._radiation import shadow_edges
 from jaxorbit.forces._steering import AlongVelocity, BurnPoint, Steering
 from jaxorbit.forces._surroundings import UNKNOWN, Surroundings
 from jaxorbit.status import Status
 from jaxorbit.time import instant
 
+BURN_AXES = ("inertial", "RTN", "VNB")
 _M_PER_KM = 1e3
 _ROUNDING = 1e-9  # relative, of a state that has been integrated
+
+
+def from_burn_axes(components: Array, state: Array, frame: str) -> Array:
+    """A vector on the axes of the state, from its components on one of ``BURN_AXES``."""
+    if frame == "inertial":
+        return components
+    axes = rtn_axes if frame == "RTN" else vnb_axes
+    return combine(components, axes(state[..., :3], state[..., 3:]))
 
 
 def _warn_of_unused_dry_mass(isp: Seconds | None, dry_mass: Kg) -> None:
@@ -40,6 +49,7 @@ class Thrust(Force):
         throttle: share of ``force`` that is used.
         dry_mass: kg. An orbit that burns down to it stops, OUT_OF_PROPELLANT.
         shadow: "conical" or "cylindrical" turns the engine off in any part of that shadow.
+        center: the body about which the steering takes its axes; the central one by default.
     """
 
     force: Array
@@ -50,6 +60,7 @@ class Thrust(Force):
     throttle: Array
     dry_mass: Array
     shadow: str = static()
+    center: str | None = static()
 
     def __init__(
         self,
@@ -62,6 +73,7 @@ class Thrust(Force):
         throttle: Numeric = 1.0,
         dry_mass: Kg = 0.0,
         shadow: str | None = None,
+        center: str | int | None = None,
     ) -> None:
         if not isinstance(steering, Steering | None):
             raise TypeError(
@@ -77,11 +89,12 @@ class Thrust(Force):
             throttle=validate.non_negative(throttle, "throttle"),
             dry_mass=validate.non_negative(dry_mass, "dry_mass"),
             shadow=shadow_model(shadow),
+            center=body_name(center),
         )
         _warn_of_unused_dry_mass(isp, self.dry_mass)
 
     def declared_needs(self) -> Needs:
-        bodies = () if self.shadow == "none" else NEEDS_SUN
+        bodies = needs_of(self.center) + (() if self.shadow == "none" else NEEDS_SUN)
         return Needs(velocity=True, mass=True, spends_mass=self.isp is not None, bodies=bodies)
 
     def switch_times(self) -> list[Array]:
@@ -99,7 +112,9 @@ class Thrust(Force):
 
     def _point(self, t: Array, state: Array, mass: Array, around: Surroundings) -> BurnPoint:
         shares = (safe.divide(time - self.start, self.duration) for time in (t, around.step_time))
-        return BurnPoint(t, state, mass, around.mu, *shares)
+        is_known = self.center in (None, *BODIES) or self.center == around.center
+        mu = around.mu_of(self.center) if is_known else jnp.nan  # few laws read it
+        return BurnPoint(t, around.relative(state, self.center), mass, jnp.asarray(mu), *shares)
 
     def _newtons(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
         is_on = around.passed(0) & ~around.passed(1)
@@ -138,6 +153,7 @@ class Impulse(Force):
             SINGULAR, since two states lead to the same one.
         isp: specific impulse, s. With None the mass stays constant.
         dry_mass: kg. An orbit that falls under it stops, OUT_OF_PROPELLANT.
+        center: the body about which the axes are taken; the central one by default.
     """
 
     dv: Array = per_orbit(1)
@@ -145,6 +161,7 @@ class Impulse(Force):
     frame: str = static()
     isp: Array | None
     dry_mass: Array
+    center: str | None = static()
 
     def __init__(
         self,
@@ -154,18 +171,21 @@ class Impulse(Force):
         frame: str = "inertial",
         isp: Seconds | None = None,
         dry_mass: Kg = 0.0,
+        center: str | int | None = None,
     ) -> None:
         self._set(
+            center=body_name(center),
             dv=validate.vectors(dv, 3, "dv"),
             time=instant(time, "time"),
-            frame=validate.choice(frame, ("inertial", "RTN", "VNB"), "frame"),
+            frame=validate.choice(frame, BURN_AXES, "frame"),
             isp=None if isp is None else validate.positive(isp, "isp"),
             dry_mass=validate.non_negative(dry_mass, "dry_mass"),
         )
         _warn_of_unused_dry_mass(isp, self.dry_mass)
 
     def declared_needs(self) -> Needs:
-        return Needs(mass=self.isp is not None, spends_mass=self.isp is not None)
+        spends = self.isp is not None
+        return Needs(mass=spends, spends_mass=spends, bodies=needs_of(self.center))
 
     def switch_times(self) -> list[Array]:
         return [self.time]
@@ -179,17 +199,15 @@ class Impulse(Force):
     def jump_forward(
         self, switch: int, state: Array, mass: Array, around: Surroundings = UNKNOWN
     ) -> tuple[Array, Array]:
-        r, v, dv = state[:3], state[3:], self.dv
-        if self.frame != "inertial":
-            dv = combine(dv, (rtn_axes if self.frame == "RTN" else vnb_axes)(r, v))
-        return v + dv, self._mass_after(mass, 1)
+        dv = from_burn_axes(self.dv, around.relative(state, self.center), self.frame)
+        return state[3:] + dv, self._mass_after(mass, 1)
 
     def jump_back(
         self, switch: int, state: Array, mass: Array, around: Surroundings = UNKNOWN
     ) -> tuple[Array, Array, Array | Status]:
-        r, v = state[:3], state[3:]
         if self.frame == "inertial":
-            return v - self.dv, self._mass_after(mass, -1), Status.OK
+            return state[3:] - self.dv, self._mass_after(mass, -1), Status.OK
+        r, v = jnp.split(around.relative(state, self.center), 2)
         axes = rtn_axes(r, v)
         climb, horizontal = (dot(v, axis)[0] for axis in axes[:2])
         normal = self.dv[self.frame.index("N")]
@@ -212,7 +230,7 @@ class Impulse(Force):
         dv = radial * axes[0] + (cosine * transverse + sine * normal) * axes[1]
         dv += (cosine * normal - sine * transverse) * axes[2]
         status = jnp.maximum(status, _undoing(in_old_plane, transverse, normal))
-        return v - dv, self._mass_after(mass, -1), status
+        return state[3:] - dv, self._mass_after(mass, -1), status
 
 
 def _undoing(square: Array, added: Array, size: Array) -> Array:

@@ -4,7 +4,9 @@ from jaxorbit.frames._body import (
     SPIN as SPIN,
     orientation_table as orientation_table,
 )
+from jaxorbit.frames._centers import change_center
 from jaxorbit.frames._displacement import tidal_displacement as tidal_displacement
+from jaxorbit.frames._earth import pole_matrix as pole_matrix
 from jaxorbit.frames._geodetic import (
     Geodetic,
     Station,
@@ -28,6 +30,7 @@ __all__ = [
     "Geodetic",
     "Station",
     "axis_rotation",
+    "change_center",
     "from_geodetic",
     "rotation",
     "rtn",

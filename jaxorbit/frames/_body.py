@@ -1,11 +1,16 @@
 """The central body's rotation, as a small table for the integrator."""
 
+from typing import Any
+
 import erfa
 import numpy as np
+from jax import Array
 
+from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math.interpolation import Table, tabulate
 from jaxorbit.constants import DAY, EARTH_ROTATION
 from jaxorbit.frames._earth import angles, sources
+from jaxorbit.frames._rotations import axis_rotation
 from jaxorbit.time import J2000_MJD, EarthOrientation, Epoch
 
 # IAU (2009) pole right ascension, declination and prime meridian: degrees and degrees a day.
@@ -42,23 +47,30 @@ def equator_of_j2000(body: str) -> np.ndarray:
     return erfa.rx(np.radians(90 - declination), about_z)
 
 
-def _other_body(name: str, epoch: Epoch) -> list[np.ndarray]:
-    days = epoch.mjd("TDB") - J2000_MJD
+def _iau_angles(name: str, epoch: Epoch) -> list[Any]:
+    """The pole's right ascension and declination, and the prime meridian, rad."""
+    xp = namespace(epoch)
+    days = xp.asarray(epoch.mjd("TDB") - J2000_MJD)
     ra, dec, meridian = (start + rate * days for start, rate in _IAU[name])
     if name == "moon":
-        phase = np.radians(_LIBRATIONS[:, 0] + _LIBRATIONS[:, 1] * days[..., None])
-        ra = ra + np.sin(phase) @ _LIBRATIONS[:, 2]
-        meridian = meridian + np.sin(phase) @ _LIBRATIONS[:, 4]
-        dec = dec + np.cos(phase) @ _LIBRATIONS[:, 3]
-    pole = erfa.s2c(np.radians(ra), np.radians(dec))
-    return [
-        pole[..., 0],
-        pole[..., 1],
-        np.radians(meridian + ra + 90),
-        0 * days,
-        0 * days,
-        0 * days,
-    ]
+        phase = xp.radians(_LIBRATIONS[:, 0] + _LIBRATIONS[:, 1] * days[..., None])
+        ra = ra + xp.sin(phase) @ _LIBRATIONS[:, 2]
+        meridian = meridian + xp.sin(phase) @ _LIBRATIONS[:, 4]
+        dec = dec + xp.cos(phase) @ _LIBRATIONS[:, 3]
+    return [xp.radians(angle) for angle in (ra, dec, meridian)]
+
+
+def body_fixed(name: str, epoch: Epoch) -> Array:
+    """From GCRF to the axes that turn with a body."""
+    ra, dec, meridian = _iau_angles(name, epoch)
+    equator = axis_rotation("x", np.pi / 2 - dec) @ axis_rotation("z", np.pi / 2 + ra)
+    return axis_rotation("z", meridian) @ equator
+
+
+def _other_body(name: str, epoch: Epoch) -> list[np.ndarray]:
+    ra, dec, meridian = _iau_angles(name, epoch)
+    pole = erfa.s2c(ra, dec)
+    return [pole[..., 0], pole[..., 1], meridian + ra + np.pi / 2, *[0 * ra] * 3]
 
 
 def orientation_table(

@@ -13,7 +13,7 @@ from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.typing import StateVector
 from jaxorbit._core.validate import choice, common_shape, real
-from jaxorbit.frames._body import equator_of_j2000
+from jaxorbit.frames._body import body_fixed, equator_of_j2000
 from jaxorbit.frames._earth import Angles, Sources, angles, pole_matrix, precession, sources
 from jaxorbit.frames._rotations import axis_rotation
 from jaxorbit.time import EarthOrientation, Epoch, EpochLike, default_eop
@@ -30,7 +30,10 @@ FRAMES = (
     "PEF",
     "MCI",
     "ECLIPTIC_OF_DATE",
+    "MOON_FIXED",
+    "MARS_FIXED",
 )
+_BODY_FIXED = {"MOON_FIXED": "moon", "MARS_FIXED": "mars"}
 EARTH_FIXED = ("ITRF", "PEF")
 ECLIPTIC_FROM_GCRF = erfa.rx(np.radians(84381.448 / 3600), np.eye(3))
 _CONSTANT = {
@@ -41,7 +44,9 @@ _CONSTANT = {
 }
 
 
-def _from_gcrf(frame: str, a: Angles) -> Any:
+def _from_gcrf(frame: str, a: Angles, epoch: Any) -> Any:
+    if frame in _BODY_FIXED:
+        return body_fixed(_BODY_FIXED[frame], epoch)
     if frame in _CONSTANT:
         return _CONSTANT[frame]
     if frame in ("MOD", "ECLIPTIC_OF_DATE"):
@@ -58,7 +63,9 @@ def _from_gcrf(frame: str, a: Angles) -> Any:
 
 
 def check_center(frame: str, center: str) -> None:
-    """Refuse axes that turn with the Earth for states about another body."""
+    """Refuse axes that turn with one body for states about another."""
+    if _BODY_FIXED.get(frame, center) != center:
+        raise ValueError(f"{frame} does not turn with {center}; choose an inertial frame.")
     if frame in EARTH_FIXED and center != "earth":
         raise ValueError(
             f"The {frame} turns with the Earth, not with {center}; choose an inertial frame."
@@ -70,7 +77,7 @@ def _matrix(source: str, target: str, epoch: Epoch | None, data: Any, tides: boo
     a: Any = epoch and angles(epoch, data)
     if a and tides:
         a = a.with_tides()
-    return jnp.asarray(_from_gcrf(target, a) @ _from_gcrf(source, a).swapaxes(-1, -2))
+    return jnp.asarray(_from_gcrf(target, a, epoch) @ _from_gcrf(source, a, epoch).swapaxes(-1, -2))
 
 
 def _resolve(
@@ -133,12 +140,13 @@ def transform(
     eop: EarthOrientation | None = None,
     tides: bool = False,
 ) -> Array:
-    """Express states or positions in another frame. The centre never changes.
+    """Express states or positions in another frame. The centre stays; see ``change_center``.
 
     The frames are "GCRF" and "EME2000"; "MOD" and "TOD", the mean and the true equator and equinox
     of date; "CIRS"; "TEME", SGP4's frame, tied to the Earth by the 1982 sidereal time; "ITRF", and
-    "PEF" without its polar motion; "ECLIPTIC", JPL's ecliptic of J2000, and "ECLIPTIC_OF_DATE"; and
-    "MCI", the mean equator of Mars at J2000.
+    "PEF" without its polar motion; "ECLIPTIC", JPL's ecliptic of J2000, and "ECLIPTIC_OF_DATE";
+    "MCI", the mean equator of Mars at J2000; and "MOON_FIXED" and "MARS_FIXED", which turn with
+    those bodies by the IAU's models of 2009.
 
     Args:
         states: ``(..., 6)`` in km and km/s, or positions ``(..., 3)``.

@@ -3,6 +3,7 @@
 A body is a name, or a ``constants.Body`` with numbers of your own.
 """
 
+from jaxorbit.interplanetary._b_plane import BPlane, b_plane
 from jaxorbit.interplanetary._encounters import Flyby, Periapsis, capture, departure, flyby
 from jaxorbit.interplanetary._patched import (
     Hohmann,
@@ -17,12 +18,14 @@ from jaxorbit.interplanetary._patched import (
 from jaxorbit.interplanetary._porkchop import Transfer, porkchop, transfer
 
 __all__ = [
+    "BPlane",
     "Flyby",
     "Hohmann",
     "Periapsis",
     "Phasing",
     "Transfer",
     "Units",
+    "b_plane",
     "canonical_units",
     "capture",
     "departure",

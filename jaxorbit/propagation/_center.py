@@ -9,6 +9,7 @@ from jaxorbit import constants
 from jaxorbit._core import slips, validate
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.typing import Numbers
+from jaxorbit.ephemeris import any_body
 from jaxorbit.forces import Central, Zonal
 from jaxorbit.frames import SPIN
 
@@ -42,7 +43,14 @@ def _likeliest(central: Central) -> str:
 
 
 def _identified(central: Central, given: str | None) -> tuple[Center, Central]:
+    if given is not None and (name := any_body(given).name) not in constants.BODIES:
+        if central._defaulted:
+            raise ValueError(
+                f"Nothing is known of {name}; pass its {' and '.join(central._defaulted)}."
+            )
+        return Center(name), central
     if given:
+        given = any_body(given).name
         central = central._with_default("mu", constants.body(given).mu)
     elif concrete(central._gm) is None:
         if "radius" in central._defaulted:

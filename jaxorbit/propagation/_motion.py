@@ -40,6 +40,8 @@ def _total(parts: Iterable[Array | None]) -> Array | None:
 
 def _least_distance(name: str, center: str | None) -> float:
     """km that a body's surface is always beyond, from the centre."""
+    if not {name, center or "earth"} <= constants.BODIES.keys():
+        return 0.0
     body, own = constants.body(name), constants.body(center or "earth")
     if body.parent == own.name:
         return _NEAREST_SHARE * body.distance

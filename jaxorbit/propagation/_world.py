@@ -79,6 +79,8 @@ def _check(users: Sequence[User], central: Central, center: str | None, dated: b
     for name, need in users:
         needs_date = need.rotation or any(body != center for body, _ in need.bodies)
         needs_figure = need.surface and central._reference_radius is None
+        if needs_figure and center is not None and center not in constants.BODIES:
+            raise ValueError(f"{name} needs the radius of {center}; use forces.Zonal with radius=.")
         if center is None and (needs_date or needs_figure):
             raise ValueError(
                 f"{name} needs to know the central body, and mu matches none; "
@@ -133,7 +135,8 @@ def build(
     name = center.name
     needs = [user.needs for user in users]
     _check(users, central, name, epoch is not None)
-    radius = constants.body(name).radius if name else central._reference_radius
+    is_known = name in constants.BODIES
+    radius = constants.BODIES[name or ""].radius if is_known else central._reference_radius
     world = World(
         center=name,
         bodies=(),

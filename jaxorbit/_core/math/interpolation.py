@@ -77,6 +77,10 @@ class Piece(NamedTuple):
     def along(self, t: Array, *_: Array | None) -> Array:
         return horner(self.coefficients, (t - self.centre) / self.spacing)
 
+    def rate_along(self, t: Array, *_: Array | None) -> Array:
+        powers = np.arange(1.0, len(self.coefficients))[:, None, None]
+        return self._replace(coefficients=powers * self.coefficients[1:]).along(t) / self.spacing
+
 
 class Table(Model):
     """Polynomials in time that overlap, so that one of them covers a whole integration step.
@@ -107,6 +111,11 @@ class Table(Model):
     def along(self, t: Array, mid: Array, layer: Array | None = None) -> Array:
         """Values ``(nodes, channels, lanes)`` at times ``(nodes, 1, lanes)`` around ``mid``."""
         return self.around(mid, layer).along(t)
+
+    @part
+    def rate_along(self, t: Array, mid: Array, layer: Array | None = None) -> Array:
+        """The same for their derivatives by time."""
+        return self.around(mid, layer).rate_along(t)
 
     def at(self, t: Array) -> Array:
         """Values ``(..., channels)`` at any times; NaN outside the span."""

@@ -20,7 +20,13 @@ MAX_DEPTH = 32
 _NEARLY_ALIKE = 0.9  # the share of their letters that two keywords have in common
 STATE = {"X": "length", "Y": "length", "Z": "length"}
 STATE |= {"X_DOT": "speed", "Y_DOT": "speed", "Z_DOT": "speed"}
-OFFICIAL_FRAMES = {"ITRF": "ITRF2020", "ECLIPTIC": "ECLIPJ2000", "PEF": "GTOD"}
+OFFICIAL_FRAMES = {
+    "ITRF": "ITRF2020",
+    "ECLIPTIC": "ECLIPJ2000",
+    "PEF": "GTOD",
+    "MOON_FIXED": "IAU_MOON",
+    "MARS_FIXED": "IAU_MARS",
+}
 _WORD_LINE = re.compile(r"\n[ \t]*([A-Za-z].*)")
 _KEYWORD = re.compile(r"([A-Za-z][A-Za-z0-9_]*)\s*=\s*(.*)")
 _UNIT = re.compile(r"(.*?)\s*\[(.*)\]")

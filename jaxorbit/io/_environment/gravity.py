@@ -1,4 +1,4 @@
-"""Gravity fields: ICGEM files, the PDS's tables and plain ones."""
+"""Gravity fields: ICGEM files, GMAT's, the PDS's tables and plain ones."""
 
 import math
 import re
@@ -31,6 +31,7 @@ _VARYING = ("gfct", "trnd", "dot", "acos", "asin")
 _TO_TIDE_FREE = {"tide_free": 0.0, "unknown": 0.0, "zero_tide": 4.1736e-9, "mean_tide": 1.8088e-8}
 _USUAL_DENSITY = 1e-6  # GM/R³ in 1/s² of a rocky body; that of any body is within a factor of 10
 _YEAR = 365.25
+_COF_DIGITS = 3  # of a degree or an order
 
 
 class _Term(NamedTuple):
@@ -91,9 +92,31 @@ class _File:
         self.terms: dict[tuple[int, int], list[_Term]] = {}
         self.highest = -1
         self._in_head = bool(re.search(r"(?im)^\s*end_of_head", text.content))
+        is_cof = re.search(r"(?im)^\s*POTFIELD", text.content)
         for at, line in text.lines():
             with text.at(at):
-                self._take(_words(line) or ["#"])
+                if is_cof:
+                    self._take_cof(line)
+                else:
+                    self._take(_words(line) or ["#"])
+
+    def _take_cof(self, line: str) -> None:
+        """Its columns are fixed, so a degree and an order of three digits may touch."""
+        kind, rest = re.split(r"(?<=[a-z])(?![a-z])|^(?![a-z])", line.strip().lower(), maxsplit=1)
+        if kind not in ("potfield", "recoef"):
+            if kind != "end" and "mu" in self.header and not kind.startswith("c"):
+                raise ValueError("this is not a RECOEF row")
+            return
+        words = _words(rest)
+        if words and len(words[0]) > _COF_DIGITS:
+            words[:1] = words[0][:-_COF_DIGITS], words[0][-_COF_DIGITS:]
+        if kind == "recoef":
+            self._take(["gfc", *words, *["0"] * (words[1:2] == ["0"])])
+            return
+        degree, _, _, mu, radius, norm = map(number, words[:6])
+        if norm not in (0, 1):
+            raise ValueError("its flag for normalisation is neither 0 nor 1")
+        self.header |= {"degree": degree, "mu": mu / 1e9, "radius": radius / 1e3, "norm": norm}
 
     def _take(self, words: list[str]) -> None:
         tagged = words[0] == "gfc" or words[0] in _VARYING
@@ -217,7 +240,7 @@ def read_gravity(
     normalized: bool | None = None,
     epoch: EpochLike = None,
 ) -> gravity.Field:
-    """A field from an ICGEM ``.gfc`` file, a PDS table, or a table of n, m, C and S.
+    """A field from ICGEM's ``.gfc``, GMAT's ``.cof``, a PDS table, or a table of n, m, C and S.
 
     Args:
         path: the file.

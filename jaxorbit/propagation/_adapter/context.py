@@ -173,6 +173,13 @@ class Context:
             self._positions[index] = materialize(position)
         return self._positions[index]
 
+    def velocity(self, body: str, source: Source | None = None) -> Array:
+        """How a body moves against the central one."""
+        if body == self.world.center:
+            return jnp.zeros_like(self.r)
+        table = self.world.positions[self.world.index(body, source)]
+        return materialize(table.rate_along(self.t, self.step_time, self.world.layer))
+
     @cached_property
     def channels(self) -> Array:
         """Of the table of the body's orientation."""
@@ -233,10 +240,11 @@ class Context:
                 return self.frame.angle
         return getattr(self, key)
 
-    def _look_up(self, key: str, source: Source | None) -> Array | Place:
+    def _look_up(self, key: str, sources: Mapping[str, Source | None]) -> Array | Place:
         """An argument of a force or a part of its ``Surroundings``, as ``lanewise`` takes it."""
-        if key in BODIES:
-            return self.position(key, source)
+        body, _, rate = key.partition(".")
+        if body in BODIES or body in sources:
+            return (self.velocity if rate else self.position)(body, sources.get(body))
         match key:
             case "state" | "fixed" | "air_velocity" | "rotation":
                 return getattr(self, key)
@@ -259,7 +267,7 @@ class Context:
         def given(key: str) -> Array | Place:
             if key in switches:
                 return switches[key][None].astype(float)
-            return self._look_up(key, sources.get(key))
+            return self._look_up(key, sources)
 
         return {key: given(key) for key in keys if key != "center"}
 

@@ -19,6 +19,7 @@ from jaxorbit._core.backend.compile.closure import Closure, capture, is_users, t
 from jaxorbit._core.backend.compile.memo import stored
 from jaxorbit._core.model import Model, member_shapes, shared, static
 from jaxorbit.atmosphere import Place
+from jaxorbit.ephemeris import any_body
 from jaxorbit.forces import UNKNOWN, Force, Needs, Surroundings
 from jaxorbit.status import Status
 
@@ -27,7 +28,7 @@ Shape = tuple[int, ...]
 # What ``Surroundings`` can look up, with its shape for one point.
 _OF_TIME: dict[str, Shape] = {
     **dict.fromkeys(("mu", "radius", "mjd", "ut1", "rotation_angle", "step_time"), ()),
-    **dict.fromkeys((*constants.BODIES, "pole"), (3,)),
+    "pole": (3,),
     "rotation": (3, 3),
     "polar_motion": (2,),
 }
@@ -56,6 +57,7 @@ class Request(NamedTuple):
     passed: int = 0  # how many switches of each kind it may read
     positive: int = 0
     state_size: int = 6  # 3 where the integrator leaves out the velocity
+    bodies: tuple[str, ...] = ()  # that it may read, besides those of ``constants``
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -66,6 +68,8 @@ class Request(NamedTuple):
         """The shape of each argument, and of everything that may be looked up."""
         shapes: dict[str, Any] = {"t": (), "state": (self.state_size,), "mass": ()}
         shapes |= {"passed": (self.passed,), "positive": (self.positive,)}
+        for body in (*constants.BODIES, *self.bodies):
+            shapes |= {body: (3,), f"{body}.velocity": (3,)}
         return shapes | _OF_TIME | (_OF_STATE if "state" in self.parameters else {})
 
 
@@ -92,8 +96,13 @@ class Outline(NamedTuple):
     def request(self, name: str, center: str | None, switch: int = 0) -> Request:
         """Only the rates read the switches, which the other methods decide."""
         if name in ("acceleration", "mass_flow", "_delta_v_rate"):
-            return Request(name, center, 0, self.switch_times, self.switch_functions)
-        return Request(name, center, switch)
+            own = Request(name, center, 0, self.switch_times, self.switch_functions)
+            return own._replace(bodies=other_bodies(self.needs))
+        return Request(name, center, switch, bodies=other_bodies(self.needs))
+
+
+def other_bodies(needs: Needs) -> tuple[str, ...]:
+    return tuple(name for name, _ in needs.bodies if name not in constants.BODIES)
 
 
 def _numbers(name: str, values: Sequence[Any]) -> list[Array]:
@@ -132,6 +141,8 @@ class _Tracing:
         self.asked.add(kind)
         if kind == "center":
             return self.request.center
+        if kind not in inputs and kind not in _OF_STATE:
+            raise ValueError(f"{owner} reads {kind}, so its declared_needs() must list that body.")
         if kind not in inputs:
             raise ValueError(f"{owner}.{self.request.name} has no state, so no around.{kind}.")
         if index and not 0 <= int(index) < len(inputs[kind]):
@@ -218,7 +229,9 @@ def _outline(force: Force, center: str | None, trace: Callable[[Request], Method
     methods = _overridden(force)
     needs = force.declared_needs() if "declared_needs" in methods else Needs()
     lists = ("switch_times", "switch_functions", "stop_conditions")
-    times, functions, stops = (trace(Request(x, center)) if x in methods else None for x in lists)
+    needs = needs._replace(bodies=tuple((any_body(x).name, own) for x, own in needs.bodies))
+    requests = (Request(name, center, bodies=other_bodies(needs)) for name in lists)
+    times, functions, stops = (trace(x) if x.name in methods else None for x in requests)
     return Outline(
         needs=needs,
         methods=methods,
@@ -257,7 +270,7 @@ def _has_users_code(node: object) -> bool:
 
 
 def _with_what_was_asked(declared: Needs, methods: Sequence[Method]) -> Needs:
-    asked = {key for method in methods for key in method.asked}
+    asked = {key.removesuffix(".velocity") for method in methods for key in method.asked}
     flows = any(method.request.name == "mass_flow" and method.results for method in methods)
     spends = flows or any(method.changes_mass for method in methods)
     # Drag in a layered atmosphere reads only the altitude of its place, and declares as much.

@@ -18,6 +18,7 @@ from jaxorbit.propagation._adapter.methods import (
     Request,
     UserMethods,
     asked_by,
+    other_bodies,
     own_method,
 )
 from jaxorbit.status import Status
@@ -61,7 +62,7 @@ def _evaluate_own(
 
 
 def event_value(event: Event, context: Context) -> Array:
-    request = Request("_value", context.world.center)
+    request = Request("_value", context.world.center, bodies=other_bodies(event._needs))
     return _run(event, None, event._needs, request, context)[0][:, None]
 
 
