@@ -1,3 +1,4 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -84,3 +85,16 @@ def test_a_function_that_is_zero_throughout_gives_no_events():
     numbers = [list(record.number) for record in path.events]
     # The anomaly runs from 0.16 to 444.87 turns, and the radius is 7000 km at odd quarter turns.
     assert numbers == [[0, 0, 444], [0, 889, 889], [0, 0, 890]]
+
+
+@pytest.mark.slow
+def test_a_root_within_rounding_of_the_end_of_a_step_keeps_its_derivative():
+    """A step ends at the switch, and rounding puts the root on either side of that."""
+    free = jo.Dynamics(forces.PointMass(0.0), forces.Impulse(np.zeros(3), 300.0))
+
+    def when(radii):
+        falling = events.Distance(radii, terminal=True)
+        return jo.propagate(free, [9000.0, 0, 0, -1.0, 0, 0], 900.0, events=falling).end_time
+
+    radii = 8700.0 + np.spacing(8700.0) * np.arange(-4.0, 4.0)
+    np.testing.assert_allclose(jax.jvp(when, (radii,), (np.ones(8),))[1], -1.0)

@@ -41,6 +41,7 @@ _NEAR_SAMPLE = 0.25  # of an interval; nearer to its start than this, the error 
 _NOISE_OVER_RTOL = 100.0
 _NOISE_RANGE = (1e-12, 1e-7)
 _ON_ROOT = 1e-11  # how near a state is to the root at which an earlier flight stopped, relatively
+_AT_ROOT = 1e-3  # of a function's value at the end of a step, under which it is zero at the start
 _EARLY = np.geomspace(1e-7, 3e-3, 6)[:, None, None]  # fractions of a step before its second node
 _SURVEYED = np.concatenate([TAU[:1], _EARLY, TAU[1:]])
 
@@ -249,10 +250,15 @@ def first_crossing(
 
 
 def _fired_value(tau: Array, system: System, path: Segment, mode: Mode, fired: Array) -> Array:
-    return jnp.sum(jnp.where(fired, _values(system, path, mode, tau[None, None])[0], 0.0), 0)
+    """Zero for a function that has jumped across zero, which it does at the start of a step.
+
+    A root is there too if the step before ended within rounding of it.
+    """
+    places = jnp.stack([tau, jnp.ones_like(tau)])[:, None]
+    value, at_end = jnp.sum(jnp.where(fired, _values(system, path, mode, places), 0.0), 1)
+    return jnp.where((tau > 0) | (abs(value) <= _AT_ROOT * abs(at_end)), value, 0.0)
 
 
 def differentiable(system: System, path: Segment, mode: Mode, crossing: Crossing) -> Array:
-    """The crossing's ``tau``, moving with the root. A jump across zero (tau = 0) stays put."""
-    fired = crossing.fired & (crossing.tau > 0)
-    return implicit(_fired_value, crossing.tau, system, path, mode, fired)
+    """The crossing's ``tau``, moving with the root. A jump across zero stays put."""
+    return implicit(_fired_value, crossing.tau, system, path, mode, crossing.fired)
