@@ -148,3 +148,11 @@ def test_the_default_method_is_the_public_transformation(monkeypatch):
     monkeypatch.setattr("jaxorbit.optimize._nlp.sqp.sqp", noted)
     found = optimize.minimize(lambda x: ((x - 2) ** 2).sum(), np.zeros(17), high=np.ones(17))
     assert updates == [(0, 0)] and found.ok and (found.params == 1).all()
+
+
+def test_a_constraint_hundreds_of_scales_away_is_reached():
+    def problem(x):
+        return optimize.Objective(x[0] ** 2, zero=300.0 - x[0])
+
+    found = optimize.minimize(problem, np.zeros(1), scale=1.0, max_iterations=60)
+    assert found.ok and abs(found.params[0] - 300) < 1e-6

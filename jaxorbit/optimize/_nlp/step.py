@@ -83,12 +83,13 @@ def step(model: Model, active: Active, radius: Array, equalities: int) -> Step:
     violation = jnp.linalg.norm(excess(values, equalities)) / radius
 
     # Levenberg and Marquardt's step, damped so that it is about as long as the radius at most.
+    # Far from the constraints it must not be shorter, or the radius would never grow.
     towards = Quadratic(
         hessian=jnp.eye(n),
         gradient=jnp.zeros(n),
         rows=rows,
         values=values / radius,
-        softness=(violation / 4) ** 2 + _FIRMEST,
+        softness=jnp.minimum((violation / 4) ** 2, violation) + _FIRMEST,
         low=jnp.maximum(low, -4.0),
         high=jnp.minimum(high, 4.0),
     )
