@@ -505,6 +505,24 @@ CALLS = {
     "gravity.Field.potential": call(jo.gravity.load().truncate(3).potential, positions=R),
     "gravity.normalize": call(jo.gravity.normalize, coefficients=np.tril(INERTIA + 1)),
     "gravity.unnormalize": call(jo.gravity.unnormalize, coefficients=np.tril(INERTIA + 1)),
+    "frames.change_center": call(
+        partial(frames.change_center, source="earth", target="moon", epoch=EPOCH), states=LEO
+    ),
+    "interplanetary.b_plane": call(
+        interplanetary.b_plane, state=LEO * [1, 1, 1, 1.6, 1.6, 1.6], mu=MU, pole=AXIS
+    ),
+    "mission.run": flight(
+        lambda state, duration, dv, mass: jo.mission.run(
+            KEPLER,
+            state,
+            [jo.mission.Coast(duration), jo.mission.Impulse(dv, isp=300.0)],
+            mass=mass,
+        ),
+        state=LEO,
+        duration=600.0,
+        dv=W,
+        mass=100.0,
+    ),
     "interplanetary.canonical_units": call(interplanetary.canonical_units, length=7000.0, mu=MU),
     "interplanetary.capture": call(
         partial(interplanetary.capture, "mars"), excess_speed=3.0, periapsis=4000.0, apoapsis=9000.0
@@ -775,6 +793,8 @@ NOT_SWEPT = {
     "coverage.deploy",  # as osculating_states
     "maneuvers.disposal",  # searches on the host
     "estimation.first_orbit",  # runs on the host
+    "mission.keep_station",  # these two drive mission.run, and have tests of their own
+    "mission.target",
     "interplanetary.porkchop",  # looks its dates up on the host, then calls transfer
     "mean_states",
     "models.parameters",

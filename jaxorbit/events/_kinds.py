@@ -117,6 +117,9 @@ class Altitude(Centered):
 class _Apsis(Centered):
     _reads_velocity = True
 
+    def __init__(self, center: str | int | None, *options: Any) -> None:
+        super().__init__(center, *options)
+
     def _value(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
         own = around.relative(state, self.center)
         return dot(own[:3], own[3:])[0]

@@ -6,7 +6,7 @@ from jaxorbit.optimize._flybys.optimize import Tour, flybys
 from jaxorbit.optimize._impulsive.optimize import impulsive
 from jaxorbit.optimize._low_thrust.optimize import low_thrust
 from jaxorbit.optimize._nlp.minimize import Minimum, Objective, minimize
-from jaxorbit.optimize._nlp.problem import Problem as Problem, Shape as Shape
+from jaxorbit.optimize._nlp.problem import Problem as Problem, Shape as Shape, as_batch as as_batch
 from jaxorbit.optimize._nlp.solve import (
     History,
     Settings as Settings,

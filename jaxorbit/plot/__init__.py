@@ -15,6 +15,7 @@ from jaxorbit.plot._coverage import contacts, coverage
 from jaxorbit.plot._decay import decay
 from jaxorbit.plot._encounters import approaches, encounter
 from jaxorbit.plot._histories import attitude, convergence, elements, entry, spiral
+from jaxorbit.plot._missions import mission, station_keeping
 from jaxorbit.plot._paths import ground_track, orbit, orbit_3d, sky
 from jaxorbit.plot._plans import plan
 from jaxorbit.plot._residuals import residuals
@@ -30,6 +31,7 @@ __all__ = [
     "encounter",
     "entry",
     "ground_track",
+    "mission",
     "orbit",
     "orbit_3d",
     "plan",
@@ -37,5 +39,6 @@ __all__ = [
     "residuals",
     "sky",
     "spiral",
+    "station_keeping",
     "zero_velocity",
 ]

@@ -15,6 +15,7 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.display import described
+from jaxorbit._core.math.interpolation import Table
 from jaxorbit._core.model import Model, batch_shapes, flatten_batch, in_lanes, shared, static
 from jaxorbit._core.typing import Instant, Kg, Km, Numeric, StateVector
 from jaxorbit.atmosphere import Thermosphere
@@ -74,9 +75,10 @@ class Dynamics(Model):
         *forces: exactly one of ``PointMass``, ``Zonal`` and ``Gravity``, and any others. A plain
             function is taken as ``forces.Custom``.
         epoch: a UTC string, ``datetime`` or ``Epoch``; needed by forces that depend on the date.
-        center: the central body's name; by default the one whose ``mu`` matches. If ``mu`` is
-            traced, forces that turn with the body take it for the Earth or the body of their own
-            radius, and any other ``mu`` is ``Status.INVALID_INPUT``.
+        center: the central body's name, or NAIF's for a body of an SPK file; by default the one
+            whose ``mu`` matches. If ``mu`` is traced, forces that turn with the body take it for
+            the Earth or the body of their own radius, and any other ``mu`` is
+            ``Status.INVALID_INPUT``.
         window: first and last second that the tables of Earth orientation and ephemerides must
             cover. It matters only if ``jit`` hides the times or this object; then it is ±32 days by
             default, and leaving it is ``Status.OUTSIDE_TABLE``.
@@ -187,7 +189,8 @@ class Dynamics(Model):
         long: bool = False,
     ) -> Cartesian:
         """The equations, with tables that cover these times as far as they are known."""
-        if (body := slips.body_with(self.mu)) and self.center not in (None, body.name):
+        body = slips.body_with(self.mu)
+        if body and self.center in constants.BODIES and self.center != body.name:
             raise ValueError(
                 f"This Dynamics was made about {self.center}, but its mu is now that of "
                 f"{body.name}. Make a new one, or change it with jo.models.replace."
@@ -246,13 +249,18 @@ class Dynamics(Model):
         world = self._build(jax.tree.map(concrete, self.epoch), users, window)
         return self._with(_window=window, _world=world)
 
+    def _orientation(self, first: Numeric, last: Numeric, user: str) -> Table:
+        """The table of the central body's rotation, for these times as far as they are known."""
+        users = [User(user, Needs(rotation=True))]
+        return cast(Table, self._world_for(users, (first, last), False).orientation)
+
     def _stored_world(self, needs: Sequence[Needs]) -> World:
         """The tables that were built with this object, since ``jit`` now hides its epoch."""
         tabulated = {*dict(self._world.bodies), self.center}
         if any(body not in tabulated for need in needs for body, _ in need.bodies):
             raise ValueError(
-                "This event needs the Sun, but the Dynamics came through jit without it. Close "
-                'over the Dynamics, or give it forces.ThirdBody("sun").'
+                "This event needs the Sun or another body, but the Dynamics came through jit "
+                "without it. Close over the Dynamics, or give it that forces.ThirdBody."
             )
         return self._world
 

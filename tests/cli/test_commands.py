@@ -11,7 +11,8 @@ from reference import EPOCH, ISS_TLE, LEO, OREKIT, distance
 
 import jaxorbit as jo
 
-COMMANDS = ["propagate", "passes", "coverage", "convert", "fit-tle", "lambert", "porkchop"] + [
+SLOW_COMMANDS = ["coverage", "fit-tle", "keep-station"]
+COMMANDS = [*SLOW_COMMANDS, "propagate", "passes", "convert", "lambert", "porkchop"] + [
     f"maneuver {name}"
     for name in (
         "hohmann",
@@ -39,7 +40,7 @@ def test_help_does_not_import_jax():
 
 @pytest.mark.parametrize(
     "command",
-    [pytest.param(c, marks=[pytest.mark.slow] * (c in ("fit-tle", "coverage"))) for c in COMMANDS],
+    [pytest.param(c, marks=[pytest.mark.slow] * (c in SLOW_COMMANDS)) for c in COMMANDS],
 )
 def test_the_example_in_each_help_runs_and_draws(run, command, tmp_path):
     text = run(f"{command} --help")

@@ -101,6 +101,27 @@ def concrete(value: object) -> np.ndarray | None:
     return np.asarray(value)
 
 
+@jax.custom_batching.custom_vmap
+def _over_maps(values: jax.Array) -> jax.Array:
+    return values
+
+
+@_over_maps.def_vmap
+def _(size: int, is_mapped: list[bool], values: jax.Array) -> tuple[jax.Array, bool]:
+    return _over_maps(values.max(axis=0) if is_mapped[0] else values), False
+
+
+def most_of_any_member(values: Any) -> Any:
+    """Of whole numbers or flags, the greatest over the members of every ``vmap`` around the call.
+
+    A loop or a branch on that is the same for all, and outside ``jit`` Python can take it.
+    """
+    if (known := concrete(values)) is not None:
+        return known
+    found = _over_maps(values)
+    return found if staged() else concrete(found)
+
+
 def namespace(*values: Any) -> Any:
     """NumPy if nothing is traced, so that known values stay known under ``jit``; else JAX's."""
     return jnp if has_tracer(values) else np

@@ -47,19 +47,23 @@ class _Iterate(NamedTuple):
     moving: Array
 
 
-def _pseudo_inverse(jacobian: Array) -> tuple[Array, Array]:
-    """With the rank, which does not depend on the columns' units."""
+def _pseudo_inverse(jacobian: Array, is_scaled: bool) -> tuple[Array, Array]:
+    """With the rank, which does not depend on the columns' units unless they are scaled already."""
     jacobian = jnp.nan_to_num(jacobian, posinf=0.0, neginf=0.0)
-    scale = safe.divide(1.0, jnp.linalg.norm(jacobian, axis=-2, keepdims=True))
+    scale = (
+        1.0 if is_scaled else safe.divide(1.0, jnp.linalg.norm(jacobian, axis=-2, keepdims=True))
+    )
     u, s, vt = jnp.linalg.svd(jacobian * scale, full_matrices=False)
     kept = s > 1e-12 * s[..., :1]
     inverse = (u * jnp.where(kept, 1 / s, 0.0)[..., None, :]) @ vt * scale
     return inverse.swapaxes(-1, -2), kept.sum(axis=-1)
 
 
-def linear_step(jacobian: Array, residuals: Array, unknowns: Array | int) -> Step:
+def linear_step(
+    jacobian: Array, residuals: Array, unknowns: Array | int, is_scaled: bool = False
+) -> Step:
     """The Gauss-Newton step. A column of zeros holds its variable, and is no ``unknown``."""
-    gain, rank = _pseudo_inverse(jacobian)
+    gain, rank = _pseudo_inverse(jacobian, is_scaled)
     step = -safe.apply(gain, residuals)
     removable = safe.norm(safe.apply(jacobian, step))
     return Step(gain, step, safe.norm(residuals), removable, rank == unknowns)
@@ -76,12 +80,18 @@ def _trial(state: _Iterate) -> Array:
     return state.best.x - (state.damping * state.moving)[..., None] * step
 
 
-@jit
+@jit(static=["is_scaled"])
 def _judge(
-    state: _Iterate, x: Array, r: Array, jacobian: Array, tolerance: Array, limit: int
+    state: _Iterate,
+    x: Array,
+    r: Array,
+    jacobian: Array,
+    tolerance: Array,
+    limit: int,
+    is_scaled: bool,
 ) -> _Iterate:
     """Keep a trial that lowers the residuals; otherwise shorten the step."""
-    found = linear_step(jacobian, r, jacobian.shape[-1])
+    found = linear_step(jacobian, r, jacobian.shape[-1], is_scaled)
     is_better = state.moving & (found.size < safe.norm(state.best.residuals))
     trial = Fit(
         x, r, found.gain, found.full_rank, found.is_within(tolerance), state.best.iterations
@@ -95,13 +105,22 @@ def _judge(
 
 
 def gauss_newton(
-    residuals: Callable[..., Array], x: Array, *args: Any, tolerance: Numeric, limit: int = 40
+    residuals: Callable[..., Array],
+    x: Array,
+    *args: Any,
+    tolerance: Numeric,
+    limit: int = 40,
+    shape: tuple[int, ...] | None = None,
+    is_scaled: bool = False,
 ) -> Fit:
     """Minimise ``residuals(x, *args)`` ``(..., M)`` from ``x`` ``(..., P)``, member by member.
 
     A member has converged once a step could remove under ``tolerance``, or a ten-thousandth, of
     its residuals. ``x`` gets the first derivatives of the linearised problem with respect to
     ``args``, which are exact where the residuals vanish.
+
+    Giving the ``shape`` of the residuals spares a trace of them. If ``x`` ``is_scaled``, spare
+    variables take the shortest step in its units.
     """
     fixed = jax.tree.map(lambda a: lax.stop_gradient(a) if is_tracer(a) else a, args)
     x, tolerance = lax.stop_gradient((jnp.asarray(x), tolerance))
@@ -114,9 +133,9 @@ def gauss_newton(
 
     def step(state: _Iterate) -> _Iterate:
         trial = _trial(state)
-        return _judge(state, trial, *evaluate(trial), tolerance, limit)
+        return _judge(state, trial, *evaluate(trial), tolerance, limit, is_scaled)
 
-    shape = jax.eval_shape(lambda: residuals(x, *fixed)).shape
+    shape = shape or jax.eval_shape(lambda: residuals(x, *fixed)).shape
     batch = shape[:-1]
     no = jnp.zeros(shape[:-1], bool)
     x = jnp.broadcast_to(x, batch + x.shape[-1:])

@@ -247,12 +247,13 @@ def integrate(
     coasting: Coasting | None = None,
     forced: bool = False,
     internal: bool = False,
+    is_arc: bool = False,
 ) -> Solution:
     """Integrate ``system`` from ``y`` at ``start``. Its per-orbit leaves join the batch.
 
     ``coasting`` is the same system for the multistep method. That then takes the members which it
     flies faster; or, if it is ``forced``, all that it can. An ``internal`` solution may hold
-    NumPy's arrays, as in ``compiler.jit``.
+    NumPy's arrays, as in ``compiler.jit``. An arc has one time, which is not before its start.
     """
     times = time_axis(times)
     start = validate.real(start, "start")
@@ -274,9 +275,10 @@ def integrate(
     known, origin = concrete(times), concrete(start)
     in_order = known is not None and bool((np.diff(known, axis=-1) >= 0).all())
     one_way = known is not None and origin is not None and not (known.min(axis=-1) < origin).any()
-    directions = (1,) if one_way else (1, -1)
+    in_order |= is_arc
+    directions = (1,) if one_way or is_arc else (1, -1)
     # A staged program has fixed shapes anyway, so it takes all the times at once.
-    length = times.shape[-1] if staged() else window_length(times.shape[-1])
+    length = times.shape[-1] if staged() or is_arc else window_length(times.shape[-1])
     settings = Settings(rtol, np.zeros(()) if step is None else step, max_steps)  # type: ignore[arg-type]
     flight = Flight(system, settings, length)
     problem = _flatten(system, y, times, start, batch, in_order, directions, length)

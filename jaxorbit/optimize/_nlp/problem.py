@@ -36,6 +36,7 @@ class Shape(NamedTuple):
     constraints: int  # with the equalities
     exact: bool  # whether second derivatives are cheap enough to compile
     varies: tuple[bool, ...] | None = None  # in a batch, the leaves that have its axis
+    is_one_program: bool = True  # otherwise Python drives each evaluation, outside ``jit``
 
 
 def as_batch(problem: Any, batch: tuple[int, ...]) -> tuple[Any, tuple[bool, ...] | None]:

@@ -110,8 +110,13 @@ class Optimum(NamedTuple):
     status: Array
 
 
-@jit(static=["shape"], level="small")
 def _evaluate(problem: Problem, x: Array, multipliers: Array, shape: Shape) -> Any:
+    return (_evaluate_whole if shape.is_one_program else _derivatives)(
+        problem, x, multipliers, shape
+    )
+
+
+def _derivatives(problem: Problem, x: Array, multipliers: Array, shape: Shape) -> Any:
     """The point with its derivatives, the Lagrangian's Hessian if it is wanted, and the extras."""
 
     def one(problem: Problem, x: Array, multipliers: Array) -> Any:
@@ -132,6 +137,11 @@ def _evaluate(problem: Problem, x: Array, multipliers: Array, shape: Shape) -> A
         return Point(x, values, jacobian, problem.scale(x, extra)), hessian, extra
 
     return over_batch(one, shape.varies)(problem, x, multipliers)
+
+
+@jit(static=["shape"], level="small")
+def _evaluate_whole(problem: Problem, x: Array, multipliers: Array, shape: Shape) -> Any:
+    return _derivatives(problem, x, multipliers, shape)
 
 
 @jit(static=["equalities"], level="small")

@@ -1,0 +1,1 @@
+"""Station keeping: a controller for each kind of box, written as steps."""
