@@ -18,6 +18,7 @@ from jaxorbit.cli._commands.coverage import coverage
 from jaxorbit.cli._commands.doctor import doctor
 from jaxorbit.cli._commands.fit import fit
 from jaxorbit.cli._commands.fit_tle import fit_tle
+from jaxorbit.cli._commands.keep_station import keep_station
 from jaxorbit.cli._commands.lambert import lambert
 from jaxorbit.cli._commands.lifetime import lifetime
 from jaxorbit.cli._commands.maneuver.aeroassist import aeroassist
@@ -64,6 +65,7 @@ for command in (
     screen,
     assess,
     lifetime,
+    keep_station,
     convert,
     fit,
     fit_tle,
