@@ -52,6 +52,7 @@ nav:
       - tutorials/constellation.md
       - tutorials/gradient.md
       - tutorials/transfer.md
+      - tutorials/moon.md
       - tutorials/conjunction.md
       - tutorials/lifetime.md
       - tutorials/tracking.md
@@ -64,6 +65,7 @@ nav:
       - derivatives.md
       - orbit-determination.md
       - optimisation.md
+      - missions.md
       - conjunctions.md
       - coverage.md
       - long-flights.md

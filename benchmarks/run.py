@@ -41,6 +41,7 @@ BENCHMARKS = {
     "averaged": ("long_term", True),
     "averaged_against_full": ("long_term", True),
     "lifetimes": ("long_term", False),
+    "station_keeping": ("missions", True),
     "standard": ("transfers", False),
     "drawn_impulsive": ("transfers", False),
     "drawn_low_thrust": ("transfers", False),
