@@ -128,7 +128,7 @@ def release_at_one_metre(old, day):
     return Entry(RELEASE, lambda: old(f"{day}({tolerance})"), noted(tolerance, error)), tolerance
 
 
-def compare(*entries, rounds=5):
+def compare(*entries, rounds=12):
     """The first is the measure of the others."""
     seconds = best(*(entry.run for entry in entries), rounds=rounds)
     seconds = seconds / [entry.orbits for entry in entries]

@@ -88,8 +88,10 @@ class Study:
             "members": self._members,
             "seed": self._seed,
         }
-        given = self._dynamics, self._state, self.box, self._span
-        return mission.keep_station(*given, rtol=_RTOL, **craft, **draws)
+
+        return mission.keep_station(
+            self._dynamics, self._state, self.box, self._span, rtol=_RTOL, **craft, **draws
+        )
 
     def burns(self, budget: mission.Budget) -> dict[str, np.ndarray]:
         burns = budget.flight.burns

@@ -26,6 +26,8 @@ class Event(Model):
     terminal: bool = static()
     max_count: int = static()
 
+    _is_rare = False  # see ``Root``
+
     def __init__(self, *, direction: int = 0, terminal: bool = False, max_count: int = 64) -> None:
         if direction not in (-1, 0, 1):
             raise ValueError(f"direction must be 1 (rising), -1 (falling) or 0; got {direction!r}.")
@@ -36,7 +38,7 @@ class Event(Model):
     @property
     def _root(self) -> Root:
         if self.terminal:  # it can be met once in each direction of time
-            return Root(self.direction, Status.EVENT, capacity=2)
+            return Root(self.direction, Status.EVENT, capacity=2, is_rare=self._is_rare)
         return Root(self.direction, Status.OK, self.max_count)
 
     @property

@@ -112,8 +112,8 @@ def _if_any(flag: Array, act: Any, state: Any) -> Any:
 
 def _flown(engine: Engine, model: int, state: tuple[Progress, Array]) -> tuple[Progress, Array]:
     (at, rows), arcs = state, engine.arcs[model]
-    flies, y, stop, events, burns = _turn.flyers_of(engine.program, arcs, np.int32(model), at)
-    options = {"start": at.craft.t, "is_arc": True, **engine.settings}
+    flies, key, y, stop, events, burns = _turn.flyers_of(engine.program, arcs, np.int32(model), at)
+    options = {"start": at.craft.t, "is_arc": True, "key": key, **engine.settings}
     flown = arcs.fly(y, at.craft.mass, stop, events, burns, **options)
     return _turn.after_arc(engine.program, arcs, at, flies, flown, rows)
 

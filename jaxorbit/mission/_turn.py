@@ -70,6 +70,7 @@ class Progress(NamedTuple):
     began: Craft  # at the start of its arc
     deadline: Array
     impulses: Array  # how many so far
+    waited: Array  # for its last event, which foretells the next wait
     memory: Array
     marks: tuple[Point, ...]  # for each goal, where the member last passed it
 
@@ -236,6 +237,7 @@ class Flyers(NamedTuple):
     """The arcs of the members that are in one model. The others stay where they are."""
 
     flies: Array
+    key: Array  # so that arcs of a like length share a block
     y: Array
     stop: Array  # (members, 1)
     events: list[Gated]
@@ -248,8 +250,11 @@ def flyers_of(program: Program, arcs: Arcs, model: Array, at: Progress) -> Flyer
     place = jnp.where(flies, at.place, -1)  # the last instruction, which has no event and no burn
     stop = jnp.where(at.deadline <= program.end, at.deadline, program.end)
     events = [kind.at(place, members) for kind in program.events]
+    waits = sum((is_on for is_on, _ in events), jnp.zeros_like(flies)) & (at.waited > 0)
+    span = jnp.minimum(stop - at.craft.t, jnp.where(waits, at.waited, jnp.inf))
     return Flyers(
         flies=flies,
+        key=lax.stop_gradient(jnp.where(flies, -span, jnp.inf)),
         y=arcs.coordinates(at.craft.state, at.craft.mass),
         stop=jnp.where(flies, stop, at.craft.t)[:, None],
         events=[Gated(event, is_on.astype(float)) for is_on, event in events],
@@ -272,6 +277,7 @@ def after_arc(
     is_done = (crosses & (at.crossings == 1)) | (arrives & (at.deadline <= program.end))
     after = at._replace(
         craft=craft,
+        waited=lax.stop_gradient(jnp.where(crosses, craft.t - at.craft.t, at.waited)),
         place=at.place + is_done,
         crossings=jnp.where(is_done, 0, at.crossings - crosses),
     )
@@ -302,6 +308,7 @@ def first_progress(program: Program, craft: Craft, memory: Array) -> tuple[Progr
         began=craft,
         deadline=craft.t,
         impulses=zero,
+        waited=jnp.zeros(len(zero)),
         memory=memory,
         marks=(jax.tree.map(lambda x: jnp.full_like(x, np.nan), unknown),) * len(program.goals),
     )

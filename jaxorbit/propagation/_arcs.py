@@ -12,6 +12,7 @@ from jaxorbit._core.backend.compile.compiler import jit
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import Model, flatten_batch, ranks
 from jaxorbit._core.ode.solve import Solution, integrate
+from jaxorbit._core.ode.system import Root
 from jaxorbit._core.typing import Arrays, Km, Numeric
 from jaxorbit.events import Event
 from jaxorbit.forces import Needs, Surroundings, Thrust
@@ -20,7 +21,7 @@ from jaxorbit.propagation._motion import Cartesian
 
 
 class Gated(Event):
-    """An event that stops only the lanes for which it is on."""
+    """A terminal event that stops only the lanes for which it is on."""
 
     event: Event
     is_on: Numeric
@@ -28,6 +29,10 @@ class Gated(Event):
     def __init__(self, event: Event, is_on: Numeric) -> None:
         super().__init__(direction=event.direction, terminal=True)
         self._set(event=event, is_on=is_on)
+
+    @property
+    def _root(self) -> Root:
+        return self.event._root
 
     @property
     def _needs(self) -> Needs:

@@ -248,12 +248,15 @@ def integrate(
     forced: bool = False,
     internal: bool = False,
     is_arc: bool = False,
+    key: Array | None = None,
 ) -> Solution:
     """Integrate ``system`` from ``y`` at ``start``. Its per-orbit leaves join the batch.
 
     ``coasting`` is the same system for the multistep method. That then takes the members which it
     flies faster; or, if it is ``forced``, all that it can. An ``internal`` solution may hold
     NumPy's arrays, as in ``compiler.jit``. An arc has one time, which is not before its start.
+    ``key`` is alike for members of a flat batch with alike work, in place of the system's own.
+    Where it is infinite the member is not flown, and counts as invalid.
     """
     times = time_axis(times)
     start = validate.real(start, "start")
@@ -282,6 +285,8 @@ def integrate(
     settings = Settings(rtol, np.zeros(()) if step is None else step, max_steps)  # type: ignore[arg-type]
     flight = Flight(system, settings, length)
     problem = _flatten(system, y, times, start, batch, in_order, directions, length)
+    if key is not None:
+        problem = problem._replace(key=key, valid=problem.valid * (key < np.inf))
     if coasting is not None:
         flight = faster_flight(flight, coasting, problem, batch, forced)
     signs = list(map(float, directions))

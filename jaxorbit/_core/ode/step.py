@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from jaxorbit._core.backend.compile.compiler import part
 from jaxorbit._core.backend.xla.fusion import materialize
+from jaxorbit._core.backend.xla.platform import only_if
 from jaxorbit._core.ode import control, events, picard, tangent
 from jaxorbit._core.ode.collocation import NODES, Segment, node_states, segment
 from jaxorbit._core.ode.control import Error, Leg, Target, break_times
@@ -205,13 +206,30 @@ def _end_at_root(
     quiet = None
     accuracy = _SWITCH_ACCURACY_OVER_RTOL * rtol
     if _has_events(system):
-        ending, quiet = _settled(ending, events.survey(system, path, states, step.mode, rtol))
+        ending, quiet = _settled(
+            ending, _survey(system, path, states, step.mode, rtol, ending.unsettled)
+        )
         accuracy = jnp.asarray(_EVENT_ACCURACY)
     watched = ending.accepted & system.near_root(states)
     reach = _reach(target, length)
     mode = step.mode._replace(sides=ending.sides)
     root = events.first_crossing(system, path, mode, reach, accuracy, watched, quiet)
     return _cut(ending, root, length, error, settings, quiet)
+
+
+def _survey(
+    system: System, path: Segment, states: Array, mode: Mode, rtol: Array, unsettled: Array
+) -> Survey:
+    """A rare event is not zero along a whole step, so it needs one only as it leaves its root."""
+    if not all(root.is_rare for root in system.roots if root.capacity):
+        return events.survey(system, path, states, mode, rtol)
+    plain = Survey(jnp.zeros_like(unsettled), jnp.zeros(unsettled.shape), mode.sides)
+
+    def where_needed() -> Survey:
+        found = events.survey(system, path, states, mode, rtol)
+        return jax.tree.map(lambda *pair: jnp.where(unsettled, *pair), found, plain)
+
+    return only_if(unsettled.any(), where_needed, plain)
 
 
 @part
@@ -316,7 +334,7 @@ def plan(system: System, at: SolverState, leg: Leg, settings: Settings) -> tuple
     timescale = system.timescale(at.y)
     target = control.next_target(system, at.t, at.passed, leg)
     span = _proposal(at, target, timescale, settings)
-    if system.has_approximation and not all(root.guard for root in system.roots):
+    if system.has_approximation and not all(x.guard or x.is_rare for x in system.roots):
         span = _aim_at_root(system, at, leg, target, span)
 
     # Solve it and judge it.

@@ -28,6 +28,7 @@ class Root(NamedTuple):
     status: Status = Status.OK  # anything else stops the lane
     capacity: int = 0  # how many crossings to record
     guard: bool = False  # rare, and also stops a lane that starts on the negative side
+    is_rare: bool = False  # so that a step taken again costs less than aiming each one at it
 
 
 class Forcing(NamedTuple):

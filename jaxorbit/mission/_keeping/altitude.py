@@ -44,6 +44,8 @@ class _Sinking(Event):
     axis: _MeanAxis
     floor: Numeric
 
+    _is_rare = True
+
     def __init__(self, axis: _MeanAxis, floor: Numeric) -> None:
         super().__init__(direction=-1)
         self._set(axis=axis, floor=floor)
