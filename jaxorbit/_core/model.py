@@ -106,7 +106,8 @@ def _make_dataclass(cls: Any) -> None:
     if "__init__" in vars(cls):
         cls.__init__ = _constructor(cls.__init__)
     fields = {field.name for field in dataclasses.fields(cls) if field.init}
-    if fields - inspect.signature(cls.__init__).parameters.keys():
+    parameters = inspect.signature(cls.__init__).parameters.values()
+    if fields - {p.name for p in parameters if p.kind is not p.VAR_POSITIONAL}:
         cls.__dataclass_fields__[_ORIGINAL] = _ORIGINAL_FIELD
 
 

@@ -115,12 +115,12 @@ class Listing:
         is_burn = isinstance(arc, Burn)
         place = self._emit(Operation.BURN if is_burn else Operation.COAST, limit=arc.count)
         self.timers.add(place, Timer(arc.duration, arc.time))
-        for event in arc.until:
+        for event in arc.events:
             self.events.add(place, event)
         if isinstance(arc, Burn):
             self.needs_mass = True
             self.burns.add(place, arc.thrust)
-        self.needs_end |= arc.duration is None and arc.time is None and not arc.until
+        self.needs_end |= arc.duration is None and arc.time is None and not arc.events
         seconds = _longest(arc.time if arc.duration is None else arc.duration)
         self.waits |= seconds is None
         return Extent(arc.count, is_burn, seconds or 0.0)

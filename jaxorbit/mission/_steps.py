@@ -64,7 +64,7 @@ class Arc(Step):
 
     duration: Any
     time: Any  # an Epoch, if it is a date and the mission has not begun
-    until: tuple[Event, ...]
+    events: tuple[Event, ...]
     count: int = static()
 
     def __init__(self, duration: Any, until: Until, count: int, params: Any) -> None:
@@ -84,7 +84,7 @@ class Arc(Step):
         self._set(
             duration=duration,
             time=None if are_events or until is None else instant(until, "until"),
-            until=tuple(event._with(terminal=True, max_count=1) for event in events),
+            events=tuple(event._with(terminal=True, max_count=1) for event in events),
             count=count,
         )
 

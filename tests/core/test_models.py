@@ -15,7 +15,17 @@ from public_api import public_things
 from reference import EPOCH, LEO
 
 import jaxorbit as jo
-from jaxorbit import atmosphere, attitude, entry, estimation, events, forces, optimize, steering
+from jaxorbit import (
+    atmosphere,
+    attitude,
+    entry,
+    estimation,
+    events,
+    forces,
+    mission,
+    optimize,
+    steering,
+)
 from jaxorbit._core.backend.compile import closure
 from jaxorbit._core.model import Model
 
@@ -76,8 +86,12 @@ ARGUMENTS = {
     "estimation.StateFixes": [[0], [LEO]],
     "estimation.TrackingStation": ["Hill", 0.8, 0.2],
     "events.Altitude": [300],
+    "events.Anomaly": [1],
     "events.Custom": [first_argument],
+    "events.Distance": [7000],
+    "events.Element": ["a", 7000],
     "events.Elevation": [STATION],
+    "events.SphereOfInfluence": ["moon"],
     "forces.Custom": [push],
     "forces.Drag": {"area": 4},
     "forces.EarthRadiation": {"area": 4},
@@ -92,6 +106,17 @@ ARGUMENTS = {
     "frames.Station": [0.8, 0.2],
     "gravity.Field": [np.eye(3), np.zeros((3, 3)), 4e5, 6400],
     "gravity.TidalWaves": WAVES,
+    "mission.AltitudeBand": [400, 410],
+    "mission.Burn": {"force": 1, "isp": 300, "until": events.Periapsis()},
+    "mission.Coast": [600],
+    "mission.Free": [mission.Coast(600.0), "duration"],
+    "mission.GeoBox": [1],
+    "mission.Goal": {"radius": 7000},
+    "mission.GroundTrackBand": {"revolutions": np.int64(233), "days": np.int64(16)},
+    "mission.If": [first_argument, (mission.Coast(),)],
+    "mission.Impulse": [[0.01, 0, 0]],
+    "mission.Repeat": [(mission.Coast(),)],
+    "mission.Switch": [jo.Dynamics(forces.PointMass())],
     "optimize.Apoapsis": [900],
     "optimize.Custom": [end_time],
     "optimize.Elements": {"a": 7000},
