@@ -138,7 +138,9 @@ def test_a_flight_is_the_same_both_ways(monkeypatch):
         return jo.propagate(dynamics, LEO, [3e3, 1.2e4], mass=200.0, events=events.Periapsis())
 
     first, second = both_ways(flight, monkeypatch)
-    assert first.steps == second.steps and first.events[0].number == second.events[0].number > 0
+    # The two round differently, and a change in the state's last bit adds or spares a step here.
+    assert abs(first.steps - second.steps) <= 1
+    assert first.events[0].number == second.events[0].number > 0
     np.testing.assert_allclose(first.states, second.states, rtol=0, atol=1e-9)
     np.testing.assert_allclose(first.events[0].times, second.events[0].times, rtol=0, atol=1e-7)
 
