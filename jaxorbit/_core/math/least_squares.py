@@ -104,6 +104,15 @@ def _judge(
     return _Iterate(best, damping, state.moving & ~best.converged & can_go_on)
 
 
+def with_jacobian(function: Callable[..., Array], x: Array, *args: Any) -> tuple[Array, Array]:
+    """``function(x, *args)`` ``(..., M)``, and each member's Jacobian ``(..., M, P)``."""
+
+    def shifted(offset: Array) -> tuple[Array, Array]:
+        return (function(x + offset, *args),) * 2
+
+    return jax.jacfwd(shifted, has_aux=True)(jnp.zeros(x.shape[-1]))[::-1]
+
+
 def gauss_newton(
     residuals: Callable[..., Array],
     x: Array,
@@ -112,6 +121,7 @@ def gauss_newton(
     limit: int = 40,
     shape: tuple[int, ...] | None = None,
     is_scaled: bool = False,
+    linearized: Callable[..., tuple[Array, Array]] | None = None,
 ) -> Fit:
     """Minimise ``residuals(x, *args)`` ``(..., M)`` from ``x`` ``(..., P)``, member by member.
 
@@ -120,16 +130,16 @@ def gauss_newton(
     ``args``, which are exact where the residuals vanish.
 
     Giving the ``shape`` of the residuals spares a trace of them. If ``x`` ``is_scaled``, spare
-    variables take the shortest step in its units.
+    variables take the shortest step in its units. ``linearized(x, *args)`` gives the residuals
+    and their Jacobian, for a problem whose structure makes that cheaper than one ``jacfwd``.
     """
     fixed = jax.tree.map(lambda a: lax.stop_gradient(a) if is_tracer(a) else a, args)
     x, tolerance = lax.stop_gradient((jnp.asarray(x), tolerance))
 
     def evaluate(x: Array) -> tuple[Array, Array]:
-        def shifted(offset: Array) -> tuple[Array, Array]:
-            return (residuals(x + offset, *fixed),) * 2
-
-        return jax.jacfwd(shifted, has_aux=True)(jnp.zeros(x.shape[-1]))[::-1]
+        if linearized is not None:
+            return linearized(x, *fixed)
+        return with_jacobian(residuals, x, *fixed)
 
     def step(state: _Iterate) -> _Iterate:
         trial = _trial(state)
