@@ -761,6 +761,13 @@ CALLS = {
     "threebody.propagate": flight(
         threebody.propagate, states=CR3BP, times=T / 600, mass_ratio=0.01215
     ),
+    "threebody.section": flight(
+        lambda states, span: threebody.section(states, span, 0.01215, threebody.Plane("y")),
+        states=CR3BP,
+        span=3.0,
+    ),
+    "threebody.to_inertial": call(lambda states: threebody.to_inertial(states, DATE), states=CR3BP),
+    "threebody.to_rotating": call(lambda states: threebody.to_rotating(states, DATE), states=LEO),
     "threebody.stability": call(threebody.stability, mass_ratio=0.01215),
     "threebody.stm": flight(threebody.stm, states=CR3BP, times=T / 600, mass_ratio=0.01215),
     "threebody.zero_velocity": call(
@@ -796,6 +803,12 @@ NOT_SWEPT = {
     "mission.keep_station",  # these two drive mission.run, and have tests of their own
     "mission.target",
     "interplanetary.porkchop",  # looks its dates up on the host, then calls transfer
+    "threebody.correct",  # these four have tests of their own under jit and grad
+    "threebody.manifold_states",
+    "threebody.manifolds",
+    "threebody.member",
+    "threebody.family",  # these two run on the host
+    "threebody.quasi_periodic",
     "mean_states",
     "models.parameters",
     "models.per_orbit",

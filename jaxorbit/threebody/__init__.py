@@ -4,8 +4,13 @@ States are in the turning frame about the barycentre, with the larger body at x 
 and the smaller at 1 - ``mass_ratio``. Their distance, total mass and angular rate are all 1.
 """
 
-from jaxorbit.threebody._flight import Trajectory, propagate, stm
-from jaxorbit.threebody._periodic import PeriodicOrbit, halo, lyapunov
+from jaxorbit.threebody._ephemeris import to_inertial, to_rotating
+from jaxorbit.threebody._events import Periapsis, Plane
+from jaxorbit.threebody._families import family, member
+from jaxorbit.threebody._flight import Crossings, EventTrajectory, Trajectory, propagate, stm
+from jaxorbit.threebody._libration import halo, lyapunov
+from jaxorbit.threebody._manifolds import Section, manifold_states, manifolds, section
+from jaxorbit.threebody._periodic import PeriodicOrbit, correct
 from jaxorbit.threebody._potential import (
     Stability,
     jacobi,
@@ -13,9 +18,25 @@ from jaxorbit.threebody._potential import (
     stability,
     zero_velocity,
 )
+from jaxorbit.threebody._quasi_periodic import QuasiPeriodicOrbit, quasi_periodic
 from jaxorbit.threebody._system import System
 
 __all__ = [
+    "Section",
+    "QuasiPeriodicOrbit",
+    "quasi_periodic",
+    "to_inertial",
+    "to_rotating",
+    "manifold_states",
+    "manifolds",
+    "section",
+    "Crossings",
+    "EventTrajectory",
+    "Periapsis",
+    "Plane",
+    "correct",
+    "family",
+    "member",
     "PeriodicOrbit",
     "Stability",
     "System",

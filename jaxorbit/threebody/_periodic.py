@@ -1,30 +1,34 @@
-"""Periodic orbits about L1 and L2, by differential correction and continuation."""
+"""Periodic orbits, their stability, and the corrector."""
 
-import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compile.compiler import jit, repeat
 from jaxorbit._core.math import safe
-from jaxorbit._core.math.least_squares import gauss_newton
 from jaxorbit._core.results import Outcome, nan_unless, statuses
 from jaxorbit._core.typing import Numeric
 from jaxorbit.status import Status
-from jaxorbit.threebody._flight import propagate, stm
-from jaxorbit.threebody._potential import jacobi, lagrange_points, ratio_of
+from jaxorbit.threebody import _shooting
+from jaxorbit.threebody._potential import jacobi, ratio_of
 
-_STRIDE = 0.025  # of the point's distance from the smaller body, between continuation steps
-_MOST_STRIDES = 200
-_ON_FAMILY = 1e-6  # the most by which a stride's orbit may fail to close
+MIRRORED = np.array([1, 3])  # y and vx, which are zero where an orbit meets its mirror image
+_AT_REST = 1e-8  # nodes that are closer together than this are a Lagrange point, and no orbit
+_MIRROR_SEARCH = np.linspace(-0.25, 0.25, 17)  # phases; such points are half a period apart
+_MIRROR_ITERATIONS = 12
+_ON_MIRROR = 1e-8
+_GUESS_WEIGHT = 0.1  # of a distance from the guess, against a gap between segments
+_ROUGHLY = 1e-7
 
 
 class PeriodicOrbit(Outcome):
     """A closed orbit, in scaled units.
 
     Attributes:
-        state: ``(..., 6)`` on the xz plane, on the side away from the smaller body.
+        state: ``(..., 6)`` on the orbit. A named family's is on the xz plane, on the side away
+            from the smaller body.
         period: of one circuit.
         jacobi: its Jacobi constant.
         monodromy: ``(..., 6, 6)`` the transition matrix over one period.
@@ -37,148 +41,113 @@ class PeriodicOrbit(Outcome):
     monodromy: Array
     status: Array
 
+    @property
+    def stability_indices(self) -> Array:
+        """``(..., 2)`` (λ + 1/λ)/2 for the monodromy's two pairs of eigenvalues λ that are not 1.
 
-def _richardson(
-    c2: Array, c3: Array, c4: Array, size: Array, side: float, planar: bool
-) -> tuple[Array, ...]:
-    """x, the rate of y and the frequency by Richardson's (1980) series,
-    in units of that distance.
-    """
-    lam = jnp.sqrt((2 - c2 + jnp.sqrt(9 * c2 * c2 - 8 * c2)) / 2)
-    k = (lam * lam + 1 + 2 * c2) / (2 * lam)
-    l2 = lam * lam
-    if planar:
-        return side * size, -side * k * lam * size, lam
-    k2, d1, d2 = k * k, *(m * l2 / k * (k * (n * l2 - 1) - 2 * lam) for m, n in ((3, 6), (8, 11)))
-    a22 = 0.75 * c3 / (1 + 2 * c2)
-    d21 = -c3 / (2 * l2)
-    share = 3 * c3 * lam / d1
-    a21 = a22 * (k2 - 2)
-    a24 = -share / (4 * k) * (2 + 3 * k * lam)
-    a23 = -share / (4 * k) * (3 * k * k2 * lam - 6 * k * (k - lam) + 4)
-    b21 = -share / 2 * (3 * k * lam - 4)
-    b22 = share
-    turn = 2 * lam * (lam * (1 + k2) - 2 * k)
-    s1 = (
-        1.5 * c3 * (2 * a21 * (k2 - 2) - a23 * (k2 + 2) - 2 * k * b21)
-        - 0.375 * c4 * (3 * k2 * k2 - 8 * k2 + 8)
-    ) / turn
-    s2 = (
-        1.5 * c3 * (2 * a22 * (k2 - 2) + a24 * (k2 + 2) + 2 * k * b22 + 5 * d21)
-        + 0.375 * c4 * (12 - k2)
-    ) / turn
-    in_plane = -1.5 * c3 * (2 * a21 + a23 + 5 * d21) - 0.375 * c4 * (12 - k2) + 2 * l2 * s1
-    z2 = size * size
-    x2 = (c2 - l2 - (1.5 * c3 * (a24 - 2 * a22) + 1.125 * c4 + 2 * l2 * s2) * z2) / in_plane
-    p = (4 * c3 * (k * a23 - b21) + k * c4 * (4 + k2)) * x2 - (
-        4 * c3 * (k * a24 - b22) + k * c4
-    ) * z2
-    q = (c3 * (2 * a23 - k * b21) + c4 * (2 / 3 + k2)) * x2 + (
-        c3 * (k * b22 + d21 - 2 * a24) - c4
-    ) * z2
-    third_x = (1.5 * (9 * l2 + 1 - c2) * q - 2.25 * lam * p) / d2
-    third_y = (0.375 * (9 * l2 + 1 + 2 * c2) * p - 9 * lam * q) / d2
-    ax = -side * jnp.sqrt(x2)
-    frequency = lam * (1 + s1 * x2 + s2 * z2)
-    x = (a21 + a23) * x2 + (a22 - a24) * z2 + ax * (third_x - 1)
-    return x, frequency * (ax * (k + 3 * third_y) + 2 * (b21 * x2 - b22 * z2)), frequency
+        The larger in size is first. They are complex numbers; the orbit is stable if both are real
+        and between -1 and 1.
+        """
+        return _indices(self.monodromy)
+
+    @property
+    def stability(self) -> Array:
+        """``(...,)`` (|λ| + 1/|λ|)/2 for the largest eigenvalue λ. It is 1 for a stable orbit."""
+        return _stability(self.monodromy)
 
 
-@jit(static=["side", "planar"])
-def _start(m: Array, gap: Array, size: Array, side: float, planar: bool) -> Array:
-    """The unknowns x, the rate of y and half the period."""
-    c2, c3, c4 = (
-        ((-side) ** n * m + (-1) ** n * (1 - m) * (gap / (1 + side * gap)) ** (n + 1)) / gap**3
-        for n in (2, 3, 4)
-    )
-    x, speed, frequency = _richardson(c2, c3, c4, size / gap, side, planar)
-    return safe.stack(1 - m + gap * (side + x), gap * speed, jnp.pi / frequency)
+@jit
+def _indices(monodromy: Array) -> Array:
+    # The traces of the matrix and of its square give the indices' sum and their sum of squares.
+    total = jnp.trace(monodromy, axis1=-2, axis2=-1) / 2 - 1
+    squares = (jnp.sum(monodromy * monodromy.swapaxes(-1, -2), axis=(-2, -1)) + 2) / 4
+    difference = jnp.where(total < 0, -1, 1) * jnp.sqrt(2 * squares - total**2 + 0j)
+    return safe.stack(total + difference, total - difference) / 2
 
 
-def _family(mass_ratio: Numeric, point: int, size: Array, planar: bool) -> PeriodicOrbit:
-    if point not in (1, 2):
-        raise ValueError(f"point must be 1 or 2, for L1 or L2; got {point!r}.")
-    m, size = validate.reals(ratio_of(mass_ratio), size)
-    side = 2.0 * point - 3
-    center = lagrange_points(m)[..., point - 1, 0]
-    gap = abs(center - 1 + m)
+@jit
+def _stability(monodromy: Array) -> Array:
+    index = _indices(monodromy)[..., 0]
+    return (abs(index - 1) + abs(index + 1)) / 2
 
-    def state(x: Array, size: Array, center: Array) -> Array:
-        place = (center + side * size, 0.0, 0.0) if planar else (x[..., 0], 0.0, size)
-        return safe.stack(*place, 0.0, x[..., 1], 0.0)
 
-    def skew(x: Array, size: Array, center: Array, m: Array) -> Array:
-        """Zero for a flight that crosses the xz plane squarely again, and so is periodic."""
-        return propagate(state(x, size, center), x[..., 2:], m, rtol=1e-13, max_steps=500).states[
-            ..., 0, 1::2
-        ]
+def orbit_of(x: Array, m: Array, *inputs: Array) -> PeriodicOrbit:
+    """From the corrector's unknowns, which are NaN where it failed."""
+    nodes = _shooting.nodes_of(x)
+    is_orbit = safe.norm(nodes - nodes[..., :1, :]).max(axis=-1) > _AT_REST
+    x = nan_unless(x, is_orbit)
+    monodromy = _shooting.chained(_shooting.transitions(x, m)[1])[..., -1, :, :]
+    status = statuses(jnp.where(is_orbit, Status.OK, Status.NO_CONVERGENCE), m, *inputs)
+    return PeriodicOrbit(x[..., :6], x[..., -1], jacobi(x[..., :6], m), monodromy, status)
 
-    fixed = jax.lax.stop_gradient((size, center, m, gap))
-    steps = jnp.ceil(abs(fixed[0]) / (_STRIDE * fixed[3]))
 
-    def grow(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        k, x, last = carry
-        now = fixed[0] * jnp.minimum(k / steps, 1.0)
-        guess = jnp.where(
-            k <= 2,
-            _start(*fixed[2:], now, side, planar),
-            jnp.where((k <= steps)[..., None], 2 * x - last, x),
-        )
-        guess = nan_unless(guess, jnp.isfinite(x[..., 0]))
-        fit = gauss_newton(skew, guess, now, *fixed[1:3], tolerance=1e-9, limit=12)
-        # A member that has left its family becomes NaN, which costs the later strides nothing.
-        return k + 1, nan_unless(fit.x, safe.norm(fit.residuals) < _ON_FAMILY), x
+@jit
+def _near(x: Array, m: Array, period: Array, guess: Array) -> Array:
+    return _GUESS_WEIGHT * safe.join(x[..., :6] - guess, (x[..., -1] - period)[..., None])
 
-    def goes_on(carry: tuple[Array, ...]) -> Array:
-        k, x, _ = carry
-        return ((k <= jnp.minimum(steps, _MOST_STRIDES)) & jnp.isfinite(x[..., 0])).any()
 
-    empty = jnp.zeros((*m.shape, 3))
-    guess = repeat(goes_on, grow, (jnp.array(1), empty, empty), fixed)[1]
-    fit = gauss_newton(skew, guess, size, center, m, tolerance=1e-12)
-    closed = (safe.norm(fit.residuals) < 1e-10) & (fit.x[..., 2] > 0.1)
-    start = nan_unless(state(fit.x, size, center), closed)
-    period = nan_unless(2 * fit.x[..., 2], closed)
-    monodromy = stm(
-        start, period[..., None] + jnp.zeros((1, 1)), m, rtol=1e-13, max_steps=500
-    ).reshape(*m.shape, 6, 6)
-    status = statuses(jnp.where(closed, Status.OK, Status.NO_CONVERGENCE), m, size)
-    return PeriodicOrbit(start, period, jacobi(start, m), monodromy, status)
+@jit
+def _of_period(x: Array, m: Array, period: Array, guess: Array, is_mirrored: Array) -> Array:
+    """The first node is on the mirror, or else on the plane across the flow through ``guess``."""
+    across = jnp.sum((x[..., :6] - guess) * safe.unit(_shooting.rates(guess, m)), axis=-1)
+    phase = jnp.where(is_mirrored[..., None], x[..., MIRRORED], safe.stack(across, 0.0))
+    return safe.join(phase, (x[..., -1] - period)[..., None])
+
+
+@jit
+def _nearer_to_mirror(times: Array, states: Array, period: Array, m: Array) -> Array:
+    slope = _shooting.rates(states, m[..., None])[..., MIRRORED]
+    step = safe.divide(jnp.sum(states[..., MIRRORED] * slope, -1), jnp.sum(slope**2, -1))
+    return jnp.clip(times - step, -period[..., None] / 2, period[..., None] / 2)
+
+
+def _mirror_point(state: Array, period: Array, m: Array) -> tuple[Array, Array]:
+    """An orbit's point with y = vx = 0 that is nearest in time, and whether there is one."""
+
+    def iterate(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        count, times = carry
+        states = _shooting.precisely(state, times, m).states
+        return count + 1, _nearer_to_mirror(times, jnp.nan_to_num(states), period, m)
+
+    first = (jnp.array(0), jnp.nan_to_num(period)[..., None] * _MIRROR_SEARCH)
+    period = jnp.nan_to_num(period)
+    times = repeat(lambda carry: carry[0] < _MIRROR_ITERATIONS, iterate, first, state, m)[1]
+    states = _shooting.precisely(state, times, m).states
+    is_found = safe.norm(states[..., MIRRORED]) < _ON_MIRROR
+    nearest = jnp.argmin(jnp.where(is_found, abs(times), jnp.inf), axis=-1)
+    point = jnp.take_along_axis(states, nearest[..., None, None], axis=-2)[..., 0, :]
+    is_mirrored = is_found.any(axis=-1)
+    return jnp.where(is_mirrored[..., None], point, state), is_mirrored
 
 
 @public
-def lyapunov(mass_ratio: Numeric, point: int, amplitude: Numeric) -> PeriodicOrbit:
-    """A periodic orbit in the plane.
+def correct(state: Numeric, period: Numeric, mass_ratio: Numeric) -> PeriodicOrbit:
+    """The periodic orbit of a given period that is near a guess, by multiple shooting.
+
+    The orbit needs no symmetry, and the guess may be at any point of it.
 
     Args:
+        state: ``(..., 6)`` the guess, scaled and in the turning frame.
+        period: scaled. It is held.
         mass_ratio: the smaller body's share of the whole mass.
-        point: 1 or 2, for L1 or L2.
-        amplitude: the scaled distance from the point at which it crosses the x axis.
 
     Returns:
-        Its state, period and monodromy matrix.
+        The orbit. If it is symmetric, its state is the nearest point with y = 0 and vx = 0;
+        otherwise it is beside the guess. ``Status.NO_CONVERGENCE`` means that none was found.
     """
-    return _family(mass_ratio, point, validate.positive(amplitude, "amplitude"), True)
+    state = validate.vectors(state, 6, "state")
+    period, m = validate.positive(period, "period"), ratio_of(mass_ratio)
+    shapes = {"state": state.shape[:-1], "period": period.shape, "mass_ratio": m.shape}
+    batch = validate.common_shape(shapes)
+    state = jnp.broadcast_to(state, (*batch, 6))
+    period, m = jnp.broadcast_to(period, batch), jnp.broadcast_to(m, batch)
 
-
-@public
-def halo(mass_ratio: Numeric, point: int, height: Numeric) -> PeriodicOrbit:
-    """A halo orbit, by continuation in its height.
-
-    Args:
-        mass_ratio: the smaller body's share of the whole mass.
-        point: 1 or 2, for L1 or L2.
-        height: the scaled z that it reaches; negative is southern.
-
-    Returns:
-        Its state, period and monodromy matrix.
-
-    References:
-        Richardson, Celest. Mech. 22 (1980), for the first guess.
-    """
-    return _family(
-        mass_ratio,
-        point,
-        validate.checked(height, "height", lambda z: z != 0, "other than zero"),
-        False,
-    )
+    guess, span, ratio = lax.stop_gradient((state, period, m))
+    x = _shooting.sampled(guess, jnp.nan_to_num(span, posinf=0.0), ratio)
+    # The period alone may be met on a neighbouring family, so first close the orbit by the guess.
+    x = _shooting.fitted(x, ratio, _near, span, guess, tolerance=_ROUGHLY, limit=20).x
+    x = _shooting.closed(x, ratio, _of_period, span, guess, jnp.zeros(batch, bool))
+    start, is_mirrored = _mirror_point(x[..., :6], x[..., -1], ratio)
+    x = _shooting.sampled(start, jnp.nan_to_num(x[..., -1]), ratio)
+    x = _shooting.closed(x, m, _of_period, period, state, is_mirrored)
+    return orbit_of(x, m, period, state.sum(axis=-1))

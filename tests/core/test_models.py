@@ -132,6 +132,7 @@ ARGUMENTS = {
     "steering.Nodes": {"pitch": [0, 1]},
     "steering.QLaw": {"a": 8000},
     "steering.Vectors": [np.eye(3)],
+    "threebody.Plane": ["x", 1],
     "threebody.System": [4e5, 5e3, 4e5],
     "time.EarthOrientation": [60000, np.zeros((9, 5))],
     "time.Epoch": [EPOCH],
