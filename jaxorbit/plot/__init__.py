@@ -19,6 +19,7 @@ from jaxorbit.plot._missions import mission, station_keeping
 from jaxorbit.plot._paths import ground_track, orbit, orbit_3d, sky
 from jaxorbit.plot._plans import plan
 from jaxorbit.plot._residuals import residuals
+from jaxorbit.plot._threebody import family, manifolds
 
 __all__ = [
     "approaches",
@@ -30,7 +31,9 @@ __all__ = [
     "elements",
     "encounter",
     "entry",
+    "family",
     "ground_track",
+    "manifolds",
     "mission",
     "orbit",
     "orbit_3d",

@@ -92,3 +92,16 @@ def test_each_pass_across_the_sky_has_its_times():
     look = look._replace(azimuth=np.arange(8) / 2, elevation=elevation)
     ax = plot.sky(look, epoch=jo.Epoch(EPOCH) + 60 * np.arange(8), names=["ISS"])
     assert legend_of(ax) == ["1: ISS 03-01 00:01 to 00:03", "2: ISS 03-01 00:06 to 00:07"]
+
+
+def test_a_family_and_its_manifolds_are_drawn_whole():
+    ratio = 0.01215
+    orbits = jo.threebody.correct([[0.82, 0, 0, 0, 0.145, 0], [np.nan] * 6], 2.76, ratio)
+    (path,) = plot.family(orbits, ratio, plane="xy").collections[0].get_segments()
+    np.testing.assert_allclose(path[0], path[-1], atol=1e-8)
+    stop = jo.threebody.Plane("x", 1 - ratio, terminal=True)
+    one = jo.threebody.PeriodicOrbit(*(field[0] for field in orbits))
+    tubes = jo.threebody.manifolds(one, np.linspace(0, 4, 9), ratio, phases=2, events=stop)
+    unstable, stable, _ = plot.manifolds(tubes, ratio, orbit=one).collections
+    for lines in (unstable, stable):
+        assert lines.get_segments()[0][-1, 0] == pytest.approx(1 - ratio)
