@@ -69,6 +69,7 @@ nav:
       - conjunctions.md
       - coverage.md
       - long-flights.md
+      - three-bodies.md
       - toolbox.md
       - formats.md
       - command-line.md

@@ -42,6 +42,7 @@ BENCHMARKS = {
     "averaged_against_full": ("long_term", True),
     "lifetimes": ("long_term", False),
     "station_keeping": ("missions", True),
+    "manifolds": ("cislunar", True),
     "standard": ("transfers", False),
     "drawn_impulsive": ("transfers", False),
     "drawn_low_thrust": ("transfers", False),
