@@ -64,7 +64,7 @@ def _small_member(name: str, size: float, m: float) -> np.ndarray:
 
 
 def _monodromy(x: np.ndarray, m: float) -> np.ndarray:
-    return np.asarray(_shooting.chained(_shooting.transitions(x, np.array(m))[1])[-1])
+    return np.asarray(_shooting.monodromy(x, np.array(m)))
 
 
 def _first_butterflies(m: float) -> list[np.ndarray]:

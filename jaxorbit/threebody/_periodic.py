@@ -76,7 +76,7 @@ def orbit_of(x: Array, m: Array, *inputs: Array) -> PeriodicOrbit:
     nodes = _shooting.nodes_of(x)
     is_orbit = safe.norm(nodes - nodes[..., :1, :]).max(axis=-1) > _AT_REST
     x = nan_unless(x, is_orbit)
-    monodromy = _shooting.chained(_shooting.transitions(x, m)[1])[..., -1, :, :]
+    monodromy = _shooting.monodromy(x, m)
     status = statuses(jnp.where(is_orbit, Status.OK, Status.NO_CONVERGENCE), m, *inputs)
     return PeriodicOrbit(x[..., :6], x[..., -1], jacobi(x[..., :6], m), monodromy, status)
 

@@ -24,8 +24,8 @@ from jaxorbit.threebody._flight import acceleration, propagate
 # most sensitive to it.
 NODES = 7
 UNKNOWNS = 6 * NODES + 1
-RTOL = 1e-14
-CLOSED = 1e-10  # the largest gap between the segments of a closed orbit
+_RTOL = 1e-14
+_CLOSED = 1e-10  # the largest gap between the segments of a closed orbit
 _MAX_STEPS = 2000  # for a segment; a trial that needs more is near a collision
 _MOST_PASSAGES = 16  # of a body, in a segment
 
@@ -45,7 +45,7 @@ def rates(states: Array, m: Array) -> Array:
 
 def precisely(states: Arrays, times: Arrays, m: Arrays, **options: Any) -> Any:
     """``propagate`` at the corrector's accuracy."""
-    return propagate(states, times, m, rtol=RTOL, max_steps=_MAX_STEPS, **options)
+    return propagate(states, times, m, rtol=_RTOL, max_steps=_MAX_STEPS, **options)
 
 
 def sampled(states: Arrays, period: Arrays, m: Arrays) -> Array:
@@ -61,19 +61,23 @@ def _segments(nodes: Arrays, x: Arrays, m: Arrays, **options: Any) -> Any:
     return precisely(nodes, x[..., -1:, None] / NODES, m[..., None], **options)
 
 
-def transitions(x: Arrays, m: Arrays) -> tuple[Array, Array]:
+def _transitions(x: Arrays, m: Arrays) -> tuple[Array, Array]:
     """Each segment's last state ``(..., NODES, 6)`` and its transition matrix."""
     matrices, path = jacobian(lambda nodes: _segments(nodes, x, m), nodes_of(x))
     return path.states[..., 0, :], matrices[..., 0, :, :]
 
 
 @jit
-def chained(matrices: Array) -> Array:
-    """From the first node to each later one, and then to itself: ``(..., NODES, 6, 6)``."""
-    products = [matrices[..., 0, :, :]]
+def _product(matrices: Array) -> Array:
+    product = matrices[..., 0, :, :]
     for k in range(1, NODES):
-        products.append(matrices[..., k, :, :] @ products[-1])
-    return jnp.stack(products, axis=-3)
+        product = matrices[..., k, :, :] @ product
+    return product
+
+
+def monodromy(x: Arrays, m: Arrays) -> Array:
+    """The transition matrix ``(..., 6, 6)`` from the first node over one period."""
+    return _product(_transitions(x, m)[1])
 
 
 def least_distances(x: Arrays, m: Arrays) -> Array:
@@ -120,7 +124,7 @@ def fitted(
         return _gaps(x, ends, conditions(x, m, *args))
 
     def linearized(x: Array, m: Array, *args: Any) -> tuple[Array, Array]:
-        ends, matrices = transitions(x, m)
+        ends, matrices = _transitions(x, m)
         values, slopes = with_jacobian(conditions, x, m, *args)
         return _gaps(x, ends, values), _gap_jacobian(ends, matrices, m, slopes)
 
@@ -146,4 +150,4 @@ def closed(
     Jacobi constant or by symmetry, which is why they are solved by least squares.
     """
     fit = fitted(x, m, conditions, *args, tolerance=tolerance, limit=limit)
-    return nan_unless(fit.x, safe.norm(fit.residuals) < max(CLOSED, 10 * tolerance))
+    return nan_unless(fit.x, safe.norm(fit.residuals) < max(_CLOSED, 10 * tolerance))
