@@ -44,6 +44,7 @@ BENCHMARKS = {
     "station_keeping": ("missions", True),
     "manifolds": ("cislunar", True),
     "standard": ("transfers", False),
+    "second_cassini": ("transfers", False),
     "drawn_impulsive": ("transfers", False),
     "drawn_low_thrust": ("transfers", False),
     "beside_casadi": ("transfers", False),

@@ -15,7 +15,16 @@ import jaxorbit as jo
 from jaxorbit import elements, forces, optimize
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from optimal_cases import CASES, cassini, engine, flown_again, rendezvous, two_body  # noqa: E402
+from optimal_cases import (  # noqa: E402
+    CASES,
+    CASSINI2_BEST,
+    cassini,
+    cassini2,
+    engine,
+    flown_again,
+    rendezvous,
+    two_body,
+)
 
 KEPLER = jo.Dynamics(forces.PointMass())
 SUN = jo.Dynamics(forces.PointMass(jo.constants.SUN_MU))
@@ -51,6 +60,14 @@ def standard():
         with tempfile.TemporaryDirectory() as folder:
             environment = os.environ | {"JAXORBIT_CACHE": folder}
             subprocess.run([sys.executable, __file__, name], env=environment, check=True)
+
+
+def second_cassini(seeds=range(4)):
+    for seed in seeds:
+        began = time.perf_counter()
+        tour = cassini2(seed=seed)
+        figures = f"{tour.dv / CASSINI2_BEST - 1:+.1e} off, {time.perf_counter() - began:.0f} s"
+        show(f"seed {seed}", f"{jo.Status(int(tour.status)).name} {figures}")
 
 
 def _orbit(random, a, e, tilt):
