@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxorbit._core.math.least_squares import LEAST_DAMPING
+from jaxorbit._core.math.tridiagonal import solve_tridiagonal
 
 # Of the nodes' squared offsets against the squared gaps. Lowering it by stages keeps each problem
 # near the solution of the last. With none, the gaps are closed by the shortest steps.
@@ -23,16 +24,10 @@ def _shortest_step(matrices: np.ndarray, gaps: np.ndarray, weight: float) -> np.
     The equations of its Lagrange multipliers are block tridiagonal.
     """
     diagonal = matrices @ matrices.swapaxes(-1, -2) + (1 + weight) * np.eye(6)
-    right = -gaps
-    for k in range(1, len(gaps)):
-        factor = np.linalg.solve(diagonal[k - 1], matrices[k].T).T
-        diagonal[k] -= factor @ matrices[k].T
-        right[k] += factor @ right[k - 1]
+    multipliers = solve_tridiagonal(diagonal, -matrices[1:].mT, -gaps)
     step = np.zeros((len(gaps) + 1, 6))
-    for k in reversed(range(len(gaps))):
-        multiplier = np.linalg.solve(diagonal[k], right[k] + step[k + 1])
-        step[k + 1] -= multiplier
-        step[k] = matrices[k].T @ multiplier
+    step[:-1] = np.einsum("kij,ki->kj", matrices, multipliers)
+    step[1:] -= multipliers
     return step
 
 
