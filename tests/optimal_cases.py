@@ -105,3 +105,14 @@ def tops_two_body(name):
         states = ends * np.repeat([km, speed], 3)
     first, last = np.asarray(states)
     return (jo.Dynamics(jo.forces.PointMass(mu)), first), options | {"target": optimize.State(last)}
+
+
+def tops_three_body(name):
+    """Likewise, for ``threebody.low_thrust``."""
+    case = TOPS[name]
+    options = {
+        "thrust": case["max_thrust"] / case["m_s"],
+        "exhaust_speed": case["veff"],
+        "duration": tuple(case["tof_bounds"]),
+    }
+    return (case["state_s"], case["state_f"], case["mu_cr3bp"]), options

@@ -9,7 +9,7 @@ from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.vectors import combine, dot, norm, rtn_axes, vnb_axes
 from jaxorbit._core.model import per_orbit, static
-from jaxorbit._core.typing import Instant, Kg, KmPerSecond, Listed, Newtons, Numeric, Seconds
+from jaxorbit._core.typing import Instant, Kg, Km, KmPerSecond, Listed, Newtons, Numeric, Seconds
 from jaxorbit.accelerations import shadow_model
 from jaxorbit.constants import BODIES, G0
 from jaxorbit.forces._base import NEEDS_SUN, Force, Needs, body_name, needs_of
@@ -37,6 +37,13 @@ def _warn_of_unused_dry_mass(isp: Seconds | None, dry_mass: Kg) -> None:
         validate.warn("dry_mass has no effect on a burn that spends no propellant; give an isp.")
 
 
+def _sun_distance(given: Km | None) -> Array | None:
+    if given is None:
+        return None
+    usage = "in km, and outside the Sun; 1 AU is jo.constants.AU"
+    return validate.checked(given, "full_power_within", lambda r: r > BODIES["sun"].radius, usage)
+
+
 class Thrust(Force):
     """One finite burn. Its start and end are step boundaries and may be differentiated.
 
@@ -50,6 +57,8 @@ class Thrust(Force):
         dry_mass: kg. An orbit that burns down to it stops, OUT_OF_PROPELLANT.
         shadow: "conical" or "cylindrical" turns the engine off in any part of that shadow.
         center: the body about which the steering takes its axes; the central one by default.
+        full_power_within: for a solar-electric engine, the distance from the Sun out to which it
+            gives all of ``force``, km. Beyond it the thrust falls as the inverse square.
     """
 
     force: Array
@@ -61,6 +70,7 @@ class Thrust(Force):
     dry_mass: Array
     shadow: str = static()
     center: str | None = static()
+    full_power_within: Array | None
 
     def __init__(
         self,
@@ -74,6 +84,7 @@ class Thrust(Force):
         dry_mass: Kg = 0.0,
         shadow: str | None = None,
         center: str | int | None = None,
+        full_power_within: Km | None = None,
     ) -> None:
         if not isinstance(steering, Steering | None):
             raise TypeError(
@@ -90,11 +101,13 @@ class Thrust(Force):
             dry_mass=validate.non_negative(dry_mass, "dry_mass"),
             shadow=shadow_model(shadow),
             center=body_name(center),
+            full_power_within=_sun_distance(full_power_within),
         )
         _warn_of_unused_dry_mass(isp, self.dry_mass)
 
     def declared_needs(self) -> Needs:
-        bodies = needs_of(self.center) + (() if self.shadow == "none" else NEEDS_SUN)
+        sees_sun = self.shadow != "none" or self.full_power_within is not None
+        bodies = needs_of(self.center) + (NEEDS_SUN if sees_sun else ())
         return Needs(velocity=True, mass=True, spends_mass=self.isp is not None, bodies=bodies)
 
     def switch_times(self) -> list[Array]:
@@ -121,6 +134,9 @@ class Thrust(Force):
         if shadow_edges(self.shadow, around):
             is_on &= around.positive(0)
         throttle = self.throttle * self.steering._throttle(self._point(t, state, mass, around))
+        if self.full_power_within is not None:
+            sunward = around.sun - state[:3]
+            throttle *= jnp.minimum(self.full_power_within**2 / dot(sunward, sunward)[0], 1.0)
         return jnp.where(is_on, self.force * throttle, 0.0)
 
     def _delta_v_rate(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:

@@ -4,6 +4,7 @@ from jaxorbit.optimize._burns.free import Free
 from jaxorbit.optimize._burns.optimize import burns
 from jaxorbit.optimize._flybys.optimize import Tour, flybys
 from jaxorbit.optimize._impulsive.optimize import impulsive
+from jaxorbit.optimize._low_thrust.moving import Moving
 from jaxorbit.optimize._low_thrust.optimize import low_thrust
 from jaxorbit.optimize._nlp.minimize import Minimum, Objective, minimize
 from jaxorbit.optimize._nlp.problem import Problem as Problem, Shape as Shape, as_batch as as_batch
@@ -27,6 +28,7 @@ __all__ = [
     "History",
     "ImpulsivePlan",
     "Minimum",
+    "Moving",
     "Objective",
     "Periapsis",
     "Plan",

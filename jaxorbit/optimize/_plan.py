@@ -254,11 +254,25 @@ def flown_plan(
     **options: Any,
 ) -> Plan:
     """Fly one spacecraft's burns. The cost, the delta-v and the history are left to the caller."""
-    start, mass = options["start"], options["mass"]
+    times = sample_times(options["start"], end, samples)
+    path = propagate(dynamics.with_forces(*burns), state, times, **options)
+    return plan_of(path, dynamics, burns, targets, end, status, options["mass"])
+
+
+def sample_times(start: Any, end: Any, samples: int) -> Any:
     xp = namespace(start, end)
-    times = xp.append(xp.linspace(start, end, samples)[:-1], end)
-    whole = dynamics.with_forces(*burns)
-    path = propagate(whole, state, times, **options)
+    return xp.append(xp.linspace(start, end, samples)[:-1], end)
+
+
+def plan_of(
+    path: Trajectory,
+    dynamics: Dynamics,
+    burns: Sequence[Burn],
+    targets: Sequence[Target],
+    end: Numbers,
+    status: Any,
+    mass: Any,
+) -> Plan:
     flight = Flight(path, tuple(burns), dynamics.mu, dynamics._world.radius)
     residuals = _residuals(frozen(tuple(targets), lambda: flight), flight)
     spent = np.zeros(()) if path.mass is None else mass - path.mass[-1]

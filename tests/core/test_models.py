@@ -122,6 +122,7 @@ ARGUMENTS = {
     "optimize.Elements": {"a": 7000},
     "optimize.Entry": [120, -0.1],
     "optimize.Free": [forces.Impulse([0, 0.01, 0]), "dv"],
+    "optimize.Moving": {"state": LEO},
     "optimize.Periapsis": [300],
     "optimize.State": [LEO],
     "sgp4.Catalog": [EPOCH, [1e-3], [0.01], 1, 1, 1, 1],

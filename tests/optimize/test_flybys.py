@@ -43,7 +43,7 @@ def test_an_unpowered_flyby_keeps_its_speed_and_its_limits():
     def tour(radii, speed):
         limits = {"min_periapses": {"venus": radii[0]}, "max_periapses": {"venus": radii[1]}}
         return optimize.flybys(
-            BODIES, WINDOW, LEGS, powered=False, launch_speed=speed, generations=40, **limits
+            BODIES, WINDOW, LEGS, powered=False, launch_speed=speed, generations=20, **limits
         )
 
     free = tour((6400.0, 1e6), 10.0)

@@ -30,8 +30,10 @@ STATES = 7
 SIZE = 2 * STATES  # with the costates
 TIME, MASS = 5, 6
 SUN_ROWS = 512
+STEPS_A_CALL = 16
 _TINY = 1e-10  # keeps the primer's length smooth through zero
 _SHADOW_EDGE = 0.02  # rad, as seen from the spacecraft
+_KNEE = 40  # the sharpness of the bend in a solar engine's thrust
 WAVES = 5  # the terms of a Fourier series that hold the primer's turn through a revolution
 
 
@@ -53,6 +55,8 @@ class Flow(NamedTuple):
     radius: Any = 0.0  # of the body that casts it
     sun_radius: Any = 0.0  # rad, or 0 for a cylindrical shadow
     sun_step: Any = 1.0  # the time between the rows of the Sun's table
+    reach: Any = 1.0  # the distance beyond which a solar engine's thrust falls
+    dimming: Any = 1.0  # the share of that fall, in its logarithm
 
 
 class Perturbations(NamedTuple):
@@ -60,6 +64,7 @@ class Perturbations(NamedTuple):
 
     oblate: bool
     shadowed: bool
+    solar: bool
 
 
 class _Engine(NamedTuple):
@@ -100,6 +105,12 @@ def _sunlit(
     return materialize(1 - flow.shade * (1 - jnp.tanh(outside / 2)) / 2)
 
 
+def _solar_power(radius: Array, flow: Flow) -> Array:
+    """A smooth min(1, (reach / radius)²)."""
+    beyond = materialize(2 * _KNEE * jnp.log(radius / flow.reach))
+    return materialize(jnp.exp(-flow.dimming * jax.nn.softplus(beyond) / _KNEE))
+
+
 def _softened(primer: Array, price: Array, smoothing: Array) -> tuple[Array, Array]:
     """A smooth max(0, primer - price) that is even in the primer; and the throttle it implies."""
     top = materialize(jnp.maximum(lax.stop_gradient(primer - price), 0.0))
@@ -136,14 +147,18 @@ def _engine(
     thrust = flow.thrust * (
         _sunlit(orbit, turn, radius, time, flow, sun) if perturbations.shadowed else 1.0
     )
+    if perturbations.solar:
+        thrust *= _solar_power(radius, flow)
     price = flow.price + flow.flow * costates[MASS]
+    # The smoothing alone gains this much. Left in, it would reward a long flight in full sunlight.
+    idle = materialize(flow.price * flow.smoothing * jnp.log1p(2 * jnp.exp(-1 / flow.smoothing)))
     level, steady = materialize((radial * radial + transverse * transverse + _TINY**2, steady))
     # Normal thrust turns the longitude itself, whose costate is minus the Hamiltonian.
     hamiltonian = jnp.zeros_like(p)
     for _ in range(2):
         primer = materialize(jnp.sqrt(level + (normal - hamiltonian * tilt) ** 2) / mass)
         gain, throttle = _softened(primer, price, flow.smoothing)
-        hamiltonian = materialize((thrust * gain + steady) / rate)
+        hamiltonian = materialize((thrust * (gain - idle) + steady) / rate)
     return _Engine(hamiltonian, throttle, primer - price)
 
 
@@ -230,18 +245,29 @@ def wave_terms(longitude: np.ndarray) -> np.ndarray:
 
 
 @jit(static=["perturbations"], level="small")
-def one_step(
+def some_points(
     nodes: Array,
     stretch: Array,
     numbers: Array,
-    index: Array,
+    first: Array,
     sun: Array,
     perturbations: Perturbations,
 ) -> tuple[Array, Array]:
-    """The nodes after each segment's step ``index``, and the flattened ``Points`` before it."""
+    """Take up to ``STEPS_A_CALL`` of each segment's steps, from its step ``first``.
+
+    Returns:
+        The nodes after them, and the flattened ``Points`` before each.
+    """
     flow = _stretched(numbers, stretch)
-    after = _stepped(nodes, flow, index, 1, sun, perturbations)
-    longitude = after[-1] - flow.span / (SEGMENTS * flow.steps)
-    engine = _engine(list(nodes.T), longitude, flow, sun, perturbations)
-    waves = _waves(list(nodes.T), engine.hamiltonian, flow).reshape(-1, SEGMENTS)
-    return after[:SIZE].T, jnp.vstack([nodes.T, longitude, *engine, waves])
+
+    def step(k: Array, carried: tuple[Array, Array]) -> tuple[Array, Array]:
+        nodes, table = carried
+        after = _stepped(nodes, flow, first + k, 1, sun, perturbations)
+        longitude = after[-1] - flow.span / (SEGMENTS * flow.steps)
+        engine = _engine(list(nodes.T), longitude, flow, sun, perturbations)
+        waves = _waves(list(nodes.T), engine.hamiltonian, flow).reshape(-1, SEGMENTS)
+        return after[:SIZE].T, table.at[k].set(jnp.vstack([nodes.T, longitude, *engine, waves]))
+
+    count = jnp.minimum(flow.steps + 1 - first, STEPS_A_CALL).astype(jnp.int32)
+    table = jnp.zeros((STEPS_A_CALL, SIZE + 4 + 3 * WAVES, SEGMENTS))
+    return lax.fori_loop(0, count, step, (nodes, table))

@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxorbit._core.math import safe
-from jaxorbit.forces import Thrust
 from jaxorbit.optimize._low_thrust.arrival import FREE, GIVEN, ZERO, Arrival
-from jaxorbit.optimize._low_thrust.craft import Units
+from jaxorbit.optimize._low_thrust.craft import Craft, Units, rough_delta_v
 from jaxorbit.optimize._low_thrust.extremal import (
     MASS,
     SEGMENTS,
@@ -25,6 +24,7 @@ from jaxorbit.optimize._low_thrust.extremal import (
     Flow,
     Points,
 )
+from jaxorbit.optimize._low_thrust.fleet import Planning, Trip
 from jaxorbit.optimize._low_thrust.shooting import ROUGH, Anderson, Extremal, Stopped, Task, between
 from jaxorbit.optimize._nlp.solve import Settings
 from jaxorbit.status import Status
@@ -59,16 +59,6 @@ class _Lost(Exception):
     """A continuation could not go on."""
 
 
-def _delta_v(first: np.ndarray, a: float, anchor: np.ndarray) -> float:
-    """Roughly, from Edelbaum's costs of changing each element."""
-    size = first[0] / (1 - first[1] ** 2 - first[2] ** 2)
-    shape, plane = np.linalg.norm((anchor - first[1:5]).reshape(2, 2), axis=1)
-    turn = np.pi * plane / (1 + np.hypot(*first[3:5]) * np.hypot(*anchor[2:]))
-    return float(
-        np.sqrt((size**-0.5 - a**-0.5) ** 2 + ((0.65 * shape) ** 2 + turn**2) / np.sqrt(size * a))
-    )
-
-
 def _anchor(vector: np.ndarray, length: float | None, longitude: float) -> np.ndarray:
     if length is None:
         return vector
@@ -93,9 +83,10 @@ def _law(points: Points) -> Fourier:
     return Fourier(table.T.reshape(NODES, WAVES, 3))
 
 
-def plain_law() -> Fourier:
-    """Straight ahead."""
-    return Fourier(np.zeros((NODES, WAVES, 3)) + np.outer(np.arange(WAVES) == 0, [0, 1, 0]))
+def idle(craft: Craft) -> Trip:
+    """A burn of no duration."""
+    ahead = np.zeros((NODES, WAVES, 3)) + np.outer(np.arange(WAVES) == 0, [0, 1, 0])
+    return Trip(craft, craft.start, Fourier(ahead))
 
 
 class Planner:
@@ -108,9 +99,9 @@ class Planner:
         pairs = zip(first[1:5].reshape(2, 2), lengths, strict=True)
         anchor = np.concatenate([_anchor(*pair, first[5]) for pair in pairs])
         kinds = [FREE if x is None else ZERO if x == 0 else GIVEN for x in lengths]
-        self.delta_v = max(_delta_v(first, goal.a, anchor), 1e-9)
+        self.delta_v = max(rough_delta_v(first, goal.a, anchor), 1e-9)
         self.e = max(np.hypot(*first[1:3]), np.hypot(*anchor[:2]))
-        plain = Flow(first[5], 0.0, 1, units.thrust, 0.0, 0.0, 1.0)
+        plain = Flow(first[5], 0.0, 1, units.thrust, 0.0, 0.0, 1.0, dimming=0.0)
         longest = units.seconds(4 * self.delta_v) + _TURN * units.time * max(goal.a, 1) ** 1.5
         self.shooter, flow = units.shooter(plain, longest, self.delta_v, settings)
         given = [x or 0.0 for x in lengths]
@@ -215,8 +206,10 @@ class Planner:
 
     def _perturb(self) -> None:
         j2_factor, shade = self.units.j2_factor, float(self.units.perturbations.shadowed)
-        if j2_factor or shade:
-            self._follow(lambda s: self._with(j2_factor=s * j2_factor, shade=s * shade), 0.25)
+        if any(self.units.perturbations):
+            self._follow(
+                lambda s: self._with(j2_factor=s * j2_factor, shade=s * shade, dimming=s), 0.25
+            )
 
     def _to_time(self, wanted: float) -> None:
         time = self._points().rows[TIME, -1]
@@ -245,13 +238,14 @@ class Planner:
             pass
         self.extremal, self.task = before
 
-    def _burn(self, points: Points, lead: float = 0.0) -> Thrust:
+    def _trip(self, points: Points, lead: float = 0.0) -> Trip:
         """It ends ``lead`` rad of longitude early."""
         p, f, g, _, _, time = points.rows[:6, -1]
         longitude = points.longitude[-1]
         rate = (1 + f * np.cos(longitude) + g * np.sin(longitude)) ** 2 / p**1.5
         seconds = self.units.seconds(self.goal.time or time - self.units.thrust * lead / rate)
-        return self.units.craft.burn(max(seconds, 0.0), _law(points))
+        craft = self.units.craft
+        return Trip(craft, craft.start + max(seconds, 0.0), _law(points))
 
     def miss(self, reached: np.ndarray) -> float:
         e, tilt = np.hypot(*reached[1:3]), np.hypot(*reached[3:5])
@@ -263,30 +257,31 @@ class Planner:
         ]
         return float(np.abs(misses).max())
 
-    def _aimed(self) -> tuple[Thrust, Status]:
+    def _aimed(self) -> Planning[tuple[Trip, Status]]:
         """The sixth offset keeps the true flight's last longitude at the extremal's."""
         offset, mixer = np.zeros(6), Anderson()
         # Longitudes are weighed by what thrust does to the elements meanwhile.
         weights = np.append(np.ones(5), min(self.units.thrust, 1.0))
-        tries = [(np.inf, self._burn(self._points()))]
+        tries = [(np.inf, self._trip(self._points()))]
         for _ in range(_MOST_FLIGHTS):
             try:
                 self._move(offset=offset[:5])
             except _Lost:
                 break
             points = self._points()
-            burn = self._burn(points, offset[5] / weights[5])
-            if (reached := self.units.reached(burn)) is None:
-                return burn, Status.NO_CONVERGENCE
-            tries.append((self.miss(reached), burn))
+            trip = self._trip(points, offset[5] / weights[5])
+            if (state := (yield trip)) is None:
+                return trip, Status.NO_CONVERGENCE
+            reached = self.units.elements(state)
+            tries.append((self.miss(reached), trip))
             self.bar.show(0.7, f"missing by {tries[-1][0]:.0e}")
             if tries[-1][0] < _AIM or tries[-2][0] < min(tries[-1][0], MET / 10):
                 break
             lead = 0.0 if self.goal.time else safe.wrap_signed(reached[5] - points.longitude[-1])
             gap = np.append(reached[:5] - points.rows[:5, -1] - offset[:5], lead)
             offset = mixer.after(offset, weights * gap)
-        miss, burn = min(tries, key=lambda pair: pair[0])
-        return burn, Status.OK if miss < MET else Status.NO_CONVERGENCE
+        miss, trip = min(tries, key=lambda pair: pair[0])
+        return trip, Status.OK if miss < MET else Status.NO_CONVERGENCE
 
     def _move(self, **changes: Any) -> None:
         """Change the arrival's numbers, and remove any speedup.
@@ -314,7 +309,7 @@ class Planner:
         if found := self.shooter.solve(self.extremal, self.task, ROUGH / 10, 10):
             self._keep(found, self.task)
 
-    def plan(self) -> tuple[Thrust, Status]:
+    def plan(self) -> Planning[tuple[Trip, Status]]:
         try:
             self._start()
             self._to_high_throttle()
@@ -327,9 +322,9 @@ class Planner:
                 self._to_time(self.goal.time)
             if self.task.flow.span < _FEW_TURNS * _TURN:
                 self._choose_longitude()
-            return self._aimed()
+            return (yield from self._aimed())
         except (_Lost, Stopped) as stop:
             status = getattr(stop, "status", Status.NO_CONVERGENCE)
         if self.extremal is None:
-            return self.units.craft.burn(0.0, plain_law()), status
-        return self._burn(self._points()), status
+            return idle(self.units.craft), status
+        return self._trip(self._points()), status

@@ -5,6 +5,7 @@ which does not depend on the equations' scales.
 """
 
 import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
@@ -18,6 +19,7 @@ from jaxorbit.optimize._low_thrust.extremal import (
     SEGMENTS,
     SIZE,
     STATES,
+    STEPS_A_CALL,
     TIME,
     WAVES,
     Flow,
@@ -79,21 +81,39 @@ class _Linear:
         self.is_finite = bool(np.isfinite(slopes.sum() + self.gaps.sum() + self.misses.sum()))
         self.size = float(np.sqrt(np.sum(self.gaps**2) + np.sum(self.misses**2)))
 
+    @functools.cached_property
+    def _maps(self) -> np.ndarray:
+        """From the first node and the stretch, to each node and the last end."""
+        maps = np.zeros((SEGMENTS + 1, SIZE + 1, SIZE + 1))
+        maps[0] = np.eye(SIZE + 1)
+        maps[:, SIZE, SIZE] = 1.0
+        for slopes, before, after in zip(
+            self.slopes[:, :SIZE], maps, maps[1:, :SIZE], strict=False
+        ):
+            np.dot(slopes, before, out=after)
+        return maps
+
+    def _edges(self, nodes: np.ndarray) -> np.ndarray:
+        """What the conditions read, for columns of changes in the nodes and the stretch."""
+        weighted = (self.weights[:, None] * self.slopes[:, SIZE]).ravel()
+        integral = weighted @ nodes[:-1].reshape(len(weighted), -1)
+        return np.vstack([nodes[0, :SIZE], nodes[-1, :SIZE], integral, nodes[0, SIZE]])
+
+    @functools.cached_property
+    def _system(self) -> np.ndarray:
+        return self.by_edges @ self._edges(self._maps)
+
     def step(self, gaps: np.ndarray, misses: np.ndarray) -> Extremal:
         """That would close these gaps and misses."""
-        width = SIZE + 1
-        # Columns: the first node and the stretch, then the constant.
-        maps = np.zeros((SEGMENTS + 1, width, width + 1))
-        maps[0] = np.eye(width, width + 1)
-        maps[:, SIZE, SIZE] = 1.0
-        for k in range(SEGMENTS):
-            np.matmul(self.slopes[k, :SIZE], maps[k], out=maps[k + 1, :SIZE])
-            maps[k + 1, :SIZE, width] += gaps[k]
-        integral = np.einsum("k,ki,kij->j", self.weights, self.slopes[:, SIZE], maps[:-1])
-        edges = np.vstack([maps[0, :SIZE], maps[-1, :SIZE], integral, maps[0, SIZE]])
-        system = self.by_edges @ edges
-        first = np.linalg.solve(system[:, :width], -misses - system[:, width])
-        return Extremal(maps[:-1, :SIZE] @ np.append(first, 1.0), first[SIZE])
+        drift = np.zeros((SEGMENTS + 1, SIZE + 1))
+        drift[1:, :SIZE] = gaps
+        for slopes, before, after in zip(
+            self.slopes[:, :SIZE], drift, drift[1:, :SIZE], strict=False
+        ):
+            after += slopes.dot(before)
+        left = misses + self.by_edges @ self._edges(drift[..., None])[:, 0]
+        first = np.linalg.solve(self._system, -left)
+        return Extremal((self._maps @ first + drift)[:-1, :SIZE], first[SIZE])
 
 
 class Shooter:
@@ -164,7 +184,7 @@ class Shooter:
         """From the solution of ``task_at(0)`` towards that of ``task_at(1)``; and how far."""
         share, slope = 0.0, Extremal(0 * at.nodes)
         while share < 1 and stride >= _SHORTEST_STRIDE:
-            stride = min(stride, 1 - share)
+            stride = stride if share + stride < 1 - _SHORTEST_STRIDE / 10 else 1 - share
             before = len(self.history)
             found = self.solve(
                 at.moved(slope, stride), task_at(share + stride), ROUGH * 10, _FOLLOWING
@@ -179,13 +199,14 @@ class Shooter:
 
     def points(self, at: Extremal, flow: Flow) -> Points:
         """At every step, from the first point to the last."""
-        nodes, numbers, rows = at.nodes, np.array(flow, float), []
-        for index in range(int(flow.steps) + 1):
-            given = np.float64(at.stretch), numbers, np.float64(index), self.sun
-            nodes, row = extremal.one_step(nodes, *given, perturbations=self.perturbations)
-            rows.append(np.asarray(row))
-        inner = np.stack(rows[:-1], axis=-1).reshape(len(rows[0]), -1)
-        table = np.hstack([inner, rows[-1][:, -1:]])
+        nodes, numbers, steps = at.nodes, np.array(flow, float), int(flow.steps)
+        rows: list[np.ndarray] = []
+        for first in range(0, steps + 1, STEPS_A_CALL):
+            given = np.float64(at.stretch), numbers, np.float64(first), self.sun
+            nodes, some = extremal.some_points(nodes, *given, perturbations=self.perturbations)
+            rows.extend(np.asarray(some))
+        inner = np.stack(rows[:steps], axis=-1).reshape(len(rows[0]), -1)
+        table = np.hstack([inner, rows[steps][:, -1:]])
         parts = *table[SIZE : SIZE + 4], table[SIZE + 4 :].reshape(WAVES, 3, -1)
         return Points._make((table[:SIZE], *parts))
 
