@@ -807,7 +807,8 @@ NOT_SWEPT = {
     "threebody.manifold_states",
     "threebody.manifolds",
     "threebody.member",
-    "threebody.family",  # these two run on the host
+    "threebody.family",  # these three run on the host
+    "threebody.low_thrust",
     "threebody.quasi_periodic",
     "mean_states",
     "models.parameters",

@@ -22,6 +22,9 @@ from jaxorbit.propagation import jacobian
 from jaxorbit.status import Status
 from jaxorbit.threebody._events import checked_events, value_of
 from jaxorbit.threebody._potential import ratio_of
+from jaxorbit.threebody._transfer import Transfer
+
+_AT_KNOT = 1e-14  # relative to the time; a change of thrust this near has been reached
 
 
 class Trajectory(Outcome):
@@ -94,25 +97,48 @@ def acceleration(y: Array, ratio: Numeric) -> list[Array]:
     return [along, y[1] - 2 * y[3] - (a + b) * y[1], -(a + b) * y[2]]
 
 
+def dynamical_time(y: Array, ratio: Numeric) -> Array:
+    """In which the motion near a state turns by about a radian."""
+    return rsqrt(1 + sum(_gravity_over_distance(y, ratio)))
+
+
 class _SteadyThrust(Model):
     acceleration: Any = per_orbit(1)
 
-    def __call__(self, t: Array, state: Array) -> Array:
+    def __call__(self, t: Array, state: Array, mode: Mode) -> Array:
         return self.acceleration
+
+
+class _ScheduledThrust(Model):
+    """Steady between its times, and zero outside them."""
+
+    times: Any = per_orbit(1)
+    accelerations: Any = per_orbit(2)
+
+    def __call__(self, t: Array, state: Array, mode: Mode) -> Array:
+        is_now = (self.times[:-1] <= mode.mid) & (mode.mid < self.times[1:])
+        return jnp.sum(jnp.where(is_now[:, None], self.accelerations, 0.0), axis=0)
+
+    def next_knot(self, t: Array, direction: Array) -> Array:
+        ahead = direction * (self.times - t)
+        return jnp.min(jnp.where(ahead > _AT_KNOT * abs(t), ahead, jnp.inf))
 
 
 class _SteeredThrust(Model):
     function: Closure = shared()
 
-    def __call__(self, t: Array, state: Array) -> Array:
+    def __call__(self, t: Array, state: Array, mode: Mode) -> Array:
         return self.function(t, state)
+
+
+_Thrust = _SteadyThrust | _ScheduledThrust | _SteeredThrust
 
 
 class _Restricted(Pointwise):
     ratio: Any
     radii: tuple[Any, ...]
     events: tuple[Event, ...]
-    thrust: _SteadyThrust | _SteeredThrust | None
+    thrust: _Thrust | None
 
     @property
     def positions(self) -> int:
@@ -127,13 +153,21 @@ class _Restricted(Pointwise):
         coasting = acceleration(y, self.ratio)
         if self.thrust is None:
             return coasting
-        return [a + b for a, b in zip(coasting, self.thrust(t, y), strict=True)]
+        return [a + b for a, b in zip(coasting, self.thrust(t, y, mode), strict=True)]
+
+    def next_knot(self, t: Array, direction: Array) -> Numeric:
+        if not isinstance(self.thrust, _ScheduledThrust):
+            return jnp.inf
+        sense = jnp.broadcast_to(direction, t.shape)[None, None]
+        return self.over_lanes(
+            lambda own, t, sense, _: [own.thrust.next_knot(t, sense[0])], t[None, None], sense, None
+        )[0, 0]
 
     def sizes(self, y: Array) -> list[Any]:
         return [jnp.maximum(safe.norm(y[:3]), 1.0)] * 3 + [jnp.maximum(safe.norm(y[3:]), 1.0)] * 3
 
     def first_step(self, y: Array) -> Any:
-        return rsqrt(1 + sum(_gravity_over_distance(y, self.ratio)))
+        return dynamical_time(y, self.ratio)
 
     def crossings(self, t: Array, y: Array, mode: Mode) -> list[Array]:
         squares = _squared_distances(y, self.ratio)
@@ -141,15 +175,17 @@ class _Restricted(Pointwise):
         return heights + [value_of(event, t, y, self.ratio) for event in self.events]
 
 
-def _thrust(given: Any) -> _SteadyThrust | _SteeredThrust | None:
+def _thrust(given: Any) -> _Thrust | None:
     if given is None:
         return None
+    if isinstance(given, Transfer):
+        return _ScheduledThrust(given.times, given.thrust)
     if callable(given):
         return _SteeredThrust(capture(given, None, [(), (6,)], (3,), "thrust(t, state)"))
     return _SteadyThrust(validate.vectors(given, 3, "thrust"))
 
 
-def _radii(given: tuple[Numeric, Numeric] | None) -> tuple[Any, ...]:
+def checked_radii(given: tuple[Numeric, Numeric] | None) -> tuple[Any, ...]:
     if given is None:
         return ()
     if not hasattr(given, "__len__") or len(given) != 2:
@@ -171,7 +207,7 @@ def propagate(
     *,
     radii: tuple[Numeric, Numeric] | None = None,
     events: Event | Sequence[Event] = (),
-    thrust: Numeric | Callable[..., Any] | None = None,
+    thrust: Numeric | Transfer | Callable[..., Any] | None = None,
     rtol: Numeric = DEFAULT_RTOL,
     max_steps: int = DEFAULT_MAX_STEPS,
 ) -> Any:
@@ -186,7 +222,7 @@ def propagate(
         events: any of ``Plane``, ``Periapsis`` and ``jo.events.Custom``, whose function is given
             scaled times and states and a mass of 1.
         thrust: a scaled acceleration on the turning axes: ``(..., 3)``, or ``function(t, state)``
-            of one time and one state.
+            of one time and one state. A ``Transfer`` gives its own.
         rtol: the relative error allowed in a step.
         max_steps: after which a flight gives up, with ``Status.STEP_LIMIT``.
 
@@ -198,7 +234,7 @@ def propagate(
         Kluever, *Space Flight Dynamics* (2018), section 5.6.
     """
     model = _Restricted(
-        ratio_of(mass_ratio), _radii(radii), checked_events(events), _thrust(thrust)
+        ratio_of(mass_ratio), checked_radii(radii), checked_events(events), _thrust(thrust)
     )
     run = integrate(
         model, validate.vectors(states, 6, "states"), times, rtol=rtol, max_steps=max_steps

@@ -1,0 +1,1 @@
+"""The least propellant between two states or orbits, by sequential convex programming."""
