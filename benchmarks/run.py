@@ -48,6 +48,8 @@ BENCHMARKS = {
     "drawn_impulsive": ("transfers", False),
     "drawn_low_thrust": ("transfers", False),
     "beside_casadi": ("transfers", False),
+    "tops": ("tops", False),
+    "confirmed_by_casadi": ("tops", False),
     "long_gradient": ("optimizers", True),
 }
 COLD = ("waits", "scale", "constellations", "transfers")
