@@ -169,6 +169,11 @@ class _Restricted(Pointwise):
     def first_step(self, y: Array) -> Any:
         return dynamical_time(y, self.ratio)
 
+    def sort_key(self, y: Array) -> tuple[Array, Array]:
+        """Coarse, so that the neighbours in a batch, such as a manifold's, stay together."""
+        timescale, is_usable = super().sort_key(y)
+        return jnp.floor(jnp.log10(timescale)), is_usable
+
     def crossings(self, t: Array, y: Array, mode: Mode) -> list[Array]:
         squares = _squared_distances(y, self.ratio)
         heights = [squares[k] - radius**2 for k, radius in enumerate(self.radii)]
