@@ -23,6 +23,17 @@ def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("...ij,...j->...i", matrices, vectors)
 
 
+def _directions(*system: np.ndarray) -> np.ndarray:
+    """A row that has diverged to a singular system gets none, and leaves the others theirs."""
+    try:
+        return solve_tridiagonal(*system)
+    except np.linalg.LinAlgError:
+        if len(system[0]) == 1:
+            return np.zeros_like(system[-1])
+    rows = zip(*(part[:, None] for part in system), strict=True)
+    return np.concatenate([_directions(*row) for row in rows])
+
+
 class Step(NamedTuple):
     prices: np.ndarray  # (rows, segments, SIZE)
     pulls: np.ndarray  # (rows, segments + 1, SIZE) the Lagrangian's gradient by the nodes
@@ -72,7 +83,7 @@ class Convex(NamedTuple):
         """The duality gap: how much the step's cost is over the dual's value."""
         return np.sum(step.slope**2 / (2 * self.slack), axis=(1, 2))
 
-    def solved(self, prices: np.ndarray, merit: np.ndarray, most: int) -> Step:
+    def solved(self, prices: np.ndarray, merit: np.ndarray | float, most: int) -> Step:
         """By up to ``most`` Newton steps from ``prices``. ``merit`` is the cost of no step."""
         by_node, by_thrust = self.arcs[1:]
         carried = by_node @ self.freedom[:, :-1]
@@ -86,7 +97,7 @@ class Convex(NamedTuple):
             diagonal = steady + by_thrust @ slopes @ by_thrust.mT
             is_held = np.any(found.changes[:, -1, TIME, None] == self.room, axis=1)
             diagonal[:, -1, TIME, TIME] -= is_held * self.freedom[:, -1, TIME, TIME]
-            direction = solve_tridiagonal(diagonal, -carried[:, 1:].mT, found.slope)
+            direction = _directions(diagonal, -carried[:, 1:].mT, found.slope)
             promised = np.sum(direction * found.slope, axis=(1, 2))
             start, is_done, share = found, np.zeros_like(is_solved), np.minimum(4 * share, 1.0)
             for _ in range(_MOST_HALVINGS):

@@ -7,7 +7,8 @@ import numpy as np
 from jaxorbit.threebody._low_thrust.convex import Convex, Step
 from jaxorbit.threebody._low_thrust.engine import Engine
 from jaxorbit.threebody._low_thrust.problem import Paths, Problems, chosen, rows_of
-from jaxorbit.threebody._low_thrust.segments import LENGTH, SIZE, TIME, Arcs, flown, offsets, sizes
+from jaxorbit.threebody._low_thrust.segments import LENGTH, SIZE, TIME, Arcs, flown, sizes
+from jaxorbit.threebody._low_thrust.surfaces import Surfaces
 
 _DAMPING_RANGE = 1e-3, 1e6
 _FRESH_DAMPING = 3.0  # the most with which a phase begins
@@ -16,8 +17,8 @@ _USABLE = 20.0  # times the mean acceleration
 _OFF = 1e-4  # of a path's greatest throttle
 _LEAST_PRICE, _LEAST_MASS = 0.2, 1e-3
 _LENGTH_SLACK = 1e-3  # of the others'; it keeps all the segments of a path alike
-_CLEARANCE = 1.05  # of a body's radius, within which a node pays a penalty
-_WALL = 30.0  # that penalty's curvature, in the units of the damping
+_LONGEST_SEGMENT = 1.0  # in Sundman's time, for which the steps are still made shorter
+_ENDS = [0, -1]
 
 
 class Phase(NamedTuple):
@@ -59,7 +60,8 @@ class Descent:
             setattr(self, name, rows_of(getattr(self, name), rows))
 
     def _flown(self, nodes: np.ndarray, thrust: np.ndarray, phase: Phase) -> Arcs:
-        steps = np.ceil(np.exp(np.median(self.paths.nodes[:, 0, LENGTH])) / phase.step)
+        length = np.fmin(np.exp(self.paths.nodes[:, 0, LENGTH]), _LONGEST_SEGMENT).max()
+        steps = max(np.ceil(length / phase.step), 1)
         return flown(nodes[:, :-1], thrust, self.problems.ratio[:, None], int(steps))
 
     def _sizes(self, nodes: np.ndarray) -> np.ndarray:
@@ -79,79 +81,69 @@ class Descent:
             smoothing,
         )
 
-    def _depths(self, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far each node is within a body's clearance, as a share of it; and the way out."""
-        away = offsets(nodes, self.problems.ratio[:, None])
-        distances = np.linalg.norm(away, axis=-1)
-        # The ends themselves may be nearer than the clearance.
-        floors = np.minimum(_CLEARANCE * self.problems.radii, distances[:, [0, -1]].min(axis=1))
-        depths = np.maximum(1 - distances / np.maximum(floors[:, None], 1e-300), 0.0)
-        outward = np.sum((depths > 0)[..., None] * away / distances[..., None] ** 2, axis=-2)
-        return depths.sum(axis=-1), outward
-
-    def _convex(self, phase: Phase) -> tuple[Convex, np.ndarray, np.ndarray]:
-        """And each node's weight in the penalty at a surface, and the phases' freedom."""
-        problems, (nodes, primers, _, prices, damping) = self.problems, self.paths
-        arcs = self.arcs
-        durations = durations_of(nodes, arcs)
-        self._renew_engine(durations, phase.smoothing)
+    def _freedom(self, surfaces: Surfaces) -> tuple[np.ndarray, np.ndarray]:
+        """The inverse of the damping: of the nodes, and of the two ends' phases."""
+        nodes = self.paths.nodes
         scales = self._sizes(nodes)
-        speeds = scales[..., 3]
-        # The true curvature is about the primer times the speed, in a unit of Sundman's time.
-        weights = speeds * np.exp(nodes[..., LENGTH])
         scales[..., TIME] = 1.0
-        freedom = (scales**2 / (damping[:, None] * weights)[..., None])[..., None] * np.eye(SIZE)
-        depths, outward = self._depths(nodes)
-        wall = _WALL * speeds
-        gradient = np.zeros_like(nodes)
-        gradient[..., :3] = -(wall * depths)[..., None] * outward
-        along = freedom[..., 0, :1] * outward
-        stiff = 1 / wall + np.sum(along * outward, axis=-1)
-        freedom[..., :3, :3] -= along[..., :, None] * (along / stiff[..., None])[..., None, :]
-        motion = np.sum((self.rates / scales[:, [0, -1], :6]) ** 2, axis=-1)
-        by_phase = 1 / (damping[:, None] * weights[:, [0, -1]] * np.maximum(motion, 1e-300))
+        # The true curvature is about the primer times the speed, in a unit of Sundman's time.
+        weights = self.paths.damping[:, None] * surfaces.speeds * np.exp(nodes[..., LENGTH])
+        freedom = (scales**2 / weights[..., None])[..., None] * np.eye(SIZE)
+        freedom[..., :3, :3] = surfaces.stiffened(nodes, freedom[..., :3, :3])
+        # An end moves only along its orbit, if it has one.
+        motion = np.sum((self.rates / scales[:, _ENDS, :6]) ** 2, axis=-1)
+        by_phase = np.where(motion > 0, 1 / (weights[:, _ENDS] * motion), 0.0)
         outer = self.rates[..., :, None] * self.rates[..., None, :]
-        freedom[:, [0, -1], :6, :6] = outer * np.where(motion > 0, by_phase, 0.0)[..., None, None]
+        freedom[:, _ENDS, :6, :6] = by_phase[..., None, None] * outer
         freedom[:, 0, TIME, TIME] = 0.0
-        scales = self._sizes(nodes[:, 1:])
-        slack = (scales / scales[..., 3:4]) ** 2 * durations[..., None]
+        return freedom, by_phase
+
+    def _slack(self, durations: np.ndarray, phase: Phase) -> np.ndarray:
+        """The inverse of the penalty on the gaps."""
+        thrust, scales = self.problems.thrust, self._sizes(self.paths.nodes[:, 1:])
         # Of a very strong engine, only the part that the transfer could use is counted.
-        usable = _USABLE * (self.delta_v() + self.gaps()) / problems.durations[:, 1]
-        usable = np.clip(usable, _OFF * problems.thrust, problems.thrust)
-        slack *= usable[:, None, None] / phase.stiffness
+        usable = _USABLE * (self.delta_v() + self.gaps()) / self.problems.durations[:, 1]
+        acceleration = np.clip(usable, _OFF * thrust, thrust) / phase.stiffness
+        slack = (scales / scales[..., 3:4]) ** 2 * (acceleration[:, None] * durations)[..., None]
         slack[..., LENGTH] *= _LENGTH_SLACK
+        return slack
+
+    def _convex(self, phase: Phase) -> tuple[Convex, Surfaces, np.ndarray]:
+        """With the penalty that it holds, and the freedom of the phases."""
+        nodes = self.paths.nodes
+        durations = durations_of(nodes, self.arcs)
+        self._renew_engine(durations, phase.smoothing)
+        surfaces = Surfaces(self.problems, self._sizes(nodes)[..., 3])
+        freedom, by_phase = self._freedom(surfaces)
         convex = Convex(
-            arcs=arcs,
-            gaps=arcs.ends - nodes[:, 1:],
+            arcs=self.arcs,
+            gaps=self.arcs.ends - nodes[:, 1:],
             thrust=self.thrust,
             durations=durations,
             engine=self.engine,
-            running=self.engine.cost(primers),
-            gradient=gradient,
+            running=self.engine.cost(self.paths.primers),
+            gradient=surfaces.gradient(nodes),
             freedom=freedom,
-            room=problems.durations - nodes[:, -1, TIME, None],
-            expected=prices * phase.closes,
-            slack=slack,
+            room=self.problems.durations - nodes[:, -1, TIME, None],
+            expected=self.paths.prices * phase.closes,
+            slack=self._slack(durations, phase),
         )
-        return convex, wall, np.where(motion > 0, by_phase, 0.0)
+        return convex, surfaces, by_phase
 
-    def _walls(self, wall: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        return np.sum(wall * self._depths(nodes)[0] ** 2, axis=1) / 2
-
-    def _merit(self, convex: Convex, wall: np.ndarray, point: _Point) -> np.ndarray:
+    def _merit(self, convex: Convex, surfaces: Surfaces, point: _Point) -> np.ndarray:
         """A change in the engine since the point was flown is made up to first order."""
         paths, thrust, _, arcs = point
         change = self.engine.response(paths.primers).thrust - thrust
         gaps = arcs.ends - paths.nodes[:, 1:] + (arcs.by_thrust @ change[..., None])[..., 0]
         merit = np.sum(gaps * (convex.expected + gaps / (2 * convex.slack)), axis=(1, 2))
         merit += np.sum(self.engine.cost(paths.primers) * durations_of(paths.nodes, arcs), axis=1)
-        return merit + self._walls(wall, paths.nodes)
+        return merit + surfaces.cost(paths.nodes)
 
     def _tried(self, convex: Convex, step: Step, by_phase: np.ndarray, phase: Phase) -> _Point:
         paths = self.paths
-        phases = paths.phases - by_phase * np.sum(step.pulls[:, [0, -1], :6] * self.rates, axis=-1)
+        phases = paths.phases - by_phase * np.sum(step.pulls[:, _ENDS, :6] * self.rates, axis=-1)
         nodes = paths.nodes + step.changes
-        nodes[:, [0, -1], :6], rates = self.problems.ends_at(phases)
+        nodes[:, _ENDS, :6], rates = self.problems.ends_at(phases)
         thrust = convex.engine.response(step.primers).thrust
         trial = Paths(nodes, step.primers, phases, step.prices, paths.damping)
         return _Point(trial, thrust, rates, self._flown(nodes, thrust, phase))
@@ -171,12 +163,12 @@ class Descent:
         self.paths = self.paths._replace(damping=np.minimum(self.paths.damping, _FRESH_DAMPING))
 
     def step(self, phase: Phase) -> None:
-        convex, wall, by_phase = self._convex(phase)
-        before = self._merit(convex, wall, self._point)
-        promising = before - self._walls(wall, self.paths.nodes)
+        convex, surfaces, by_phase = self._convex(phase)
+        before = self._merit(convex, surfaces, self._point)
+        promising = before - surfaces.cost(self.paths.nodes)
         step = convex.solved(self.paths.prices, promising, phase.newton_steps)
         trial = self._tried(convex, step, by_phase, phase)
-        self.gain, gained = promising - step.value, before - self._merit(convex, wall, trial)
+        self.gain, gained = promising - step.value, before - self._merit(convex, surfaces, trial)
         share = gained / np.maximum(self.gain, 1e-300)
         factor = np.select([share > 0.7, share > 0.3, gained > 0], [0.5, 1.0, 1.5], 3.0)
         # A step that fails for an unfinished dual is not too long, and its prices are kept.
@@ -187,9 +179,7 @@ class Descent:
     def close(self, phase: Phase) -> None:
         """A step with ever more damping, so that in the end it only closes the gaps."""
         convex, _, by_phase = self._convex(phase)
-        step = convex.solved(
-            self.paths.prices, np.full(len(self.gain), -np.inf), phase.newton_steps
-        )
+        step = convex.solved(self.paths.prices, -np.inf, phase.newton_steps)
         trial = self._tried(convex, step, by_phase, phase)
         self._move(self._gaps(trial) < self.gaps(), trial, _CLOSING_FACTOR)
         self.paths = self.paths._replace(prices=step.prices)

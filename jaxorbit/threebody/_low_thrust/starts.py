@@ -66,13 +66,13 @@ def _meetings(problem: Problems, fan: _Fan, count: int, random: np.random.Genera
     lengths = np.isfinite(fan.nodes[..., 0]).sum(axis=-1, keepdims=True)
     places = (lengths * (np.arange(_PLACES) + random.random(lengths.shape)) / _PLACES).astype(int)
     durations = np.nan_to_num(abs(np.diff(fan.nodes[..., TIME], prepend=0.0)))
-    spent = (
-        problem.thrust * np.linalg.norm(np.nan_to_num(fan.throttles), axis=-1) * durations
-    ).cumsum(-1)
+    accelerations = problem.thrust * np.linalg.norm(np.nan_to_num(fan.throttles), axis=-1)
+    spent = np.cumsum(accelerations * durations, axis=-1)
     spent = np.take_along_axis(spent, places, axis=2).reshape(2, -1)
     ahead, behind = np.take_along_axis(fan.nodes, places[..., None], axis=2).reshape(2, -1, SIZE)
     scales = sizes(ahead, problem.ratio, problem.durations[:, 1])
     weights = (scales[:, 3:4] / scales[:, :6]) ** 2
+    # The weighted squares of the jumps are expanded, to make them one product of matrices.
     terms = np.hstack([weights, -2 * weights * ahead[:, :6]])
     others = np.hstack([behind[:, :6] ** 2, behind[:, :6]]).T
     own = np.sum(weights * ahead[:, :6] ** 2, axis=1)
@@ -92,7 +92,7 @@ def _meetings(problem: Problems, fan: _Fan, count: int, random: np.random.Genera
         first, last = divmod(costs[band::bands].argmin(), _ARCS)
         first = band + bands * first
         here, there = divmod(pairs[first, last], _PLACES)
-        found.append([[first, places[0, first, here]], [last, places[1, last, there]]])
+        found.append([[first, max(places[0, first, here], 1)], [last, places[1, last, there]]])
         costs[first], costs[:, last] = np.inf, np.inf
     return np.array(found)
 
@@ -126,12 +126,9 @@ def first_paths(problem: Problems, count: int, seed: int) -> list[Start]:
     fan, found = _fan(problem, random), []
     for (first, here), (last, there) in _meetings(problem, fan, count, random):
         nodes, throttles = (
-            np.vstack([part[0, first, : max(here, 1)], part[1, last, there::-1]])
-            for part in fan[:2]
+            np.vstack([part[0, first, :here], part[1, last, there::-1]]) for part in fan[:2]
         )
-        nodes[max(here, 1) :, TIME] += (
-            fan.nodes[0, first, max(here, 1), TIME] - nodes[max(here, 1), TIME]
-        )
+        nodes[here:, TIME] += fan.nodes[0, first, here, TIME] - nodes[here, TIME]
         nodes[:, TIME] *= np.clip(nodes[-1, TIME], *problem.durations[0]) / nodes[-1, TIME]
         found.append(Start(nodes, throttles, np.array([fan.phases[0, first], fan.phases[1, last]])))
     return found
