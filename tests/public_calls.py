@@ -47,6 +47,7 @@ STATION = frames.Station(-0.8, -2.4)
 KEPLER = jo.Dynamics(forces.PointMass(), epoch=EPOCH)
 MINUTES = np.arange(0.0, 1500.0, 60.0)
 ARC = np.asarray(kepler.propagate(LEO, MINUTES))
+SPREADS = np.diag([1.0, 2.0, 3.0, 1e-6, 2e-6, 3e-6]) * (1 + MINUTES[:, None, None] / 600)
 SITES = np.asarray(frames.transform(STATION.position, "ITRF", "GCRF", DATE + MINUTES[:6:2]))
 SIGHT = ARC[:6:2, :3] - SITES
 CR3BP = np.array([0.8, 0.05, 0.02, 0.01, 0.2, 0.0])
@@ -373,6 +374,9 @@ CALLS = {
     "ephemeris.state": dated(partial(jo.ephemeris.state, "moon", window=(DATE, DATE + 1e4))),
     "ephemeris.interpolate": dated(
         partial(jo.ephemeris.interpolate, jo.ephemeris.Samples(DATE, MINUTES, ARC))
+    ),
+    "ephemeris.Samples.covariance_at": call(
+        jo.ephemeris.Samples(DATE, MINUTES, ARC, covariance=SPREADS).covariance_at, when=500.0
     ),
     "ephemeris.Samples.at": call(jo.ephemeris.Samples(DATE, MINUTES, ARC).at, when=500.0),
     "estimation.fit": flight(fit_positions, guess=LEO, sigma=1e-3),

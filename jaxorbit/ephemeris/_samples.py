@@ -14,7 +14,14 @@ from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import namespace
 from jaxorbit._core.math.interpolation import hermite, newton
 from jaxorbit._core.model import Model, shared, static
-from jaxorbit._core.typing import Instant, StateVector
+from jaxorbit._core.typing import Instant, Numeric, StateVector
+from jaxorbit.ephemeris._covariance import (
+    LOCAL_AXES,
+    blended,
+    checked_covariances,
+    steps_between,
+    turned,
+)
 from jaxorbit.frames import check_center
 from jaxorbit.time import Epoch, EpochLike, seconds_from
 
@@ -41,12 +48,19 @@ class Samples(Model):
         useable: the first and last second at which it may be used. Rows outside them only serve the
             interpolation.
         mean: whether these are the mean states of an averaged flight. The writers label them so.
+        covariance: ``(T, 6, 6)`` of the states, on the axes of ``frame``, in km and km/s.
+            ``with_covariance`` takes other times and axes.
+
+    Attributes:
+        covariance_times: ``(K,)`` the seconds at which ``covariance`` is given; None without one.
     """
 
     epoch: Epoch = shared()
     times: Any = shared()
     states: Any = shared()
     useable: Any = shared()
+    covariance: Any = shared()
+    covariance_times: Any = shared()
     frame: str = static()
     center: str = static()
     name: str = static()
@@ -55,6 +69,7 @@ class Samples(Model):
     degree: int = static()
     mean: bool = static()
     _known: int = static()  # how many components were given
+    _steps: int = static()  # of a transition matrix between two covariances
 
     def __init__(
         self,
@@ -70,6 +85,7 @@ class Samples(Model):
         degree: int | None = None,
         useable: tuple[Instant, Instant] | None = None,
         mean: bool = False,
+        covariance: Numeric | None = None,
     ) -> None:
         epoch = Epoch(epoch)
         times = seconds_from(epoch, times, "times")
@@ -100,12 +116,17 @@ class Samples(Model):
             designator=designator,
             mean=bool(mean),
             _known=known,
+            covariance=None,
+            covariance_times=None,
+            _steps=0,
             **_method(interpolation, degree, known),
         )
         check_center(self.frame, self.center)
         if known == 3:
             velocities = self._interpolated(times)[:, 3:]
             self._set(states=namespace(states, times).concatenate([states, velocities], 1))
+        if covariance is not None:
+            self._set(**vars(self.with_covariance(covariance)))
 
     def _interpolated(self, t: Any) -> Any:
         if self.interpolation == "hermite":
@@ -140,6 +161,81 @@ class Samples(Model):
         )
         return jnp.asarray(self._at(t))
 
+    def _has_rows_around(self, t: Any) -> Any:
+        return (t >= self.times[0] - _SLACK) & (t <= self.times[-1] + _SLACK)
+
+    def _inertial(self, t: Any) -> Any:
+        xp = namespace(self, t)
+        own, t = jax.tree.map(xp.asarray, (self, t))
+        return xp.asarray(frames.transform(own._interpolated(t), self.frame, "GCRF", own.epoch + t))
+
+    def _turned(self, matrices: Any, t: Any, source: str, target: str) -> Any:
+        states = self._inertial(t) if {source, target} & set(LOCAL_AXES) else None
+        return turned(matrices, source, target, states, self.epoch + t)
+
+    def _axes(self, frame: str | None) -> str:
+        axes = validate.choice(frame or self.frame, (*frames.FRAMES, *LOCAL_AXES), "frame")
+        if axes not in LOCAL_AXES:
+            check_center(axes, self.center)
+        return axes
+
+    @public
+    def with_covariance(
+        self, covariance: Numeric, times: Instant | None = None, *, frame: str | None = None
+    ) -> "Samples":
+        """The same ephemeris, with the uncertainty of its states.
+
+        Args:
+            covariance: ``(K, 6, 6)`` in km and km/s.
+            times: ``(K,)`` ascending dates, or seconds from ``epoch``; by default the states' own.
+            frame: the axes of ``covariance``, as for ``covariance_at``.
+
+        Returns:
+            New ``Samples``, which hold the covariance on their own axes.
+        """
+        times = self.times if times is None else seconds_from(self.epoch, times, "times")
+        matrices, axes = checked_covariances(covariance, times), self._axes(frame)
+        validate.require(
+            axes not in LOCAL_AXES or self._has_rows_around(times),
+            f"A covariance on {axes} axes needs a state; keep its times within the ephemeris's",
+        )
+        return self._with(
+            covariance=self._turned(matrices, times, axes, self.frame),
+            covariance_times=times,
+            _steps=steps_between(times, self.states, self.center),
+        )
+
+    @public
+    def covariance_at(self, when: Instant, frame: str | None = None) -> Array:
+        """Interpolate the covariance, so that it stays positive definite.
+
+        The two nearest are carried to each time under the central pull and the Earth's J2, and
+        then weighed by how near they are.
+
+        Args:
+            when: dates, or seconds from ``epoch``.
+            frame: the axes: one of ``frames.FRAMES``, "RTN" or "TNW"; by default the states' own.
+                On the last two, a velocity is turned like a position, as in a CDM.
+
+        Returns:
+            Matrices ``(..., 6, 6)`` in km and km/s.
+        """
+        if self.covariance is None:
+            raise ValueError("This ephemeris has no covariance; give it one by with_covariance.")
+        t, times = seconds_from(self.epoch, when, "when"), self.covariance_times
+        is_inside = self._covers(t) & (t >= times[0] - _SLACK) & (t <= times[-1] + _SLACK)
+        validate.require(
+            is_inside | (t != t),
+            "The time lies outside this ephemeris's useable span or its covariance_times; carry "
+            "the nearest covariance there with estimation.linear_covariance instead",
+        )
+        xp, axes = namespace(self, t), self._axes(frame)
+        flat = xp.ravel(xp.where(is_inside, t, self.useable[0]))
+        table = self._turned(self.covariance, times, self.frame, "GCRF")
+        found = blended(times, table, flat, self._inertial(flat), self.center, self._steps)
+        found = self._turned(found, flat, "GCRF", axes).reshape(*np.shape(t), 6, 6)
+        return jnp.asarray(xp.where(xp.asarray(is_inside)[..., None, None], found, np.nan))
+
     def in_frame(self, frame: str) -> "Samples":
         """The same ephemeris on other axes, about the same centre.
 
@@ -152,7 +248,10 @@ class Samples(Model):
         frame = validate.choice(frame, frames.FRAMES, "frame")
         check_center(frame, self.center)
         states = frames.transform(self.states, self.frame, frame, self.epoch + self.times)
-        return self._with(states=states, frame=frame)
+        covariance = self.covariance
+        if covariance is not None:
+            covariance = self._turned(covariance, self.covariance_times, self.frame, frame)
+        return self._with(states=states, covariance=covariance, frame=frame)
 
 
 def _within(times: Any, useable: Any) -> Any:

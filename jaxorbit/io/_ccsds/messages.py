@@ -20,6 +20,12 @@ MAX_DEPTH = 32
 _NEARLY_ALIKE = 0.9  # the share of their letters that two keywords have in common
 STATE = {"X": "length", "Y": "length", "Z": "length"}
 STATE |= {"X_DOT": "speed", "Y_DOT": "speed", "Z_DOT": "speed"}
+# The lower triangle's keywords, row by row, and their kinds of unit.
+COVARIANCE = {
+    f"C{row}_{column}": ("length²", "length·speed", "speed²")[i // 3 + j // 3]
+    for i, row in enumerate(STATE)
+    for j, column in enumerate(list(STATE)[: i + 1])
+}
 OFFICIAL_FRAMES = {
     "ITRF": "ITRF2020",
     "ECLIPTIC": "ECLIPJ2000",
@@ -139,6 +145,7 @@ class Metadata:
 
     Attributes:
         labels: name, designator, center and frame.
+        given_frame: the message's own, which ``thaw`` does not change.
         frozen: for axes that stand still as they were at REF_FRAME_EPOCH, that epoch.
     """
 
@@ -150,6 +157,7 @@ class Metadata:
         with text.at(frame.line):
             self.labels = {"center": center, "frame": labels.frame_named(frame.value, center)}
             check_center(self.labels["frame"], center)
+        self.given_frame = self.labels["frame"]
         for ours, key in (("name", "OBJECT_NAME"), ("designator", "OBJECT_ID")):
             self.labels[ours] = fields[key].value if key in fields else ""
         with text.at(scale.line):
@@ -167,6 +175,6 @@ class Metadata:
 
     def thaw(self) -> np.ndarray:
         """Relabel a frozen frame as the GCRF, and give the ``(6, 6)`` that turns states to it."""
-        rotation = frames.rotation(self.labels["frame"], "GCRF", self.frozen)
+        rotation = frames.rotation(self.given_frame, "GCRF", self.frozen)
         self.labels["frame"] = "GCRF"
         return np.kron(np.eye(2), rotation)

@@ -8,6 +8,7 @@ import numpy as np
 from jaxorbit._core.validate import choice
 from jaxorbit.ephemeris import Samples
 from jaxorbit.io._ccsds.messages import OFFICIAL_FRAMES, STATE, Item, Metadata, header, items
+from jaxorbit.io._ccsds.oem_covariance import with_covariances, write_covariances
 from jaxorbit.io._ephemeris.tracks import MEAN_NOTICE, segments_of
 from jaxorbit.io._text.kinds import reading
 from jaxorbit.io._text.reading import PathLike, Text, one_line
@@ -126,7 +127,8 @@ def _segment(text: Text, block: list[Item]) -> list[Samples]:
     if is_mean:
         text.warn(MEAN_NOTICE)
     options = metadata.labels | _interpolation(text, fields) | {"mean": is_mean}
-    return segments_of(text, rows.lines, epochs, states, useable=useable, **options)
+    segments = segments_of(text, rows.lines, epochs, states, useable=useable, **options)
+    return with_covariances(text, block, metadata, segments)
 
 
 def _blocks(text: Text) -> Iterator[list[Item]]:
@@ -149,9 +151,9 @@ def oem_of(text: Text) -> list[Samples]:
 def read_oem(path: PathLike) -> list[Samples]:
     """The segments of an OEM (KVN or XML), each in its own frame and about its own centre.
 
-    Each keeps its useable span and its interpolation. Two states at one time end a segment and
-    begin the next. A frame frozen at REF_FRAME_EPOCH is turned to the GCRF. Accelerations and
-    covariances are passed over.
+    Each keeps its useable span, its interpolation and its covariances, which are turned to its own
+    axes. Two states at one time end a segment and begin the next. A frame frozen at REF_FRAME_EPOCH
+    is turned to the GCRF. Accelerations are passed over.
 
     Args:
         path: the file.
@@ -194,6 +196,7 @@ def _write_segment(file: IO[str], segment: Samples, scale: str) -> None:
     layout = "%s" + " %.9f" * 3 + " %.12f" * 3 + "\n"
     rows = zip(dates, states[kept].tolist(), strict=True)
     file.writelines(layout % (date, *state) for date, state in rows)
+    write_covariances(file, segment, scale)
 
 
 def write_oem(
@@ -203,7 +206,7 @@ def write_oem(
     scale: str = "UTC",
     originator: str = "jaxorbit",
 ) -> None:
-    """Write one object's ephemeris as an OEM (KVN).
+    """Write one object's ephemeris as an OEM (KVN), with any covariance that it has.
 
     NaN states, which follow an impact or a decay, are left out.
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxorbit._core.results import Result
-from jaxorbit.io._ccsds.messages import STATE, Item, Metadata, items
+from jaxorbit.io._ccsds.messages import COVARIANCE, STATE, Item, Metadata, items
 from jaxorbit.io._text import labels
 from jaxorbit.io._text.kinds import reading
 from jaxorbit.io._text.reading import PathLike, Text
@@ -18,7 +18,6 @@ SPACECRAFT = {
     "drag_area": ("DRAG_AREA", "area"),
     "cd": ("DRAG_COEFF", "number"),
 }
-_COVARIANCE_KINDS = ("length²", "length·speed", "speed²")
 _SAME_ORBIT = 0.01  # relative; how well the state must give the message's own semi-major axis
 _SAME_DATE = 1.0  # s, in which the equator and the equinox move by under 1e-11 rad
 
@@ -96,11 +95,8 @@ def _maneuver(text: Text, fields: Mapping[str, Item], metadata: Metadata) -> Man
 
 
 def _covariance(text: Text, fields: Mapping[str, Item]) -> np.ndarray:
-    keys = list(STATE)
-    matrix = np.empty((6, 6))
-    for i, j in zip(*np.tril_indices(6), strict=True):
-        kind = _COVARIANCE_KINDS[i // 3 + j // 3]
-        matrix[i, j] = matrix[j, i] = _value(text, fields, f"C{keys[i]}_{keys[j]}", kind)
+    matrix, lower = np.empty((6, 6)), np.tril_indices(6)
+    matrix[lower] = matrix.T[lower] = [_value(text, fields, *pair) for pair in COVARIANCE.items()]
     return matrix
 
 
