@@ -1,6 +1,6 @@
 """Fly the burns of a batch's members together.
 
-Most of a plan's time goes to the flights that correct it. So each member's planner is a generator,
+Half of a plan's time goes to the flights that correct it. So each member's planner is a generator,
 which yields the flight that it needs and is sent the final state.
 """
 
