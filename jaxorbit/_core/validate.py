@@ -77,6 +77,10 @@ def non_negative(value: Convertible, name: str) -> Any:
     return checked(value, name, lambda x: x >= 0, "zero or more")
 
 
+def whole(value: Convertible, name: str) -> Any:
+    return checked(value, name, lambda n: (n >= 0) & (n % 1 == 0), "whole, and 0 or more")
+
+
 def angle(value: Convertible, name: str, low: float, high: float) -> Any:
     """An angle in a range, which catches most degrees given for radians."""
     wanted = f"in radians, from {low:.4g} to {high:.4g} (convert degrees with np.radians)"

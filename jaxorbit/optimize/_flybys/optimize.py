@@ -113,11 +113,7 @@ def _searched_speeds(speeds: np.ndarray | None, free: float, home: np.ndarray) -
 
 def _choices(revolutions: Any, legs: int) -> np.ndarray:
     """The box of the variables that choose each leg's Lambert arc; empty if there is no choice."""
-    most = np.asarray(
-        validate.checked(
-            revolutions, "revolutions", lambda n: (n >= 0) & (n % 1 == 0), "whole, and 0 or more"
-        )
-    )
+    most = np.asarray(validate.whole(revolutions, "revolutions"))
     validate.require(
         most.shape in ((), (legs,)),
         f"revolutions must be one number, or one for each of {legs} legs",

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxorbit._core.math import safe
 from jaxorbit.optimize._low_thrust.craft import Craft, Units
 from jaxorbit.optimize._low_thrust.fleet import Planning, Trip
-from jaxorbit.optimize._low_thrust.leg import TURN, Stage, prices
+from jaxorbit.optimize._low_thrust.leg import Stage, prices
 from jaxorbit.optimize._low_thrust.schedule import schedule
 from jaxorbit.optimize._low_thrust.shooting import Anderson, Shooter
 from jaxorbit.status import Status
@@ -55,7 +56,7 @@ def _nearest(
         if (reached := (yield answer)) is None:
             break
         miss = units.elements(reached) - goal
-        miss[5] = (miss[5] + np.pi) % TURN - np.pi
+        miss[5] = safe.wrap_signed(miss[5])
         tries.append((abs(miss[:held]).max(), answer))
         sizes = [np.inf, *(size for size, _ in tries)]
         stalled = len(sizes) > 8 and sizes[-1] > 0.5 * min(sizes[:-6])

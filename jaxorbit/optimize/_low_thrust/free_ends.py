@@ -15,7 +15,7 @@ from jaxorbit._core.math.interpolation import Table
 from jaxorbit._core.model import Model, shared, static
 from jaxorbit.optimize._low_thrust.aim import Goal
 from jaxorbit.optimize._low_thrust.craft import Units
-from jaxorbit.optimize._low_thrust.leg import TURN, Leg
+from jaxorbit.optimize._low_thrust.leg import Leg
 from jaxorbit.optimize._low_thrust.moving import Moving, states_at, tabulated
 from jaxorbit.optimize._low_thrust.request import Request, limits
 from jaxorbit.optimize._targets import Between, Elements
@@ -179,7 +179,7 @@ class FreeEnds:
         """The leg whose span is nearest to ``span``, and its derivatives by the variables."""
         table = np.asarray(_linearised(self.places, choice))
         leg = Leg.of(table[:, 0])
-        return leg._replace(span=span + (leg.span - span + np.pi) % TURN - np.pi), table[:, 1:]
+        return leg._replace(span=span + float(safe.wrap_signed(leg.span - span))), table[:, 1:]
 
     def scales(self, leg: Leg, slopes: np.ndarray, change: float) -> np.ndarray:
         """Steps that move an element by ``change``, a longitude by 1 rad, or the time by half."""
@@ -212,7 +212,7 @@ class FreeEnds:
         for k in map(Choice._fields.index, ("raan", "apse", "place")):
             if np.isfinite(self.box[0, k]):
                 middle = self.box[:, k].mean()
-                x[k] = middle + (x[k] - middle + np.pi) % TURN - np.pi
+                x[k] = middle + safe.wrap_signed(x[k] - middle)
         return np.clip(x, *self.box)
 
     def starts(self) -> list[tuple[np.ndarray, Leg]]:

@@ -111,7 +111,5 @@ def checked_request(
     if excess is not None:
         excess = validate.non_negative(excess, "excess_speed")
     if revolutions is not None:
-        revolutions = validate.checked(
-            revolutions, "revolutions", lambda n: (n >= 0) & (n % 1 == 0), "whole, and 0 or more"
-        )
+        revolutions = validate.whole(revolutions, "revolutions")
     return Request(craft, origin, target, start, end, duration, excess, revolutions)
