@@ -803,7 +803,9 @@ NOT_SWEPT = {
     "coverage.repeating_track",
     "coverage.deploy",  # as osculating_states
     "maneuvers.disposal",  # searches on the host
-    "estimation.first_orbit",  # runs on the host
+    "estimation.carry",  # linear_covariance's flight, with a test of its own under jit
+    "estimation.first_orbit",  # these two run on the host
+    "estimation.predict",
     "mission.keep_station",  # these two drive mission.run, and have tests of their own
     "mission.target",
     "interplanetary.porkchop",  # looks its dates up on the host, then calls transfer

@@ -15,6 +15,7 @@ from jaxorbit.estimation._kalman import Estimates, kalman
 from jaxorbit.estimation._measurements import Measurements, Positions, StateFixes
 from jaxorbit.estimation._observables import AzEl, RaDec, RangeRates, Ranges
 from jaxorbit.estimation._passes import Passes, passes
+from jaxorbit.estimation._prediction import predict
 from jaxorbit.estimation._signal import LEGS as LEGS, TAGS as TAGS
 from jaxorbit.estimation._station import TrackingStation
 from jaxorbit.estimation._summary import (
@@ -24,7 +25,9 @@ from jaxorbit.estimation._summary import (
 )
 from jaxorbit.estimation._troposphere import Troposphere
 from jaxorbit.estimation._uncertainty import (
+    Carried,
     Uncertainty,
+    carry,
     linear_covariance,
     monte_carlo,
     sensitivities,
@@ -32,6 +35,7 @@ from jaxorbit.estimation._uncertainty import (
 
 __all__ = [
     "AzEl",
+    "Carried",
     "Estimates",
     "FirstOrbit",
     "Fit",
@@ -49,6 +53,7 @@ __all__ = [
     "Triple",
     "Troposphere",
     "Uncertainty",
+    "carry",
     "first_orbit",
     "fit",
     "gauss",
@@ -62,6 +67,7 @@ __all__ = [
     "look_angles",
     "monte_carlo",
     "passes",
+    "predict",
     "sensitivities",
     "state_from_look",
 ]

@@ -18,6 +18,7 @@ from jaxorbit._core.typing import Instant, Kg, Listed, Numeric, StateVector
 from jaxorbit.estimation import _square_root
 from jaxorbit.estimation._batch import batch_shape, outlier_threshold, table_residuals
 from jaxorbit.estimation._measurements import Measurements
+from jaxorbit.estimation._noise import noise_axes
 from jaxorbit.estimation._review import review_filter
 from jaxorbit.estimation._square_root import Belief, Image, Link
 from jaxorbit.estimation._tracking import Residuals, Tracking, as_sets
@@ -271,11 +272,10 @@ def kalman(
         validate.checked(sigma, name, lambda x: (x > 0) & np.isfinite(x), wanted)
     unknowns = Unknowns(dynamics, guess, list(sigmas), sets)
     tracking = Tracking.of(sets, dynamics)
-    noise = validate.non_negative(noise, "noise")
     settings = _Settings(
         first=unknowns.start,
         basis=unknowns.bias_basis(tracking),
-        noise=validate.vectors(noise if noise.ndim else noise + np.zeros(3), 3, "noise"),
+        noise=noise_axes(noise),
         walks=unknowns.spread(expanded(walks or {}, list(sigmas)), 0.0),
         reject=outlier_threshold(reject),
         mu=validate.real(dynamics.mu),

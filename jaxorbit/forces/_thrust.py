@@ -7,7 +7,7 @@ from jaxorbit import accelerations
 from jaxorbit._core import validate
 from jaxorbit._core.backend.tracing import concrete
 from jaxorbit._core.math import safe
-from jaxorbit._core.math.vectors import combine, dot, norm, rtn_axes, vnb_axes
+from jaxorbit._core.math.vectors import combine, dot, norm, rtn_axes, unit, vnb_axes
 from jaxorbit._core.model import per_orbit, static
 from jaxorbit._core.typing import Instant, Kg, Km, KmPerSecond, Listed, Newtons, Numeric, Seconds
 from jaxorbit.accelerations import shadow_model
@@ -59,6 +59,8 @@ class Thrust(Force):
         center: the body about which the steering takes its axes; the central one by default.
         full_power_within: for a solar-electric engine, the distance from the Sun out to which it
             gives all of ``force``, km. Beyond it the thrust falls as the inverse square.
+        error: ``(..., 3)`` that the thrust has over what is asked, as a share of that. It is on
+            the axes of ``steering.Vectors`` for that law, and on the RTN axes for any other.
     """
 
     force: Array
@@ -71,6 +73,7 @@ class Thrust(Force):
     shadow: str = static()
     center: str | None = static()
     full_power_within: Array | None
+    error: Array | None = per_orbit(1)
 
     def __init__(
         self,
@@ -85,6 +88,7 @@ class Thrust(Force):
         shadow: str | None = None,
         center: str | int | None = None,
         full_power_within: Km | None = None,
+        error: Numeric | Listed | None = None,
     ) -> None:
         if not isinstance(steering, Steering | None):
             raise TypeError(
@@ -102,6 +106,7 @@ class Thrust(Force):
             shadow=shadow_model(shadow),
             center=body_name(center),
             full_power_within=_sun_distance(full_power_within),
+            error=None if error is None else validate.vectors(error, 3, "error"),
         )
         _warn_of_unused_dry_mass(isp, self.dry_mass)
 
@@ -129,11 +134,22 @@ class Thrust(Force):
         mu = around.mu_of(self.center) if is_known else jnp.nan  # few laws read it
         return BurnPoint(t, around.relative(state, self.center), mass, jnp.asarray(mu), *shares)
 
+    def _direction(self, point: BurnPoint) -> Array:
+        """With an error, its length is the share of the asked thrust that the engine gives."""
+        direction = self.steering._direction(point)
+        if self.error is None:
+            return direction
+        axes = getattr(self.steering, "frame", "RTN")
+        return unit(direction) + from_burn_axes(self.error, point.state, axes)
+
     def _newtons(self, t: Array, state: Array, mass: Array, around: Surroundings) -> Array:
         is_on = around.passed(0) & ~around.passed(1)
         if shadow_edges(self.shadow, around):
             is_on &= around.positive(0)
-        throttle = self.throttle * self.steering._throttle(self._point(t, state, mass, around))
+        point = self._point(t, state, mass, around)
+        throttle = self.throttle * self.steering._throttle(point)
+        if self.error is not None:
+            throttle *= norm(self._direction(point))[0]
         if self.full_power_within is not None:
             sunward = around.sun - state[:3]
             throttle *= jnp.minimum(self.full_power_within**2 / dot(sunward, sunward)[0], 1.0)
@@ -146,7 +162,7 @@ class Thrust(Force):
     def acceleration(
         self, t: Array, state: Array, mass: Array, around: Surroundings = UNKNOWN
     ) -> Array:
-        direction = self.steering._direction(self._point(t, state, mass, around))
+        direction = self._direction(self._point(t, state, mass, around))
         return accelerations.thrust(direction, self._newtons(t, state, mass, around), mass)
 
     def mass_flow(
