@@ -245,5 +245,21 @@ class Tracks:
             return found[0]
         return namespace(found).concatenate(found)[np.argsort(order)]
 
+    def covariances(self, objects: np.ndarray, times: Any) -> Any:
+        """``(n, 6, 6)`` in the GCRF of some objects, each at its time; NaN where there is none."""
+        found: list[Any] = [np.full((1, 6, 6), np.nan)]
+        places = np.zeros(len(objects), int)
+        times = namespace(times).asarray(times)
+        known = np.asarray(concrete(times))
+        for part, track in zip(self._parts, self._starts, strict=False):
+            if not isinstance(part, _Segment) or part.samples.covariance is None:
+                continue
+            plain, lead = jax.tree.map(concrete, (part.samples, part.lead))
+            is_covered = (objects == self.owners[track]) & plain._has_covariance(known + lead)
+            if len(rows := np.flatnonzero(is_covered)):
+                places[rows] = sum(map(len, found)) + np.arange(len(rows))
+                found.append(part.samples.covariance_at(times[padded(rows)] + part.lead))
+        return namespace(found).concatenate(found)[places]
+
     def in_gcrf(self, states: Any, times: Any) -> Array:
         return frames.transform(states, self.frame, "GCRF", self.epoch + times)

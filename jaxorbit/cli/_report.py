@@ -140,6 +140,7 @@ def write_table(path: Path, table: Mapping[str, Any]) -> None:
     from jaxorbit.io import Column, csv_text, write_csv
 
     is_text = {key: values.dtype.kind == "U" for key, values in table.items()}
-    columns = [Column(key, "%s" if is_text[key] else "%.6f") for key in table]
+    layouts = {key: "%.9e" if "probability" in key else "%.6f" for key in table}
+    columns = [Column(key, "%s" if is_text[key] else layouts[key]) for key in table]
     cells = [list(map(csv_text, x)) if is_text[key] else x for key, x in table.items()]
     write_csv(path, columns, [cells] if len(cells[0]) else [])

@@ -14,7 +14,7 @@ from jaxorbit.cli._job.store import Store, fingerprint, resumable
 from jaxorbit.cli._options import ignored
 from jaxorbit.cli._report import write_table
 from jaxorbit.cli._sources import held_in, propagated, track_labels
-from jaxorbit.conjunctions import Found, Screening, Search, joined, lost_notice
+from jaxorbit.conjunctions import Found, Risks, Search, joined, lost_notice
 from jaxorbit.ephemeris import by_object
 from jaxorbit.io import Source, States, digests_of_reads
 from jaxorbit.time import Epoch
@@ -124,48 +124,74 @@ class Job:
                     store.save(index, chunks[-1]._asdict())
         return joined(chunks)
 
-    def run(self, output: Path | None) -> Screening:
+    def run(self, output: Path | None, radius: float, by_probability: bool) -> Risks:
         with resumable(
             output, lambda: fingerprint(self._options, self._texts, self._files)
         ) as store:
-            found = self._search.result(self._found(store))
+            found = self._search.risks(self._search.result(self._found(store)), radius)
+            found = found._replace(names=tuple(self.names), ids=tuple(self.ids))
             if store:
-                write_table(store.output, self.ranked(found))
+                write_table(store.output, ranked(found, by_probability))
                 store.clear()
         if len(found.lost.objects):
             warn(lost_notice(self.names, self.ids, found.lost))
         return found
 
-    def _pair(self, first: np.ndarray, second: np.ndarray) -> dict[str, np.ndarray]:
-        return {
-            "id1": self.ids[first],
-            "name1": self.names[first],
-            "id2": self.ids[second],
-            "name2": self.names[second],
-        }
 
-    def _dates(self, seconds: np.ndarray) -> np.ndarray:
-        return np.asarray((self.epoch + seconds).iso(digits=3)) if len(seconds) else seconds
+def _pair(found: Risks, first: np.ndarray, second: np.ndarray) -> dict[str, np.ndarray]:
+    ids, names = np.array(found.ids), np.array(found.names)
+    return {"id1": ids[first], "name1": names[first], "id2": ids[second], "name2": names[second]}
 
-    def ranked(self, found: Screening) -> dict[str, np.ndarray]:
-        order = np.argsort(np.asarray(found.distance), kind="stable")
-        first, second, time, distance, speed, miss = (np.asarray(x)[order] for x in found[:6])
-        columns = {"time_utc": self._dates(time), "distance_km": distance, "speed_km_s": speed}
-        parts = zip(("radial_km", "transverse_km", "normal_km"), miss.T, strict=True)
-        return self._pair(first, second) | columns | dict(parts)
 
-    def apart(self, found: Screening) -> dict[str, dict[str, np.ndarray]]:
-        """The tables of what is not an approach."""
-        edges, lost = found.edges, found.lost
-        at_edge = {"cut_off_utc": self._dates(edges.time), "distance_km": edges.distance}
-        return {
-            "edges": self._pair(edges.first, edges.second) | at_edge,
-            "together": self._pair(*found.together.T)
-            | {"remark": np.full(len(found.together), "together")},
-            "lost": {
-                "id": self.ids[lost.objects],
-                "name": self.names[lost.objects],
-                "screened_for_h": lost.covered / 3600,
-                "status": np.array([jo.Status(code).name for code in lost.status.tolist()]),
-            },
-        }
+def _dates(found: Risks, seconds: np.ndarray) -> np.ndarray:
+    return np.asarray((found.epoch + seconds).iso(digits=3)) if len(seconds) else seconds
+
+
+def ranked(found: Risks, by_probability: bool) -> dict[str, np.ndarray]:
+    """The table of approaches, with the closest or the likeliest first."""
+    first, second, time, distance, speed, miss = map(np.asarray, found[:6])
+    table = _pair(found, first, second)
+    table |= {"time_utc": _dates(found, time), "distance_km": distance, "speed_km_s": speed}
+    table |= zip(("radial_km", "transverse_km", "normal_km"), miss.T, strict=True)
+    table["probability"] = np.asarray(found.probability)
+    table["kind"] = np.select(
+        [found.is_greatest, found.trusted], ["greatest", "trusted"], "untrusted"
+    )
+    order = np.argsort(-table["probability"] if by_probability else distance, kind="stable")
+    return {key: values[order] for key, values in table.items()}
+
+
+def apart(found: Risks) -> dict[str, dict[str, np.ndarray]]:
+    """The tables of what is not an approach."""
+    edges, lost = found.edges, found.lost
+    at_edge = {"cut_off_utc": _dates(found, edges.time), "distance_km": edges.distance}
+    return {
+        "edges": _pair(found, edges.first, edges.second) | at_edge,
+        "together": _pair(found, *found.together.T)
+        | {"remark": np.full(len(found.together), "together")},
+        "lost": {
+            "id": np.array(found.ids)[lost.objects],
+            "name": np.array(found.names)[lost.objects],
+            "screened_for_h": lost.covered / 3600,
+            "status": np.array([jo.Status(code).name for code in lost.status.tolist()]),
+        },
+    }
+
+
+def write_cdms(folder: Path, found: Risks) -> int:
+    """How many were written, each under its MESSAGE_ID."""
+    messages = jo.io.cdms_of(found)
+    if lacking := int(found.is_greatest.sum()):
+        warn(
+            f"{lacking:,} of the {len(found.time):,} approaches get no CDM, since an object has no "
+            "covariance then. Screen ephemerides that have one, as `jaxorbit fit --oem` writes."
+        )
+    folder.mkdir(exist_ok=True)
+    taken: set[str] = set()
+    for message in messages:
+        stem = (message.keywords or {})["MESSAGE_ID"]
+        while stem.lower() in taken:  # objects may share a name
+            stem += "_"
+        taken.add(stem.lower())
+        jo.io.write_cdm(folder / f"{stem}.cdm", message)
+    return len(messages)

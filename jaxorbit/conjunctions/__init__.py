@@ -4,17 +4,16 @@ from jaxorbit.conjunctions._approach import Approach, closest_approach
 from jaxorbit.conjunctions._avoid import Avoidance, Encounter, avoid
 from jaxorbit.conjunctions._flux import Estimate, probability_3d
 from jaxorbit.conjunctions._probability import Probability, greatest_probability, probability
+from jaxorbit.conjunctions._risks import Risks
 from jaxorbit.conjunctions._sampling import monte_carlo
 from jaxorbit.conjunctions._screen import (
-    Edges,
     Found as Found,
-    Lost,
-    Screening,
     Search as Search,
     joined as joined,
     lost_notice as lost_notice,
     screen,
 )
+from jaxorbit.conjunctions._screening import Edges, Lost, Screening
 
 __all__ = [
     "Approach",
@@ -24,6 +23,7 @@ __all__ = [
     "Estimate",
     "Lost",
     "Probability",
+    "Risks",
     "Screening",
     "avoid",
     "closest_approach",

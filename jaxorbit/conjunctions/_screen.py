@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.tracing import concrete, has_tracer, namespace, staged
 from jaxorbit._core.progress import progress_bar
-from jaxorbit._core.results import Result
 from jaxorbit._core.typing import Km, Listed, Seconds
 from jaxorbit.conjunctions._approach import described, indices, passages
+from jaxorbit.conjunctions._encounter import body_radius
+from jaxorbit.conjunctions._risks import Risks, with_risks
+from jaxorbit.conjunctions._screening import Edges, Lost, Screening
 from jaxorbit.conjunctions._sieve import PARTS, Pairs, candidates
 from jaxorbit.constants import YEAR
 from jaxorbit.status import Status
@@ -34,68 +35,6 @@ _STEADY_FOR = 450.0  # s
 _REFINED_TOGETHER = 4096  # pairs
 _LONGEST = 100 * YEAR
 _LARGEST_THRESHOLD = 1000.0  # km
-
-
-class Edges(Result):
-    """Pairs that are inside the threshold where their search ends, and still closing towards there.
-
-    That is at an end of the window, of an object's life or of an ephemeris's segment.
-
-    Attributes:
-        first: an index into the catalog.
-        second: that of the other object.
-        time: seconds from the epoch.
-        distance: km.
-    """
-
-    first: np.ndarray
-    second: np.ndarray
-    time: np.ndarray
-    distance: np.ndarray
-
-
-class Lost(Result):
-    """Objects that were screened for only a part of the window, if at all.
-
-    Attributes:
-        objects: indices into the catalog.
-        covered: the seconds for which each was screened.
-        status: why: DECAYED, IMPACT, or OUTSIDE_TABLE where an ephemeris falls short.
-    """
-
-    objects: np.ndarray
-    covered: np.ndarray
-    status: np.ndarray
-
-
-class Screening(Result):
-    """One row for each approach, in order of time; in km, km/s and seconds from the epoch.
-
-    Attributes:
-        first: an index into the catalog: of a primary, or else the lower one.
-        second: that of the other object.
-        time: at which the distance is least.
-        distance: that distance.
-        speed: of one object relative to the other.
-        miss: ``(n, 3)`` from the first object to the second, in the first's RTN axes.
-        states: ``(n, 2, 6)`` of both, in the GCRF.
-        together: ``(m, 2)`` pairs that have no minimum for some minutes on end, because they are
-            within a metre, as docked or repeated objects are, or keep a fixed distance.
-        edges: an ``Edges``, of the pairs whose least distance is at an end of the search.
-        lost: a ``Lost``, of the objects that did not last the window.
-    """
-
-    first: np.ndarray
-    second: np.ndarray
-    time: Array
-    distance: Array
-    speed: Array
-    miss: Array
-    states: Array
-    together: np.ndarray
-    edges: Edges
-    lost: Lost
-    _rows = ("first", 0), "second", "time", "distance", "speed", "miss"
 
 
 class Found(NamedTuple):
@@ -274,6 +213,9 @@ class Search:
             ]
         )
 
+    def risks(self, found: Screening, radius: float) -> Risks:
+        return with_risks(found, self._differentiable, radius)
+
 
 def lost_notice(names: Any, ids: Any, lost: Lost) -> str:
     """A sentence that names the objects which did not last."""
@@ -285,6 +227,32 @@ def lost_notice(names: Any, ids: Any, lost: Lost) -> str:
     return f"Screened for only a part of the window, or none of it: {listed}{more}."
 
 
+@overload
+def screen(
+    catalog: Sources,
+    duration: Seconds,
+    *,
+    epoch: EpochLike,
+    threshold: Km = ...,
+    primaries: int | np.ndarray | Listed | None = ...,
+    progress: bool = ...,
+    radius: None = None,
+) -> Screening: ...
+
+
+@overload
+def screen(
+    catalog: Sources,
+    duration: Seconds,
+    *,
+    epoch: EpochLike,
+    threshold: Km = ...,
+    primaries: int | np.ndarray | Listed | None = ...,
+    progress: bool = ...,
+    radius: Km,
+) -> Risks: ...
+
+
 @public
 def screen(
     catalog: Sources,
@@ -294,7 +262,8 @@ def screen(
     threshold: Km = 5.0,
     primaries: int | np.ndarray | Listed | None = None,
     progress: bool = False,
-) -> Screening:
+    radius: Km | None = None,
+) -> Screening | Risks:
     """Find every approach under a distance: every minimum of the distance between two objects.
 
     Objects are sampled four minutes apart. Each is allowed to stray from a cubic through its
@@ -310,10 +279,13 @@ def screen(
         threshold: km.
         primaries: indices, or a mask, of the objects to protect; by default all.
         progress: whether to show a progress bar on stderr.
+        radius: the sum of two bodies' radii, km. With it each approach gets its ``probability``
+            if both objects' ephemerides have a covariance, and else its ``greatest_probability``.
 
     Returns:
-        A ``Screening``. ``jax.grad`` and ``jax.jacfwd`` reach through it to the catalog's elements
-        or states; under ``jit`` and ``vmap``, use ``closest_approach``.
+        A ``Screening``, or with a ``radius`` a ``Risks``. ``jax.grad`` and ``jax.jacfwd`` reach
+        through it to the catalog's elements or states; under ``jit`` and ``vmap``, use
+        ``closest_approach``.
 
     Examples:
         >>> planes = np.array([0.9, 1.7])  # two orbits that start together at their node
@@ -322,6 +294,7 @@ def screen(
         >>> print(found.first, found.second, f"{found.speed[0]:.0f} km/s")
         [0] [1] 6 km/s
     """
+    size = None if radius is None else _number(body_radius(radius), "radius")
     search = Search(catalog, duration, single_epoch(Epoch(epoch), "screen"), threshold)
     if primaries is not None:
         search.protect(primaries)
@@ -334,4 +307,4 @@ def screen(
     if len(result.lost.objects):
         notice = lost_notice(search.tracks.names, search.tracks.ids, result.lost)
         validate.warn(f"{notice} The result's .lost has them all.")
-    return result
+    return result if size is None else search.risks(result, size)

@@ -164,6 +164,10 @@ class Samples(Model):
     def _has_rows_around(self, t: Any) -> Any:
         return (t >= self.times[0] - _SLACK) & (t <= self.times[-1] + _SLACK)
 
+    def _has_covariance(self, t: Any) -> Any:
+        times = self.covariance_times
+        return self._covers(t) & (t >= times[0] - _SLACK) & (t <= times[-1] + _SLACK)
+
     def _inertial(self, t: Any) -> Any:
         xp = namespace(self, t)
         own, t = jax.tree.map(xp.asarray, (self, t))
@@ -223,7 +227,7 @@ class Samples(Model):
         if self.covariance is None:
             raise ValueError("This ephemeris has no covariance; give it one by with_covariance.")
         t, times = seconds_from(self.epoch, when, "when"), self.covariance_times
-        is_inside = self._covers(t) & (t >= times[0] - _SLACK) & (t <= times[-1] + _SLACK)
+        is_inside = self._has_covariance(t)
         validate.require(
             is_inside | (t != t),
             "The time lies outside this ephemeris's useable span or its covariance_times; carry "

@@ -5,6 +5,7 @@ cannot be read raises ``FormatError``. A writer replaces its file whole or leave
 """
 
 from jaxorbit.io._ccsds.cdm import Cdm, CdmObject, read_cdm, read_cdms
+from jaxorbit.io._ccsds.cdm_screening import cdms_of
 from jaxorbit.io._ccsds.cdm_writer import write_cdm
 from jaxorbit.io._ccsds.oem import read_oem, write_oem
 from jaxorbit.io._ccsds.opm import Maneuver, Opm, read_opm
@@ -44,6 +45,7 @@ __all__ = [
     "Maneuver",
     "Opm",
     "States",
+    "cdms_of",
     "format_tle",
     "parse_elements",
     "read_cdm",

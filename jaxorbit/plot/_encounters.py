@@ -7,7 +7,7 @@ from matplotlib.patches import Circle, Ellipse
 
 from jaxorbit._core.arguments import public
 from jaxorbit._core.typing import Km
-from jaxorbit.conjunctions import Probability, Screening
+from jaxorbit.conjunctions import Probability, Risks, Screening
 from jaxorbit.plot._axes import axes
 
 _LEVELS = (1, 2, 3)  # standard deviations
@@ -48,7 +48,7 @@ def encounter(risk: Probability, radius: Km, *, ax: Any = None) -> Any:
     return ax
 
 
-def approaches(found: Screening, *, ax: Any = None) -> Any:
+def approaches(found: Screening | Risks, *, ax: Any = None) -> Any:
     """The distance of every approach of ``conjunctions.screen`` against its time.
 
     Args:
