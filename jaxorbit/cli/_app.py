@@ -7,12 +7,14 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 import jaxorbit
 from jaxorbit.cli._commands.assess import assess
+from jaxorbit.cli._commands.avoid import avoid
 from jaxorbit.cli._commands.convert import convert
 from jaxorbit.cli._commands.coverage import coverage
 from jaxorbit.cli._commands.doctor import doctor
@@ -32,6 +34,7 @@ from jaxorbit.cli._commands.passes import passes
 from jaxorbit.cli._commands.porkchop import porkchop
 from jaxorbit.cli._commands.propagate import propagate
 from jaxorbit.cli._commands.screen import screen
+from jaxorbit.cli._config import add_config
 from jaxorbit.cli._terminal import failures_explained, plain_warnings, spell_out_symbols
 
 _INTERRUPTED = 130  # the exit code after Ctrl-C
@@ -45,12 +48,13 @@ _SETTINGS: Any = {
 
 def _attended(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
-    def run(**options: Any) -> None:
+    def run(*, config: Path | None, **options: Any) -> None:
         from jaxorbit.cli._waiting import one_answer
 
         with one_answer():
             command(**options)
 
+    add_config(run)
     return run
 
 
@@ -64,6 +68,7 @@ for command in (
     coverage,
     screen,
     assess,
+    avoid,
     lifetime,
     keep_station,
     convert,

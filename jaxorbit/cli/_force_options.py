@@ -1,5 +1,6 @@
-"""The options for the forces, which ``propagate`` and ``fit`` share."""
+"""The options for the forces, and for their errors, which several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -21,3 +22,15 @@ SpaceWeather = Annotated[
     str | None, Option(help="A CelesTrak or Marshall file, or constant f107,f107a,ap.")
 ]
 SolarPressure = Annotated[bool, Option("--solar-pressure", help="Add solar radiation pressure.")]
+ThirdBodies = Annotated[str, Option(help="Listed with commas, or 'none'.")]
+Mass = Annotated[float | None, Option(help="kg, for drag, sunlight and finite burns.")]
+Area = Annotated[float | None, Option(help="m², for drag and sunlight.")]
+Eop = Annotated[Path | None, Option(help="A newer IERS finals2000A file.")]
+Noise = Annotated[
+    str | None,
+    Option(help="Process noise, m/s per √s: one number, or radial,transverse,normal."),
+]
+DragError = Annotated[float, Option(help="Standard deviation of the drag to come, in percent.")]
+BurnError = Annotated[
+    float, Option(help="Standard deviation of each component, in percent of a planned burn.")
+]

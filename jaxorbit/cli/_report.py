@@ -126,6 +126,7 @@ def picture(path: Path | None, draw: Callable[[Any], Any]) -> None:
     if path is None:
         return
     import numpy as np
+    from matplotlib import pyplot
 
     from jaxorbit import plot
     from jaxorbit.io import replacing
@@ -133,6 +134,7 @@ def picture(path: Path | None, draw: Callable[[Any], Any]) -> None:
     figure = np.ravel(draw(plot))[0].figure
     with replacing(path, "wb") as file:
         figure.savefig(file, format=path.suffix[1:] or "png", dpi=130)
+    pyplot.close(figure)  # a fleet has a picture for each object
 
 
 def write_table(path: Path, table: Mapping[str, Any]) -> None:

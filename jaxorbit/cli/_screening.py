@@ -1,6 +1,6 @@
 """Run ``jaxorbit screen``."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from jaxorbit.cli import _orbits
 from jaxorbit.cli._job.store import Store, fingerprint, resumable
 from jaxorbit.cli._options import ignored
 from jaxorbit.cli._report import write_table
-from jaxorbit.cli._sources import held_in, propagated, track_labels
+from jaxorbit.cli._sources import Held, held_in, propagated, track_labels
 from jaxorbit.conjunctions import Found, Risks, Search, joined, lost_notice
 from jaxorbit.ephemeris import by_object
 from jaxorbit.io import Source, States, digests_of_reads
@@ -79,18 +79,21 @@ class Job:
         primaries: Sequence[str] | None,
         skip_bad: bool,
         checksums: bool,
+        adjusted: Callable[[list[Held]], list[Held]] = list,
     ) -> None:
+        """``adjusted`` makes the catalog from what the files hold."""
         self._files = files
         self._options = duration, epoch, threshold, primaries, skip_bad, checksums
         with digests_of_reads() as self._texts:
             sources = [Source(file, skip_bad=skip_bad) for file in files]
         if not checksums and all(source.kind != "tle" for source in sources):
             ignored(["no_checksums"], "on a file that is not of TLEs")
-        held = [held_in(source, None, checksums) for source in sources]
+        held = adjusted([held_in(source, None, checksums) for source in sources])
         protected = _protected(held, primaries)
         spans = _spans(protected)
         self.epoch = Epoch(epoch) if epoch else _start(protected, spans)
-        _warn_of_unscreened(spans, self.epoch, duration)
+        if adjusted is list:  # otherwise the caller has chosen the window for its own object
+            _warn_of_unscreened(spans, self.epoch, duration)
         for orbits in held:
             _orbits.warn_of_age(orbits, self.epoch, duration)
         catalog = [
@@ -100,6 +103,9 @@ class Job:
         self.ids, self.names = self._labels(held)
         if primaries:
             self._search.protect(_orbits.matching(self.ids, self.names, primaries))
+
+    def protect_first(self) -> None:
+        self._search.protect(0)
 
     def _labels(self, held: list[Any]) -> tuple[np.ndarray, np.ndarray]:
         """Each object's id and name, which are those of its first track."""

@@ -13,6 +13,7 @@ from jaxorbit.cli._report import printable
 from jaxorbit.exceptions import SlipWarning
 
 _SPELLED = {"Δ": "d", "²": "2", "³": "3", "°": " deg", "×": "x", "π": "pi", "µ": "u", "·": "*"}
+_SPELLED["√"] = "sqrt "
 _MISTAKES = (ValueError, LookupError, OSError, MemoryError, ImportError)
 _BUGS = (KeyError, IndexError)  # we never raise these on purpose
 _MOST_WARNINGS = 50

@@ -1,7 +1,7 @@
 """Positions of the Sun, the Moon and the planets, and tabulated trajectories."""
 
 from jaxorbit.ephemeris._bodies import any_body as any_body
-from jaxorbit.ephemeris._covariance import is_definite as is_definite
+from jaxorbit.ephemeris._covariance import LOCAL_AXES as LOCAL_AXES, is_definite as is_definite
 from jaxorbit.ephemeris._objects import (
     LARGEST_JUMP as LARGEST_JUMP,
     by_object as by_object,

@@ -140,7 +140,7 @@ def with_noise(
     origin = seconds_from(dynamics.epoch, origin, "start")
     wanted = times if times.ndim else times[None]
     mu = validate.real(dynamics.mu)
-    known = [concrete(x) for x in (unknowns, mu, wanted, origin)]
+    known: list[Any] = [concrete(x) for x in (unknowns, mu, wanted, origin)]
     count, members = _NODES_UNDER_JIT, math.prod(unknowns.shape[:-1])
     if all(x is not None for x in known):
         span = np.ptp(safe.join(known[2], np.expand_dims(known[3], -1)), axis=-1)

@@ -33,7 +33,7 @@ def _burn_times(dynamics: Dynamics) -> tuple[np.ndarray, np.ndarray]:
         if isinstance(force, Thrust):
             shares = np.linspace(0.0, 1.0, _ROWS_IN_A_BURN)[1:-1]
             inner.append(edges[-2] + (edges[-1] - edges[-2]) * shares)
-    return safe.join(*edges), safe.join(*inner)
+    return np.asarray(safe.join(*edges)), np.asarray(safe.join(*inner))
 
 
 def _pieces(times: np.ndarray, edges: np.ndarray, inner: np.ndarray) -> list[tuple[Any, Any]]:

@@ -152,7 +152,7 @@ def _with_errors(
         return dynamics, given, start
     names = [*given.shapes, *(name for sigmas in further for name in sigmas)]
     unknowns = Unknowns(dynamics, states, list(dict.fromkeys(names)))
-    variances = sum(unknowns.spread(sigmas, 0.0) ** 2 for sigmas in further)
+    variances: Any = sum(unknowns.spread(sigmas, 0.0) ** 2 for sigmas in further)
     padding = [(0, 0)] * (start.ndim - 2) + [(0, unknowns.size - given.size)] * 2
     start = namespace(start).pad(start, padding) + variances[..., None] * np.eye(unknowns.size)
     return dynamics, unknowns, start

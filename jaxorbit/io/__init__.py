@@ -7,8 +7,9 @@ cannot be read raises ``FormatError``. A writer replaces its file whole or leave
 from jaxorbit.io._ccsds.cdm import Cdm, CdmObject, read_cdm, read_cdms
 from jaxorbit.io._ccsds.cdm_screening import cdms_of
 from jaxorbit.io._ccsds.cdm_writer import write_cdm
+from jaxorbit.io._ccsds.maneuvers import Maneuver, burns_of as burns_of
 from jaxorbit.io._ccsds.oem import read_oem, write_oem
-from jaxorbit.io._ccsds.opm import Maneuver, Opm, read_opm
+from jaxorbit.io._ccsds.opm import Opm, read_opm
 from jaxorbit.io._ccsds.orbit_writers import write_omm, write_opm
 from jaxorbit.io._environment.gravity import read_gravity
 from jaxorbit.io._environment.ocean_tides import read_ocean_tides
@@ -35,7 +36,7 @@ from jaxorbit.io._ephemeris.tle import format_tle, write_tle
 from jaxorbit.io._tables.csv import Column as Column, csv_text as csv_text, write_csv as write_csv
 from jaxorbit.io._text.reading import FormatError, digests_of_reads as digests_of_reads
 from jaxorbit.io._text.replacing import replacing as replacing
-from jaxorbit.io._tracking.measurements import read_tracking
+from jaxorbit.io._tracking.measurements import read_fleet, read_tracking
 from jaxorbit.io._tracking.stations import read_stations
 
 __all__ = [
@@ -53,6 +54,7 @@ __all__ = [
     "read_earth_orientation",
     "read_elements",
     "read_ephemerides",
+    "read_fleet",
     "read_gravity",
     "read_ocean_tides",
     "read_oem",

@@ -1,6 +1,7 @@
 """The force model that the options of ``jaxorbit propagate`` describe."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +13,24 @@ from jaxorbit._core.validate import choice, positive
 from jaxorbit.cli import _orbits
 from jaxorbit.cli._force_options import EXPONENTIAL
 from jaxorbit.cli._job.options import BURN, IMPULSE, Options
+from jaxorbit.cli._job.planned import burns_for
 from jaxorbit.cli._options import fields, ignored, listed
 from jaxorbit.io import States
 from jaxorbit.propagation import Dynamics, propagate
 from jaxorbit.time import Epoch
 
-_PERTURBATIONS = ("drag", "solar_pressure", "tides", "relativity", "burn", "impulse")
+_PERTURBATIONS = ("drag", "solar_pressure", "tides", "relativity", "burn", "impulse", "maneuvers")
 _FORCE_OPTIONS = ("numerical", "field", "j2", "degree", "order", "third_body", *_PERTURBATIONS)
 _INTEGRATOR_OPTIONS = ("rtol", "max_steps", "min_altitude", "formulation", "method")
 # The options that matter only with one of some others.
 _NEEDS = {
-    "mass": ("drag", "solar_pressure", "burn"),
+    "mass": ("drag", "solar_pressure", "burn", "maneuvers"),
     "area": ("drag", "solar_pressure"),
     "cd": ("drag",),
     "cr": ("solar_pressure",),
     "shadow": ("solar_pressure",),
     "ephemeris": ("third_body",),
+    **dict.fromkeys(("noise", "drag_error", "burn_error"), ("covariance",)),
 }
 _WEATHERED = ("jacchia70", "nrlmsise00")
 _BESIDE = 1e-9  # s from a jump at which its two sides are taken
@@ -121,7 +124,16 @@ def _warn_of_unused(options: Options, orbits: States | None) -> None:
 class Model:
     """Flies any part of the input. Its results are NumPy arrays by their names in the output."""
 
-    def __init__(self, options: Options, orbits: _orbits.Orbits, epoch: Epoch | None) -> None:
+    def __init__(
+        self,
+        options: Options,
+        orbits: _orbits.Orbits,
+        epoch: Epoch | None,
+        planned: Sequence[Any] = (),
+    ) -> None:
+        """``planned`` are the forces of ``stacked_burns``."""
+        self._planned = planned
+        self.settings = {name: getattr(options, name) for name in _INTEGRATOR_OPTIONS}
         self.options = options
         self.epoch = epoch
         self.frame = choice(options.frame, frames.FRAMES, "--frame")
@@ -157,7 +169,8 @@ class Model:
         central, name = _central(options, self.center)
         analytic = options.ephemeris == "analytic"
         source = ephemeris.Analytic() if analytic else options.ephemeris
-        bodies = list(dict.fromkeys(body.lower() for body in listed(options.third_body)))
+        named = dict.fromkeys(body.lower() for body in listed(options.third_body))
+        bodies = [body for body in named if body != "none"]
         self.forces = [central, *(forces.ThirdBody(body, ephemeris=source) for body in bodies)]
         if options.tides:
             self.forces.append(forces.SolidTides())
@@ -166,15 +179,16 @@ class Model:
         burns = list(map(_burn, options.burn or ()))
         impulses = list(map(_impulse, options.impulse or ()))
         self.forces += burns + impulses
-        edges = [edge for burn in burns for edge in (burn.start, burn.start + burn.duration)]
-        self.jumps = np.unique(edges + [impulse.time for impulse in impulses])
+        edges = [t for burn in (*burns, *impulses, *self._planned) for t in burn.switch_times()]
+        self.jumps = np.unique(np.concatenate([np.zeros(0), *map(np.ravel, edges)]))
         self.air = _air(options.drag, options) if options.drag else None
         others = [flag.replace("_", " ") for flag in options.given(*_PERTURBATIONS)]
         self.name = ", ".join([name, *bodies, *others])
 
-    def dynamics(self, orbits: States) -> tuple[Dynamics, np.ndarray | None]:
+    def terms(self, orbits: States) -> tuple[list[Any], np.ndarray | None]:
+        """The forces on some of the orbits, and their masses if those matter."""
         options = self.options
-        terms = list(self.forces)
+        terms = [*self.forces, *burns_for(self._planned, orbits)]
         mass = None
         if options.drag:
             area = column_or(orbits, options.area, "drag_area", "area")
@@ -184,8 +198,12 @@ class Model:
             area = column_or(orbits, options.area, "solar_area", "area")
             cr = column_or(orbits, options.cr, "cr")
             terms.append(forces.SolarPressure(cr=cr, area=area, shadow=options.shadow))
-        if options.given(*_NEEDS["mass"]):
+        if any(term.declared_needs().mass for term in terms):
             mass = positive(column_or(orbits, options.mass, "mass"), "--mass")
+        return terms, mass
+
+    def dynamics(self, orbits: States) -> tuple[Dynamics, np.ndarray | None]:
+        terms, mass = self.terms(orbits)
         return Dynamics(*terms, epoch=self.epoch, center=self.center, eop=self.eop), mass
 
     def jumps_within(self, times: np.ndarray) -> np.ndarray:
@@ -217,7 +235,7 @@ class Model:
             mass=mass,
             start=0.0 if orbits.epoch is None or self.epoch is None else orbits.epoch - self.epoch,
             devices=jax.local_devices() if jax.local_device_count() > 1 else None,
-            **{name: getattr(self.options, name) for name in _INTEGRATOR_OPTIONS},
+            **self.settings,
         )
         states = self._in_frame(path.states, "GCRF", wanted[order])
         results = {"end_time": path.end_time, "states": states, "status": path.status}
@@ -225,7 +243,7 @@ class Model:
         if len(jumps):
             results["jump_states"] = states[:, at_jumps].reshape(len(states), -1, 2, 6)
             results["states"] = states[:, on_grid]
-        if self.options.burn:
+        if any(force.declared_needs().spends_mass for force in dynamics.forces):
             results["mass"] = np.asarray(path.mass)[:, on_grid]
         return results
 

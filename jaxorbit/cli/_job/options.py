@@ -58,6 +58,15 @@ class Options:
         list[str] | None, Option(help=f"{BURN}: N, s, degrees; along the velocity without angles.")
     ] = None
     impulse: Annotated[list[str] | None, Option(help=f"{IMPULSE}, in m/s.")] = None
+    maneuvers: Annotated[
+        bool, Option("--maneuvers", help="Fly the maneuvers that an OPM or OCM plans.")
+    ] = False
+    covariance: Annotated[
+        bool, Option("--covariance", help="Carry the file's covariance along, into an OEM.")
+    ] = False
+    noise: forces.Noise = None
+    drag_error: forces.DragError = 0.0
+    burn_error: forces.BurnError = 0.0
     mass: Annotated[float | None, Option(help="kg, for rows with no mass of their own.")] = None
     area: Annotated[
         float | None, Option(help="m², for rows with no area, drag_area or solar_area.")
@@ -71,7 +80,7 @@ class Options:
         str, Option(help="cartesian, equinoctial, or averaged for mean states.")
     ] = "cartesian"
     method: Annotated[str, Option(help="auto, collocation or multistep.")] = "auto"
-    eop: Annotated[Path | None, Option(help="A newer IERS finals2000A file.")] = None
+    eop: forces.Eop = None
     count: Annotated[int, Option(help="Satellites in the built-in constellation.")] = 3168
     chunk: Annotated[
         int | None, Option(help="Orbits flown and saved together; by default about 50 MB.")

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -14,15 +14,16 @@ from jaxorbit._core.backend.placement import is_cpu
 from jaxorbit._core.backend.workers import in_job_of, watching
 from jaxorbit._core.validate import count
 from jaxorbit.cli import _orbits
-from jaxorbit.cli._job import cluster
+from jaxorbit.cli._job import cluster, covariance, planned
 from jaxorbit.cli._job.model import Model
 from jaxorbit.cli._job.options import Options
 from jaxorbit.cli._job.store import Store, fingerprint, resumable
 from jaxorbit.cli._options import ignored, seconds, writable
 from jaxorbit.cli._report import picture, report
 from jaxorbit.cli._waiting import CompilerClock, device_summary
-from jaxorbit.io import BYTES_A_STATE, Layout, Source, digests_of_reads
+from jaxorbit.io import BYTES_A_STATE, Layout, Source, States, digests_of_reads
 from jaxorbit.status import Status
+from jaxorbit.time import Epoch
 
 _CHUNK_STATES, _CHUNK_ORBITS = 1_000_000, 8192
 _GPU_CHUNKS = 8  # of those in one that fills a GPU
@@ -35,15 +36,53 @@ def _fingerprint(options: Options, share: tuple[int, int], texts: Sequence[bytes
     return fingerprint((deciding, share), texts, [options.file, options.ephemeris])
 
 
-def _read(options: Options) -> _orbits.Orbits:
+class _Input(NamedTuple):
+    orbits: _orbits.Orbits  # those that were chosen
+    epoch: Epoch | None
+    burns: Sequence[Any] = ()  # with a row for every object in the file
+    covariances: np.ndarray | None = None  # the same
+
+
+def _with_extras(source: Source, options: Options) -> _Input:
+    """For --maneuvers and --covariance."""
+    plans = source.plans() if options.maneuvers else []
+    every = source.states()
+    every.properties[planned.ROW] = np.arange(len(every.ids), dtype=float)
+    orbits: Any = _orbits.chosen(every, options.objects)
+    epoch = _orbits.start_of(orbits, options.epoch)
+    covariances = covariance.first_covariances(source, orbits) if options.covariance else None
+    rows = set(orbits.properties[planned.ROW].tolist())
+    plans = [plan if row in rows else () for row, plan in enumerate(plans)]
+    if not (any(plans) and epoch):
+        ignored(options.given("maneuvers"), "here, since the file plans none")
+        return _Input(orbits, epoch, (), covariances)
+    return _Input(
+        orbits, epoch, planned.stacked_burns(every, plans, options.mass, epoch), covariances
+    )
+
+
+def _read(options: Options) -> _Input:
+    extras = options.given("maneuvers", "covariance")
     if options.file:
         ignored(options.given("count"), "when a file is given")
-        source = Source(options.file, center=options.center, skip_bad=options.skip_bad)
+        source = Source(
+            options.file,
+            center=options.center,
+            skip_bad=options.skip_bad,
+            flies_maneuvers=options.maneuvers,
+        )
+        if extras:
+            found = _with_extras(source, options)
+            _orbits.warn_of_first_states(source)
+            return found
         orbits = _orbits.read(source, options.objects, options.checksums)
         _orbits.warn_of_first_states(source)
-        return orbits
-    ignored(options.given("skip_bad", "checksums", "center"), "on the built-in constellation")
-    return _orbits.chosen(_orbits.constellation(options.count), options.objects)
+    elif extras:
+        raise ValueError(f"--{extras[0]} needs a file, such as an OPM.")
+    else:
+        ignored(options.given("skip_bad", "checksums", "center"), "on the built-in constellation")
+        orbits = _orbits.chosen(_orbits.constellation(options.count), options.objects)
+    return _Input(orbits, _orbits.start_of(orbits, options.epoch))
 
 
 def _propagate(
@@ -121,9 +160,10 @@ def _run(options: Options, texts: list[bytes]) -> None:
     output = writable(options.output, options.file)
     if output and output.suffix.lower() not in BYTES_A_STATE:
         raise ValueError(f"The output must end in {', '.join(BYTES_A_STATE)}; got {output.name}.")
+    if options.covariance and not (output and output.suffix.lower() == ".oem"):
+        raise ValueError("--covariance writes an OEM; give -o a name that ends in .oem.")
     index, processes = cluster.join(options)
-    orbits = _read(options)
-    epoch = _orbits.start_of(orbits, options.epoch)
+    orbits, epoch, burns, covariances = _read(options)
     total = len(_orbits.labels(orbits)[0])
     if total < processes:
         raise ValueError(f"There are {total} orbits for {processes} processes; start fewer.")
@@ -134,7 +174,11 @@ def _run(options: Options, texts: list[bytes]) -> None:
             orbits, slice(total * index // processes, total * (index + 1) // processes)
         )
         output = output and output.with_stem(f"{output.stem}.part{index}")
-    model = Model(options, orbits, epoch)
+    model = Model(options, orbits, epoch, burns)
+    if covariances is not None and output and isinstance(orbits, States):
+        report(covariance.predict(model, orbits, covariances, output), options.as_json)
+        picture(options.plot, lambda plot: _draw(plot, model, orbits, duration))
+        return
     if output and output.suffix.lower() == ".czml":
         _orbits.require_earth(model.center)
     if epoch:

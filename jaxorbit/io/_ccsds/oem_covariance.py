@@ -9,7 +9,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from jaxorbit.ephemeris import Samples, is_definite
+from jaxorbit.ephemeris import LOCAL_AXES, Samples, is_definite
 from jaxorbit.frames import check_center
 from jaxorbit.io._ccsds.messages import COVARIANCE, Item, Metadata
 from jaxorbit.io._text import labels
@@ -17,7 +17,6 @@ from jaxorbit.io._text.reading import Text, number
 from jaxorbit.time import Epoch
 
 _LOWER = np.tril_indices(6)
-_LOCAL_AXES = {"RTN": "RTN", "RSW": "RTN", "RIC": "RTN", "UVW": "RTN", "QSW": "RTN", "TNW": "TNW"}
 _SLACK = 1e-6  # s, of a rounded date
 
 
@@ -82,12 +81,11 @@ def _matrix(text: Text, entry: _Entry, time: float, metadata: Metadata, first: S
         raise ValueError(f"{entry.date.value!r} is no date")
     values, axes = _values(text, entry), metadata.given_frame
     if entry.axes and entry.axes.value:
-        name = entry.axes.value
-        axes = _LOCAL_AXES.get(name.upper()) or labels.frame_named(name, first.center)
+        axes = labels.covariance_axes(entry.axes.value, first.center)
     if metadata.frozen is not None and axes == metadata.given_frame:
         turn = metadata.thaw()
         values, axes = turn @ values @ turn.T, "GCRF"
-    if axes not in _LOCAL_AXES:
+    if axes not in LOCAL_AXES:
         check_center(axes, first.center)
     return _Matrix(entry.date.line, time, axes, values)
 
@@ -115,7 +113,7 @@ def _with_matrices(text: Text, segment: Samples, matrices: list[_Matrix], start:
     times = np.array([matrix.time for matrix in matrices]) - start
     values, names = np.array([x.values for x in matrices]), np.array([x.axes for x in matrices])
     is_kept = np.append(True, np.diff(times) > 0)
-    is_kept &= ~np.isin(names, list(_LOCAL_AXES)) | segment._has_rows_around(times)
+    is_kept &= ~np.isin(names, LOCAL_AXES) | segment._has_rows_around(times)
     for row in np.flatnonzero(~is_kept)[:1]:
         cause = "it repeats a date, or is on the orbit's axes at a date that has no state"
         text.warn(f"this covariance is left out: {cause}", matrices[row].line)

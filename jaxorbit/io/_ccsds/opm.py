@@ -5,6 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxorbit._core.results import Result
+from jaxorbit.ephemeris import Samples
+from jaxorbit.forces import Impulse, Thrust
+from jaxorbit.io._ccsds.maneuvers import Maneuver, burns_of
 from jaxorbit.io._ccsds.messages import COVARIANCE, STATE, Item, Metadata, items
 from jaxorbit.io._text import labels
 from jaxorbit.io._text.kinds import reading
@@ -20,25 +23,6 @@ SPACECRAFT = {
 }
 _SAME_ORBIT = 0.01  # relative; how well the state must give the message's own semi-major axis
 _SAME_DATE = 1.0  # s, in which the equator and the equinox move by under 1e-11 rad
-
-
-class Maneuver(Result):
-    """A planned burn.
-
-    Attributes:
-        ignition: its date.
-        duration: s.
-        mass_change: kg.
-        frame: of ``dv``, as the message names it.
-        dv: ``(3,)``, km/s.
-    """
-
-    ignition: Epoch
-    duration: float
-    mass_change: float
-    frame: str
-    dv: np.ndarray
-    _own_axes = {"dv": 1}
 
 
 class Opm(Result):
@@ -76,6 +60,24 @@ class Opm(Result):
     covariance_frame: str | None = None
     maneuvers: tuple[Maneuver, ...] = ()
     _own_axes = {"state": 1, "covariance": 2}
+
+    @property
+    def burns(self) -> tuple[Impulse | Thrust, ...]:
+        """The maneuvers as forces, for ``dynamics.with_forces(*opm.burns)``.
+
+        One that lasts has a constant thrust, and a fixed direction on the axes of its frame.
+        """
+        return burns_of(self.maneuvers, self.epoch, self.mass)
+
+
+def as_ephemeris(opm: Opm) -> Samples:
+    """Of one row, with any covariance."""
+    named = {key: getattr(opm, key) for key in ("frame", "center", "name", "designator")}
+    samples = Samples(opm.epoch, [0.0], opm.state[None], **named)
+    if opm.covariance is None:
+        return samples
+    axes = labels.covariance_axes(opm.covariance_frame or opm.frame, opm.center)
+    return samples.with_covariance(opm.covariance[None], frame=axes)
 
 
 def _value(text: Text, fields: Mapping[str, Item], key: str, kind: str) -> float:

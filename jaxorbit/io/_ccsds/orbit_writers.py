@@ -11,8 +11,9 @@ import numpy as np
 from jaxorbit import frames
 from jaxorbit._core import validate
 from jaxorbit.constants import DAY
+from jaxorbit.io._ccsds.maneuvers import Maneuver
 from jaxorbit.io._ccsds.messages import OFFICIAL_FRAMES, STATE, header
-from jaxorbit.io._ccsds.opm import SPACECRAFT, Maneuver, Opm
+from jaxorbit.io._ccsds.opm import SPACECRAFT, Opm
 from jaxorbit.io._tables.csv import Column, csv_text, write_csv
 from jaxorbit.io._text.reading import PathLike, one_line
 from jaxorbit.io._text.replacing import replacing

@@ -10,8 +10,9 @@ from jaxorbit import frames
 from jaxorbit._core.results import Result
 from jaxorbit.ephemeris import LARGEST_JUMP, Samples, by_object
 from jaxorbit.frames import check_center
+from jaxorbit.io._ccsds.maneuvers import Maneuver
 from jaxorbit.io._ccsds.oem import oem_of
-from jaxorbit.io._ccsds.opm import Opm, opms_of
+from jaxorbit.io._ccsds.opm import Opm, as_ephemeris, opms_of
 from jaxorbit.io._ephemeris.elements import catalog_of
 from jaxorbit.io._ephemeris.flights import is_npz, npz_rows
 from jaxorbit.io._ephemeris.horizons import horizons_of
@@ -74,8 +75,16 @@ def _runs(keys: np.ndarray) -> list[np.ndarray]:
 class Source:
     """A file that is read once, and then asked for what it holds."""
 
-    def __init__(self, path: PathLike, *, center: str = "earth", skip_bad: bool = False) -> None:
+    def __init__(
+        self,
+        path: PathLike,
+        *,
+        center: str = "earth",
+        skip_bad: bool = False,
+        flies_maneuvers: bool = False,
+    ) -> None:
         self._center = center
+        self._flies_maneuvers = flies_maneuvers
         if is_npz(path):
             self.kind = "npz"
             self._text = Text("(arrays)", path)
@@ -196,11 +205,32 @@ class Source:
 
     def _from_opms(self) -> States:
         opms = self.opms
-        if count := sum(len(opm.maneuvers) for opm in opms):
+        if (count := sum(len(opm.maneuvers) for opm in opms)) and not self._flies_maneuvers:
             self._text.warn(f"its {count} planned maneuvers are not applied")
         given = {k: np.array([getattr(opm, k, None) for opm in opms], float) for k in PROPERTIES}
         properties = {name: values for name, values in given.items() if np.isfinite(values).any()}
         return self._gathered(opms, [x.epoch for x in opms], [x.state for x in opms], properties)
+
+    def plans(self) -> list[tuple[Maneuver, ...]]:
+        """The maneuvers of each of the ``states``."""
+        if self.kind != "opm":
+            raise self._text.error("it has no maneuvers; they come in an OPM or an OCM")
+        return [opm.maneuvers for opm in self.opms]
+
+    def covariances(self) -> np.ndarray:
+        """``(N, 6, 6)`` of the ``states``, in the GCRF; NaN where there is none."""
+        if self.kind == "opm":
+            with self._text.at():
+                firsts = list(map(as_ephemeris, self.opms))
+        elif self.kind in EPHEMERIS_READERS:
+            firsts = [segments[0] for segments in self.objects]
+        else:
+            raise self._text.error("it has no covariance; that comes in an OPM, OEM or OCM")
+        found = np.full((len(firsts), 6, 6), np.nan)
+        for row, first in enumerate(firsts):
+            if first.covariance is not None and first._has_covariance(first.useable[0]):
+                found[row] = first.covariance_at(first.useable[0], "GCRF")
+        return found
 
     def first_states(self) -> States:
         """Of each object in a file of ephemerides."""

@@ -20,6 +20,7 @@ _FRAMES = {
     "MOON_FIXED": "MOONFIXED|IAUMOON|MOONME|LUNAFIXED",
     "MARS_FIXED": "MARSFIXED|IAUMARS",
 }
+_LOCAL_AXES = dict.fromkeys(("RTN", "RSW", "RIC", "UVW", "QSW"), "RTN") | {"TNW": "TNW"}
 # Frames that STK and GMAT define anew for each central body.
 _OF_THE_BODY = re.compile("TRUEOFDATE|MEANOFDATE|TODEQ|MODEQ|FIXED|INERTIAL")
 
@@ -69,6 +70,11 @@ def frame_named(name: str, center: str = "earth") -> str:
     if _squeezed(name) == "ECI":
         raise ValueError(f"the frame {name!r} could be GCRF, EME2000, TOD or TEME; name which")
     raise ValueError(f"the frame {name[:40]!r} is not supported; these are: {', '.join(_FRAMES)}")
+
+
+def covariance_axes(name: str, center: str) -> str:
+    """``frame_named``, or "RTN" or "TNW"."""
+    return _LOCAL_AXES.get(name.upper().removesuffix("_INERTIAL")) or frame_named(name, center)
 
 
 def as_scale(name: str) -> tuple[str, float] | None:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
@@ -23,6 +23,8 @@ from jaxorbit.io._tracking.observation_table import LIST_ROW, listed_passes, tab
 from jaxorbit.io._tracking.passes import Pass, Readings, weather_at
 from jaxorbit.io._tracking.stations import StationBook, Stations
 from jaxorbit.time import Epoch
+
+Passes: TypeAlias = list[tuple[Text, Pass]]
 
 _ZERO = "2000-01-01"  # from which the weather's times count
 _MANY_REPEATS = 0.2  # of a set
@@ -105,9 +107,7 @@ def _with_weather(own: Pass, readings: Mapping[str, Readings]) -> Pass:
     return own._replace(weather=weather_at(own.epochs - Epoch(_ZERO), known) | own.weather)
 
 
-def _gathered(
-    texts: Sequence[Text], book: StationBook, round_trip: bool | None
-) -> list[tuple[Text, Pass]]:
+def _gathered(texts: Sequence[Text], book: StationBook, round_trip: bool | None) -> Passes:
     contents = [(text, *_contents(text, book, round_trip)) for text in texts]
     readings: dict[str, Readings] = {}
     for _, _, weather in contents:
@@ -125,8 +125,13 @@ def _gathered(
     return [(text, _with_weather(own, readings)) for text, own in passes]
 
 
-def _of_one_target(passes: list[tuple[Text, Pass]], target: str | None) -> list[tuple[Text, Pass]]:
-    names = {_plain(own.target): own.target for _, own in passes if own.target}
+def _targets(passes: Passes) -> dict[str, str]:
+    """Each one's name as it is written, by its plain form."""
+    return {_plain(own.target): own.target for _, own in passes if own.target}
+
+
+def _of_one_target(passes: Passes, target: str | None) -> Passes:
+    names = _targets(passes)
     listed = ", ".join(names.values()) or "none by name"
     if target is None:
         if len(names) > 1:
@@ -135,6 +140,22 @@ def _of_one_target(passes: list[tuple[Text, Pass]], target: str | None) -> list[
     if _plain(target) not in names:
         raise LookupError(f"The files do not track {target!r}; they track {listed}.")
     return [(text, own) for text, own in passes if _plain(own.target) in ("", _plain(target))]
+
+
+def _by_target(passes: Passes, targets: Sequence[str] | None) -> dict[str, Passes]:
+    names = _targets(passes)
+    wanted = targets or list(names.values())
+    if len(wanted) < 2:
+        only = next(iter(wanted), None)
+        return {only or "": _of_one_target(passes, only)}
+    found: dict[str, Passes] = {key: [] for key in names}
+    for text, own in passes:
+        if not own.target:
+            raise text.error("these observations name no object, among several; add a target")
+        found[_plain(own.target)].append((text, own))
+    for target in (target for target in wanted if _plain(target) not in names):
+        _of_one_target(passes, target)  # which says what there is
+    return {names[_plain(target)]: found[_plain(target)] for target in wanted}
 
 
 def _by_station(
@@ -199,6 +220,69 @@ def _repeats(measurements: estimation.Measurements) -> list[str]:
     return [f"{count:,} observations are given twice, and so count double"]
 
 
+class _Reading:
+    """Files that have been read, with the options of ``read_tracking``."""
+
+    def __init__(
+        self,
+        paths: PathLike | Sequence[PathLike],
+        stations: Stations | None,
+        sigma: Mapping[str, Any] | None = None,
+        troposphere: bool = True,
+        wavelength: float | None = None,
+        offset: float | None = None,
+        round_trip: bool | None = None,
+        astrometric: bool | None = None,
+        skip_bad: bool = False,
+    ) -> None:
+        self._sigmas = {
+            validate.choice(kind, _SIGMAS, "kind of measurement"): validate.positive(x, "sigma")
+            for kind, x in (sigma or {}).items()
+        }
+        self._troposphere, self._wavelength = troposphere, wavelength
+        self._offset, self._astrometric = offset, astrometric
+        self._book = StationBook(stations)
+        files = [paths] if isinstance(paths, str | os.PathLike) else paths
+        self._texts = [Text.read(path, skip_bad=skip_bad) for path in files]
+        self._doubts: dict[Text, list[str]] = {text: [] for text in self._texts}
+        self.passes = _gathered(self._texts, self._book, round_trip)
+
+    def _corrected(self, whole: Pass, doubts: list[str]) -> Pass:
+        options = whole.options | _offset(whole, self._offset, doubts)
+        if whole.kind == "RaDec" and self._astrometric is not None:
+            options["astrometric"] = self._astrometric
+        weather = whole.weather if self._troposphere else None
+        if whole.wavelength and weather is not None and "pressure" not in weather:
+            doubts.append("a session has no pressure, so a standard one is used")
+        wavelength = whole.wavelength or self._wavelength
+        return whole._replace(options=options, weather=weather, wavelength=wavelength)
+
+    def sets(self, passes: Passes) -> list[estimation.Measurements]:
+        """Of one object: a set for each station and kind."""
+        groups: dict[Any, tuple[Text, Station | None, list[Pass]]] = {}
+        for text, whole in passes:
+            with text.part(whole.line, "the run of observations from here"):
+                for station, part in _by_station(whole, self._book, self._doubts[text]):
+                    own = self._corrected(part, self._doubts[text])
+                    weather = None if own.weather is None else tuple(sorted(own.weather))
+                    key = id(station), own.kind, tuple(own.options.items()), weather, own.wavelength
+                    groups.setdefault(key, (text, station, []))[2].append(own)
+        found = []
+        for text, station, alike in groups.values():
+            with text.part(alike[0].line, "the run of observations from here"):
+                found.append(_measurements(alike, station, self._sigmas))
+                self._doubts[text] += _repeats(found[-1])
+        return found
+
+    def report(self, is_anything_left: bool) -> None:
+        if not (is_anything_left or any(text.left_out for text in self._texts)):
+            raise ValueError("No observation is left in these files.")
+        report_left_out(self._texts, is_anything_left)
+        for text, doubts in self._doubts.items():
+            for doubt in dict.fromkeys(doubts):
+                text.warn(doubt)
+
+
 def read_tracking(
     paths: PathLike | Sequence[PathLike],
     stations: Stations | None = None,
@@ -235,47 +319,35 @@ def read_tracking(
     Returns:
         A set of measurements for each station and kind, for ``estimation.fit`` or ``kalman``.
     """
-    sigmas = {
-        validate.choice(kind, _SIGMAS, "kind of measurement"): validate.positive(x, "sigma")
-        for kind, x in (sigma or {}).items()
-    }
-    book = StationBook(stations)
-    files = [paths] if isinstance(paths, str | os.PathLike) else paths
-    texts = [Text.read(path, skip_bad=skip_bad) for path in files]
-    passes = _gathered(texts, book, round_trip)
-    groups: dict[Any, tuple[Text, Station | None, list[Pass]]] = {}
-    doubts: dict[Text, list[str]] = {text: [] for text in texts}
-    for text, whole in _of_one_target(passes, target) if passes else ():
-        with text.part(whole.line, "the run of observations from here"):
-            parts = _by_station(whole, book, doubts[text])
-            options = whole.options | _offset(whole, offset, doubts[text])
-            if whole.kind == "RaDec" and astrometric is not None:
-                options["astrometric"] = astrometric
-            if (
-                whole.wavelength
-                and troposphere
-                and whole.weather is not None
-                and "pressure" not in whole.weather
-            ):
-                doubts[text].append("a session has no pressure, so a standard one is used")
-            for station, own in parts:
-                own = own._replace(
-                    options=options,
-                    weather=own.weather if troposphere else None,
-                    wavelength=own.wavelength or wavelength,
-                )
-                weather = None if own.weather is None else tuple(sorted(own.weather))
-                key = id(station), own.kind, tuple(options.items()), weather, own.wavelength
-                groups.setdefault(key, (text, station, []))[2].append(own)
-    found = []
-    for text, station, alike in groups.values():
-        with text.part(alike[0].line, "the run of observations from here"):
-            found.append(_measurements(alike, station, sigmas))
-            doubts[text] += _repeats(found[-1])
-    if not (found or any(text.left_out for text in texts)):
-        raise ValueError("No observation is left in these files.")
-    report_left_out(texts, bool(found))
-    for text in texts:
-        for doubt in dict.fromkeys(doubts[text]):
-            text.warn(doubt)
+    given = sigma, troposphere, wavelength, offset, round_trip, astrometric, skip_bad
+    reading = _Reading(paths, stations, *given)
+    found = reading.sets(_of_one_target(reading.passes, target) if reading.passes else [])
+    reading.report(bool(found))
+    return found
+
+
+def read_fleet(
+    paths: PathLike | Sequence[PathLike],
+    stations: Stations | None = None,
+    *,
+    targets: Sequence[str] | None = None,
+    **options: Any,
+) -> dict[str, list[estimation.Measurements]]:
+    """``read_tracking`` for every object that some files track. Each file is read once.
+
+    Args:
+        paths: one file or several.
+        stations: the files that ``read_stations`` takes, or stations by name.
+        targets: the objects to read; by default all.
+        **options: those of ``read_tracking``, such as ``sigma``.
+
+    Returns:
+        Each object's sets of measurements, by its name. That is "" if the files name none, and the
+        list is empty if none of an object's observations can be used.
+    """
+    reading = _Reading(paths, stations, **options)
+    wanted = [targets] if isinstance(targets, str) else targets
+    each = _by_target(reading.passes, wanted) if reading.passes else {}
+    found = {name: reading.sets(passes) for name, passes in each.items()}
+    reading.report(any(found.values()))
     return found

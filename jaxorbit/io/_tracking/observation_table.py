@@ -47,7 +47,8 @@ _WORDS = {"station": "site sensor observer", "target": "object satellite"}
 _WORDS |= dict.fromkeys(("link", "tag", "astrometric"), "")
 _SHARED = ("epoch", "time", "frame", "center", "scale", *CALENDAR, *_KINDS["StateFixes"])
 _ALIASES = {key: name for key, name in STATE_ALIASES.items() if name.split()[0] in _SHARED}
-_ALIASES |= {name: name for name in WEATHER_LIMITS}
+_OBJECT = ("name", "id")  # as in a table of states
+_ALIASES |= {name: name for name in (*WEATHER_LIMITS, *_OBJECT)}
 _ALIASES |= {key: name for name, others in _WORDS.items() for key in (name, *others.split())}
 for _name, (_, _others) in _OBSERVED.items():
     for _key in (_name.replace("_", ""), *_others.split()):
@@ -179,6 +180,8 @@ class _Reader:
             found |= self._observed(rows, name)
         found |= {name: self._weather(rows, name) for name in WEATHER_LIMITS}
         found |= {name: self._words(rows, name) for name in _LABELS}
+        for name in set(_OBJECT) & set(self.table.columns):
+            found[name] = rows.each(rows.cells(name), from_csv_text, "")
         for kind in self.kinds:
             seen = np.any([np.isfinite(found[name]) for name in _KINDS[kind]], axis=0)
             if kind in _FIXES:
@@ -237,8 +240,25 @@ def _passes(
             yield own
 
 
+def _objects(found: dict[str, np.ndarray], times: np.ndarray) -> np.ndarray:
+    """Whose fixes these are, by a column of names or ids.
+
+    Such a column may instead number one object's fixes or passes, which then never overlap in time.
+    """
+    columns = [found[name] for name in _OBJECT if name in found and all(found[name])]
+    for labels in sorted(columns, key=lambda column: -len(set(column))):
+        names, which = np.unique(labels, return_inverse=True)
+        first, last = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+        np.minimum.at(first, which, times)
+        np.maximum.at(last, which, times)
+        order = np.argsort(first)
+        if len(names) == 1 or (first[order][1:] < last[order][:-1]).any():
+            return labels
+    return found["target"]
+
+
 def table_passes(text: Text) -> list[Pass]:
-    table = Table(text, _ALIASES, _LAYOUTS, words=(*_LABELS, "epoch", "time", "scale"))
+    table = Table(text, _ALIASES, _LAYOUTS, words=(*_LABELS, *_OBJECT, "epoch", "time", "scale"))
     blocks = table.blocks()
     if (first := next(blocks, None)) is None:
         return []
@@ -251,6 +271,8 @@ def table_passes(text: Text) -> list[Pass]:
     epochs = reader.dates.epochs(Clocks(*(found[name] for name in Clocks._fields)), following)
     if epochs is None:
         raise text.error("observations need their dates; add a column named epoch")
+    if set(reader.kinds) <= set(_FIXES) and not any(found["target"]):
+        found["target"] = _objects(found, epochs - epochs[0])
     return [each for kind in reader.kinds for each in _passes(reader, kind, found, epochs)]
 
 
