@@ -12,7 +12,10 @@ from typer import Argument, Option
 
 from jaxorbit.exceptions import JaxorbitWarning
 
-FORMATS = "A table of states or elements, TLE, OMM, OEM, OPM, SP3, STK .e, Horizons vectors or .npz"
+FORMATS = (
+    "A table of states or elements, TLE, OMM, OEM, OPM, OCM, SP3, CPF, Starlink ephemeris, STK .e, "
+    "Horizons vectors or .npz"
+)
 FRAMES = (
     "GCRF, EME2000, MOD, TOD, TEME, CIRS, PEF, ITRF, ECLIPTIC, ECLIPTIC_OF_DATE, MCI, MOON_FIXED "
     "or MARS_FIXED"

@@ -20,7 +20,9 @@ def one_state(epoch: Epoch, state: Any, name: str = "", key: str = "") -> io.Sta
 
 def model_of(options: Any, orbit: io.States, epoch: Epoch, has_burns: bool = False) -> Model:
     shared = {name: getattr(options, name) for name in _SHARED.split()}
-    return Model(Options(**shared, third_body=[options.third_body], maneuvers=has_burns), orbit, epoch)
+    return Model(
+        Options(**shared, third_body=[options.third_body], maneuvers=has_burns), orbit, epoch
+    )
 
 
 def forces_on(model: Model, orbit: io.States) -> tuple[list[Any], float | None]:

@@ -8,6 +8,7 @@ from jaxorbit.io._ccsds.cdm import Cdm, CdmObject, read_cdm, read_cdms
 from jaxorbit.io._ccsds.cdm_screening import cdms_of
 from jaxorbit.io._ccsds.cdm_writer import write_cdm
 from jaxorbit.io._ccsds.maneuvers import Maneuver, burns_of as burns_of
+from jaxorbit.io._ccsds.ocm import Ocm, read_ocm
 from jaxorbit.io._ccsds.oem import read_oem, write_oem
 from jaxorbit.io._ccsds.opm import Opm, read_opm
 from jaxorbit.io._ccsds.orbit_writers import write_omm, write_opm
@@ -44,6 +45,7 @@ __all__ = [
     "CdmObject",
     "FormatError",
     "Maneuver",
+    "Ocm",
     "Opm",
     "States",
     "cdms_of",
@@ -57,6 +59,7 @@ __all__ = [
     "read_fleet",
     "read_gravity",
     "read_ocean_tides",
+    "read_ocm",
     "read_oem",
     "read_opm",
     "read_region",

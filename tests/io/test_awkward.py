@@ -23,15 +23,6 @@ ROW, HEADER = "7000,0,0,0,6.5,3.8", "x,y,z,vx,vy,vz"
 TIMES = np.arange(8) * 60.0
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def saved(content, name="file"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return saved
-
-
 def edited(name, *pairs):
     text = (FILES / name).read_text()
     for old, new in zip(pairs[::2], pairs[1::2], strict=True):

@@ -31,15 +31,6 @@ def stars(metadata):
 
 
 @pytest.fixture
-def saved(tmp_path):
-    def save(text, name="file"):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return tmp_path / name
-
-    return save
-
-
-@pytest.fixture
 def tracking(saved):
     return lambda text, **options: io.read_tracking(saved(text), SITES, **options)[0]
 
@@ -141,12 +132,9 @@ def test_a_clock_padded_with_spaces():
 
 
 FOREIGN = {
-    "CPF": "H1 CPF  2 HTS 2018  6 13 12 164 1 lageos1\nH9\n",
-    "OCM": "CCSDS_OCM_VERS = 3.0\nORIGINATOR = A\n",
     "RINEX": f"{'     3.04           N: GNSS NAV DATA':60}RINEX VERSION / TYPE\n",
-    "Starlink": "created: 2024\nephemeris_start:2024 ephemeris_stop:2024 step_size:60\nUVW\n",
     "IIRV": "030000000010GIIRV MANY\n1111640601001234000000000000\n",
-    "Space-Track's flat form": '[{"CCSDS_CDM_VERS": "1.0", "SAT1_ID": "1", "SAT2_ID": "2"}]',
+    "public summary": '[{"CDM_ID": "1", "SAT_1_ID": "1", "SAT_2_ID": "2"}]',
 }
 READERS = [getattr(io, name) for name in io.__all__ if name.startswith("read_")]
 

@@ -44,7 +44,8 @@ def _created(message: io.Cdm) -> Epoch:
 def _newest(messages: list[io.Cdm]) -> list[io.Cdm]:
     """One message for each event, in order of time."""
     kept: list[io.Cdm] = []
-    for message in sorted(messages[::-1], key=_created, reverse=True):
+    oldest_first = sorted(messages, key=_created)  # and of two of one date, the earlier given
+    for message in reversed(oldest_first):
         alike = (x for x in kept if keys_of(x.second) & keys_of(message.second))
         if not any(abs(x.epoch - message.epoch) < _SAME_EVENT for x in alike):
             kept.append(message)

@@ -11,7 +11,7 @@ from jaxorbit.cli._report import picture, report
 
 
 def assess(
-    file: Annotated[Path, Argument(help="A conjunction data message, in KVN or XML.")],
+    file: Annotated[Path, Argument(help="A conjunction data message: KVN, XML, JSON or CSV.")],
     radius: Annotated[
         float | None, Option(help="The sum of the two radii in metres; by default the message's.")
     ] = None,

@@ -68,15 +68,17 @@ def plans_of(options: Options, names: Sequence[str]) -> dict[str, list[io.Maneuv
                 f"{maneuver.ignition.iso(digits=0)}; they are {', '.join(names)}."
             )
     for path in options.maneuvers or ():
-        source = io.Source(path, flies_maneuvers=True)
-        each, states = source.plans(), source.states()
-        for plan, key, name in zip(each, states.ids, states.names, strict=True):
-            own = by_key.get(name.upper(), by_key.get(key.upper()))
-            own = plans.get("") if own is None and len(each) == 1 else own
+        messages = io.Source(path).plans()
+        for message in {id(message): message for message in messages}.values():
+            own = by_key.get(message.name.upper(), by_key.get(message.designator.upper()))
+            is_unnamed = names == [""] or message.name in ("", "UNKNOWN")
+            if own is None and is_unnamed and len(messages) == len(names) == 1:
+                own = plans[names[0]]
             if own is not None:
-                own.extend(plan)
-            elif plan and not options.targets:
-                warn(f"The maneuvers of {name or key} are not used, since no file tracks it.")
+                own.extend(message.maneuvers)
+            elif message.maneuvers and not options.targets:
+                label = message.name or message.designator
+                warn(f"The maneuvers of {label} are not used, since no file tracks that name.")
     if options.burn_sigma and not any(plans.values()):
         ignored(["burn_sigma"], "without --burn or --maneuvers")
     return {name: sorted(plan, key=lambda x: x.ignition) for name, plan in plans.items()}

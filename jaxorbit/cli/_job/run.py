@@ -45,7 +45,7 @@ class _Input(NamedTuple):
 
 def _with_extras(source: Source, options: Options) -> _Input:
     """For --maneuvers and --covariance."""
-    plans = source.plans() if options.maneuvers else []
+    plans = [message.maneuvers for message in source.plans()] if options.maneuvers else []
     every = source.states()
     every.properties[planned.ROW] = np.arange(len(every.ids), dtype=float)
     orbits: Any = _orbits.chosen(every, options.objects)

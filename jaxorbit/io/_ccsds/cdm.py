@@ -9,6 +9,7 @@ import numpy as np
 from jaxorbit import frames
 from jaxorbit._core.results import Result
 from jaxorbit.io._ccsds import cdm_keywords
+from jaxorbit.io._ccsds.cdm_flat import flat_messages
 from jaxorbit.io._ccsds.cdm_keywords import COVARIANCE
 from jaxorbit.io._ccsds.cdm_radius import combined_radius, says_plain_radius
 from jaxorbit.io._ccsds.messages import STATE, Item, items
@@ -261,7 +262,7 @@ def _message(text: Text, message: list[Item]) -> Cdm:
 
 
 def read_cdms(path: PathLike) -> list[Cdm]:
-    """Every conjunction data message in a file, in KVN or XML; see ``read_cdm``.
+    """Every conjunction data message in a file; see ``read_cdm``.
 
     Args:
         path: the file.
@@ -273,10 +274,10 @@ def read_cdms(path: PathLike) -> list[Cdm]:
     kind = kind_of(text)
     if kind == "table":
         raise text.error("it is not a CDM in KVN or XML, which begins with CCSDS_CDM_VERS")
-    if kind != "cdm":
+    if kind not in ("cdm", "flat-cdm"):
         raise wrong_kind(text, kind, "it is not a CDM in KVN or XML; ")
     found = []
-    for count, message in enumerate(_messages(text), 1):
+    for count, message in enumerate(_messages(text) if kind == "cdm" else flat_messages(text), 1):
         try:
             with text.at():
                 found.append(_message(text, message))
@@ -287,10 +288,11 @@ def read_cdms(path: PathLike) -> list[Cdm]:
 
 
 def read_cdm(path: PathLike) -> Cdm:
-    """A conjunction data message in KVN or XML, with its states and covariances in the GCRF.
+    """A conjunction data message, with its states and covariances in the GCRF.
 
-    The radius is the one that the summary gives, as in ``COMMENT HBR = 15 [m]``, or else the sum of
-    the objects' own. An object's is its HBR, or its operator's radius, or its exclusion volume.
+    It may be in KVN, in XML, or in Space-Track's JSON or CSV. The radius is the one that the
+    summary gives, as in ``COMMENT HBR = 15 [m]``, or else the sum of the objects' own. An object's
+    is its HBR, or its operator's radius, or its exclusion volume.
 
     Args:
         path: the file.

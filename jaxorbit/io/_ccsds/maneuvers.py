@@ -56,7 +56,7 @@ def _on_burn_axes(burn: Maneuver) -> tuple[str, np.ndarray]:
     return "inertial", np.asarray(frames.rotation(frame, "GCRF", burn.ignition)) @ burn.dv
 
 
-def _spent_by(maneuvers: Sequence[Maneuver], date: Epoch) -> float:
+def spent_by(maneuvers: Sequence[Maneuver], date: Epoch) -> float:
     """kg. An impulse at that very date is still to come."""
     spent = 0.0
     for burn in maneuvers:
@@ -95,8 +95,8 @@ def burns_of(
     One that lasts has a constant thrust and a fixed direction on its own axes. They are such that
     it gives its delta-v and spends its mass.
     """
-    full = None if mass is None else mass + _spent_by(maneuvers, epoch)
+    full = None if mass is None else mass + spent_by(maneuvers, epoch)
     return tuple(
-        _force(burn, None if full is None else full - _spent_by(maneuvers, burn.ignition))
+        _force(burn, None if full is None else full - spent_by(maneuvers, burn.ignition))
         for burn in maneuvers
     )

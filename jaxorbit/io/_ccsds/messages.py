@@ -36,6 +36,10 @@ OFFICIAL_FRAMES = {
 _WORD_LINE = re.compile(r"\n[ \t]*([A-Za-z].*)")
 _KEYWORD = re.compile(r"([A-Za-z][A-Za-z0-9_]*)\s*=\s*(.*)")
 _UNIT = re.compile(r"(.*?)\s*\[(.*)\]")
+# The elements that stand for a keyword which has no value in KVN.
+_XML_MARKERS = {kind: f"CCSDS_{kind}_VERS" for kind in ("OMM", "OEM", "OPM", "OCM", "CDM", "TDM")}
+_XML_MARKERS |= {block: f"{block}_START" for block in ("TRAJ", "PHYS", "COV", "MAN", "PERT", "OD")}
+_XML_MARKERS["METADATA"] = "META_START"
 _OF_DATE = ("TOD", "MOD", "TEME", "CIRS", "ECLIPTIC_OF_DATE")
 
 
@@ -99,11 +103,7 @@ def _xml(text: Text, comments: bool) -> list[Item]:
         if len(stack) >= MAX_DEPTH:
             raise text.error(f"the XML is nested over {MAX_DEPTH} deep", parser.CurrentLineNumber)
         key = tag.rpartition(":")[2].upper()
-        key = (
-            f"CCSDS_{key}_VERS"
-            if key in ("OMM", "OEM", "OPM", "CDM", "TDM")
-            else {"METADATA": "META_START"}.get(key, key)
-        )
+        key = _XML_MARKERS.get(key, key)
         stack.append((Item(parser.CurrentLineNumber, key, "", attributes.get("units", "")), []))
         if key.endswith(("_VERS", "_START")):
             found.append(stack[-1][0])

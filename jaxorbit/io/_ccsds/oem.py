@@ -58,7 +58,7 @@ def _xml_rows(text: Text, rows: list[tuple[Item, list[float]]]) -> _Rows:
     return _Rows(records.lines[good], days[good], seconds[good], states[good])
 
 
-def _interpolation(text: Text, fields: Mapping[str, Item]) -> dict[str, Any]:
+def interpolation_of(text: Text, fields: Mapping[str, Item]) -> dict[str, Any]:
     named = fields.get("INTERPOLATION")
     degree = fields.get("INTERPOLATION_DEGREE")
     if named is None or not named.value:
@@ -126,7 +126,7 @@ def _segment(text: Text, block: list[Item]) -> list[Samples]:
     useable = [metadata.date(end) if end and end.value else None for end in ends]
     if is_mean:
         text.warn(MEAN_NOTICE)
-    options = metadata.labels | _interpolation(text, fields) | {"mean": is_mean}
+    options = metadata.labels | interpolation_of(text, fields) | {"mean": is_mean}
     segments = segments_of(text, rows.lines, epochs, states, useable=useable, **options)
     return with_covariances(text, block, metadata, segments)
 

@@ -1,36 +1,25 @@
-"""The covariances of an OEM's segment.
+"""The covariances of an OEM's segment."""
 
-One that cannot be used is warned of and left out, since the states are good without it.
-"""
-
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import IO, NamedTuple
 
 import numpy as np
 
-from jaxorbit.ephemeris import LOCAL_AXES, Samples, is_definite
+from jaxorbit.ephemeris import LOCAL_AXES, Samples
 from jaxorbit.frames import check_center
 from jaxorbit.io._ccsds.messages import COVARIANCE, Item, Metadata
+from jaxorbit.io._ephemeris.covariances import Matrix, from_lower, with_matrices
 from jaxorbit.io._text import labels
 from jaxorbit.io._text.reading import Text, number
 from jaxorbit.time import Epoch
 
 _LOWER = np.tril_indices(6)
-_SLACK = 1e-6  # s, of a rounded date
 
 
 class _Entry(NamedTuple):
     date: Item
     axes: Item | None
     values: list[Item]  # lines of numbers, or XML's elements
-
-
-class _Matrix(NamedTuple):
-    line: int
-    time: float  # from the first segment's epoch
-    axes: str
-    values: np.ndarray
 
 
 def _entries(block: Sequence[Item]) -> Iterator[_Entry]:
@@ -61,9 +50,7 @@ def _values(text: Text, entry: _Entry) -> np.ndarray:
             raise ValueError("the file ends before COVARIANCE_STOP")
     if len(numbers) != len(COVARIANCE):
         raise ValueError(f"it has {len(numbers)} numbers and not {len(COVARIANCE)}")
-    matrix = np.zeros((6, 6))
-    matrix[_LOWER] = matrix.T[_LOWER] = numbers
-    return matrix
+    return from_lower(numbers)
 
 
 def _times(dates: list[str], metadata: Metadata, first: Samples) -> np.ndarray:
@@ -76,7 +63,7 @@ def _times(dates: list[str], metadata: Metadata, first: Samples) -> np.ndarray:
     return np.concatenate([_times([date], metadata, first) for date in dates])
 
 
-def _matrix(text: Text, entry: _Entry, time: float, metadata: Metadata, first: Samples) -> _Matrix:
+def _matrix(text: Text, entry: _Entry, time: float, metadata: Metadata, first: Samples) -> Matrix:
     if np.isnan(time):
         raise ValueError(f"{entry.date.value!r} is no date")
     values, axes = _values(text, entry), metadata.given_frame
@@ -87,61 +74,23 @@ def _matrix(text: Text, entry: _Entry, time: float, metadata: Metadata, first: S
         values, axes = turn @ values @ turn.T, "GCRF"
     if axes not in LOCAL_AXES:
         check_center(axes, first.center)
-    return _Matrix(entry.date.line, time, axes, values)
-
-
-def _usable(text: Text, entries: list[_Entry], metadata: Metadata, first: Samples) -> list[_Matrix]:
-    if not entries:
-        return []
-    times = _times([entry.date.value.removesuffix("Z") for entry in entries], metadata, first)
-    matrices, faults = [], {}
-    for entry, time in zip(entries, times, strict=True):
-        try:
-            matrices.append(_matrix(text, entry, time, metadata, first))
-        except ValueError as error:
-            faults[entry.date.line] = str(error).rstrip(".")
-    are_good = is_definite(np.reshape([matrix.values for matrix in matrices], (-1, 6, 6)))
-    for row in np.flatnonzero(~are_good):
-        faults[matrices[row].line] = "it is not positive semi-definite"
-    if faults:
-        others = f", like {len(faults) - 1} more" if len(faults) > 1 else ""
-        text.warn(f"this covariance is left out{others}: {faults[min(faults)]}", min(faults))
-    return list(itertools.compress(matrices, are_good))
-
-
-def _with_matrices(text: Text, segment: Samples, matrices: list[_Matrix], start: float) -> Samples:
-    times = np.array([matrix.time for matrix in matrices]) - start
-    values, names = np.array([x.values for x in matrices]), np.array([x.axes for x in matrices])
-    is_kept = np.append(True, np.diff(times) > 0)
-    is_kept &= ~np.isin(names, LOCAL_AXES) | segment._has_rows_around(times)
-    for row in np.flatnonzero(~is_kept)[:1]:
-        cause = "it repeats a date, or is on the orbit's axes at a date that has no state"
-        text.warn(f"this covariance is left out: {cause}", matrices[row].line)
-    for axes in set(names[is_kept]):
-        rows = is_kept & (names == axes)
-        values[rows] = segment._turned(values[rows], times[rows], str(axes), segment.frame)
-    return segment.with_covariance(values[is_kept], times[is_kept]) if is_kept.any() else segment
+    return Matrix(entry.date.line, time, axes, values)
 
 
 def with_covariances(
     text: Text, block: Sequence[Item], metadata: Metadata, segments: list[Samples]
 ) -> list[Samples]:
     """``segments`` are the stretches between the jumps of one block."""
-    matrices = _usable(text, list(_entries(block)), metadata, segments[0])
-    if not matrices:
+    if not (entries := list(_entries(block))):
         return segments
-    matrices.sort(key=lambda matrix: matrix.time)
-    starts = [float(segment.epoch - segments[0].epoch) for segment in segments]
-    shares: list[list[_Matrix]] = [[] for _ in segments]
-    for matrix, following in zip(matrices, [*matrices[1:], None], strict=False):
-        # Of two at the instant of a jump, the first is from before it.
-        is_before = following is not None and following.time == matrix.time
-        place = np.searchsorted(starts[1:], matrix.time + (-_SLACK if is_before else _SLACK))
-        shares[place].append(matrix)
-    return [
-        _with_matrices(text, segment, own, start) if own else segment
-        for segment, own, start in zip(segments, shares, starts, strict=True)
-    ]
+    times = _times([entry.date.value.removesuffix("Z") for entry in entries], metadata, segments[0])
+    matrices, faults = [], {}
+    for entry, time in zip(entries, times, strict=True):
+        try:
+            matrices.append(_matrix(text, entry, time, metadata, segments[0]))
+        except ValueError as error:
+            faults[entry.date.line] = str(error).rstrip(".")
+    return with_matrices(text, segments, matrices, faults)
 
 
 def write_covariances(file: IO[str], segment: Samples, scale: str) -> None:

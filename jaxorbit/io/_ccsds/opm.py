@@ -9,6 +9,7 @@ from jaxorbit.ephemeris import Samples
 from jaxorbit.forces import Impulse, Thrust
 from jaxorbit.io._ccsds.maneuvers import Maneuver, burns_of
 from jaxorbit.io._ccsds.messages import COVARIANCE, STATE, Item, Metadata, items
+from jaxorbit.io._ephemeris.covariances import from_lower
 from jaxorbit.io._text import labels
 from jaxorbit.io._text.kinds import reading
 from jaxorbit.io._text.reading import PathLike, Text
@@ -97,9 +98,7 @@ def _maneuver(text: Text, fields: Mapping[str, Item], metadata: Metadata) -> Man
 
 
 def _covariance(text: Text, fields: Mapping[str, Item]) -> np.ndarray:
-    matrix, lower = np.empty((6, 6)), np.tril_indices(6)
-    matrix[lower] = matrix.T[lower] = [_value(text, fields, *pair) for pair in COVARIANCE.items()]
-    return matrix
+    return from_lower([_value(text, fields, *pair) for pair in COVARIANCE.items()])
 
 
 def _check_elements(text: Text, fields: Mapping[str, Item], state: np.ndarray) -> None:

@@ -10,13 +10,16 @@ from jaxorbit import frames
 from jaxorbit._core.results import Result
 from jaxorbit.ephemeris import LARGEST_JUMP, Samples, by_object
 from jaxorbit.frames import check_center
-from jaxorbit.io._ccsds.maneuvers import Maneuver
+from jaxorbit.io._ccsds.maneuvers import spent_by
+from jaxorbit.io._ccsds.ocm import Ocm, ocm_of, trajectories_of
 from jaxorbit.io._ccsds.oem import oem_of
 from jaxorbit.io._ccsds.opm import Opm, as_ephemeris, opms_of
+from jaxorbit.io._ephemeris.cpf import cpf_of
 from jaxorbit.io._ephemeris.elements import catalog_of
 from jaxorbit.io._ephemeris.flights import is_npz, npz_rows
 from jaxorbit.io._ephemeris.horizons import horizons_of
 from jaxorbit.io._ephemeris.sp3 import sp3_of
+from jaxorbit.io._ephemeris.starlink import starlink_of
 from jaxorbit.io._ephemeris.stk import stk_of
 from jaxorbit.io._ephemeris.tracks import MEAN_NOTICE, agreement, segments_of
 from jaxorbit.io._tables.csv import Column, csv_text, write_csv
@@ -29,6 +32,9 @@ from jaxorbit.time import Epoch
 EPHEMERIS_READERS = {
     "oem": oem_of,
     "sp3": lambda text: list(sp3_of(text).values()),
+    "ocm": trajectories_of,
+    "cpf": cpf_of,
+    "starlink": starlink_of,
     "stk": stk_of,
     "horizons": horizons_of,
 }
@@ -174,6 +180,8 @@ class Source:
         self._refuse_element_sets()
         if self.kind == "opm":
             raise self._text.error("an OPM holds one state, not an ephemeris; use read_states")
+        if self.kind == "ocm":
+            return trajectories_of(self._text, self._ocm)
         if self.kind in EPHEMERIS_READERS:
             return EPHEMERIS_READERS[self.kind](self._text)
         return self._tabulated()
@@ -203,19 +211,32 @@ class Source:
     def opms(self) -> list[Opm]:
         return opms_of(self._text)
 
-    def _from_opms(self) -> States:
-        opms = self.opms
-        if (count := sum(len(opm.maneuvers) for opm in opms)) and not self._flies_maneuvers:
-            self._text.warn(f"its {count} planned maneuvers are not applied")
-        given = {k: np.array([getattr(opm, k, None) for opm in opms], float) for k in PROPERTIES}
-        properties = {name: values for name, values in given.items() if np.isfinite(values).any()}
-        return self._gathered(opms, [x.epoch for x in opms], [x.state for x in opms], properties)
+    @functools.cached_property
+    def _ocm(self) -> Ocm:
+        return ocm_of(self._text)
 
-    def plans(self) -> list[tuple[Maneuver, ...]]:
-        """The maneuvers of each of the ``states``."""
+    def plans(self) -> Sequence[Opm | Ocm]:
+        """The message of each of the ``states``, for its maneuvers."""
+        if self.kind == "ocm":
+            return [self._ocm] * (len(self.objects) if self._ocm.segments else 1)
         if self.kind != "opm":
             raise self._text.error("it has no maneuvers; they come in an OPM or an OCM")
-        return [opm.maneuvers for opm in self.opms]
+        return self.opms
+
+    def _spacecraft(self, epochs: Sequence[Epoch]) -> dict[str, np.ndarray]:
+        """The properties that messages give, with the masses at these dates."""
+        plans = self.plans()
+        if (count := sum(len(plan.maneuvers) for plan in plans)) and not self._flies_maneuvers:
+            self._text.warn(f"its {count} planned maneuvers are not applied")
+        given = {k: np.array([getattr(plan, k, None) for plan in plans], float) for k in PROPERTIES}
+        for row, (plan, epoch) in enumerate(zip(plans, epochs, strict=True)):
+            burns = plan.maneuvers
+            given["mass"][row] -= spent_by(burns, epoch) - spent_by(burns, plan.epoch)
+        return {name: values for name, values in given.items() if np.isfinite(values).any()}
+
+    def _from_opms(self) -> States:
+        epochs, states = [x.epoch for x in self.opms], [x.state for x in self.opms]
+        return self._gathered(self.opms, epochs, states, self._spacecraft(epochs))
 
     def covariances(self) -> np.ndarray:
         """``(N, 6, 6)`` of the ``states``, in the GCRF; NaN where there is none."""
@@ -242,7 +263,8 @@ class Source:
             epochs.append(segment.epoch + start)
             states.append(segment.states[row[0]] if len(row) else segment.at(start))
         is_mean = np.array([segment.mean for segment in firsts], float)
-        return self._gathered(firsts, epochs, states, {"mean": is_mean} if is_mean.any() else {})
+        known = self._spacecraft(epochs) if self.kind == "ocm" else {}
+        return self._gathered(firsts, epochs, states, {"mean": is_mean} if is_mean.any() else known)
 
     def states(self) -> States:
         self._refuse_element_sets()
@@ -259,7 +281,7 @@ class Source:
 def read_states(path: PathLike, *, center: str = "earth", skip_bad: bool = False) -> States:
     """Every state of a table, an OPM or our ``.npz``; or each object's first in an ephemeris.
 
-    The ephemerides are OEM, SP3, STK's ``.e`` and Horizons' vectors. A table has the columns x, y,
+    The ephemerides are those that ``read_ephemerides`` takes. A table has the columns x, y,
     z, vx, vy, vz, or a, e, i, raan, argp and nu or mean_anomaly, in km, km/s and degrees unless it
     says otherwise. It may also have id, name, epoch, frame, center and the ``States.properties``.
 
@@ -275,7 +297,10 @@ def read_states(path: PathLike, *, center: str = "earth", skip_bad: bool = False
 
 
 def read_ephemerides(path: PathLike, *, center: str = "earth") -> list[Samples]:
-    """Every trajectory in an OEM, SP3, STK ``.e``, Horizons or ``.npz`` file, or a dated table.
+    """Every trajectory in a file, with any covariance that it has.
+
+    The file is an OEM, OCM, SP3, CPF, Starlink ephemeris, STK ``.e``, Horizons table, our ``.npz``
+    or a dated table.
 
     Args:
         path: the file.

@@ -7,7 +7,18 @@ from collections.abc import Iterator
 from jaxorbit.io._text.reading import FormatError, PathLike, Text
 
 ELEMENT_KINDS = ("tle", "omm", "omm-json", "omm-csv")
-ORBIT_KINDS = (*ELEMENT_KINDS, "oem", "opm", "sp3", "stk", "horizons", "table")
+ORBIT_KINDS = (
+    *ELEMENT_KINDS,
+    "oem",
+    "opm",
+    "ocm",
+    "cpf",
+    "starlink",
+    "sp3",
+    "stk",
+    "horizons",
+    "table",
+)
 _HEAD = 20000  # characters
 _MESSAGES = "o[epmc]m|[ctr]dm|a[epc]m"
 _CCSDS = re.compile(rf"CCSDS_({_MESSAGES})_VERS\s*=|<(?:\w+:)?({_MESSAGES})\b", re.IGNORECASE)
@@ -22,7 +33,7 @@ _SIGNS = {
     "czml": r'\A\[\s*\{[^}]*"id"\s*:\s*"document"',
     "starlink": r"^\s*ephemeris_start\s*:.*ephemeris_stop|^\s*UVW\s*\n\s*\d{11,13}\.\d+ ",
     "iirv": r"^.{0,12}GIIRV",
-    "iod": r"^\d{5} \d\d \d{3}[A-Z][A-Z ]{2} \d{4} [A-Z ] \d{14}",
+    "iod": r"^ *\w\d{4} \d\d \d{3}[A-Z ]{3} \d{4} [A-Z ] \d{12}",
     "vcm": r"^(<>)?\s*SP VECTOR/COVARIANCE MESSAGE",
     "yuma": r"^\*+ Week +\d+ almanac for PRN",
     "stk-attitude": r"^\s*BEGIN\s+Attitude",
@@ -34,7 +45,7 @@ _SIGNS = {
     "omm-csv": r"^(?=.*mean[_ ]?motion)(?=.*[,;\t|])(?=.*(bstar|ra_?of_?asc_?node))",
     "tle": r"^\s*1 .{55,}\n\s*2 |^\s*1 [ \w]{5}[UCS] ",
 }
-_FLAT_CDM = r"(?i)\bSAT_?1_(OBJECT|ID\b|NAME\b)[\s\S]*\bSAT_?2_(OBJECT|ID\b|NAME\b)"
+_FLAT_CDM = r"(?i)\bSAT_?[12]_(OBJECT|ID\b|NAME\b)[\s\S]*\bSAT_?[12]_(OBJECT|ID\b|NAME\b)"
 _HAS_STATES = r"^(?=.*true[_ ]?anomaly)(?!.*bstar)"
 _NOT_READ = "which jaxorbit does not read"
 _AS_TABLE = f"{_NOT_READ}; convert it to an OEM, or to a table of dated states"
@@ -52,21 +63,22 @@ _DESCRIPTIONS = {
     "crd": "an ILRS CRD file of observations; use read_tracking or jaxorbit fit",
     "sinex": "a SINEX file of stations; use read_stations or --stations",
     "geojson": "GeoJSON, which holds places on the ground; use read_region or --region",
+    "cpf": "an ILRS CPF prediction; use read_ephemerides",
+    "starlink": "a Starlink (Modified ITC) ephemeris; use read_ephemerides",
+    "ocm": "a CCSDS OCM; use read_ocm",
+    "flat-cdm": "Space-Track's flat form of a CDM; use read_cdm or jaxorbit assess",
+    "cdm-summary": "Space-Track's public summary of a CDM, with no states; ask for the whole CDM",
+    "iod": "a file of IOD observations; use read_tracking or jaxorbit fit",
     "icgem": "a gravity field; use read_gravity",
-    "cpf": f"an ILRS CPF prediction, {_NOT_READ}; use the satellite's SP3 orbit or its TLE",
-    "ocm": f"a CCSDS OCM, {_NOT_READ}; ask for an OEM or an OPM",
     "rdm": f"a CCSDS re-entry message (RDM), {_NOT_READ}; put its state in a table",
     "aem": f"a CCSDS attitude message (AEM), {_NOT_READ}",
     "apm": f"a CCSDS attitude message (APM), {_NOT_READ}",
     "acm": f"a CCSDS attitude message (ACM), {_NOT_READ}",
     "stk-attitude": f"an STK attitude file, {_NOT_READ}",
-    "flat-cdm": f"Space-Track's flat form of a CDM, {_NOT_READ}; download it as KVN or XML",
-    "starlink": f"a Starlink (Modified ITC) ephemeris, {_AS_TABLE}",
     "iirv": f"an IIRV (improved inter-range vector), {_AS_TABLE}",
     "vcm": f"a vector covariance message (VCM), {_AS_TABLE}",
     "rinex": f"a RINEX file, {_NOT_READ}; use an SP3 orbit, or a table of the receiver's fixes",
     "yuma": f"a YUMA almanac, {_NOT_READ}; use an SP3 orbit or TLEs",
-    "iod": f"a file of IOD observations, {_NOT_READ}; write a table of epoch, station, ra and dec",
     "czml": f"CZML for a viewer, {_NOT_READ}; use the ephemeris that it was made from",
 }
 
@@ -75,7 +87,7 @@ def kind_of(text: Text) -> str:
     """One of the keys of ``_DESCRIPTIONS``, or "table" for whatever shows no sign."""
     head = text.content[:_HEAD].lstrip("\n")
     if re.search(_FLAT_CDM, head):
-        return "flat-cdm"
+        return "flat-cdm" if re.search(r"(?i)\bSAT[12]_", head) else "cdm-summary"
     if found := _CCSDS.search(head):
         return (found[1] or found[2]).lower()
     flags = re.IGNORECASE | re.MULTILINE

@@ -30,6 +30,8 @@ UNITS: dict[str, dict[str, float]] = {
     "mass": {"kg": 1.0, "g": 1e-3, "t": 1e3},
     "area": {"m2": 1.0, "cm2": 1e-4, "km2": 1e6},
     "time": {"s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY, "ms": 1e-3, "us": 1e-6, "ns": 1e-9},
+    "acceleration": {"kms2": 1.0, "ms2": 1e-3},
+    "force": {"n": 1.0},
     "mean motion": {"revd": 2 * math.pi / DAY},
     "mu": _product(3, "s2"),
     "length²": _product(2, ""),
@@ -38,7 +40,9 @@ UNITS: dict[str, dict[str, float]] = {
     "right ascension": _ANGLE | {"h": math.pi / 12},
     "number": {},
 }
-KNOWN = {unit for units in UNITS.values() for unit in units}
+_OF_MANEUVERS = ("acceleration", "force")  # which no table has, so that its "N" stays a word
+_OF_TABLES = {kind: units for kind, units in UNITS.items() if kind not in _OF_MANEUVERS}
+KNOWN = {unit for units in _OF_TABLES.values() for unit in units}
 # Units that are understood well enough to be refused, rather than to be passed over.
 FOREIGN = {"ft", "feet", "fts", "mi", "miles", "nmi", "lb", "lbm", "er", "du", "canonical"}
 _PROSE = re.compile(
@@ -113,7 +117,7 @@ def system(text: str, columns: Collection[str] = ()) -> tuple[dict[str, str], li
     listed = re.sub(r"(?i)\bSI\b|\bMKS\b", "m", text)
     for word in re.split(r"[,;:=&()\[\]]|(?<![/])\s+(?!/|per\b|s\W*1)", listed):
         unit = simplified(word)
-        kind = next((kind for kind, units in UNITS.items() if unit in units), None)
+        kind = next((kind for kind, units in _OF_TABLES.items() if unit in units), None)
         if unit in FOREIGN:
             raise ValueError(f"the unit {word!r} is not supported; use km or m")
         if kind and found.setdefault(kind, unit) != unit and kind in ("length", "speed", "angle"):

@@ -19,6 +19,7 @@ from jaxorbit.io._tables.remarks import require_earth
 from jaxorbit.io._text.kinds import expecting, kind_of
 from jaxorbit.io._text.reading import PathLike, Text, report_left_out
 from jaxorbit.io._tracking.crd import crd_passes
+from jaxorbit.io._tracking.iod import iod_passes
 from jaxorbit.io._tracking.observation_table import LIST_ROW, listed_passes, table_passes
 from jaxorbit.io._tracking.passes import Pass, Readings, weather_at
 from jaxorbit.io._tracking.stations import StationBook, Stations
@@ -87,6 +88,8 @@ def _contents(
         found = tdm_passes(segments, book.__contains__, round_trip)
     elif kind == "crd":
         found = crd_passes(text)
+    elif kind == "iod":
+        found = iod_passes(text)
     elif kind in EPHEMERIS_READERS:
         found = _fixes_in(text, kind)
     else:
@@ -296,13 +299,13 @@ def read_tracking(
     astrometric: bool | None = None,
     skip_bad: bool = False,
 ) -> list[estimation.Measurements]:
-    """Observations from CCSDS TDM, ILRS CRD or a table, with every correction that they need.
+    """Observations from CCSDS TDM, ILRS CRD, IOD or a table, with the corrections that they need.
 
     A part that cannot be used, such as ranges in RU or those of an unknown station, is left out
     with a warning. If nothing else is left, its cause is the ``FormatError``.
 
     Args:
-        paths: one file or several, of any of these formats. An OEM or SP3 gives positions.
+        paths: one file or several, of any of these formats. An ephemeris gives positions.
         stations: the files that ``read_stations`` takes, or stations by name.
         sigma: standard deviations in km, km/s or rad by the kind of measurement, such as
             ``{"Ranges": 0.02}``. They take the place of the file's and of the usual ones.
