@@ -63,7 +63,7 @@ def test_a_flat_cdm_is_the_same_message(tmp_path, saved):
         io.read_cdm(saved(json.dumps(record)[:-20]))
 
 
-def starlink(rows=len(TIMES), axes="UVW"):
+def starlink(rows=None, axes="UVW"):
     stop = (DATE + TIMES[-1]).iso(digits=0).replace("T", " ")
     lines = [
         "created:2024-03-01 00:00:00 UTC",

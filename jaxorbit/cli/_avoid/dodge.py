@@ -19,10 +19,12 @@ from jaxorbit.status import Status
 from jaxorbit.time import Epoch
 
 _LEADS = 25  # that are tried between the least and the most
-_ROUNDS = 12  # of planning, each with the error of the last one's burn
-_ALLOWANCE = 1.05  # on that error's variance, so that the rounds end under the limit
+_ROUNDS = 12  # of planning, each with the covariances that the last one's burn gives
+_ALLOWANCE = 1.05  # on the variance of the burn's error, so that the rounds end under the limit
 _STEP = 60.0  # s, of an orbit that is flown from a message
 _NEAREST_ROW = 3.0  # s from the burn; a nearer row would spoil the interpolation
+_SHORTEST = 1e-3  # s, of a segment
+_MARGIN = 1e-3  # relative, under the limit, for what is left between two rounds
 _NO_ERROR = np.zeros((6, 6))
 
 
@@ -67,7 +69,9 @@ class Planner:
         """Every flight has a burn, if only of nothing, so that all share one compiled program."""
         return self._dynamics.with_forces(forces.Impulse(dv, time, frame="RTN"))
 
-    def _flown(self, dynamics: Dynamics, state: Any, start: float, times: Any) -> list[np.ndarray]:
+    def _with_error(
+        self, dynamics: Dynamics, state: Any, start: float, times: Any
+    ) -> list[np.ndarray]:
         """The states, and the covariances that the burn's error gives them."""
         given: dict[str, Any] = {"start": start, "mass": self.mass, "burn_error": self._burn_error}
         found = estimation.linear_covariance(dynamics, state, _NO_ERROR, times, **given)
@@ -77,8 +81,8 @@ class Planner:
 
     def _after(self, burn: Burn, times: np.ndarray, states: np.ndarray) -> list[np.ndarray]:
         """What the burn makes of our ``states``, and the covariances that its error adds."""
-        coast = self._flown(self._with_burn(time=burn.time), burn.state, burn.time, times)[0]
-        dodged, added = self._flown(
+        coast = self._with_error(self._with_burn(time=burn.time), burn.state, burn.time, times)[0]
+        dodged, added = self._with_error(
             self._with_burn(burn.dv, burn.time), burn.state, burn.time, times
         )
         moved = _moved(states, coast, dodged)
@@ -105,33 +109,43 @@ class Planner:
         times = np.linspace(first, ends.max(), _LEADS)
         return times if options.at else np.ceil(times + fraction) - fraction
 
-    def risks(self, burn: Burn | None = None) -> tuple[conjunctions.Probability, np.ndarray]:
-        """Of each encounter after a burn, and the covariances that its error adds there."""
-        ours = np.array([message.first.state for message in self.messages])
-        moved, added = self._after(burn, self.times, ours) if burn else (ours, 0 * _axes(ours))
-        each = []
-        for message, old, new, more in zip(self.messages, ours, moved, added, strict=True):
-            own = _carried_over(message.first.covariance, old, new)
-            own = own + more[: len(own), : len(own)]
-            other = message.second.state, message.second.covariance
-            each.append(conjunctions.probability(new, own, *other, message.radius or 0))
-        return conjunctions.Probability._make(map(np.array, zip(*each, strict=True))), added
+    def _ours_after(self, burn: Burn | None, allowance: float = 1.0) -> list[io.CdmObject]:
+        """At each encounter. The variance of the burn's error is multiplied by ``allowance``."""
+        given = [message.first for message in self.messages]
+        if burn is None:
+            return given
+        moved, added = self._after(burn, self.times, np.array([own.state for own in given]))
+        found = []
+        for own, state, more in zip(given, moved, added, strict=True):
+            size = len(own.covariance)
+            spread = (
+                _carried_over(own.covariance, own.state, state) + allowance * more[:size, :size]
+            )
+            found.append(own._replace(state=state, covariance=spread))
+        return found
 
-    def _cheapest(self, times: np.ndarray, shifts: np.ndarray, added: np.ndarray) -> Burn:
+    def risks(self, burn: Burn | None = None) -> conjunctions.Probability:
+        """Of each encounter, after a burn or with none."""
+        each = []
+        for message, own in zip(self.messages, self._ours_after(burn), strict=True):
+            pair = own.state, own.covariance, message.second.state, message.second.covariance
+            each.append(conjunctions.probability(*pair, message.radius or 0))
+        return conjunctions.Probability._make(map(np.array, zip(*each, strict=True)))
+
+    def _cheapest(self, times: np.ndarray, shifts: np.ndarray, last: Burn | None) -> Burn:
+        """With our covariances as the ``last`` plan would leave them."""
         encounters = []
-        for message, time, shift, more in zip(
-            self.messages, self.times, shifts, added, strict=True
-        ):
-            own = message.first.covariance
-            own = own + _ALLOWANCE * more[: len(own), : len(own)]
+        ours = self._ours_after(last, _ALLOWANCE)
+        for message, time, shift, own in zip(self.messages, self.times, shifts, ours, strict=True):
             other = message.second.state + shift, message.second.covariance
-            encounters.append(conjunctions.Encounter(time, *other, own, message.radius or 0))
+            given = time, *other, own.covariance, message.radius or 0
+            encounters.append(conjunctions.Encounter(*given))
         plans = conjunctions.avoid(
             self._dynamics,
             self.messages[0].first.state,
             encounters,
             times,
-            limit=self._limit,
+            limit=self._limit * (1 - _MARGIN),
             mass=self.mass,
             along_track=self._options.along_track,
         )
@@ -146,19 +160,29 @@ class Planner:
     def plan(self, times: np.ndarray) -> tuple[Burn, conjunctions.Probability]:
         ours = np.array([message.first.state for message in self.messages])
         # The other objects move by what this flight differs from our own state at each encounter.
-        shifts = self._flown(self._with_burn(), ours[0], 0.0, self.times)[0] - ours
-        added = 0 * _axes(ours)
+        shifts = self._with_error(self._with_burn(), ours[0], 0.0, self.times)[0] - ours
+        burn = None
         for _ in range(_ROUNDS):
-            burn = self._cheapest(times, shifts, added)
-            after, added = self.risks(burn)
-            if (after.value <= self._limit).all() or not self._burn_error:
+            burn = self._cheapest(times, shifts, burn)
+            if ((after := self.risks(burn)).value <= self._limit).all():
                 break
             times = np.full_like(times, burn.time)
         else:
-            warn("The burn's own error keeps the probability over the limit; lower --burn-error.")
+            warn(
+                "The plan does not quite reach the limit. Try another --lead, or less --burn-error."
+            )
+        assert burn is not None
         return burn, after
 
-    def flown_from(self, message: io.Cdm, is_ours: bool, first: float, last: float) -> Samples:
+    def flown(self, messages: list[io.Cdm], is_ours: bool, span: Any) -> list[Samples]:
+        """One object of some messages, at each time from the nearest of them."""
+        times = np.array([message.epoch - self.epoch for message in messages])
+        ends = np.r_[span[0], (times[1:] + times[:-1]) / 2, span[1]]
+        parts = zip(messages, ends, ends[1:], strict=False)
+        flights = [self._flown_from(x, is_ours, a, b) for x, a, b in parts if b - a > _SHORTEST]
+        return [x._with(name=flights[0].name, designator=flights[0].designator) for x in flights]
+
+    def _flown_from(self, message: io.Cdm, is_ours: bool, first: float, last: float) -> Samples:
         """One object of a message. The other's surface is unknown, so it feels only gravity."""
         item, dynamics = (message.first if is_ours else message.second), self._with_burn(time=first)
         surfaces = [name for name in parameter_names(dynamics) if name.endswith((".cd", ".cr"))]
@@ -197,7 +221,7 @@ class Planner:
             )
             spans = (first, min(last, burn.time)), (max(first, burn.time), last)
             for side, (a, b), own in zip(sides, spans, (None, burn), strict=True):
-                if b - a > 1e-3:
+                if b - a > _SHORTEST:
                     inner = rows[(rows > a + _NEAREST_ROW) & (rows < b - _NEAREST_ROW)]
                     side.append(self._resampled(segment, np.r_[a, inner, b], own))
         return sides

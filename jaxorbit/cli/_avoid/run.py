@@ -42,7 +42,10 @@ def _screened(options: Options, planner: Planner, ours: list[Samples], span: Any
             keys = given.keys_of(message.second)
             # An ephemeris is better than our flight of a message's state, and a TLE is worse.
             if not (keys & replaced or any(_has_key(held, keys).any() for held in tabulated)):
-                flown.append(planner.flown_from(message, False, *span))
+                alike = [
+                    x for x in planner.messages if x is message or keys & given.keys_of(x.second)
+                ]
+                flown += planner.flown(alike, False, span)
                 replaced |= keys
         left = [ours, flown, *(_without(held, replaced) for held in files)]
         return [held for held in left if len(track_labels(held)[0])]
@@ -119,7 +122,7 @@ def run(options: Options) -> None:
     planner = Planner(options, messages)
     burn, after = planner.plan(planner.burn_times(earliest))
     end = planner.times[-1] + beyond
-    reference = reference or [planner.flown_from(messages[0], True, burn.time, end)]
+    reference = reference or planner.flown(messages, True, (burn.time, end))
     old, new = planner.new_orbit(reference, burn)
     if options.output:
         io.write_opm(options.output, _message_of(planner, burn, reference))
@@ -137,7 +140,7 @@ def run(options: Options) -> None:
         "screened_objects": len(found.ids) - 1,
         "screened_until_utc": (planner.epoch + end).iso(digits=0),
         "verdict": _verdict(options, planner, found, after),
-        "encounters": _encounters(planner, planner.risks()[0], after),
+        "encounters": _encounters(planner, planner.risks(), after),
         "approaches": rows_of(_screening.ranked(found, True))[
             : None if options.as_json else options.top
         ],
