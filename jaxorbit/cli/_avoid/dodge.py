@@ -4,6 +4,7 @@ The forces of the options give only the change that the burn makes. That is adde
 the messages and of our ephemeris, which know of more: the fitted drag, and other planned burns.
 """
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ _ALLOWANCE = 1.05  # on the variance of the burn's error, so that the rounds end
 _STEP = 60.0  # s, of an orbit that is flown from a message
 _NEAREST_ROW = 3.0  # s from the burn; a nearer row would spoil the interpolation
 _SHORTEST = 1e-3  # s, of a segment
-_MARGIN = 1e-3  # relative, under the limit, for what is left between two rounds
+_MARGIN = 1e-2  # relative, under the limit, since the burn also moves the time of an encounter
 _NO_ERROR = np.zeros((6, 6))
 
 
@@ -49,6 +50,11 @@ def _carried_over(covariance: np.ndarray, old: np.ndarray, new: np.ndarray) -> n
     size = covariance.shape[-1]
     turn = (_axes(new).mT @ _axes(old))[..., :size, :size]
     return turn @ covariance @ turn.mT
+
+
+def _is_sound(covariance: np.ndarray) -> bool:
+    sigmas = np.sqrt(abs(np.diag(covariance)))
+    return bool(sigmas.all() and np.linalg.eigvalsh(covariance / np.outer(sigmas, sigmas))[0] > 0)
 
 
 class Planner:
@@ -140,15 +146,18 @@ class Planner:
             other = message.second.state + shift, message.second.covariance
             given = time, *other, own.covariance, message.radius or 0
             encounters.append(conjunctions.Encounter(*given))
-        plans = conjunctions.avoid(
-            self._dynamics,
-            self.messages[0].first.state,
-            encounters,
-            times,
-            limit=self._limit * (1 - _MARGIN),
-            mass=self.mass,
-            along_track=self._options.along_track,
-        )
+        with warnings.catch_warnings():
+            # It would count each time of burn, and ``risks`` says the same.
+            warnings.filterwarnings("ignore", ".*not positive definite")
+            plans = conjunctions.avoid(
+                self._dynamics,
+                self.messages[0].first.state,
+                encounters,
+                times,
+                limit=self._limit * (1 - _MARGIN),
+                mass=self.mass,
+                along_track=self._options.along_track,
+            )
         if not np.any(plans.ok):
             raise ValueError(
                 "No burn at those times meets the limit. Try another --lead, a higher --limit or a "
@@ -187,7 +196,7 @@ class Planner:
         item, dynamics = (message.first if is_ours else message.second), self._with_burn(time=first)
         surfaces = [name for name in parameter_names(dynamics) if name.endswith((".cd", ".cr"))]
         dynamics = with_parameters(dynamics, dict.fromkeys(surfaces * (not is_ours), np.zeros(())))
-        is_whole = item.covariance.shape == _NO_ERROR.shape
+        is_whole = item.covariance.shape == _NO_ERROR.shape and _is_sound(item.covariance)
         times = np.linspace(first, last, int((last - first) / _STEP) + 2)
         given: dict[str, Any] = {"start": message.epoch, "mass": self.mass, "burn_error": 0.0}
         spread = item.covariance if is_whole else _NO_ERROR

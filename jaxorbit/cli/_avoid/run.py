@@ -37,7 +37,7 @@ def _screened(options: Options, planner: Planner, ours: list[Samples], span: Any
 
     def catalog(files: list[Held]) -> list[Held]:
         tabulated = [held for held in files if isinstance(held, list)]
-        replaced, flown = own_keys - {""}, []
+        replaced, flown = set[str](), []
         for message in planner.messages:
             keys = given.keys_of(message.second)
             # An ephemeris is better than our flight of a message's state, and a TLE is worse.
@@ -47,7 +47,7 @@ def _screened(options: Options, planner: Planner, ours: list[Samples], span: Any
                 ]
                 flown += planner.flown(alike, False, span)
                 replaced |= keys
-        left = [ours, flown, *(_without(held, replaced) for held in files)]
+        left = [ours, flown, *(_without(held, (replaced | own_keys) - {""}) for held in files)]
         return [held for held in left if len(track_labels(held)[0])]
 
     start = planner.epoch + span[0]
@@ -139,7 +139,8 @@ def run(options: Options) -> None:
         "dv_in_RTN_m_s": 1e3 * burn.dv,
         "screened_objects": len(found.ids) - 1,
         "screened_until_utc": (planner.epoch + end).iso(digits=0),
-        "verdict": _verdict(options, planner, found, after),
+        "verdict": "No burn is needed. " * (not burn.dv.any())
+        + _verdict(options, planner, found, after),
         "encounters": _encounters(planner, planner.risks(), after),
         "approaches": rows_of(_screening.ranked(found, True))[
             : None if options.as_json else options.top

@@ -85,6 +85,17 @@ def _read(options: Options) -> _Input:
     return _Input(orbits, _orbits.start_of(orbits, options.epoch))
 
 
+def _warn_of_unflown(
+    burns: Sequence[Any], orbits: Any, epoch: Epoch | None, duration: float
+) -> None:
+    if not (burns and epoch):
+        return
+    ends = np.r_[orbits.epoch - epoch, 0.0, duration]
+    times = np.concatenate([np.ravel(t) for burn in burns for t in burn.switch_times()])
+    if not ((times >= ends.min()) & (times <= ends.max())).any():
+        ignored(["maneuvers"], "here, since none is within the flight; check their dates")
+
+
 def _propagate(
     model: Model, orbits: _orbits.Orbits, layout: Layout, size: int, store: Store | None
 ) -> tuple[Any, Any, int]:
@@ -175,6 +186,7 @@ def _run(options: Options, texts: list[bytes]) -> None:
         )
         output = output and output.with_stem(f"{output.stem}.part{index}")
     model = Model(options, orbits, epoch, burns)
+    _warn_of_unflown(burns, orbits, epoch, duration)
     if covariances is not None and output and isinstance(orbits, States):
         report(covariance.predict(model, orbits, covariances, output), options.as_json)
         picture(options.plot, lambda plot: _draw(plot, model, orbits, duration))
