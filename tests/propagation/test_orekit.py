@@ -1,4 +1,5 @@
 import re
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from reference import OREKIT, distance, orekit_dynamics
 
 import jaxorbit as jo
+from jaxorbit._core.ode.collocation import lobatto
 
 FLIGHTS = [name for name, case in OREKIT.items() if "forces" in case]
 MODELS = sorted({name.split("-")[1] for name in FLIGHTS})
@@ -90,3 +92,13 @@ def test_each_acceleration(name):
     expected = list(case["accelerations"].values())
     for ours, theirs in zip(each[-len(expected) :], expected, strict=True):
         assert np.linalg.norm(ours - theirs) <= 1e-5 * np.linalg.norm(theirs)
+
+
+def test_the_collocation_weights_are_exact_to_their_rounding():
+    """A larger error is the same in each step, and shifts a low orbit by 0.03 mm a day."""
+    rule = lobatto(16)
+    nodes = list(map(Fraction, rule.tau.ravel()))
+    for power in range(4):
+        weighted = zip(map(Fraction, rule.double_integral[-1]), nodes, strict=True)
+        total = sum(weight * node**power for weight, node in weighted)
+        assert abs(total * (power + 1) * (power + 2) - 1) < 2**-53

@@ -5,8 +5,9 @@ the end of the step and of order NODES + 1 inside it.
 """
 
 import functools
+from decimal import Decimal, localcontext
 from fractions import Fraction
-from math import comb
+from math import comb, perm
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from jaxorbit._core.backend.xla.product import product
 from jaxorbit._core.math.elementary import horner
 
 NODES = 16
+_NODE_BITS = 48
+_DIGITS = 40
 
 
 class Lobatto(NamedTuple):
@@ -30,18 +33,43 @@ class Lobatto(NamedTuple):
     double_integral: np.ndarray
 
 
+def _lagrange_polynomials(tau: np.ndarray) -> np.ndarray:
+    """Column j: the one that is 1 at node j and 0 at the others, in rising powers."""
+    columns = []
+    for j, node in enumerate(tau):
+        column = np.array([Decimal(1)])
+        for other in np.delete(tau, j):
+            column = (np.append(0, column) - other * np.append(column, 0)) / (node - other)
+        columns.append(column)
+    return np.stack(columns, axis=1)
+
+
+def _legendre_coefficient(n: int, k: int) -> Decimal:
+    """Of P_n(2τ - 1), in τ**k."""
+    return Decimal((2 * n + 1) * perm(k, n)) / perm(k + n + 1, n + 1)
+
+
 @functools.cache
 def lobatto(count: int) -> Lobatto:
+    """The matrices are worked out with many digits, and rounded once.
+
+    An error in them is the same in every step, so a few units in the last place make an orbit's
+    energy drift by more than all other rounding does.
+    """
     slope = legendre.Legendre.basis(count - 1).deriv()
     inner = np.sort(slope.roots().real)
     inner -= slope(inner) / slope.deriv()(inner)
-    x = np.concatenate([[-1.0], inner, [1.0]])
-    to_legendre = np.linalg.inv(legendre.legvander(x, count - 1))
-    once, twice = (
-        legendre.legval(x, legendre.legint(to_legendre, order, lbnd=-1, scl=0.5)).T
-        for order in (1, 2)
-    )
-    return Lobatto((x[:, None, None] + 1) / 2, to_legendre, once, twice)
+    # Rounded well above their error, so that every machine has the same nodes.
+    half = np.round((1 + inner[::-1][: count // 2 - 1]) / 2 * 2**_NODE_BITS) / 2**_NODE_BITS
+    nodes = np.concatenate([[0.0], 1 - half, [0.5] * (count % 2), half[::-1], [1.0]])
+    with localcontext(prec=_DIGITS):
+        tau, powers = np.array(list(map(Decimal, nodes))), np.arange(count).astype(object)
+        to_legendre = np.array([[_legendre_coefficient(n, k) for k in powers] for n in powers])
+        once = tau[:, None] ** (powers + 1) / (powers + 1)
+        twice = once * tau[:, None] / (powers + 2)
+        basis = _lagrange_polynomials(tau)
+        matrices = [(matrix @ basis).astype(float) for matrix in (to_legendre, once, twice)]
+    return Lobatto(nodes[:, None, None], *matrices)
 
 
 def _integral_in_powers(order: int) -> np.ndarray:
