@@ -9,7 +9,13 @@ from jaxorbit import frames
 from jaxorbit._core.backend.tracing import has_tracer
 from jaxorbit._core.results import Result
 from jaxorbit._core.validate import warn
-from jaxorbit.estimation._first_candidates import Candidates, direct, winding
+from jaxorbit.estimation._first_candidates import (
+    Candidates,
+    direct,
+    linked_under_j2,
+    linking,
+    winding,
+)
 from jaxorbit.estimation._first_tracks import Track, eccentricities, misses, pooled, track_of
 from jaxorbit.estimation._measurements import Measurements, Positions, StateFixes
 from jaxorbit.estimation._observables import AzEl, RaDec
@@ -138,7 +144,13 @@ def _search(tracks: Sequence[Track], whole: Track) -> _Choice | None:
         is_found = add(direct, sources)
         if add(winding, (track for track in sources if _is_sparse(track) or not is_found)):
             break
-    return _best(judged)
+    choice = _best(judged)
+    if choice and choice.orbit.overall_miss > _FAR and np.diff(whole.times).max() > _SPARSE:
+        add(linking, [whole])
+        if (linked := _best(judged)) and linked.orbit.spans != choice.orbit.spans:
+            state = linked_under_j2(linked.orbit.states, float(linked.orbit.spans))
+            return linked._replace(orbit=linked.orbit._replace(states=state))
+    return choice
 
 
 def _is_sparse(track: Track) -> bool:
@@ -160,8 +172,8 @@ def first_orbit(measurements: Measurements | Sequence[Measurements]) -> FirstOrb
 
     Fixes, and angles with ranges from the same station, go through Lambert's problem, both ways
     round and with up to 17 revolutions. Angles alone go through Gauss's and Laplace's methods, and
-    are also fitted with a circle. Many triples are tried, and the orbit that best meets the other
-    observations is chosen. It runs on the host, and takes no batch.
+    are also fitted with a circle, or joined from pass to pass. Many are tried, and the orbit that
+    best meets the other observations is chosen. It runs on the host, and takes no batch.
 
     It warns if that orbit misses the observations around it by ten times what their sigmas and the
     forces that it leaves out allow, or if they are too few to fix it. It raises ValueError if

@@ -5,15 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxorbit import lambert
+from jaxorbit import elements, forces, kepler, lambert
 from jaxorbit.constants import EARTH_MU, EARTH_RADIUS
-from jaxorbit.estimation._first_tracks import Track
+from jaxorbit.estimation._first_tracks import Track, misses
 from jaxorbit.estimation._initial import gauss, laplace
+from jaxorbit.propagation import Dynamics
 
 _TRIPLES = 32  # tried from each track
 _LONGEST_ARC = 3 * 3600.0  # s
 _MOST_REVOLUTIONS = 17  # a low orbit's in a day
 _RADII = np.geomspace(EARTH_RADIUS + 50.0, 5e5, 1000)  # km, of the circles that are tried
+_RANGES = np.geomspace(150.0, 1e5, 20)  # km, that are tried first at both ends of a gap
+_LINKED = 0.1  # km, by which an orbit under J2 may miss the far end
+_NEAR = 0.05  # of the speed; a larger change is to another orbit
+_ZOOMS = 5  # each time on a grid of 0.4 times the width
 
 
 class Candidates(NamedTuple):
@@ -92,3 +97,65 @@ def winding(track: Track) -> Iterator[Candidates]:
     states = np.concatenate(np.broadcast_arrays(r[:, 0], velocities), axis=-1).reshape(-1, 6)
     times = np.tile(times, (len(revs), 1))
     yield Candidates(times[:, ::2], times[:, 0], states)
+
+
+def _joining(ends: Track, ranges: np.ndarray, choices: list[np.ndarray]) -> np.ndarray:
+    """The first states ``(C, K, 6)`` between two sightings, at ``ranges`` ``(C, K, 2)``."""
+    first, last = np.moveaxis(ends.sites + ranges[..., None] * ends.lines, -2, 0)
+    revs, prograde, long_period = choices
+    given = first, last, np.diff(ends.times)[0], EARTH_MU, revs, prograde, long_period
+    velocities = np.asarray(lambert.solve(*given, normal=np.cross(first, last)).v1)
+    return np.concatenate([first, velocities], axis=-1)
+
+
+def linking(track: Track) -> Iterator[Candidates]:
+    """Orbits that join the passes on the two sides of the widest gap in a track of angles.
+
+    A short pass hardly shows its distance. So Lambert's problem is solved across the gap for a
+    grid of distances, and the grid closes in on the orbit that best follows both passes.
+    """
+    gaps = np.diff(track.times)
+    if len(gaps) < 3 or np.isfinite(track.distances).any():
+        return
+    gap = int(gaps.argmax())
+    ends = track.rows(np.array([gap, gap + 1]))
+    nearby = np.flatnonzero(abs(track.times - ends.times.mean()) < 0.6 * gaps[gap])
+    rows = nearby[np.linspace(0, len(nearby) - 1, 6).round().astype(int)]
+    grid = np.meshgrid(np.arange(_MOST_REVOLUTIONS + 1), [True, False], [True, False])
+    choices = [choice.reshape(-1, 1) for choice in grid]
+    logs = np.log(_RANGES)
+    offsets = np.stack(np.meshgrid(*[logs - logs.mean()] * 2), axis=-1).reshape(-1, 2)
+    centres = np.full((len(choices[0]), 1, 2), logs.mean())
+    for zoom in range(_ZOOMS + 1):
+        tried = centres + offsets * 0.4**zoom
+        states = _joining(ends, np.exp(tried), choices)
+        flat = states.reshape(-1, 6)
+        starts = np.full(len(flat), ends.times[0])
+        found = misses(track, np.broadcast_to(rows, (len(flat), len(rows))), starts, flat)
+        costs = np.nan_to_num(np.sum(found.found**2, axis=1), nan=np.inf).reshape(len(tried), -1)
+        best = np.arange(len(tried)), costs.argmin(axis=1)
+        centres = tried[best][:, None]
+    count = len(centres)
+    yield Candidates(np.tile(ends.times, (count, 1)), np.full(count, ends.times[0]), states[best])
+
+
+def linked_under_j2(state: np.ndarray, gap: float) -> np.ndarray:
+    """The state that reaches the same place after a gap under J2, as this one does on its conic.
+
+    A fit that missed the second pass would begin with the first alone, and lose the distance again.
+    """
+    revs = np.nan_to_num(gap // float(elements.Conic.from_state(state).period))
+    arcs = lambert.shoot(
+        Dynamics(forces.Zonal()),
+        state[:3],
+        kepler.propagate(state, gap)[:3],
+        gap,
+        revs=revs,
+        long_period=np.array([False, True]),
+        normal=np.cross(state[:3], state[3:]),
+        tolerance=_LINKED,
+        rtol=1e-9,
+    )
+    changes = np.nan_to_num(np.linalg.norm(arcs.v1 - state[3:], axis=1), nan=np.inf)
+    is_near = changes.min() < _NEAR * np.linalg.norm(state[3:])
+    return np.r_[state[:3], arcs.v1[changes.argmin()]] if is_near else state

@@ -116,3 +116,20 @@ def test_an_element_set_that_misses_its_arc_says_so():
     states[::2, :3] += 100.0
     with pytest.warns(jo.JaxorbitWarning, match="miss their arcs"):
         jo.sgp4.fit(states, EPOCH, MINUTES, bstar=0.0)
+
+
+@pytest.mark.slow
+def test_two_short_passes_of_angles_are_joined():
+    dynamics = jo.Dynamics(jo.forces.Zonal(), epoch=EPOCH)
+    truth = jo.elements.to_state(jo.elements.Classical(7480.0, 0.07, 1.1, 0.0, 0.3, 1.0))
+    times = np.r_[np.arange(0.0, 80.0, 10.0), np.arange(6500.0, 6580.0, 10.0)]
+    states, dates = jo.propagate(dynamics, truth, times).states, dynamics.epoch + times
+    below = jo.frames.to_geodetic(jo.frames.transform(states[:, :3], "GCRF", "ITRF", dates))
+    site = jo.frames.Station(below.latitude[0], below.longitude[0] - 0.2, 0.0)
+    angles = estimation.RaDec(site, dates, np.zeros((16, 2))).predict(states, dates)
+    seen = estimation.RaDec(
+        site, dates, angles + np.random.default_rng(0).normal(0, 1e-4, (16, 2)), 1e-4
+    )
+    first = estimation.first_orbit(seen)
+    fit = estimation.fit(dynamics, first.state, seen, start=first.epoch)
+    assert fit.ok and abs(jo.elements.from_state(fit.state).a - 7480.0) < 15
