@@ -16,6 +16,7 @@ from jaxorbit.estimation._measurements import Measurements, Positions, StateFixe
 from jaxorbit.estimation._observables import AzEl, RaDec, RangeRates, Ranges
 from jaxorbit.estimation._passes import Passes, passes
 from jaxorbit.estimation._prediction import predict
+from jaxorbit.estimation._review import review_fit as review_fit
 from jaxorbit.estimation._signal import LEGS as LEGS, TAGS as TAGS
 from jaxorbit.estimation._station import TrackingStation
 from jaxorbit.estimation._summary import (

@@ -86,7 +86,8 @@ def predict(
         dynamics: the forces, with an epoch and any planned burns.
         states: ``(6,)``, or ``(N, 6)`` for a fleet; inertial, km and km/s.
         covariance: ``(..., n, n)`` of the state, in km and km/s, and then of any ``parameters``.
-        times: ``(T,)`` ascending dates, or seconds from the epoch. 60 s apart suits a low orbit.
+        times: ``(T,)`` or ``(N, T)`` ascending dates, or seconds from the epoch. A step of 60 s
+            suits a low orbit.
         name: the object's, or a list with each object's. Without one, objects are numbered from 1.
         designator: its international designator or any other, or a list of them.
         **options: for ``linear_covariance``, such as ``noise``, ``consider`` and ``burn_error``.
@@ -99,11 +100,13 @@ def predict(
     if dynamics.epoch is None:
         raise ValueError("An ephemeris needs dates; give the Dynamics an epoch.")
     times = np.asarray(seconds_from(dynamics.epoch, times, "times"))
-    if times.ndim != 1 or len(times) < 2 or not (np.diff(times) >= _SHORTEST).all():
-        raise ValueError("times must be two or more that ascend, and that all the orbits share.")
+    if times.ndim not in (1, 2) or times.shape[-1] < 2 or not (np.diff(times) >= _SHORTEST).all():
+        raise ValueError("times must be two or more that ascend, or such a row for each orbit.")
     edges, inner = _burn_times(dynamics)
-    near = (np.clip(x, times[0] - _BESIDE, times[-1] + _BESIDE) for x in (inner, edges, edges))
-    wanted = safe.join(times, next(near), next(near) - _BESIDE, next(near) + _BESIDE)
+    # A burn outside the times must not lengthen the flight.
+    ends = times[..., :1] - _BESIDE, times[..., -1:] + _BESIDE
+    within, beside = np.clip(inner, *ends), np.clip(edges, *ends)
+    wanted = np.asarray(safe.join(times, within, beside - _BESIDE, beside + _BESIDE))
     found = linear_covariance(dynamics, states, covariance, wanted, **options)
     batch = found.status.shape
     if len(batch) > 1:
@@ -112,20 +115,22 @@ def predict(
     names, keys = _labels(name, count, "name"), _labels(designator, count, "designator")
     means = np.broadcast_to(found.mean, (count, wanted.shape[-1], 6))
     spreads = np.broadcast_to(found.covariance, (count, wanted.shape[-1], 6, 6))
-    edges, inner = (np.broadcast_to(x, (count, x.shape[-1])) for x in (edges, inner))
+    times, edges, inner, wanted = (
+        np.broadcast_to(x, (count, x.shape[-1])) for x in (times, edges, inner, wanted)
+    )
     fleet = []
     for k, status in enumerate(np.ravel(found.status).tolist()):
         # Only a label tells a screening that several segments are one object.
         label = names[k] or keys[k] or str(k + 1)
         labels = {"name": label, "designator": keys[k], "center": dynamics.center or "earth"}
         segments = []
-        for own, rows in _pieces(times, edges[k], inner[k]):
+        for own, rows in _pieces(times[k], edges[k], inner[k]):
             is_reached = np.isfinite(spreads[k, rows].sum(axis=(1, 2)))
             if is_reached.sum() > 1:
                 rows, own = rows[is_reached], own[is_reached]
                 # The rows beside an edge go back to its own time.
                 flown = means[k, rows].copy()
-                lead = own - np.broadcast_to(wanted, means.shape[:2])[k, rows]
+                lead = own - wanted[k, rows]
                 flown[:, :3] += lead[:, None] * flown[:, 3:]
                 segment = Samples(dynamics.epoch, own, flown, **labels)  # type: ignore[arg-type]
                 segments.append(segment.with_covariance(spreads[k, rows]))

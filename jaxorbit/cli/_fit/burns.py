@@ -89,15 +89,22 @@ def is_plain_impulse(maneuver: io.Maneuver) -> bool:
 
 
 def with_burns(
-    dynamics: Dynamics, plan: Sequence[io.Maneuver], places: int, span: Epoch, mass: float | None
+    dynamics: Dynamics,
+    plan: Sequence[io.Maneuver],
+    places: int,
+    span: Epoch,
+    date: Epoch,
+    mass: float | None,
 ) -> tuple[Dynamics, list[Burn]]:
-    """Idle impulses fill up the ``places``, so that a fleet shares one compiled program."""
-    assert dynamics.epoch is not None
+    """Idle impulses fill up the ``places``, so that a fleet is one batch.
+
+    ``mass`` is that at ``date``.
+    """
     idle = io.Maneuver(span[0] - 1.0, 0.0, 0.0, "RTN", np.zeros(3))
     listed = [*plan, *[idle] * (places - sum(map(is_plain_impulse, plan)))]
     added = [
         force._with(error=np.zeros(3)) if isinstance(force, forces.Thrust) else force
-        for force in io.burns_of(listed, dynamics.epoch, mass)
+        for force in io.burns_of(listed, date, mass)
     ]
     kinds = [type(force).__name__ for force in added]
     burns = []

@@ -39,10 +39,14 @@ _ALONG, _ALONG_AND_ACROSS = (0.0, math.inf, 0.0), (0.0, math.inf, math.inf)
 
 
 class Problem(NamedTuple):
+    """One object's fit. Its dynamics count from an epoch that the whole fleet shares."""
+
+    target: str  # as the files of observations call it
     labels: tuple[str, str]  # the name and the designator
     measurements: list[estimation.Measurements]
     span: Epoch  # the first and the last observation
-    start: io.States
+    date: Epoch  # of the state
+    state: np.ndarray
     dynamics: Dynamics
     mass: float | None
     parameters: dict[str, Any]
@@ -141,16 +145,6 @@ def _first_orbit(
     return one_state(date, state)
 
 
-def _filled(m: estimation.Measurements, rows: int) -> estimation.Measurements:
-    """Fixes with empty rows added, so that a fleet's fits share their compiled programs."""
-    if not isinstance(m, estimation.Positions | estimation.StateFixes):
-        return m
-    index = np.arange(rows)
-    kept = np.minimum(index, len(m.values) - 1)
-    values = np.where((index == kept)[:, None], m.values[kept], np.nan)
-    return m._with(times=m.times[kept], values=values, sigma=m.sigma[kept])
-
-
 def _estimated(options: Options) -> list[str]:
     words = listed(options.estimate)
     names = [choice(word.replace("_", "-"), ESTIMATED, "--estimate") for word in words]
@@ -199,9 +193,9 @@ class Fleet:
         self._plans = plans_of(options, self.names)
         self._sigmas = burn_sigmas(options.burn_sigma)
         self._places = max(sum(map(is_plain_impulse, plan)) for plan in self._plans.values())
-        self._rows = max(len(m.values) for sets in self._sets.values() for m in sets)
         self._tides = options.ocean_tides and io.read_ocean_tides(options.ocean_tides)
         self._model: Model | None = None
+        self._epoch: Epoch | None = None
 
     def _start(self, name: str, first: Epoch) -> io.States:
         if self._state:
@@ -247,13 +241,16 @@ class Fleet:
         span = zero + np.array([seconds.min(), seconds.max()])
         start = self._start(name, span[0])
         assert start.epoch is not None
-        dynamics, mass, described = self._dynamics(start, start.epoch[0])
-        dynamics, burns = with_burns(dynamics, self._plans[name], self._places, span, mass)
+        date = start.epoch[0]
+        self._epoch = self._epoch or date
+        dynamics, mass, described = self._dynamics(start, self._epoch)
+        dynamics, burns = with_burns(dynamics, self._plans[name], self._places, span, date, mass)
         if mass is not None and not any(f.declared_needs().mass for f in dynamics.forces):
             mass = None
         parameters = _parameters(self._estimated) | priors_of(burns, self._sigmas)
-        if len(self.names) > 1:
-            sets = [_filled(m, self._rows) for m in sets]
         known, key = str(start.names[0]), str(start.ids[0])
         labels = known if known and not self._options.targets else name or known, key
-        return Problem(labels, sets, span, start, dynamics, mass, parameters, burns, described)
+        first = date, np.asarray(start.states[0])
+        return Problem(
+            name, labels, sets, span, *first, dynamics, mass, parameters, burns, described
+        )
