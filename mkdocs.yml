@@ -56,6 +56,7 @@ nav:
       - tutorials/conjunction.md
       - tutorials/lifetime.md
       - tutorials/tracking.md
+      - tutorials/operations.md
       - tutorials/own-force.md
       - examples.md
   - Manual:

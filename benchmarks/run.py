@@ -35,6 +35,8 @@ BENCHMARKS = {
     "screening": ("screening", True),
     "screening_a_week": ("screening", False),
     "screening_ten_times": ("screening", False),
+    "fleet": ("operations", False),
+    "operators_day": ("operations", False),
     "access": ("constellations", True),
     "access_more_satellites": ("constellations", True),
     "access_more_points": ("constellations", True),
@@ -52,7 +54,7 @@ BENCHMARKS = {
     "confirmed_by_casadi": ("tops", False),
     "long_gradient": ("optimizers", True),
 }
-COLD = ("waits", "scale", "constellations", "transfers")
+COLD = ("waits", "scale", "constellations", "transfers", "operations")
 
 
 def main(names):

@@ -4,8 +4,10 @@ import importlib
 import inspect
 import os
 import re
+import shutil
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -45,6 +47,24 @@ def test_it_runs_from_an_empty_folder(source, tmp_path):
         assert result.stdout == blocks_of(source, "text")
         shown = re.findall(r"\]\((.*\.png)\)", source.read_text())
         assert sorted(path.name for path in tmp_path.glob("*.png")) == sorted(shown)
+
+
+@pytest.mark.slow
+def test_the_tutorial_of_commands_prints_what_it_shows(tmp_path):
+    page = ROOT / "docs/tutorials/operations.md"
+    shutil.copytree(page.with_suffix(""), tmp_path, dirs_exist_ok=True)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script = ["bash", "-ec", blocks_of(page, "sh")]
+    result = subprocess.run(
+        script, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert result.returncode == 0 and "Warning" not in result.stderr, result.stderr
+    number = r"(-?\d+\.\d+(?:e-\d+)?)"
+    printed, shown = (re.split(number, text) for text in (result.stdout, blocks_of(page, "text")))
+    assert [x.split() for x in printed[::2]] == [x.split() for x in shown[::2]]
+    for ours, theirs in zip(printed[1::2], shown[1::2], strict=True):
+        last_digit = 10.0 ** Decimal(theirs).as_tuple().exponent
+        assert float(ours) == pytest.approx(float(theirs), rel=1e-3, abs=1.5 * last_digit)
 
 
 def test_names_and_links_in_the_manual_exist():

@@ -9,6 +9,8 @@ from typing import Annotated, Any, NamedTuple, get_args, get_origin
 
 from typer import Context, Option
 
+from jaxorbit.cli._options import for_every_command
+
 # Options that take a name or a file.
 _MAYBE_FILES = ("field", "space_weather", "ephemeris")
 
@@ -76,6 +78,7 @@ def _value(value: Any, option: _Option, path: Path) -> Any:
 
 def _apply(context: Context, path: Path | None) -> Path | None:
     """Make the file's values the defaults, so that the command line overrides them."""
+    for_every_command.clear()
     if path is None:
         return None
     try:
@@ -91,6 +94,7 @@ def _apply(context: Context, path: Path | None) -> Path | None:
         _refuse_unknown(path, table, commands[name], f"an option of {name}")
     own = commands[context.info_name or ""]
     values = shared | tables.get(context.info_name or "", {})
+    for_every_command.update(own[key].name for key in shared if key in own)
     context.default_map = {
         own[key].name: _value(value, own[key], path) for key, value in values.items() if key in own
     }

@@ -24,6 +24,10 @@ _PICTURES = {".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps", ".ps", ".tif", ".t
 _PICTURES |= {".svgz", ".pgf", ".raw", ".rgba", ".gif", ".avif", ""}
 
 
+# The options that a TOML file gives to all commands. It is no slip if one of them needs none.
+for_every_command: set[str] = set()
+
+
 def writable(path: Path | None, source: Path | None = None) -> Path | None:
     """Refuse, before any work is done, an output that cannot be written or is the input."""
     if path is None:
@@ -53,7 +57,7 @@ def _drawable(path: Path | None) -> Path | None:
 
 def ignored(names: Sequence[str], reason: str) -> None:
     """Warn that these options, if there are any, change nothing."""
-    if names:
+    if names := [name for name in names if name not in for_every_command]:
         flags = " and ".join("--" + name.replace("_", "-") for name in names)
         verb = "has" if len(names) == 1 else "have"
         warnings.warn(f"{flags} {verb} no effect {reason}.", JaxorbitWarning, stacklevel=2)

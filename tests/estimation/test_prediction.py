@@ -105,7 +105,7 @@ def test_500_simulated_satellites_pass_a_chi_square_test_after_three_days():
         estimation.linear_covariance(model, states, start, [end], **craft, **errors)
     )
     low, high = stats.chi2(6 * count).ppf([0.005, 0.995])
-    assert low < whole.sum() < high < np.sum(lacking, axis=1).min()
+    assert low < whole.sum() < high and np.sum(lacking, axis=1).min() > 6000
     assert stats.kstest(whole, stats.chi2(6).cdf).pvalue > 0.01
 
 

@@ -105,7 +105,7 @@ class Planner:
                 f"The burn must come before {self.epoch.iso(digits=0)}. Give --at an earlier "
                 "date, or --lead one or two positive times, as in 1h,6h."
             )
-        first = ends.min() if earliest is None else max(ends.min(), earliest - self.epoch)
+        first = ends.min() if earliest is None else max(ends.min(), earliest - self.epoch + 0.5)
         if first > ends.max():
             raise ValueError(
                 f"--orbit begins only {-first / 3600:.2f} h before the encounter; burn later."
@@ -113,7 +113,7 @@ class Planner:
         # On whole seconds, as a burn is commanded.
         fraction = (self.epoch - Epoch(self.epoch.iso(digits=0))) * (not options.at)
         times = np.linspace(first, ends.max(), _LEADS)
-        return times if options.at else np.ceil(times + fraction) - fraction
+        return times if options.at else np.round(times + fraction) - fraction
 
     def _ours_after(self, burn: Burn | None, allowance: float = 1.0) -> list[io.CdmObject]:
         """At each encounter. The variance of the burn's error is multiplied by ``allowance``."""

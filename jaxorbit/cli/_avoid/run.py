@@ -101,7 +101,7 @@ def _verdict(options: Options, planner: Planner, found: Risks, after: Probabilit
     if not np.all(after.trusted):
         warn("An encounter is too slow or too curved for its probability; see `jaxorbit assess`.")
     if certain:
-        warn(f"The new orbit has other approaches over the limit ({certain}). Add their CDMs.")
+        warn(f"The new orbit has other approaches over the limit ({certain}). Try another --lead.")
         return f"Other approaches are over the limit: {certain}."
     if possible:
         return f"Other approaches with no covariance could be over the limit: {possible}."

@@ -1,4 +1,4 @@
-"""Fits that can be made together, which is about ten times as fast as in turn.
+"""Fits that can be made together, which is several times as fast as in turn.
 
 Objects go together if they have the same kinds of force, and one set of fixes over about the same
 span. The batch has a row for every time of any of them, and is empty where one was not seen.

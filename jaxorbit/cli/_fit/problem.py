@@ -249,7 +249,8 @@ class Fleet:
             mass = None
         parameters = _parameters(self._estimated) | priors_of(burns, self._sigmas)
         known, key = str(start.names[0]), str(start.ids[0])
-        labels = known if known and not self._options.targets else name or known, key
+        label = (name or known) if self._options.targets else (known or name)
+        labels = label or key, key or label
         first = date, np.asarray(start.states[0])
         return Problem(
             name, labels, sets, span, *first, dynamics, mass, parameters, burns, described

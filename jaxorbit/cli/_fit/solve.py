@@ -164,9 +164,7 @@ def predicted(batch: Batch, fits: Mapping[str, Fit], options: Options) -> list[l
         first.state,
         first.covariance,
         np.asarray(start)[..., None] + ahead,
-        name=np.ravel(
-            batch.stacked(lambda own: own.labels[0] or own.labels[1] or "UNKNOWN")
-        ).tolist(),
+        name=np.ravel(batch.stacked(lambda own: own.labels[0] or "UNKNOWN")).tolist(),
         designator=np.ravel(batch.stacked(lambda own: own.labels[1])).tolist(),
         parameters=_of_forces(fits[batch.problems[0].target]),
         mass=first.mass,
