@@ -19,8 +19,9 @@ SPREAD = np.diag([0.02, 0.2, 0.02, 2e-5, 2e-5, 2e-5]) ** 2
 
 def test_options_come_from_a_toml_file_unless_they_are_typed(run, tmp_path, monkeypatch):
     (tmp_path / "etc").mkdir()
-    text = 'duration = "1h"\nradius = 9\nmass = 5\nepoch = 2008-09-20T12:00:00Z\n[propagate]\nstep = 600\n'
-    Path("etc/a.toml").write_text(text + 'object = [25544]\noutput = "a.csv"\nskip_bad = true\n')
+    text = 'duration = "1h"\nradius = 9\nmass = 5\nepoch = 2008-09-20T12:00:00Z\n'
+    text += '[propagate]\nstep = 600\nobject = [25544]\noutput = "a.csv"\nskip_bad = true\n'
+    Path("etc/a.toml").write_text(text)
     found = run("propagate stations.tle --config etc/a.toml --json")
     assert found["outputs_each"] == 7 and found["epoch_utc"].startswith("2008-09-20T12:00:00")
     assert Path("etc/a.csv").exists() and "--mass" not in run.told

@@ -6,6 +6,7 @@ from reference import EPOCH, LEO, MOLNIYA, central_difference
 
 import jaxorbit as jo
 from jaxorbit import atmosphere, forces, steering
+from jaxorbit._core.backend.batching import blocks
 
 J2 = jo.Dynamics(forces.Zonal())
 FREE = jo.Dynamics(forces.PointMass(0.0))
@@ -144,3 +145,17 @@ def test_impulses_on_equinoctial_elements():
     x = np.array([0.01, 0.1, -0.05, 1500.0])
     expected = central_difference(lambda x: fly(x, "cartesian"), x, [1e-4] * 3 + [1.0])
     np.testing.assert_allclose(jax.jacrev(fly)(x), expected, rtol=1e-6, atol=1e-9)
+
+
+def test_one_tangent_program_serves_every_window_and_both_legs(monkeypatch):
+    kernels, run_now = set(), blocks.run_now
+
+    def noted(kernel, args):
+        kernels.add(kernel)
+        return run_now(kernel, args)
+
+    monkeypatch.setattr(blocks, "run_now", noted)
+    times = np.linspace(-300.0, 600.0, 700)
+    found = jo.stm(jo.Dynamics(jo.forces.PointMass()), LEO, times)
+    assert sum(any(kernel.signature.linear) for kernel in kernels) == 1
+    np.testing.assert_allclose(found, jo.kepler.stm(LEO, times), atol=1e-7)

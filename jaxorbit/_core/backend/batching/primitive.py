@@ -21,6 +21,7 @@ from jaxorbit._core.backend.autodiff.kernels import (
     Mapped,
     Resumable,
     Tangent,
+    carried,
     select,
     substitute,
 )
@@ -89,6 +90,11 @@ def _compiles_beside(tangent: Tangent, primals: Sequence[Any]) -> bool:
 
 
 def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, kernel: Kernel) -> tuple[Any, Any]:
+    if not (staged() or linearizing()):
+        # A later call of a flight has tangents for all that it carries on. The first gets zeros for
+        # them, so that one program serves both.
+        places = carried(kernel).values()
+        tangents = [ad.instantiate_zeros(d) if k in places else d for k, d in enumerate(tangents)]
     mask = tuple(not isinstance(tangent, ad.Zero) for tangent in tangents)
     tangent, moved = Tangent(kernel, mask), select(tangents, mask)
     if _compiles_beside(tangent, primals):
@@ -110,10 +116,23 @@ def _transpose(seeds: Sequence[Any], *args: Any, kernel: Kernel) -> list[Any]:
     return substitute([None] * len(args), mask, found)
 
 
+def _with_every_direction(
+    args: Sequence[Any], axes: Sequence[int | None], linear: Sequence[bool]
+) -> tuple[list[Any], list[int | None]]:
+    """Repeat the tangents that all directions share, such as the zeros that ``_jvp`` adds."""
+    size = next(arg.shape[axis] for arg, axis in zip(args, axes, strict=True) if axis is not None)
+    shared = [is_linear and axis is None for is_linear, axis in zip(linear, axes, strict=True)]
+    repeated = [jnp.broadcast_to(arg, (size, *arg.shape)) for arg in select(args, shared)]
+    return substitute(args, shared, repeated), substitute(axes, shared, [0] * len(repeated))
+
+
 def _batch(args: Sequence[Any], axes: Sequence[int | None], *, kernel: Kernel) -> tuple[Any, Any]:
     lanes, linear, lanes_out, *_ = kernel.signature
     mask = tuple(axis is not None for axis in axes)
     if all(select(linear, mask)):  # directions share the primal work
+        if isinstance(kernel, Tangent) and not staged():
+            args, axes = _with_every_direction(args, axes, linear)
+            mask = linear
         moved = [
             arg if axis is None else jnp.moveaxis(arg, axis, int(lane))
             for arg, axis, lane in zip(args, axes, lanes, strict=True)
