@@ -112,6 +112,11 @@ def with_burns(
         label = kind if kinds.count(kind) == 1 else f"{kind}[{kinds[:k].count(kind)}]"
         is_seen = maneuver.ignition + maneuver.duration > span[0] and maneuver.ignition < span[1]
         own = maneuver if k < len(plan) else None
+        if own and not (is_seen or own.dv.any()):
+            warn(
+                f"The burn at {own.ignition.iso(digits=0)} has no effect, since it has no delta-v "
+                "and is not among the observations. Check its date."
+            )
         burns.append(Burn(own, label, len(dynamics.forces) + k, bool(is_seen)))
     return dynamics.with_forces(*added), burns
 

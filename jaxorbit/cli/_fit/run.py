@@ -140,6 +140,10 @@ def _report_fleet(names: list[str], done: _Run, options: Options) -> None:
     if not results:
         name, cause = next(iter(failures.items()))
         raise ValueError(f"No object could be fitted. {name}: {cause}")
+    if failures:
+        warn(
+            f"{len(failures)} of the {len(names)} objects failed, and their files were not renewed."
+        )
     if options.residuals:
         parts = {name: x.residuals for name, x in results.items() if x.residuals}
         table = {"object": np.repeat(list(parts), [len(x["unit"]) for x in parts.values()])}
