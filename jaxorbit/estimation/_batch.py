@@ -7,12 +7,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxorbit._core import validate
 from jaxorbit._core.arguments import public
 from jaxorbit._core.backend.compile.compiler import jit, repeat
-from jaxorbit._core.backend.tracing import has_tracer, is_tracer
+from jaxorbit._core.backend.tracing import has_tracer, held
 from jaxorbit._core.math import safe
 from jaxorbit._core.model import batch_shapes
 from jaxorbit._core.results import Outcome, nan_unless
@@ -170,10 +170,6 @@ def batch_shape(
     return validate.common_shape(shapes | {name: np.shape(x) for name, x in numbers.items()})
 
 
-def _fixed(tree: Any) -> Any:
-    return jax.tree.map(lambda a: lax.stop_gradient(a) if is_tracer(a) else a, tree)
-
-
 @public
 def fit(
     dynamics: Dynamics,
@@ -253,7 +249,7 @@ def fit(
     )
     mass = dynamics._mass(mass)
     inputs = dynamics, tracking, problem, {"mass": mass, "start": start, **options}
-    fixed_dynamics, fixed_tracking, fixed_problem, fixed_options = _fixed(inputs)
+    fixed_dynamics, fixed_tracking, fixed_problem, fixed_options = held(inputs)
     linearised = fixed_tracking.compiled(_linearised)
 
     def flight(x: Array, dynamics: Dynamics, times: Array, options: Any) -> Trajectory:

@@ -7,6 +7,7 @@ from reference import EPOCH, LEO, MOLNIYA, central_difference
 import jaxorbit as jo
 from jaxorbit import atmosphere, forces, steering
 from jaxorbit._core.backend.batching import blocks
+from jaxorbit._core.ode.kernel import Arguments
 
 J2 = jo.Dynamics(forces.Zonal())
 FREE = jo.Dynamics(forces.PointMass(0.0))
@@ -159,3 +160,42 @@ def test_one_tangent_program_serves_every_window_and_both_legs(monkeypatch):
     found = jo.stm(jo.Dynamics(jo.forces.PointMass()), LEO, times)
     assert sum(any(kernel.signature.linear) for kernel in kernels) == 1
     np.testing.assert_allclose(found, jo.kepler.stm(LEO, times), atol=1e-7)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_derivatives_hold_when_their_program_takes_other_steps(monkeypatch, sign):
+    """Rounding alone does that, and a flight of over 256 times is taken up where it paused."""
+    run_now = blocks.run_now
+
+    def with_other_steps(kernel, args):
+        place = Arguments._fields.index("numbers")
+        tighter = np.r_[0.1 if any(kernel.signature.linear) else 1.0, np.ones(len(args[place]) - 1)]
+        return run_now(kernel, [*args[:place], args[place] * tighter, *args[place + 1 :]])
+
+    times = sign * np.sort(np.r_[np.linspace(0.0, 30000.0, 600), np.full(3, 12750.0)])
+    assert times[255] == times[256]  # the windows part at a repeated time, which has an impulse
+
+    def flight(x, times):
+        burn = forces.Impulse(x[6:], sign * 12750.0, frame="RTN")
+        return jo.propagate(J2.with_forces(burn), x[:6], times).states
+
+    x, rows = (
+        np.r_[8 / 7 * LEO[:3], LEO[3:], 0.0, 0.01, 0.0],
+        np.array([254, 255, 256, 257, 400, 602]),
+    )
+    expected = jax.jacfwd(flight)(x, times[rows])
+    monkeypatch.setattr(blocks, "run_now", with_other_steps)
+    values, pull = jax.vjp(lambda x: flight(x, times), x)
+    np.testing.assert_array_equal(values, flight(x, times))
+    allowed = 1e-8 * abs(expected).max()
+    np.testing.assert_allclose(jax.jacfwd(flight)(x, times)[rows], expected, atol=allowed)
+    seed = np.zeros(values.shape)
+    seed[rows] = 1.0
+    np.testing.assert_allclose(pull(seed)[0], expected.sum(axis=(0, 1)), atol=10 * allowed)
+
+
+def test_the_transition_matrix_through_many_windows():
+    times = np.arange(0.0, 86400.0, 30.0)
+    found = jo.stm(jo.Dynamics(forces.PointMass()), LEO, times)[-1]
+    expected = jo.kepler.stm(LEO, times[-1])
+    assert abs(found - expected).max() < 1e-7 * abs(expected).max()

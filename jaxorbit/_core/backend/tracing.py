@@ -51,6 +51,11 @@ def has_tracer(*trees: PyTree) -> bool:
     return any(is_tracer(leaf) for leaf in jax.tree.leaves(trees))
 
 
+def held(tree: PyTree) -> Any:
+    """With no derivatives. Values that are not traced stay as they are."""
+    return jax.tree.map(lambda x: jax.lax.stop_gradient(x) if is_tracer(x) else x, tree)
+
+
 def _traces() -> Iterator[Any]:
     with take_current_trace() as trace:
         pass
@@ -79,6 +84,11 @@ def linearizing() -> bool:
     """Whether this is a derivative's rule under a plain ``jax.grad`` or ``jax.vjp``."""
     innermost, *others = trace_names()
     return innermost == "JaxprTrace" and _PLAIN.issuperset(others)
+
+
+def differentiated(*trees: PyTree) -> bool:
+    """Whether some of these values may have derivatives, in a call that is run at once."""
+    return has_tracer(trees) and not {"JVPTrace", "LinearizeTrace"}.isdisjoint(trace_names())
 
 
 def transformed() -> bool:

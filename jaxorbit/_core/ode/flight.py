@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +11,11 @@ from jax import Array, lax
 
 from jaxorbit._core.backend.autodiff.kernels import substitute
 from jaxorbit._core.backend.batching import primitive
-from jaxorbit._core.backend.tracing import namespace
+from jaxorbit._core.backend.compile.compiler import jit
+from jaxorbit._core.backend.tracing import differentiated, held, namespace
 from jaxorbit._core.math.interpolation import table_leaves
 from jaxorbit._core.model import ranks
-from jaxorbit._core.ode.forward import Outputs
+from jaxorbit._core.ode.forward import PAUSED, Outputs, report
 from jaxorbit._core.ode.kernel import Arguments, Integration, Numbers
 from jaxorbit._core.ode.step import Settings
 from jaxorbit._core.ode.system import System
@@ -53,6 +54,23 @@ class Lanes(NamedTuple):
     own: list[Array]
 
 
+@jit(internal=True)
+def _last_output(found: Outputs, times: Array, direction: Numeric) -> tuple[Array, Array]:
+    """Where each lane goes on. One that paused did so before the step that holds that output."""
+    is_moved = (report(lax.stop_gradient(found.memory))[0] == PAUSED) & (found.reached > 0)
+    # Going back, a time at the very start counts as done, and the next window may repeat this one.
+    nudge = (direction < 0) * np.finfo(float).eps * (1 + abs(lax.stop_gradient(times[:, -1])))
+    t = jnp.where(is_moved, times[:, -1] + nudge, found.t)
+    return t, jnp.where(is_moved[:, None], found.states[:, -1], found.y)
+
+
+@jit(internal=True)
+def _with_derivatives_of(moving: Outputs, plain: Outputs) -> Outputs:
+    changes = (x - lax.stop_gradient(x) for x in moving[:4])
+    states, t, y, records = map(operator.add, plain, changes)
+    return plain._replace(states=states, t=t, y=y, records=records)
+
+
 class Flight:
     """By collocation. It hands on from each call to the next where the lanes have got to."""
 
@@ -76,6 +94,18 @@ class Flight:
     def leg(self, lanes: Lanes, direction: Numeric) -> tuple[Array, list[Outputs]]:
         """The memory for the next leg, and the results for each window."""
         leaves = substitute(self.leaves, self.kernel.per_lane, lanes.own)
+        has_pauses = self.method is Integration and len(lanes.windows) > 1
+        if not (has_pauses and differentiated(lanes, leaves)):
+            return self._windows(lanes, leaves, direction, from_outputs=False)
+        # A derivative's program rounds in its own way, and so may pause at another time than the
+        # flight's does. So the derivatives come from a flight that goes on from known times.
+        moving = self._windows(lanes, leaves, direction, from_outputs=True)[1]
+        memory, plain = self._windows(*held((lanes, leaves)), direction, from_outputs=False)
+        return memory, list(map(_with_derivatives_of, moving, plain))
+
+    def _windows(
+        self, lanes: Lanes, leaves: list[Any], direction: Numeric, from_outputs: bool
+    ) -> tuple[Array, list[Outputs]]:
         t, y, memory, found = lanes.t, lanes.y, lanes.memory, []
         for k, times in enumerate(lanes.windows):
             places = times.shape[1], k == 0, k == len(lanes.windows) - 1
@@ -96,6 +126,8 @@ class Flight:
             args = [*given, *leaves]
             found.append(Outputs(*primitive.runner(args)(self.kernel, args)))
             t, y, memory = found[-1].t, found[-1].y, found[-1].memory
+            if from_outputs and k < len(lanes.windows) - 1:
+                t, y = _last_output(found[-1], times, direction)
         return memory, found
 
     def scanned(self, problem: Problem, directions: Sequence[float]) -> list[list[Outputs]]:
