@@ -100,7 +100,7 @@ class Flight:
         # A derivative's program rounds in its own way, and so may pause at another time than the
         # flight's does. So the derivatives come from a flight that goes on from known times.
         moving = self._windows(lanes, leaves, direction, from_outputs=True)[1]
-        memory, plain = self._windows(*held((lanes, leaves)), direction, from_outputs=False)
+        memory, plain = self._windows(held(lanes), held(leaves), direction, from_outputs=False)
         return memory, list(map(_with_derivatives_of, moving, plain))
 
     def _windows(
