@@ -53,6 +53,10 @@ class Lanes(NamedTuple):
     windows: list[Array]
     own: list[Array]
 
+    def after(self, found: Outputs) -> "Lanes":
+        """The same lanes, where a window left them."""
+        return self._replace(t=found.t, y=found.y, memory=found.memory)
+
 
 @jit(internal=True)
 def _last_output(found: Outputs, times: Array, direction: Numeric) -> tuple[Array, Array]:
@@ -95,40 +99,58 @@ class Flight:
         """The memory for the next leg, and the results for each window."""
         leaves = substitute(self.leaves, self.kernel.per_lane, lanes.own)
         has_pauses = self.method is Integration and len(lanes.windows) > 1
-        if not (has_pauses and differentiated(lanes, leaves)):
-            return self._windows(lanes, leaves, direction, from_outputs=False)
-        # A derivative's program rounds in its own way, and so may pause at another time than the
-        # flight's does. So the derivatives come from a flight that goes on from known times.
-        moving = self._windows(lanes, leaves, direction, from_outputs=True)[1]
-        memory, plain = self._windows(held(lanes), held(leaves), direction, from_outputs=False)
-        return memory, list(map(_with_derivatives_of, moving, plain))
-
-    def _windows(
-        self, lanes: Lanes, leaves: list[Any], direction: Numeric, from_outputs: bool
-    ) -> tuple[Array, list[Outputs]]:
-        t, y, memory, found = lanes.t, lanes.y, lanes.memory, []
-        for k, times in enumerate(lanes.windows):
-            places = times.shape[1], k == 0, k == len(lanes.windows) - 1
-            numbers = Numbers(*self.settings[:3], direction, *places, self.forced)
-            given = Arguments(
-                key=lanes.key,
-                origin=lanes.origin,
-                t=t,
-                y=y,
-                memory=memory,
-                valid=lanes.valid,
-                stop=lanes.stop,
-                times=times,
-                numbers=namespace(numbers).asarray(numbers, float),
-                halt=np.zeros(2),
-                narrow=np.zeros(1),
-            )
-            args = [*given, *leaves]
+        if has_pauses and differentiated(lanes, leaves):
+            return self._differentiated_leg(lanes, leaves, direction)
+        found = []
+        for k in range(len(lanes.windows)):
+            args = self._arguments(lanes, leaves, direction, k)
             found.append(Outputs(*primitive.runner(args)(self.kernel, args)))
-            t, y, memory = found[-1].t, found[-1].y, found[-1].memory
-            if from_outputs and k < len(lanes.windows) - 1:
-                t, y = _last_output(found[-1], times, direction)
-        return memory, found
+            lanes = lanes.after(found[-1])
+        return lanes.memory, found
+
+    def _differentiated_leg(
+        self, lanes: Lanes, leaves: list[Any], direction: Numeric
+    ) -> tuple[Array, list[Outputs]]:
+        """Two flights: one for the values, and one for the derivatives.
+
+        A derivative's program rounds in its own way, and so may pause at another time than the
+        flight's does. So its flight starts each window from the last output, whose time is known.
+        """
+
+        def window(lanes: Lanes, leaves: list[Any], k: int) -> Outputs:
+            args = self._arguments(lanes, leaves, direction, k)
+            return Outputs(*primitive.runner(args)(self.kernel, args))
+
+        plain_lanes, plain_leaves = held((lanes, leaves))
+        found = []
+        for k, times in enumerate(lanes.windows):
+            moving = window(lanes, leaves, k)
+            plain = window(plain_lanes, plain_leaves, k)
+            found.append(_with_derivatives_of(moving, plain))
+            plain_lanes = plain_lanes.after(plain)
+            t, y = _last_output(moving, times, direction)
+            lanes = lanes.after(moving._replace(t=t, y=y))
+        return plain_lanes.memory, found
+
+    def _arguments(self, lanes: Lanes, leaves: list[Any], direction: Numeric, k: int) -> list[Any]:
+        """What the kernel takes for window `k`."""
+        times = lanes.windows[k]
+        places = times.shape[1], k == 0, k == len(lanes.windows) - 1
+        numbers = Numbers(*self.settings[:3], direction, *places, self.forced)
+        given = Arguments(
+            key=lanes.key,
+            origin=lanes.origin,
+            t=lanes.t,
+            y=lanes.y,
+            memory=lanes.memory,
+            valid=lanes.valid,
+            stop=lanes.stop,
+            times=times,
+            numbers=namespace(numbers).asarray(numbers, float),
+            halt=np.zeros(2),
+            narrow=np.zeros(1),
+        )
+        return [*given, *leaves]
 
     def scanned(self, problem: Problem, directions: Sequence[float]) -> list[list[Outputs]]:
         """The legs as a loop of a compiled program, so that the integrator is in it only once."""
