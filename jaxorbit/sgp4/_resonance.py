@@ -120,8 +120,11 @@ def initialise(c: Secular, lunisolar: Mean, mjd: Array) -> Resonance:
     sizes = [daily * x for x in one] + [
         half_daily * x for x in _half_day_sizes(e, s, cosine, inverse)
     ]
-    centuries = (mjd - 51544.5) / 36525
-    seconds = horner((67310.54841, 876600 * 3600 + 8640184.812866, 0.093104, -6.2e-6), centuries)
+    days = mjd - 51544.5
+    # Whole turns are left out. The angle must cancel later, and two compiled copies of a large
+    # one can round differently.
+    seconds = 86400 * (days - jnp.floor(days))
+    seconds += horner((67310.54841, 8640184.812866, 0.093104, -6.2e-6), days / 36525)
     order = 1.0 * daily + 2.0 * half_daily
     sidereal = safe.wrap(seconds * math.pi / 43200)
     rates = Mean(*(a + b for a, b in zip(c.rates, lunisolar, strict=True)))
