@@ -28,18 +28,20 @@ def test_the_rounding_is_as_estimated_from_the_poles_to_far_away(degree):
 
 def test_float32_is_used_only_within_the_slack():
     motion = jo.Dynamics(forces.Gravity(8), epoch=EPOCH)._motion(mass=None).prepared()
-    y = np.broadcast_to(LEO[:, None], (16, 6, 32))
+    y = np.random.default_rng(0).normal(size=(16, 6, 32))
+    y[:, :3] *= np.linalg.norm(LEO[:3]) / np.linalg.norm(y[:, :3], axis=1, keepdims=True)
     nothing = np.zeros((0, 32), bool)
 
     @jax.jit
     def gravity(motion, slack):
         mode = Mode(np.zeros(32), nothing, nothing, slack)
-        return in_lanes(motion, (32,)).rates(jnp.zeros((16, 1, 32)), jnp.asarray(y), mode)[0, :, 0]
+        return in_lanes(motion, (32,)).rates(jnp.zeros((16, 1, 32)), jnp.asarray(y), mode)
 
     rounding = motion.central_term.harmonics.rounding
     exact, near, rounded = (gravity(motion, share * rounding) for share in (0.0, 0.9, 1.0))
     np.testing.assert_array_equal(near, exact)
-    assert 0 < np.linalg.norm(rounded - exact) < rounding * np.linalg.norm(exact)
+    # The estimate is a standard deviation, so it bounds no single point.
+    assert 0 < (rounded - exact).std() < rounding * np.linalg.norm(exact, axis=1).mean()
 
 
 @pytest.mark.slow
