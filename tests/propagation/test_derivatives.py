@@ -7,6 +7,7 @@ from reference import EPOCH, LEO, MOLNIYA, central_difference
 import jaxorbit as jo
 from jaxorbit import atmosphere, forces, steering
 from jaxorbit._core.backend.batching import blocks
+from jaxorbit._core.backend.xla import platform
 from jaxorbit._core.ode.kernel import Arguments
 
 J2 = jo.Dynamics(forces.Zonal())
@@ -148,6 +149,7 @@ def test_impulses_on_equinoctial_elements():
     np.testing.assert_allclose(jax.jacrev(fly)(x), expected, rtol=1e-6, atol=1e-9)
 
 
+@pytest.mark.skipif(platform.AS_GPU, reason="it counts the programs of a CPU's blocks")
 def test_one_tangent_program_serves_every_window_and_both_legs(monkeypatch):
     kernels, run_now = set(), blocks.run_now
 

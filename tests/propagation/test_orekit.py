@@ -7,6 +7,7 @@ import pytest
 from reference import OREKIT, distance, orekit_dynamics
 
 import jaxorbit as jo
+from jaxorbit._core.backend.xla import platform
 from jaxorbit._core.ode.collocation import lobatto
 
 FLIGHTS = [name for name, case in OREKIT.items() if "forces" in case]
@@ -29,6 +30,7 @@ def test_trajectory(name):
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(platform.AS_GPU, reason="the table is a CPU's")
 @pytest.mark.parametrize("model", MODELS)
 def test_the_table_of_errors_by_tolerance(model):
     """The page's figures are our own results. Each may be a quarter higher on another machine."""
