@@ -40,8 +40,8 @@ def test_float32_is_used_only_within_the_slack():
     rounding = motion.central_term.harmonics.rounding
     exact, near, rounded = (gravity(motion, share * rounding) for share in (0.0, 0.9, 1.0))
     np.testing.assert_array_equal(near, exact)
-    # The estimate is a standard deviation, so it bounds no single point.
-    assert 0 < (rounded - exact).std() < rounding * np.linalg.norm(exact, axis=1).mean()
+    # The estimate is a standard deviation, so it bounds the norm over many points, not each one.
+    assert 0 < np.linalg.norm(rounded - exact) < rounding * np.linalg.norm(exact)
 
 
 @pytest.mark.slow
