@@ -128,8 +128,9 @@ class Flight:
             plain = window(plain_lanes, plain_leaves, k)
             found.append(_with_derivatives_of(moving, plain))
             plain_lanes = plain_lanes.after(plain)
-            t, y = _last_output(moving, times, direction)
-            lanes = lanes.after(moving._replace(t=t, y=y))
+            if k < len(lanes.windows) - 1:
+                t, y = _last_output(moving, times, direction)
+                lanes = lanes.after(moving._replace(t=t, y=y))
         return plain_lanes.memory, found
 
     def _arguments(self, lanes: Lanes, leaves: list[Any], direction: Numeric, k: int) -> list[Any]:
