@@ -13,6 +13,7 @@ from jaxorbit._core.math.interpolation import lagrange
 from jaxorbit._core.typing import Numeric
 from jaxorbit.constants import DAY, EARTH_ROTATION
 from jaxorbit.time import (
+    GMST_SECONDS,
     J2000_MJD,
     MJD_ZERO,
     TT_AHEAD,
@@ -107,7 +108,7 @@ def angles(epoch: Epoch, data: Sources) -> Angles:
     days = day - J2000_MJD + fraction
     excess = 0.7790572732640 + 0.00273781191135448 * days
     t = days / 36525
-    gmst = 67310.54841 + t * (8640184.812866 + t * (0.093104 - 6.2e-6 * t))
+    gmst = horner(GMST_SECONDS, t)
     return Angles(
         x,
         y,

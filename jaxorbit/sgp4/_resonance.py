@@ -10,7 +10,9 @@ from jax import Array, lax
 from jaxorbit._core.backend.xla.fusion import materialize
 from jaxorbit._core.math import safe
 from jaxorbit._core.math.elementary import horner, sincos
+from jaxorbit.constants import DAY
 from jaxorbit.sgp4._near import Mean, Secular
+from jaxorbit.time import GMST_SECONDS, J2000_MJD
 
 _STEP = 720.0  # minutes
 _SPIN = 4.37526908801129966e-3  # rad a minute
@@ -120,11 +122,11 @@ def initialise(c: Secular, lunisolar: Mean, mjd: Array) -> Resonance:
     sizes = [daily * x for x in one] + [
         half_daily * x for x in _half_day_sizes(e, s, cosine, inverse)
     ]
-    days = mjd - 51544.5
+    days = mjd - J2000_MJD
     # Whole turns are left out. The angle must cancel later, and two compiled copies of a large
     # one can round differently.
-    seconds = 86400 * (days - jnp.floor(days))
-    seconds += horner((67310.54841, 8640184.812866, 0.093104, -6.2e-6), days / 36525)
+    seconds = DAY * (days - jnp.floor(days))
+    seconds += horner(GMST_SECONDS, days / 36525)
     order = 1.0 * daily + 2.0 * half_daily
     sidereal = safe.wrap(seconds * math.pi / 43200)
     rates = Mean(*(a + b for a, b in zip(c.rates, lunisolar, strict=True)))

@@ -30,6 +30,7 @@ from jaxorbit.time._parse import (
     read_dates as read_dates,
 )
 from jaxorbit.time._scales import (
+    GMST_SECONDS as GMST_SECONDS,
     J2000_MJD as J2000_MJD,
     SCALES as SCALES,
     TT_MINUS_TAI as TT_MINUS_TAI,

@@ -13,6 +13,8 @@ from jaxorbit.time._leap import tai_minus_utc
 SCALES = ("UTC", "TAI", "TT", "TDB", "UT1", "GPS", "TCG", "TCB")
 TT_MINUS_TAI = 32.184
 J2000_MJD = 51544.5
+# Greenwich mean sidereal time (IAU 1982) less the time of UT1 since J2000, in powers of centuries.
+GMST_SECONDS = (67310.54841, 8640184.812866, 0.093104, -6.2e-6)
 _FIXED_OFFSETS = {"TAI": 0.0, "TT": TT_MINUS_TAI, "GPS": -19.0}
 
 # The coordinate times gain on TT and TDB at defined rates (IAU 2000 B1.9 and 2006 B3), counted
